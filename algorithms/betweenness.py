@@ -1,0 +1,138 @@
+"""Betweenness centrality by hops, after Brandes, "A Faster Algorithm for Betweenness Centrality".
+
+A forward traversal counts shortest paths, and a backward one hands dependencies down the levels.
+On a large grid the counts pass what a float64 holds; the run is then repeated with logarithms.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from daskgraph.algorithms.common import (
+    NONE,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    execute,
+    id_list,
+    optional_whole,
+)
+from daskgraph.engine.execute import check_graph
+from daskgraph.errors import InputError
+
+_MOST_PATHS = 1e280  # its reciprocal is still far from underflow
+
+
+def _reset(v: int, depth: Array, paths: Array, flow: Array, logs: bool) -> None:
+    depth[v] = NONE
+    paths[v] = flow[v] = -math.inf if logs else 0.0
+
+
+def _reach(v: int, depth: Array, step: int) -> None:
+    depth[v] = step
+
+
+def _depend(v: int, paths: Array, flow: Array, score: Array, logs: bool) -> None:
+    """Add the dependency to the score, and turn ``paths`` into what each path to ``v`` earns."""
+    dependency = math.exp(paths[v] + flow[v]) if logs else paths[v] * flow[v]
+    score[v] += dependency if paths[v] < _MOST_PATHS else math.nan
+    paths[v] = math.log1p(dependency) - paths[v] if logs else (1 + dependency) / paths[v]
+
+
+def _from_source(run: Run, source: int, logs: bool) -> None:
+    run.vertex_map(_reset)
+    run.assign("paths", [source], 0 if logs else 1)
+    run.traverse(
+        [source],
+        lambda u, paths: paths[u],
+        into="paths",
+        where=lambda v, depth: depth[v] == NONE,
+        visit=_reach,
+    )
+    run.traverse(
+        lambda v, depth: 0 < depth[v] < NONE,
+        lambda u, paths: paths[u],
+        into="flow",
+        where=lambda v, depth, level: depth[v] == -level - 1,
+        visit=_depend,
+        bucket=lambda v, depth: -np.int64(depth[v]),
+        until=-1,
+        direction="in",
+    )
+
+
+def _scale(v: int, score: Array, depth: Array, factors: Array) -> None:
+    score[v] *= factors[int(depth[v] == 0)]
+
+
+def _betweenness(
+    run: Run, ids: Any, k: int | None, seed: int | None, factor: float, logs: bool
+) -> Result | None:
+    run.property("depth", "uint32")
+    run.property("score", "float64")
+    for name in ("paths", "flow"):
+        run.property(name, "float64", combine="logsum" if logs else "sum")
+    run.let(logs=logs)
+    count = run.num_vertices
+    sources: Any = (
+        run.sample(k, seed) if k else range(count) if ids is None else np.unique(run.vertices(ids))
+    )
+    for done, source in enumerate(sources, 1):
+        _from_source(run, source, logs)
+        if done & (done - 1) == 0 or done == len(sources):
+            run.vertex_map(lambda v, score: math.isnan(score[v]), totals="overflows")
+            if run.total("overflows"):
+                return None
+    run.vertex_map(_reset)
+    factors = np.full(2, factor)
+    if k:  # a sampled vertex had one source fewer that could pass through it
+        factors *= (count - 1) / np.maximum(1, [len(sources), len(sources) - 1])
+        run.assign("depth", sources, 0)
+    run.let(factors=factors)
+    run.vertex_map(_scale)
+    return run.result("score")
+
+
+def betweenness_centrality(
+    g: Graph,
+    *,
+    sources: Iterable[Any] | None = None,
+    k: int | None = None,
+    seed: int | None = None,
+    normalized: bool = True,
+    progress: Show = None,
+    checkpoint: Folder = None,
+) -> Result:
+    """The share of shortest paths, by hops, that pass through each vertex.
+
+    It counts paths from all vertices, or from ``sources``. With ``k`` it estimates the former from
+    that many sampled sources. The scales are NetworkX's.
+
+    Examples
+    --------
+    >>> dg.betweenness_centrality(dg.build(([1, 2], [2, 3]), "g.zarr"), normalized=False)[2]
+    1.0
+    """
+    check_graph(g)
+    if sources is not None and k is not None:
+        raise InputError("give sources or k, not both")
+    pairs = max(1, (g.num_vertices - 1) * (g.num_vertices - 2))
+    factor = 1 / pairs if normalized else 1.0 if g.directed else 0.5
+    ids = None if sources is None else id_list("sources", sources)
+    arguments = ids, optional_whole("k", k, 1), optional_whole("seed", seed), factor
+    for logs in (False, True):
+        if (
+            result := execute(
+                g, _betweenness, *arguments, logs, progress=progress, checkpoint=checkpoint
+            )
+        ) is not None:
+            break
+    assert result is not None
+    return result

@@ -1,0 +1,122 @@
+"""Weighted shortest paths, by delta-stepping (Meyer and Sanders)."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from daskgraph.algorithms.common import (
+    NONE,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    check_weights,
+    execute,
+)
+
+_WIDTH = 4.0  # a bucket spans this many of the lightest edges that a typical vertex has
+_NO_PARENT = np.uint64(2**64 - 1)
+
+
+def _buckets_per_unit(g: Graph) -> float:
+    degree = max(1.0, g.num_edges * (2 - g.directed) / max(1, g.num_vertices))
+    delta = (
+        max(g._layout.min_weight, _WIDTH * g._layout.mean_weight / degree) if g.weighted else 1.0
+    )
+    return 1 / min(max(delta, 1e-300), 1e300)
+
+
+def _relax(run: Run, start: Array, scale: float) -> None:
+    run.property("distance", "float64", combine="min")
+    run.let(scale=scale)
+    run.assign("distance", start, 0)
+    run.traverse(
+        start,
+        lambda u, weight, distance: distance[u] + weight,
+        into="distance",
+        bucket=lambda v, distance, scale: int(min(distance[v] * scale, 2e9)),
+        monotone=True,
+    )
+
+
+def _shortest_paths(run: Run, source: Any, scale: float) -> Result:
+    _relax(run, run.vertices([source]), scale)
+    return run.result("distance")
+
+
+def _candidate(u: int, v: int, weight: float, distance: Array, hops: Array, ordinal: Array) -> Any:
+    tight = distance[u] + weight == distance[v] and hops[u] + 1 == hops[v]
+    return np.uint64(ordinal[u]) << np.uint64(32) | np.uint64(u) if tight else _NO_PARENT
+
+
+def _keep_vertex(v: int, parent: Array) -> None:
+    parent[v] = np.uint64(v) if parent[v] == _NO_PARENT else parent[v] & np.uint64(NONE)
+
+
+def _shortest_path(run: Run, source: Any, target: Any, scale: float) -> list[Any]:
+    start, end = np.split(run.vertices([source, target]), 2)
+    run.property("hops", "uint32", combine="min")
+    run.property("parent", "uint64", combine="min")
+    _relax(run, start, scale)
+    if (length := float(run.values("distance", end)[0])) == np.inf:
+        return []
+    # Counting hops keeps the parents from going round a cycle of zero weights.
+    run.let(length=length)
+    run.assign("hops", start, 0)
+    run.traverse(
+        start,
+        lambda u, v, weight, distance, hops: (
+            hops[u] + 1 if distance[u] + weight == distance[v] else NONE
+        ),
+        into="hops",
+        where=lambda v, distance, length: distance[v] <= length,
+        bucket=lambda v, hops: hops[v],
+        monotone=True,
+    )
+    run.edge_map(_candidate, into="parent", where=lambda v, hops: hops[v] != NONE)
+    run.vertex_map(_keep_vertex)
+    return list(run.ids(run.follow("parent", end[0])[::-1]).tolist())
+
+
+def shortest_paths(
+    g: Graph, source: Any, *, progress: Show = None, checkpoint: Folder = None
+) -> Result:
+    """The weighted distance from ``source``, with 1 for an edge without weight; ``inf`` if not reached.
+
+    Examples
+    --------
+    >>> dg.shortest_paths(dg.build(([1, 2, 1], [2, 3, 3], [1, 0.5, 4]), "g.zarr"), 1)[3]
+    1.5
+    """
+    check_weights(g, "shortest_paths")
+    return execute(
+        g, _shortest_paths, source, _buckets_per_unit(g), progress=progress, checkpoint=checkpoint
+    )
+
+
+def shortest_path(
+    g: Graph, source: Any, target: Any, *, progress: Show = None, checkpoint: Folder = None
+) -> list[Any]:
+    """The ids along a lightest path, ends included; an empty list if there is none.
+
+    Among equally light paths, it is one with the fewest edges.
+
+    Examples
+    --------
+    >>> dg.shortest_path(dg.build(([1, 2, 1], [2, 3, 3], [1, 0.5, 4]), "g.zarr"), 1, 3)
+    [1, 2, 3]
+    """
+    check_weights(g, "shortest_path")
+    return execute(
+        g,
+        _shortest_path,
+        source,
+        target,
+        _buckets_per_unit(g),
+        progress=progress,
+        checkpoint=checkpoint,
+    )

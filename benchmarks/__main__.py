@@ -1,0 +1,49 @@
+"""python -m benchmarks [SUITE ...] [--gap FOLDER]"""
+
+from __future__ import annotations
+
+import argparse
+import importlib
+from pathlib import Path
+
+SUITES = (
+    "speed",
+    "building",
+    "cluster",
+    "scaling",
+    "paging",
+    "billion",
+    "reader",
+    "ablation",
+    "chart",
+)
+
+
+def main() -> None:
+    def names(text: str) -> list[str]:
+        return text.split(",")
+
+    parser = argparse.ArgumentParser(prog="python -m benchmarks")
+    parser.add_argument(
+        "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} (default: speed)"
+    )
+    parser.add_argument("--gap", type=Path, help="the folder of the GAP suite's binaries")
+    parser.add_argument(
+        "--work", type=Path, default=Path(__file__).parent / "work", help="keeps the graphs"
+    )
+    parser.add_argument(
+        "--graphs", type=names, help="such as kron22,road,cnr-2000 or kron16,road300"
+    )
+    parser.add_argument("--jobs", type=names)
+    parser.add_argument("--systems", type=names)
+    parser.add_argument("--trials", type=int, default=7)
+    options = parser.parse_args()
+    options.work.mkdir(parents=True, exist_ok=True)
+    for suite in options.suites or ["speed"]:
+        if suite not in SUITES:
+            parser.error(f"there is no suite {suite}")
+        importlib.import_module(f"benchmarks.{suite}").main(options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+"""Runs a function in a fresh process with two threads, and reads the system's own counters."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import re
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+THREADS = 2
+ALLOWANCE = 350e6  # for Python and its libraries, on top of ``memory``
+os.environ.update(OMP_NUM_THREADS=str(THREADS), DASK_NUM_WORKERS=str(THREADS))
+
+
+def _counter(file: str, name: str) -> int:
+    path = Path("/proc/self", file)
+    return int(re.findall(rf"^{name}:\s*(\d+)", path.read_text(), re.M)[0]) if path.exists() else 0
+
+
+def peak_bytes() -> int:
+    return 1024 * _counter("status", "VmHWM")
+
+
+def timed(function: Callable[[], Any]) -> tuple[float, int, Any]:
+    """Seconds, bytes that the device delivered, and the outcome."""
+    read, began = _counter("io", "read_bytes"), time.perf_counter()
+    outcome = function()
+    return time.perf_counter() - began, _counter("io", "read_bytes") - read, outcome
+
+
+def isolated(function: Callable[..., Any], *arguments: Any) -> Any:
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def table(title: str, header: Sequence[str], rows: Sequence[Sequence[Any]]) -> None:
+    def cell(value: Any) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+        return "" if value is None else f"{value:,}" if isinstance(value, int) else str(value)
+
+    print(f"\n{title}\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(cell, row)) + " |", flush=True)

@@ -1,0 +1,71 @@
+"""Graph analytics for graphs larger than memory, on Dask and Zarr."""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from daskgraph.errors import (
+    ClusterError,
+    ConvergenceError,
+    Error,
+    InputError,
+    MemoryBudgetError,
+    StoreError,
+    VertexNotFound,
+)
+
+if TYPE_CHECKING:
+    from daskgraph._public import *  # noqa: F403
+
+__version__ = "0.1.0"
+__all__ = [  # noqa: F405
+    "ClusterError",
+    "ConvergenceError",
+    "Error",
+    "Graph",
+    "InputError",
+    "MemoryBudgetError",
+    "Result",
+    "Run",
+    "Stats",
+    "StoreError",
+    "VertexNotFound",
+    "atomic_min",
+    "belief_propagation",
+    "betweenness_centrality",
+    "bfs",
+    "build",
+    "clustering",
+    "compare_and_swap",
+    "connected_components",
+    "core_number",
+    "degree",
+    "dfs",
+    "distances",
+    "execute",
+    "k_core",
+    "label_propagation",
+    "open",
+    "pagerank",
+    "radii",
+    "random_walk_with_restart",
+    "random_walks",
+    "shortest_path",
+    "shortest_paths",
+    "spmv",
+    "strongly_connected_components",
+    "triangles",
+    "verify",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Numba and Dask take a second to import, which ``daskgraph --help`` should not pay."""
+    if name not in __all__:
+        raise AttributeError(f"module 'daskgraph' has no attribute {name!r}")
+    return getattr(importlib.import_module("daskgraph._public"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,34 @@
+"""Where each public name lives."""
+
+from daskgraph.algorithms.belief import belief_propagation as belief_propagation
+from daskgraph.algorithms.betweenness import betweenness_centrality as betweenness_centrality
+from daskgraph.algorithms.bfs import bfs as bfs
+from daskgraph.algorithms.communities import label_propagation as label_propagation
+from daskgraph.algorithms.components import connected_components as connected_components
+from daskgraph.algorithms.cores import core_number as core_number
+from daskgraph.algorithms.cores import k_core as k_core
+from daskgraph.algorithms.dfs import dfs as dfs
+from daskgraph.algorithms.linear import degree as degree
+from daskgraph.algorithms.linear import spmv as spmv
+from daskgraph.algorithms.pagerank import pagerank as pagerank
+from daskgraph.algorithms.pagerank import random_walk_with_restart as random_walk_with_restart
+from daskgraph.algorithms.paths import shortest_path as shortest_path
+from daskgraph.algorithms.paths import shortest_paths as shortest_paths
+from daskgraph.algorithms.radii import distances as distances
+from daskgraph.algorithms.radii import radii as radii
+from daskgraph.algorithms.strong import (
+    strongly_connected_components as strongly_connected_components,
+)
+from daskgraph.algorithms.triangles import clustering as clustering
+from daskgraph.algorithms.triangles import triangles as triangles
+from daskgraph.algorithms.walks import random_walks as random_walks
+from daskgraph.building import build as build
+from daskgraph.engine.combine import atomic_min as atomic_min
+from daskgraph.engine.execute import execute as execute
+from daskgraph.engine.result import Result as Result
+from daskgraph.engine.run import Run as Run
+from daskgraph.engine.stats import Stats as Stats
+from daskgraph.graph import Graph as Graph
+from daskgraph.graph import open as open
+from daskgraph.machine import compare_and_swap as compare_and_swap
+from daskgraph.storage.verify import verify as verify

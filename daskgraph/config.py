@@ -1,0 +1,91 @@
+"""Tuning, kept in ``dask.config`` under ``daskgraph.*``; docs/tuning.md explains each key."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import dask.config
+from dask.system import CPU_COUNT
+from dask.utils import parse_bytes
+
+from daskgraph.errors import InputError
+
+DEFAULTS = {
+    "scratch": None,
+    "cache-folder": None,
+    "build": {
+        "block-pages": 256,  # 1 MiB: Zarr tools read it well, and placement stays fine-grained
+        "degree-bins": True,
+        "sort-entries": 1 << 22,  # larger buckets fall out of the processor's cache
+    },
+    "reader": {"depth": None, "merge-gap": None, "static-share": 0.5, "resist-sweeps": True},
+    "engine": {
+        "task-edges": 100_000,  # about what Dask's threaded scheduler spends on a task
+        "fuse-edges": 50_000,  # about what it spends on a round
+        "mode": "auto",
+        "heads": True,
+        "converge": True,
+    },
+    "cluster": {"patience": "30s", "copy": "auto", "copy-limit": None},
+    "snapshot-every": "10s",
+}
+dask.config.update_defaults({"daskgraph": DEFAULTS})
+
+
+def setting(key: str) -> Any:
+    return dask.config.get(f"daskgraph.{key}")
+
+
+def thread_count() -> int:
+    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+
+
+def scratch_folder() -> str:
+    folder = setting("scratch") or dask.config.get("temporary-directory", None)
+    return os.fspath(folder or tempfile.gettempdir())
+
+
+def cache_folder() -> Path:
+    """Where calibrations and copies of remote stores are kept between runs."""
+    base = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return Path(setting("cache-folder") or Path(base, "daskgraph"))
+
+
+def parse_size(size: int | str, name: str) -> int:
+    try:
+        if (count := parse_bytes(size)) >= 0 and any(c.isdigit() for c in str(size)):
+            return count
+    except (ValueError, TypeError, AttributeError, OverflowError):
+        pass
+    raise InputError(f'{name} must be a number of bytes or a size such as "2GB", not {size!r}')
+
+
+def memory_or_default(memory: int | str | None) -> int:
+    """The user's budget, or half of what the machine, container or Dask worker allows."""
+    if memory is not None:
+        return parse_size(memory, "memory")
+    from distributed import get_worker
+    from distributed.system import MEMORY_LIMIT
+
+    with suppress(ValueError):  # not inside a task on a worker
+        return int(get_worker().memory_manager.memory_limit or MEMORY_LIMIT) // 2
+    return int(MEMORY_LIMIT) // 2
+
+
+def copy_limit() -> int | None:
+    limit = setting("cluster.copy-limit")
+    return None if limit is None else parse_size(limit, "daskgraph.cluster.copy-limit")
+
+
+def megabytes(size: float) -> str:
+    """A size rounded up, in a form that ``memory=`` accepts."""
+    return f"{-int(-size // 10**6)}MB"
+
+
+def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -1,0 +1,1 @@
+"""Runs programs as Dask task graphs. docs/design.md is the map."""

@@ -1,0 +1,56 @@
+"""Chooses between push and pull for each interval, by predicted time.
+
+It follows Xu, Wang, Jiang, Cheng, Feng and Zhang, "A Hybrid Update Strategy for I/O-Efficient
+Out-of-Core Graph Processing", and adds the processor's time and what is cached already.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from daskgraph.storage.device import Device
+from daskgraph.storage.layout import PAGE, Layout, TileKey
+
+# Seconds of one core, from profiles of BFS, betweenness and shortest paths.
+_PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 2e-9, 12e-9, 0.8e-9, 1e-9
+_FIRST_SHARE = 0.08  # of its entries that a pull looks at when one message is enough
+
+
+class Outlook(NamedTuple):
+    layout: Layout
+    device: Device
+    cached: dict[str, int]  # pages
+    open_share: float  # of all entries, those in lists that still take messages
+    first: bool
+
+
+def _size(outlook: Outlook, keys: Sequence[TileKey]) -> tuple[int, int, float, float]:
+    """Rows, entries, the seconds to read what is not cached of them, and the share that is not."""
+    layout, sides = outlook.layout, {key.side for key in keys}
+    rows, entries, pages, _ = map(sum, zip(*(layout.sizes[key] for key in keys), strict=True))
+    cached = sum(outlook.cached.get(side, 0) for side in sides) / sum(
+        layout.pages[s] for s in sides
+    )
+    missing = max(0.0, 1 - cached)
+    return rows, entries, missing * pages * PAGE / outlook.device.sequential, missing
+
+
+def should_pull(
+    outlook: Outlook,
+    vertices: int,
+    edges: int,
+    pushed: Sequence[TileKey],
+    pulled: Sequence[TileKey],
+) -> bool:
+    _, entries, scan, missing = _size(outlook, pushed)
+    seeks = missing * vertices / outlook.device.random
+    push = edges * _PUSH_EDGE + vertices * _PUSH_LIST + min(scan, seeks + scan * edges / entries)
+
+    rows, entries, scan, _ = _size(outlook, pulled)
+    # A list finds the frontier soon only if a good part of all edges leaves it.
+    reach = edges / max(1.0, entries * outlook.open_share)
+    looked_at = outlook.open_share * (
+        min(1.0, _FIRST_SHARE / max(reach, 1e-9) ** 0.5) if outlook.first else 1
+    )
+    return bool(rows * _PULL_ROW + looked_at * (entries * _PULL_EDGE + scan) < push)

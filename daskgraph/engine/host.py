@@ -1,0 +1,81 @@
+"""What a process keeps of one graph between runs, and who is using its memory."""
+
+from __future__ import annotations
+
+import threading
+import weakref
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+
+from daskgraph.config import megabytes
+from daskgraph.errors import MemoryBudgetError
+from daskgraph.storage.budget import Need
+from daskgraph.storage.edges import Edges
+from daskgraph.storage.space import VertexArray
+
+_POLL_SECONDS = 0.1
+
+
+class Kept:
+    """A finished run's values. They move to a scratch file when a new run needs the room."""
+
+    def __init__(self, array: VertexArray, spans: list[tuple[int, int]]) -> None:
+        self.array, self.spans = array, spans
+
+    @property
+    def size(self) -> int:
+        return 0 if self.array.paged else self.array.row_bytes * sum(b - a for a, b in self.spans)
+
+    def spill(self) -> None:
+        values = self.array.values
+        moved = VertexArray(
+            len(values), values.dtype, values.shape[1] if values.ndim > 1 else None, True
+        )
+        step = max(1, (8 << 20) // moved.row_bytes)
+        for low, high in self.spans:
+            for start in range(low, high, step):
+                moved.values[start : min(high, start + step)] = values[
+                    start : min(high, start + step)
+                ]
+                moved.keep_only([])
+        self.array = moved
+
+
+class Host:
+    def __init__(self, edges: Edges, patient: bool) -> None:
+        self.edges = edges
+        self._patient = patient  # a worker's thread must not wait: the other run may need it
+        self._running: dict[object, tuple[int, int]] = {}  # the size and the thread of each run
+        self._kept: weakref.WeakSet[Kept] = weakref.WeakSet()
+        self._changed = threading.Condition()
+        # Concurrent runs share these threads, so their buffers stay within the budget.
+        self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
+
+    def reserve(self, need: Need) -> tuple[bool, Callable[[], None]]:
+        """Return whether the state must be paged, and a function that gives the memory back."""
+        budget = self.edges.budget
+        paged = budget.must_page(need)
+        size, ticket, thread = budget.cost(need, paged), object(), threading.get_ident()
+        with self._changed:
+            while (taken := sum(size for size, _ in self._running.values())) + size > budget.state:
+                if not self._patient or all(by == thread for _, by in self._running.values()):
+                    raise MemoryBudgetError(
+                        "other runs on this graph hold the memory that this one needs; wait for "
+                        f'them, or open it with memory="{megabytes(2 * (budget.memory + size))}"'
+                    )
+                self._changed.wait(_POLL_SECONDS)
+            for kept in list(self._kept):
+                if kept.size and taken + size + sum(k.size for k in self._kept) > budget.state:
+                    kept.spill()
+            self._running[ticket] = size, thread
+
+        def release() -> None:
+            with self._changed:
+                self._running.pop(ticket, None)
+                self._changed.notify_all()
+
+        return paged, release
+
+    def keep(self, kept: Kept) -> None:
+        with self._changed:
+            self._kept.add(kept)

@@ -1,0 +1,391 @@
+"""The programming model: what an algorithm can ask of the engine."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from daskgraph.config import one_of
+from daskgraph.engine import listwise, vertex_jobs
+from daskgraph.engine.combine import COMBINES, identity
+from daskgraph.engine.compiler import RESERVED, Functions, Program
+from daskgraph.engine.indicator import EMPTY
+from daskgraph.engine.process import GIVEN, Property
+from daskgraph.engine.result import Result
+from daskgraph.engine.rounds import Job
+from daskgraph.engine.session import Session
+from daskgraph.engine.traversal import Traversal, map_all_edges, sides_of
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.storage.ids import Ids
+
+Function = Callable[..., Any]
+Vertices = Sequence[int] | Array
+_ASSIGN_BYTES = 4 << 20  # of values in one round, which keeps its task graph small
+
+
+class Run:
+    """The handle that ``execute`` gives to a program; docs/writing-algorithms.md is the guide.
+
+    Vertices are numbered ``0 .. num_vertices - 1`` here. The functions given to the methods are
+    compiled, and get their arguments by name: properties, constants, totals, the built-in
+    ``out_degree``, ``in_degree`` and ``ordinal``, and those that each method lists.
+    """
+
+    def __init__(self, session: Session, ids: Ids) -> None:
+        self._session, self._ids, self._layout = session, ids, session.layout
+        self._totals: set[str] = set()
+        self.num_vertices = session.layout.vertices
+        self.intervals = len(session.layout.used_intervals)
+
+    def vertices(self, ids: Iterable[Any]) -> Array:
+        """The vertices that have these ids."""
+        return self._ids.vertices(ids)
+
+    def ids(self, vertices: Vertices) -> Array:
+        """The ids of these vertices."""
+        return self._ids.of_vertices(self._checked(vertices))
+
+    def sample(self, count: int, seed: int | None = None) -> Array:
+        """Up to ``count`` distinct vertices. A seed gives the same ids however the store is laid out."""
+        ordinals = self.random(seed).choice(
+            self.num_vertices, min(count, self.num_vertices), replace=False
+        )
+        return self._session.call.store.take("vertices", ordinals)
+
+    def random(self, seed: int | None = None) -> np.random.Generator:
+        """A generator that gives the same numbers again if the run has to be resumed."""
+        self._session.start()
+        return np.random.default_rng(
+            self._session.remember(np.random.SeedSequence().entropy) if seed is None else seed
+        )
+
+    def property(
+        self,
+        name: str,
+        dtype: Any,
+        initial: Any = None,
+        *,
+        combine: str | None = None,
+        width: int | None = None,
+    ) -> None:
+        """Declare a value, or a row of ``width`` values, for each vertex. Do this first.
+
+        ``combine`` says how messages to it merge: ``"min"``, ``"max"``, ``"sum"``, ``"logsum"``,
+        ``"or"`` or ``"union"``. It starts as ``initial``, or else as the message that changes
+        nothing. A union starts with each vertex naming itself.
+        """
+        session, dtype = self._session, np.dtype(dtype)
+        if session.started:
+            raise InputError(f"declare the property {name!r} before the program's first operation")
+        self._check_new(name)
+        one_of("combine", combine, (None, *COMBINES))
+        suits = dtype.kind in (COMBINES[combine].kinds if combine else "iuf") and dtype.str[
+            1:
+        ] not in ("f2", "f16")
+        if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
+            raise InputError(
+                f"the property {name!r} cannot be {dtype} with combine={combine!r} and width={width}"
+            )
+        initial = identity(combine, dtype) if initial is None else dtype.type(initial)
+        session.properties[name] = Property(dtype, initial, combine, width)
+
+    def let(self, **constants: Any) -> None:
+        """Set numbers, or small arrays, that functions can take as arguments."""
+        self._session.start()
+        for name, value in constants.items():
+            self._check_new(name)
+            if np.asarray(value).dtype.kind not in "iufb":
+                raise InputError(f"the constant {name!r} must be a number or an array of numbers")
+        constants = {
+            name: value if np.isscalar(value) else np.array(value)
+            for name, value in constants.items()
+        }
+        self._totals -= set(constants)
+        self._session.constants.update(constants)
+        self._session.everyone(vertex_jobs.let, constants)
+
+    def assign(self, name: str, vertices: Vertices, values: Any) -> None:
+        """Set a property of some vertices."""
+        session, declared, vertices = self._session, self._property(name), self._checked(vertices)
+        session.start()
+        shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
+        values = np.broadcast_to(np.asarray(values, declared.dtype), shape)
+        size = max(1, _ASSIGN_BYTES // (declared.dtype.itemsize * (declared.width or 1)))
+        for start in range(0, len(vertices), size):
+            some = vertices[start : start + size]
+            for interval, places in self._by_interval(some):
+                job = Job(
+                    vertex_jobs.assign,
+                    (name, some[places], values[start + places]),
+                    1,
+                    (interval,),
+                    name="assign",
+                )
+                for share in session.holders(interval):
+                    session.round.add(share.slot, job)
+            if len(vertices) > size // 8:
+                session.read(lambda reply: None)
+
+    def values(self, name: str, vertices: Vertices) -> Array:
+        """Read a property of a few vertices."""
+        session, declared, vertices = self._session, self._property(name), self._checked(vertices)
+        session.start()
+        groups = self._by_interval(vertices)
+        for interval, places in groups:
+            job = Job(vertex_jobs.read_values, (name, vertices[places]), 1, (interval,))
+            session.round.add(session.owner(interval), job)
+        found = session.read(lambda reply: [reply.answers["values", i].tolist() for i, _ in groups])
+        values = np.empty(
+            (len(vertices), declared.width) if declared.width else len(vertices), declared.dtype
+        )
+        for (_, places), some in zip(groups, found, strict=True):
+            values[places] = some
+        return values
+
+    def follow(self, name: str, vertex: int) -> list[int]:
+        """``vertex``, the vertex that its property names, and so on, to one that names itself."""
+        session, chain = self._session, [int(vertex)]
+        self._property(name)
+        session.start()
+        while len(chain) <= self.num_vertices:
+            interval = int(self._checked(chain[-1:])[0]) // self._layout.width
+            slot = session.owner(interval)
+            all_at_hand = session.everywhere and not session.started[slot].paged
+            intervals = tuple(self._layout.used_intervals) if all_at_hand else (interval,)
+            session.round.add(slot, Job(vertex_jobs.follow, (name, chain[-1]), 1, intervals))
+            if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
+                return chain
+            chain += more
+        raise InputError(f"following the property {name!r} leads round in a circle")
+
+    def vertex_map(self, function: Function, *, totals: str | Sequence[str] = ()) -> None:
+        """Call ``function(v, ...)`` for every vertex. It changes properties of ``v`` alone.
+
+        What it returns is added up over all vertices, under the name or names in ``totals``.
+        """
+        names = (totals,) if isinstance(totals, str) else tuple(totals)
+        for name in names:
+            self._check_new(name)
+        program, session = self._program({"VERTEX": function}, totals=len(names)), self._session
+        session.by_interval(vertex_jobs.map_vertices, program, name="vertices")
+        if names:
+            session.agree(
+                lambda share: Job(vertex_jobs.partial_totals, (share.owned,)),
+                vertex_jobs.add_totals,
+                names,
+            )
+            self._totals.update(names)
+
+    def total(self, name: str) -> float:
+        """Read one of the totals of a vertex map."""
+        if name not in self._totals:
+            raise InputError(f"no vertex map has given the total {name!r}")
+        return float(self._session.read(lambda reply: reply.scalars[name]))
+
+    def edge_map(
+        self,
+        function: Function,
+        into: str,
+        *,
+        where: Function | None = None,
+        direction: str = "out",
+        heads: bool = False,
+    ) -> None:
+        """One superstep: along every edge, ``function(u, v, weight, ...)`` gives a message to ``v``.
+
+        ``where(v, ...)`` says which vertices take messages. ``direction="in"`` sends against the
+        edges. ``heads=True`` uses only a vertex's first two edges, and reads nothing from disk.
+        """
+        program = self._program({"EDGE": function, "WHERE": where}, into, ("EVERYONE",))
+        if heads and program.uses("EDGE", "weight"):
+            raise InputError("heads=True gives no weights")
+        self._session.pause()
+        map_all_edges(self._session, program, direction, heads)
+        if program.combine == "union":
+            self._session.by_interval(vertex_jobs.flatten, into, name="flatten")
+
+    def traverse(
+        self,
+        start: Vertices | Function,
+        function: Function,
+        into: str,
+        *,
+        where: Function | None = None,
+        visit: Function | None = None,
+        bucket: Function | None = None,
+        until: int | None = None,
+        direction: str = "out",
+        first: bool = False,
+        monotone: bool = False,
+    ) -> None:
+        """Map edges from a frontier; the vertices that change are the next; go on until none do.
+
+        Parameters
+        ----------
+        start : vertices, or function of ``v``
+            The first frontier.
+        function, into, where, direction
+            As for ``edge_map``. Functions can also take ``level`` and ``step``.
+        visit : function of ``v``
+            Runs as a vertex joins a frontier, before any message of that superstep.
+        bucket : function of ``v``
+            Changed vertices wait until theirs is the least bucket, which is then the ``level``.
+            A waiting vertex's bucket may fall, but not rise.
+        until : int
+            The last level to send from.
+        first : bool
+            One message is as good as all of a superstep's.
+        monotone : bool
+            The outcome does not depend on the order of messages, so workers may run ahead.
+        """
+        session, picks = self._session, start if callable(start) else None
+        functions = {
+            "EDGE": function,
+            "WHERE": where,
+            "VISIT": visit,
+            "BUCKET": bucket,
+            "START": picks,
+        }
+        program = self._program(functions, into, ("TRAVERSES", "FIRST")[: 1 + first])
+        if program.combine == "union" or (monotone and (visit or self._property(into).uses_inbox)):
+            raise InputError("a traversal takes no union, and a monotone one no sum and no visit")
+        self._activate(program, start)
+        last_level = EMPTY - 1 if until is None else max(-EMPTY, min(int(until), EMPTY - 1))
+        Traversal(session, program, direction, monotone, last_level).run()
+
+    def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
+        """One superstep: ``function(v, neighbors, scratch, ...)`` gives a message to ``v`` itself.
+
+        It may overwrite ``neighbors``. ``scratch`` has a zero for each vertex, and must be left so.
+        """
+        program = self._program({"LIST": function}, into, whole_lists=True)
+        self._session.pause()
+        listwise.map_lists(self._session, program, sides_of(self._layout, direction))
+
+    def triangle_map(self, function: Function, into: str) -> None:
+        """For each corner ``u`` of each triangle, add ``function(u, v, w, arcs, ...)`` to ``u``.
+
+        Directions and self-loops are ignored. ``arcs`` is 2 if ``v`` and ``w`` are joined both ways.
+        """
+        program = self._program({"TRIANGLE": function}, into, whole_lists=True)
+        if program.combine != "sum":
+            raise InputError(f'triangle_map needs {into!r} to have combine="sum"')
+        listwise.map_triangles(self._session, program)
+
+    def explore(self, start: Vertices, function: Function, *, direction: str = "out") -> None:
+        """Call ``function(v, neighbors, scratch, ...)`` in no fixed order, without supersteps.
+
+        It puts the vertices to go on with at the start of ``scratch``, and returns their number.
+        """
+        program = self._program({"LIST": function}, whole_lists=True)
+        if len(self._session.shares) > 1:
+            raise InputError("explore needs execute(..., one_worker=True)")
+        self._activate(program, start)
+        listwise.explore(self._session, program, sides_of(self._layout, direction), len(start))
+
+    def pick(self, vertices: Vertices, fractions: Any, *, direction: str = "out") -> Array:
+        """For each vertex, the neighbour that far through its list in id order; -1 if it has none."""
+        vertices = self._checked(vertices)
+        fractions = np.broadcast_to(np.asarray(fractions, np.float64), len(vertices))
+        if not ((fractions >= 0) & (fractions < 1)).all():
+            raise InputError("fractions must be at least 0 and less than 1")
+        self._session.start()
+        return listwise.pick(self._session, sides_of(self._layout, direction), vertices, fractions)
+
+    def result(
+        self,
+        name: str,
+        *,
+        dtype: Any = None,
+        ordinals: bool = False,
+        columns: Sequence[Any] | None = None,
+    ) -> Result:
+        """End the run with a property, cast to ``dtype``. With ``ordinals``, its values stand for ids."""
+        session, declared = self._session, self._property(name)
+        session.start()
+        session.read(lambda reply: None, last=True)
+        session.finish()
+        values = session.site.keep(name, session.shares)
+        labels = (
+            None
+            if declared.width is None
+            else list(range(declared.width) if columns is None else columns)
+        )
+        call = session.call
+        return Result(
+            call.label,
+            call.store,
+            values,
+            np.dtype(dtype or declared.dtype),
+            ordinals,
+            labels,
+            call.stats,
+        )
+
+    def _check_new(self, name: str) -> None:
+        if (
+            name in RESERVED
+            or name in GIVEN
+            or name in self._session.properties
+            or not name.isidentifier()
+        ):
+            raise InputError(f"the name {name!r} is taken, or is not one that an argument can have")
+
+    def _property(self, name: str) -> Property:
+        if name not in self._session.properties:
+            raise InputError(f"there is no property {name!r}; declare it with run.property")
+        return self._session.properties[name]
+
+    def _checked(self, vertices: Vertices) -> Array:
+        array = np.asarray(vertices)
+        if array.ndim != 1 or (
+            len(array)
+            and (
+                array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= self.num_vertices
+            )
+        ):
+            raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
+        return array.astype(np.uint32)
+
+    def _by_interval(self, vertices: Array) -> list[tuple[int, Array]]:
+        intervals = vertices // self._layout.width
+        return [
+            (i, np.flatnonzero(intervals == i))
+            for i in np.flatnonzero(np.bincount(intervals)).tolist()
+        ]
+
+    def _program(
+        self,
+        functions: Functions,
+        into: str | None = None,
+        flags: tuple[str, ...] = (),
+        totals: int = 0,
+        whole_lists: bool = False,
+    ) -> Program:
+        session = self._session
+        if whole_lists and not session.call.whole_lists:
+            raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
+        combine = None if into is None else self._property(into).combine
+        if into and not combine:
+            raise InputError(f"the property {into!r} takes no messages; declare it with a combine")
+        known = {*session.properties, *session.constants, *self._totals, *GIVEN}
+        program = Program.of(functions, known, into, combine, flags, totals)
+        session.start()
+        return program
+
+    def _activate(self, program: Program, start: Vertices | Function) -> None:
+        session = self._session
+        session.everyone(vertex_jobs.begin_traversal)
+        if callable(start):
+            session.by_interval(vertex_jobs.activate_where, program, name="start")
+            return
+        vertices = self._checked(start)
+        for interval, places in self._by_interval(vertices):
+            for share in session.holders(interval):
+                session.round.add(
+                    share.slot,
+                    Job(vertex_jobs.activate, (program, vertices[places]), 1, (interval,)),
+                )

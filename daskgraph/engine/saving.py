@@ -1,0 +1,125 @@
+"""Writes a result, a partition at a time, so that it appears whole or not at all."""
+
+from __future__ import annotations
+
+import itertools
+import os
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from daskgraph.config import scratch_folder
+from daskgraph.errors import InputError, StoreError
+from daskgraph.storage.files import is_url, replacing, writing
+from daskgraph.storage.layout import CHUNK, ROOT
+from daskgraph.storage.staging import staged
+
+SUFFIXES = (".parquet", ".csv", ".zarr")
+_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+_NUMBER = r"^-?\d+$"
+_MARK = "daskgraph_result"
+
+
+def _tables(frames: Iterator[pd.DataFrame]) -> Iterator[Any]:
+    for frame in frames:
+        yield pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+
+
+def write_csv(frames: Iterator[pd.DataFrame], file: IO[bytes], exact: bool) -> None:
+    from pyarrow import csv
+
+    escaped = 0
+    for number, table in enumerate(_tables(frames)):
+        for place, column in enumerate(table.columns):
+            if not exact and (
+                pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
+            ):
+                risky = pc.and_not(
+                    pc.match_substring_regex(column, _FORMULA),
+                    pc.match_substring_regex(column, _NUMBER),
+                )
+                escaped += pc.sum(risky).as_py() or 0
+                safe = pc.if_else(risky, pc.binary_replace_slice(column, 0, 0, "'"), column)
+                table = table.set_column(place, table.field(place), safe)
+        csv.write_csv(table, file, csv.WriteOptions(include_header=number == 0))
+    if escaped:
+        warnings.warn(
+            f"{escaped:,} ids would run as formulas in a spreadsheet, so each got an apostrophe in "
+            "front; for the exact text, use exact=True or --exact, or save as Parquet",
+            stacklevel=2,
+        )
+
+
+def _write_parquet(frames: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
+    import pyarrow.parquet as pq
+
+    tables = _tables(frames)
+    first = next(tables)
+    with pq.ParquetWriter(file, first.schema) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table)
+
+
+def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path) -> None:
+    import zarr
+
+    group, start = zarr.create_group(str(folder), attributes={_MARK: True}), 0
+    arrays: dict[str, Any] = {}
+    for frame in frames:
+        for name, column in frame.items():
+            values = column.to_numpy()
+            if name not in arrays:
+                arrays[str(name)] = group.create_array(
+                    str(name),
+                    shape=(rows,),
+                    chunks=(CHUNK,),
+                    dimension_names=["vertex"],
+                    dtype=str if values.dtype == object else values.dtype,
+                    config={"write_empty_chunks": True},
+                )
+            arrays[str(name)][start : start + len(frame)] = values
+        start += len(frame)
+
+
+def _check_zarr_target(path: Path) -> None:
+    occupied = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    if occupied and not ((path / ROOT).is_file() and _MARK.encode() in (path / ROOT).read_bytes()):
+        raise StoreError(f"{path} exists and is not a saved result; choose another path")
+
+
+def check_suffix(path: str | os.PathLike[str]) -> str:
+    suffix = Path(path).suffix.lower()
+    if suffix not in SUFFIXES:
+        raise InputError(
+            f"cannot tell the format of {path}; end it in one of {', '.join(SUFFIXES)}"
+        )
+    return suffix
+
+
+def save(
+    frames: Iterator[pd.DataFrame], rows: int, path: str | os.PathLike[str], exact: bool
+) -> None:
+    suffix = check_suffix(path)
+    if is_url(os.fspath(path)):
+        import fsspec
+
+        with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
+            system, target = fsspec.core.url_to_fs(path)
+            if suffix == ".zarr" and system.exists(target):
+                raise StoreError(
+                    f"{path} exists, and cannot be replaced in one step; remove it first"
+                )
+            save(frames, rows, local := Path(folder, f"result{suffix}"), exact)
+            system.put(str(local), target, recursive=suffix == ".zarr")
+    elif suffix == ".zarr":
+        with staged(Path(path), _check_zarr_target) as (new, _):
+            _write_zarr(frames, rows, new)
+    else:
+        with replacing(Path(path).resolve()) as partial, open(partial, "wb") as file:
+            write_csv(frames, file, exact) if suffix == ".csv" else _write_parquet(frames, file)

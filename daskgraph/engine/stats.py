@@ -1,0 +1,104 @@
+"""What a run did. Everything here is counted, never estimated."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskgraph.jit import Array
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+MODES = ("push", "pull", "mixed", "heads", "fused", "local", "lists")
+_COLUMNS = (
+    "round",
+    "mode",
+    "frontier",
+    "edges",
+    "reads",
+    "bytes_read",
+    "bytes_used",
+    "bytes_exchanged",
+)
+_FRONTIER, _READS, _EXCHANGED = 2, 4, 7
+
+
+class Stats:
+    """Counts for one run.
+
+    Attributes
+    ----------
+    seconds : float
+        For the whole call.
+    supersteps, rounds, tasks : int
+        A round is one task graph given to Dask. It may hold many supersteps.
+    reads, bytes_read, bytes_used : int
+        Requests for pages of edges, their bytes, and those of their bytes that belong to lists
+        which were asked for. Cache hits count for nothing.
+    bytes_exchanged : int
+        Changed values that workers received from each other.
+    state_bytes : list of int
+        The vertex state that each process held.
+    restarts : int
+        Times that the run went back to its last consistent state.
+    steps : pandas.DataFrame
+        A row for each superstep.
+    """
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self.rounds = self.tasks = self.restarts = self.supersteps = 0
+        self.reads = self.bytes_read = self.bytes_used = self.bytes_exchanged = 0
+        self.state_bytes: list[int] = []
+        self._rows: dict[int, Array] = {}  # by the number of the first superstep in each
+
+    def _begin(self, mode: str, frontier: int, edges: int) -> int:
+        return self._extend(mode, np.array([[frontier, edges, 0, 0, 0]]), self.rounds + 1)
+
+    def _extend(self, mode: str, log: Array, round_number: int) -> int:
+        rows = np.zeros((len(log), len(_COLUMNS)), np.int64)
+        rows[:, :_FRONTIER] = round_number, MODES.index(mode)
+        rows[:, _FRONTIER:_EXCHANGED] = log
+        first, self.supersteps = self.supersteps, self.supersteps + len(log)
+        if len(log):
+            self._rows[first] = rows
+            self._add_reads(*log[:, 2:].sum(axis=0).tolist())
+        return first
+
+    def _add_reads(self, reads: int, read: int, used: int) -> None:
+        self.reads += reads
+        self.bytes_read += read
+        self.bytes_used += used
+
+    def _count(self, superstep: int, kind: str, amounts: Array) -> None:
+        if kind == "read":
+            self._rows[superstep][0, _READS:_EXCHANGED] += amounts
+            self._add_reads(*amounts.tolist())
+        elif kind == "visited":
+            self._rows[superstep][0, _FRONTIER] += amounts
+        else:
+            self._rows[superstep][0, _EXCHANGED] += amounts
+            self.bytes_exchanged += int(amounts)
+
+    @property
+    def steps(self) -> pd.DataFrame:
+        import pandas as pd
+
+        rows = np.concatenate([np.empty((0, len(_COLUMNS)), np.int64), *self._rows.values()])
+        steps = pd.DataFrame(rows, columns=list(_COLUMNS)).rename_axis("superstep")
+        steps["mode"] = pd.Categorical.from_codes(rows[:, 1], pd.Index(MODES))
+        return steps
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of frontier, mode, bytes read and I/O efficiency by superstep."""
+        from daskgraph.views import charts
+
+        return charts.steps_figure(self.steps)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Stats: {self.seconds:.3f} s, {self.supersteps:,} supersteps in {self.rounds:,} "
+            f"rounds, {self.tasks:,} tasks, {self.bytes_read:,} bytes in {self.reads:,} reads>"
+        )

@@ -1,0 +1,103 @@
+"""The one way that daskgraph compiles a function with Numba."""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+import numpy.typing as npt
+from numba.core.types import unliteral
+
+Array = npt.NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Casts for kernels. Indexing with an unsigned number spares Numba's test for negative indices.
+u32: Any = np.uint32
+u64: Any = np.uint64
+i64: Any = np.int64
+
+_FOUNDATION = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "machine.py"))
+
+
+def names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from names_in(constant)
+
+
+def _describe(value: Any, seen: set[int]) -> Any:
+    value = getattr(value, "py_func", value)
+    if isinstance(value, FunctionType):
+        if hasattr(value, "fingerprint") or id(value) in seen:
+            return getattr(value, "fingerprint", value.__name__)
+        seen.add(id(value))
+        names = list(names_in(value.__code__))
+        used = [value.__globals__[name] for name in names if name in value.__globals__]
+        used += [cell.cell_contents for cell in value.__closure__ or ()]
+        for module in [part for part in used if isinstance(part, ModuleType) and part is not np]:
+            used += [vars(module)[name] for name in names if name in vars(module)]
+        return [_describe(part, seen) for part in (value.__code__, value.__defaults__, *used)]
+    if isinstance(value, CodeType):
+        constants = [_describe(constant, seen) for constant in value.co_consts]
+        return value.co_code, value.co_names, value.co_varnames, constants
+    if isinstance(value, ModuleType | type):
+        return value.__name__, getattr(value, "_fields", None)
+    if isinstance(value, np.ndarray | np.generic):
+        return hashlib.sha256(pickle.dumps(value)).digest()
+    if isinstance(value, tuple):
+        return [_describe(part, seen) for part in value]
+    if isinstance(value, frozenset):
+        return sorted(map(repr, value))
+    if value is None or isinstance(value, int | float | complex | str | bytes):
+        return value
+    return getattr(value, "__name__", type(value).__name__)
+
+
+def fingerprint(function: Callable[..., Any]) -> str:
+    """A digest of a function's code and of every function and constant that it refers to."""
+    return hashlib.sha256(_FOUNDATION + repr(_describe(function, set())).encode()).hexdigest()[:16]
+
+
+def _compile(function: Any, **options: Any) -> Any:
+    # Without Numba's runtime a kernel cannot allocate, and spends nothing on reference counts.
+    return numba.njit(function, nogil=True, error_model="numpy", _nrt=False, **options)
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, release the GIL, and keep the machine code on disk.
+
+    Numba's cache notices edits to the function's own file only. The fingerprint in the name makes
+    it notice edits to helpers too, so define those first.
+    """
+    plain: Any = function
+    plain.fingerprint = fingerprint(function) + ("b" if numba.config.BOUNDSCHECK else "")
+    plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}"
+    try:
+        compiled: Function = _compile(function, cache=True)
+    except RuntimeError:  # no folder is writable
+        compiled = _compile(function)
+    return compiled
+
+
+def inline(function: Function) -> Function:
+    """Compile a helper into the kernels that call it."""
+    helper = _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    if resolve := getattr(helper, "get_call_template", None):
+        # Numba would compile it again for each literal argument; LLVM folds those anyway.
+        helper.get_call_template = lambda args, named: resolve([*map(unliteral, args)], named)
+    return cast(Function, helper)
+
+
+def rebind(function: Any, namespace: dict[str, Any], closure: Any = None) -> Any:
+    """A copy of a function that finds its global names in another namespace."""
+    cells = closure or function.__closure__
+    return FunctionType(
+        function.__code__, namespace, function.__name__, function.__defaults__, cells
+    )

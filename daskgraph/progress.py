@@ -1,0 +1,98 @@
+"""One line that says how a long build or run is going."""
+
+from __future__ import annotations
+
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import Any
+
+from numba.core import event
+
+ProgressOption = bool | Callable[[str], object] | None
+_QUIET_SECONDS = 0.5  # quicker work shows nothing
+_REFRESH_SECONDS = 0.2
+
+
+class Progress:
+    """What the work has reached. The worker sets it; a thread of its own shows it."""
+
+    def __init__(self, title: str) -> None:
+        self.title = title
+        self.phase = "starting"
+        self.bytes = 0
+        self.started = time.monotonic()
+
+    def line(self, compiling: bool) -> str:
+        seconds = time.monotonic() - self.started
+        parts = ["compiling (first use only)" if compiling else self.phase]
+        if self.bytes:
+            parts.append(f"{self.bytes / 1e6 / seconds:,.0f} MB/s")
+        return f"{self.title}: {', '.join(parts)}, {seconds:.0f} s"
+
+
+class _Compilations(event.Listener):  # type: ignore[misc]
+    running = 0
+
+    def on_start(self, _: object) -> None:
+        self.running += 1
+
+    def on_end(self, _: object) -> None:
+        self.running -= 1
+
+
+_compilations = _Compilations()
+event.register("numba:compile", _compilations)
+
+
+def _in_notebook() -> bool:
+    shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
+    return hasattr(shell, "kernel")
+
+
+def _open_display(cleanup: ExitStack) -> Callable[[str], object]:
+    if _in_notebook():
+        display: Any = sys.modules["IPython.display"].display
+        handle = display({"text/plain": ""}, raw=True, display_id=True)
+        cleanup.callback(handle.update, {"text/plain": ""}, raw=True)
+        return lambda line: handle.update({"text/plain": line}, raw=True)
+    if not sys.stderr.isatty():
+        return lambda line: print(line, file=sys.stderr)
+    from rich.console import Console
+    from rich.text import Text
+
+    status = cleanup.enter_context(Console(stderr=True).status(""))
+    return lambda line: status.update(Text(line))
+
+
+@contextmanager
+def showing(title: str, option: ProgressOption) -> Iterator[Progress]:
+    """Show progress: ``None`` when interactive, ``True`` always, or by calling a function."""
+    progress = Progress(title)
+    if option is None:
+        option = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
+    if not option:
+        yield progress
+        return
+    finished = threading.Event()
+
+    def refresh() -> None:
+        if finished.wait(_QUIET_SECONDS):
+            return
+        with ExitStack() as cleanup:
+            show = option if callable(option) else _open_display(cleanup)
+            shown = ""
+            while not finished.is_set():
+                if (line := progress.line(_compilations.running > 0)) != shown:
+                    show(shown := line)
+                finished.wait(_REFRESH_SECONDS)
+
+    thread = threading.Thread(target=refresh, name="daskgraph-progress", daemon=True)
+    thread.start()
+    try:
+        yield progress
+    finally:
+        finished.set()
+        thread.join()

@@ -1,0 +1,1 @@
+"""What people look at: notebook views, charts and the report page."""

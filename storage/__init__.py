@@ -1,0 +1,1 @@
+"""Stores: their format, building them, and reading them. Nothing here knows of supersteps."""

@@ -1,0 +1,207 @@
+"""Numbers vertices by a breadth-first search over lists in a scratch file."""
+
+from __future__ import annotations
+
+import ctypes
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.extending import overload, register_jitable
+
+from daskgraph.jit import Array, i64, inline, kernel, u64
+from daskgraph.machine import address_of, call_native
+from daskgraph.storage import lists
+from daskgraph.storage.build.buckets import Buckets, Workspace
+from daskgraph.storage.build.spill import ScratchFile, Spill
+from daskgraph.storage.parallel import in_order
+from daskgraph.storage.space import zeros
+
+_UNSEEN = 2**32 - 1
+_SMALL_LEVEL = 256  # up to here, a call into NumPy's sort costs more than it saves
+_SLICE = 1 << 20  # vertices between looks at Ctrl-C
+_NEAR = 1024  # entries that are cheaper to read through than another system call
+_READ = 1 << 18
+
+
+class _Search(NamedTuple):
+    queue: Array  # the low half of each word is a vertex; the high half is what it is sorted by
+    number: Array  # final below the end of the current level, a claim from there on
+    in_degrees: Array  # empty for a plain search
+    offsets: Array
+    buffer: Array
+    pread: int
+    file: int
+
+
+@inline
+def _pair(high: int, low: int) -> Any:
+    return u64(high) << u64(32) | u64(low)
+
+
+@inline
+def _low(word: int) -> Any:
+    return i64(u64(word) & u64(_UNSEEN))
+
+
+@kernel
+def _group(keys: Array, low: int, places: Array, neighbors: Array) -> None:
+    for key in keys:
+        row = (key >> u64(32)) - u64(low)
+        neighbors[u64(places[row])] = key
+        places[row] += 1
+
+
+@kernel
+def _key_by_in_degree(level: Array, in_degrees: Array) -> None:
+    for i in range(len(level)):
+        level[i] = _pair(_UNSEEN - in_degrees[_low(level[i])], _low(level[i]))
+
+
+@kernel
+def _key_by_disk_order(level: Array) -> None:
+    for i in range(len(level)):
+        level[i] = _pair(_low(level[i]), i)
+
+
+@kernel
+def _expand(search: _Search, start: int, stop: int) -> int:
+    """Queue the unseen neighbours of a level, each keyed by the first parent that claims it."""
+    queue, number, offsets = search.queue, search.number, search.offsets
+    end, low, high = stop, 0, 0  # the buffer holds the entries low .. high - 1
+    for i in range(start, stop):
+        vertex, claim = i64(queue[i] >> u64(32)), min(stop + _low(queue[i]), _UNSEEN - 1)
+        at = offsets[vertex]
+        while at < offsets[vertex + 1]:
+            if at >= high:
+                low, high = at, offsets[vertex + 1]
+                for later in range(i + 1, stop):
+                    following = i64(queue[later] >> u64(32))
+                    if offsets[following] - high > _NEAR or high - low >= _READ:
+                        break
+                    high = offsets[following + 1]
+                size = 4 * min(high - low, _READ)
+                got = call_native(
+                    search.pread, (search.file, address_of(search.buffer), size, 4 * low)
+                )
+                if got < 4:
+                    raise OSError("a scratch file cannot be read")
+                high = low + got // 4
+            until = min(high, offsets[vertex + 1])
+            for neighbor in search.buffer[at - low : until - low]:
+                if number[neighbor] > claim:
+                    if number[neighbor] == _UNSEEN:
+                        queue[end] = neighbor
+                        end += 1
+                    number[neighbor] = claim
+            at = until
+    for i in range(stop, end):
+        queue[i] = _pair(number[queue[i]], queue[i])
+    return end
+
+
+@kernel
+def _settle(search: _Search, start: int, stop: int) -> None:
+    for i in range(start, stop):
+        search.number[_low(search.queue[i])] = i
+
+
+def _sort(values: Array) -> None:
+    values.sort()
+
+
+@overload(_sort, jit_options={"_nrt": False}, strict=False)  # type: ignore[untyped-decorator]
+def _sort_in_kernel(values: Any) -> Any:
+    return lambda values: lists.sort(values)
+
+
+@register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
+def _advance(search: _Search, start: int, stop: int) -> int:
+    """One level. It runs compiled for small levels, and with NumPy's sort for large ones."""
+    level = search.queue[start:stop]
+    if len(search.in_degrees):
+        _key_by_in_degree(level, search.in_degrees)
+        _sort(level)
+    _key_by_disk_order(level)
+    _sort(level)
+    end = _expand(search, start, stop)
+    _sort(search.queue[stop:end])
+    _settle(search, stop, end)
+    return end
+
+
+@kernel
+def _advance_while_small(search: _Search, start: int, stop: int) -> tuple[int, int]:
+    limit = start + _SLICE
+    while 0 < stop - start <= _SMALL_LEVEL and start < limit:
+        start, stop = stop, _advance(search, start, stop)
+    return start, stop
+
+
+@kernel
+def _plant(search: _Search, roots: Array, tried: int, end: int, count: int) -> tuple[int, int]:
+    while count and tried < len(roots):
+        if search.number[roots[tried]] == _UNSEEN:
+            search.queue[end], search.number[roots[tried]] = roots[tried], end
+            end, count = end + 1, count - 1
+        tried += 1
+    return tried, end
+
+
+def _write_lists(
+    spill: Spill, degrees: Array, directed: bool, space: Workspace
+) -> tuple[ScratchFile, Array]:
+    offsets = zeros(len(degrees) + 1, np.int64)
+    offsets[1:] = degrees
+    np.cumsum(offsets, out=offsets)
+    unchanged = np.empty(0, np.uint32)
+    buckets = Buckets(spill, degrees, unchanged, (True, not directed), len(degrees), False, space)
+    file = ScratchFile(spill.folder, np.uint32)
+
+    def write(bucket: int) -> None:
+        low, high = buckets.bounds[bucket : bucket + 2]
+        at = offsets[low]
+        for keys, _ in buckets.pieces(bucket):
+            neighbors = np.empty(len(keys), np.uint32)
+            _group(keys, low, offsets[low:high] - offsets[low], neighbors)
+            file.write(at, neighbors)
+            at += len(keys)
+
+    for done, _ in enumerate(in_order(write, range(buckets.count), space.threads)):
+        space.report(0.5 + done / buckets.count / 2)
+    return file, offsets
+
+
+def by_falling_degree(degrees: Array, room: Array) -> Array:
+    """The vertices, hubs first. ``room`` is a 64-bit word for each, to sort in."""
+    for start in range(0, len(room), _SLICE):
+        room[start : start + _SLICE] = np.arange(start, min(len(room), start + _SLICE))
+    _key_by_in_degree(room, degrees)
+    room.sort()
+    return room.astype(np.uint32)
+
+
+def search_order(spill: Spill, out: Array, into: Array, by_degree: bool, space: Workspace) -> Array:
+    """Each vertex's place in a search that starts from the vertex of greatest in-degree.
+
+    With ``by_degree`` every level is expanded in order of falling in-degree, which is BFDS. What
+    the search leaves unseen is searched from twice as many roots each time, so that millions of
+    small components take few passes.
+    """
+    file, offsets = _write_lists(spill, out, out is not into, space)
+    queue, number = zeros(len(out), np.uint64), zeros(len(out), np.uint32)
+    roots = by_falling_degree(into, queue)
+    number[:] = _UNSEEN
+    pread = ctypes.cast(ctypes.CDLL(None).pread, ctypes.c_void_p).value or 0
+    buffer = np.empty(_READ, np.uint32)
+    search = _Search(
+        queue, number, into if by_degree else into[:0], offsets, buffer, pread, file.descriptor
+    )
+    start = tried = 0
+    count = 1
+    while start < len(out):
+        tried, stop = _plant(search, roots, tried, start, count)
+        count *= 2
+        while start < stop:
+            start, stop = stop, _advance(search, start, stop)
+            start, stop = _advance_while_small(search, start, stop)
+    return number

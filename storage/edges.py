@@ -1,0 +1,229 @@
+"""Everything that one process holds of a store's edges: index, reader and cache."""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from daskgraph.config import memory_or_default, setting
+from daskgraph.errors import StoreError
+from daskgraph.jit import Array
+from daskgraph.storage import _native, device
+from daskgraph.storage.budget import Budget
+from daskgraph.storage.cursor import touch
+from daskgraph.storage.files import Folder
+from daskgraph.storage.layout import HEADER, PAGE, TileKey, block_name, damaged
+from daskgraph.storage.mirror import Mirror
+from daskgraph.storage.reader import Reader, direct_allowed
+from daskgraph.storage.store import Store
+from daskgraph.storage.tiles import TILE_FIELDS, Index
+
+_MEASURABLE_PAGES = 8192  # on less than 32 MiB, a device's own cache would be measured
+_BRIEF_SECONDS = 0.02
+
+
+@dataclass(frozen=True)
+class Options:
+    """The arguments of ``open``, and the reader's settings at that time."""
+
+    memory: int | None = None
+    cache: int | None = None
+    io: str = "auto"
+    direct: bool | None = None
+    tuning: tuple[tuple[str, Any], ...] = field(
+        default_factory=lambda: tuple(
+            (k.replace("_", "-"), v) for k, v in setting("reader").items()
+        )
+    )
+
+
+class Edges:
+    def __init__(self, source: Store | Mirror, options: Options, threads: int) -> None:
+        self.mirror = source if isinstance(source, Mirror) else None
+        self.store = store = source.store if isinstance(source, Mirror) else source
+        self.layout = layout = store.layout
+        self.pid = os.getpid()
+        assert isinstance(store.files, Folder)
+        self._folder = store.files
+        self._tuning = dict(options.tuning)
+        self._lock = threading.Lock()
+        self._starts: dict[str, Array] = {}
+        self._columns: dict[str, int] = {}
+        self.budget = Budget.split(
+            layout, memory_or_default(options.memory), options.cache, threads
+        )
+        self.index = Index(store, self.budget.paged_index)
+        self.pages = sum(size.pages + size.weight_pages for size in layout.sizes.values())
+
+        self.uring = options.io != "threads" and _native.uring_allowed()
+        if options.io == "uring" and not self.uring:
+            raise StoreError('this system refuses io_uring; open the graph with io="auto"')
+        direct = options.direct
+        if direct is None:  # the page cache helps for as long as the edges fit in it
+            direct = self.pages * PAGE > memory_or_default(None)
+        if direct:
+            self.need(["vertices/zarr.json"])
+        self.direct = direct and direct_allowed(self._folder, "vertices/zarr.json")
+        self.device = self._device() if self.direct else device.PAGE_CACHE
+        self.depth = self._tuning["depth"] or self.device.depth
+        gap = self._tuning["merge-gap"]
+        self.merge_gap = self.device.merge_gap if gap is None else gap
+        self._cache_pages = 0 if self.budget.unpacked else self.budget.cache // PAGE
+        self.reader = self._new_reader(self.depth, self.merge_gap, self._cache_pages)
+
+    def _new_reader(self, depth: int, merge_gap: int = 0, cache_pages: int = 0) -> Reader:
+        return Reader(
+            self.store.location,
+            self._folder,
+            self.layout.block_pages,
+            direct=self.direct,
+            uring=self.uring,
+            depth=depth,
+            merge_gap=merge_gap,
+            cache_pages=cache_pages,
+        )
+
+    def _device(self) -> device.Device:
+        """What is known of the device, else a brief measurement on the store's own blocks."""
+        if known := device.recall(self._folder):
+            return known
+        sizes = self.layout.sizes
+        key = max(sizes, key=lambda key: sizes[key].pages, default=None)
+        if self.mirror or key is None or sizes[key].pages < _MEASURABLE_PAGES:
+            return device.TYPICAL
+
+        def open_column(depth: int) -> tuple[Reader, int]:
+            reader = self._new_reader(depth)
+            return reader, self._add_column(reader, key, False, 0, False)
+
+        measured = device.measure(open_column, self.starts(key), _BRIEF_SECONDS)
+        device.remember(self._folder, measured)
+        return measured
+
+    def starts(self, key: TileKey, weights: bool = False) -> Array:
+        """The first entry of each page, and then the number of entries."""
+        size = self.layout.sizes[key]
+        if weights:
+            step = (PAGE - HEADER) // self.layout.weight_bytes
+            return np.minimum(np.arange(size.weight_pages + 1) * step, size.entries)
+        name = f"{key.path}/starts"
+        if name not in self._starts:
+            starts = self.store.slice(name, 0, size.pages + 1)
+            if starts[0] != 0 or starts[-1] != size.entries or (np.diff(starts) <= 0).any():
+                raise damaged(self.store.location, name, "it does not divide the tile's entries")
+            self._starts[name] = starts
+        return self._starts[name]
+
+    def rows_before_pages(self, key: TileKey) -> Array:
+        """For each of ``starts``, the number of rows that begin before it."""
+        if key.path not in self._starts:
+            self._starts[key.path] = np.searchsorted(self.index.offsets(key), self.starts(key))
+        return self._starts[key.path]
+
+    def _add_column(
+        self, reader: Reader, key: TileKey, weights: bool, static: int, unpack: bool
+    ) -> int:
+        layout, name = self.layout, _column_name(key, weights)
+        codec, item = ("weights", layout.weight_bytes) if weights else (layout.codec, 4)
+        return reader.add_column(
+            name,
+            self.starts(key, weights),
+            layout.seed(name),
+            codec,
+            layout.span(key.column),
+            item,
+            static,
+            unpack,
+        )
+
+    def column(self, key: TileKey, weights: bool = False) -> int:
+        name = _column_name(key, weights)
+        with self._lock:
+            if name not in self._columns:
+                # The smallest lists come last, and a page of them serves the most vertices.
+                share = self._tuning["static-share"] * self._cache_pages / self.pages
+                static = int(share * self.layout.columns(key)[name])
+                self._columns[name] = self._add_column(
+                    self.reader, key, weights, static, self.budget.unpacked
+                )
+            return self._columns[name]
+
+    def table(self, keys: Sequence[TileKey], weights: bool = False, heads: bool = True) -> Array:
+        """Tiles for a kernel, each with all its entries to work on."""
+        weights = weights and self.layout.weight_type is not None
+        table = np.empty((len(keys), TILE_FIELDS), np.int64)
+        for row, key in zip(table, keys, strict=True):
+            *index, heads_at = self.index.tile(key)
+            weighted = (self.column(key, True), self.layout.weight_bytes) if weights else (0, 0)
+            entries = self.layout.sizes[key].entries
+            row[:] = *index, heads_at if heads else 0, self.column(key), *weighted, 0, entries
+        return table
+
+    def sweep(self, side: str, weights: bool = False) -> int:
+        """The name of a dense pass, for ``Reader.lane``."""
+        return (1 + (side == "in") + 2 * weights) if self._tuning["resist-sweeps"] else 0
+
+    def cached(self) -> dict[str, int]:
+        """Neighbour pages in the cache, for each side."""
+        counts = dict.fromkeys(self.layout.sides, 0)
+        for name, column in list(self._columns.items()):
+            if name.endswith("neighbors"):
+                counts[name.partition("/")[0]] += _native.cached_pages(column)
+        return counts
+
+    def all_cached(self, keys: Iterable[TileKey], weights: bool = False) -> bool:
+        """Whether kernels can read these tiles in any order, straight from memory."""
+        return self.budget.unpacked and all(
+            _native.cached_pages(self._columns[name]) == pages if name in self._columns else False
+            for key in keys
+            for name, pages in list(self.layout.columns(key).items())[: 1 + weights]
+        )
+
+    def need(self, names: Iterable[str]) -> None:
+        """Make sure that these files are on this machine."""
+        if self.mirror:
+            self.mirror.need(names)
+
+    def need_entries(self, ranges: Iterable[tuple[TileKey, int, int]], weights: bool) -> None:
+        names, size = [], self.layout.block_pages
+        for key, start, stop in ranges:
+            for kind in {False, weights and self.layout.weight_type is not None}:
+                if start < stop:
+                    first, last = (
+                        np.searchsorted(self.starts(key, kind), [start, stop - 1], "right") - 1
+                    )
+                    # A merged read never leaves its block, so no other block is touched.
+                    blocks = range(first // size, last // size + 1)
+                    names += [block_name(_column_name(key, kind), block) for block in blocks]
+        self.need(names)
+
+    def load_index(self) -> None:
+        layout = self.layout
+        for name in ("ordinals", *(f"{side}/degree" for side in layout.sides)):
+            self.need(self.store.chunk_names(name))
+            for interval in layout.used_intervals:
+                self.index.vertex_array(name, (interval,))
+                self.index.keep_only([], None)
+        for key in layout.sizes:
+            self.need(self.index.files(key))
+            self.column(key)
+            self.rows_before_pages(key)
+            self.index.keep_only([], None)
+
+    def read_tile(self, key: TileKey) -> None:
+        """Check and decode every page of a tile, and cache those that there is room for."""
+        entries = self.layout.sizes[key].entries
+        self.need_entries([(key, 0, entries)], weights=True)
+        for weights in {False, self.layout.weight_type is not None}:
+            with self.reader.lane(self.sweep(key.side, weights)) as lane:
+                lane.starts[0], lane.stops[0] = 0, entries
+                touch(lane.neighbors, self.column(key, weights), lane, 1)
+
+
+def _column_name(key: TileKey, weights: bool) -> str:
+    return f"{key.path}/{'weights' if weights else 'neighbors'}"

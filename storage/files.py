@@ -1,0 +1,93 @@
+"""The files of a store, in a local folder or behind a URL, and durable writes."""
+
+from __future__ import annotations
+
+import errno
+import os
+import uuid
+import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from daskgraph.errors import StoreError
+
+
+def is_url(location: str) -> bool:
+    return "://" in location
+
+
+def unreadable(location: str, name: str, error: OSError) -> StoreError:
+    if isinstance(error, FileNotFoundError):
+        why = "it is missing. If the store was replaced, open it again; else restore or rebuild it"
+    elif error.errno in (errno.EMFILE, errno.ENFILE):
+        why = "too many files are open. Raise the limit with `ulimit -n`"
+    else:
+        why = error.strerror or str(error)
+    return StoreError(f"cannot read {location}/{name}: {why}")
+
+
+class Folder:
+    """Holds the folder open, so that a store put in its place is never read by mistake."""
+
+    def __init__(self, path: str) -> None:
+        self.descriptor = os.open(path, os.O_RDONLY | os.O_DIRECTORY)
+        weakref.finalize(self, os.close, self.descriptor)
+
+    def read(self, name: str) -> bytes:
+        with open(os.open(name, os.O_RDONLY, dir_fd=self.descriptor), "rb") as file:
+            return file.read()
+
+
+class Remote:
+    def __init__(self, url: str) -> None:
+        import fsspec
+
+        try:
+            self._system, self._root = fsspec.core.url_to_fs(url)
+        except (ImportError, ValueError) as error:
+            raise StoreError(f"cannot open {url}: {error}") from None
+
+    def read(self, name: str) -> bytes:
+        try:
+            return bytes(self._system.cat_file(f"{self._root}/{name}"))
+        except OSError:
+            raise
+        except Exception as error:  # each file system has errors of its own
+            raise OSError(str(error)) from error
+
+
+def sync(path: str | Path) -> None:
+    """Make a file's contents, or a folder's names, survive a power cut."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+@contextmanager
+def writing(what: object) -> Iterator[None]:
+    """Turn a full disk or a refused write into an error that names what was being written."""
+    try:
+        yield
+    except OSError as error:
+        way_out = ". Free some space, or choose another folder" * (error.errno == errno.ENOSPC)
+        raise StoreError(f"cannot write {what}: {error.strerror or error}{way_out}") from error
+
+
+@contextmanager
+def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+    """Yield a temporary name, which takes the place of ``path`` only if the block finishes."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    try:
+        with writing(path):
+            yield partial
+            if durable:
+                sync(partial)
+            partial.replace(path)
+            if durable:
+                sync(path.parent)
+    finally:
+        with suppress(OSError):
+            partial.unlink()

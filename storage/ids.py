@@ -1,0 +1,105 @@
+"""Between users' ids and internal numbers.
+
+An id's *ordinal* is its place among all ids in ascending order. Its *vertex* is its place on disk.
+"""
+
+from __future__ import annotations
+
+import bisect
+import reprlib
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from daskgraph.errors import VertexNotFound
+from daskgraph.jit import Array
+from daskgraph.storage.layout import CHUNK, damaged
+from daskgraph.storage.store import Store, by_chunk
+
+
+class Ids:
+    """Holds no more than a chunk of ids at a time."""
+
+    def __init__(self, store: Store) -> None:
+        self._store = store
+        self._count = store.layout.vertices
+        self._text = store.layout.id_type == "string"
+        self._firsts: dict[int, Any] = {}
+        self._latest: tuple[int, Array] = (-1, np.empty(0))
+        self.dtype = np.dtype(object if self._text else store.layout.id_type)
+
+    def slice(self, start: int, stop: int) -> Array:
+        """The ids with ordinals ``start`` to ``stop - 1``."""
+        if not self._text:
+            return self._store.slice("ids", start, stop)
+        import pyarrow as pa
+
+        offsets = self._store.slice("id_offsets", start, stop + 1)
+        data = self._store.slice("id_bytes", int(offsets[0]), int(offsets[-1]))
+        try:
+            buffers = pa.py_buffer(offsets - offsets[0]), pa.py_buffer(data)
+            names = pa.LargeStringArray.from_buffers(stop - start, *buffers)
+            names.validate(full=True)
+        except pa.ArrowInvalid as error:
+            raise damaged(self._store.location, "id_offsets", str(error)) from None
+        return np.asarray(names.to_numpy(zero_copy_only=False))
+
+    def _chunk(self, number: int) -> Array:
+        latest = self._latest
+        if latest[0] != number:
+            ids = self.slice(number * CHUNK, min(self._count, (number + 1) * CHUNK))
+            self._latest = latest = number, ids
+        return latest[1]
+
+    def _first(self, number: int) -> Any:
+        if number not in self._firsts:
+            self._firsts[number] = self.slice(number * CHUNK, number * CHUNK + 1)[0]
+        return self._firsts[number]
+
+    def of_ordinals(self, ordinals: Array) -> Array:
+        ids = np.empty(len(ordinals), self.dtype)
+        for number, places in by_chunk(ordinals):
+            ids[places] = self._chunk(number)[ordinals[places] % CHUNK]
+        return ids
+
+    def of_vertices(self, vertices: Array) -> Array:
+        return self.of_ordinals(self._store.take("ordinals", vertices))
+
+    def vertices(self, ids: Iterable[Any]) -> Array:
+        """The vertex of each id."""
+        wanted = self._as_array(ids)
+        order = np.argsort(wanted, kind="stable")
+        wanted = wanted[order]
+        ordinals = np.empty(len(wanted), np.int64)
+        chunks, done = range(-(-self._count // CHUNK)), 0
+        while done < len(wanted):
+            number = bisect.bisect_right(chunks, wanted[done], key=self._first) - 1
+            if number < 0 or wanted[done] > (known := self._chunk(number))[-1]:
+                raise self._not_found(wanted[done])
+            here = wanted[done : np.searchsorted(wanted, known[-1:], side="right")[0]]
+            places = np.searchsorted(known, here)
+            if len(absent := here[known[places] != here]):
+                raise self._not_found(absent[0])
+            ordinals[order[done : done + len(here)]] = places + number * CHUNK
+            done += len(here)
+        return self._store.take("vertices", ordinals)
+
+    def _as_array(self, ids: Iterable[Any]) -> Array:
+        if getattr(ids, "dtype", None) == self.dtype and not self._text:
+            return np.asarray(ids)
+        values = list(ids)
+        limits = None if self._text else np.iinfo(self.dtype)
+        for value in values:
+            if limits is None:
+                possible = isinstance(value, str)
+            else:
+                possible = isinstance(value, int | np.integer) and limits.min <= value <= limits.max
+            if not possible:
+                raise self._not_found(value)
+        return np.array(values, self.dtype)
+
+    def _not_found(self, value: Any) -> VertexNotFound:
+        shown = reprlib.repr(value.item() if isinstance(value, np.generic) else value)
+        kind = "strings" if self._text else "integers"
+        return VertexNotFound(f"the graph has no vertex {shown}; its ids are {kind}")

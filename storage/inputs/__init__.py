@@ -1,0 +1,1 @@
+"""Turns files and objects into batches of edges."""

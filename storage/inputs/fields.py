@@ -1,0 +1,289 @@
+"""Splits a block of text into rows and fields, and turns fields into ids and weights.
+
+Arrow's CSV reader knows neither runs of spaces, nor comments, nor the line of a bad value, and
+``007`` would pass through it as 7. Arrow does parse the floating-point numbers.
+"""
+
+from __future__ import annotations
+
+import reprlib
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from daskgraph.errors import InputError
+from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, IdColumn
+
+SPACES = 0  # as a delimiter: any run of spaces and tabs
+_TAB, _LF, _CR, _SPACE, _QUOTE, _COMMA, _MINUS, _POINT, _ZERO = b'\t\n\r ",-.0'
+_PLAIN_DIGITS = 18  # any number of so many digits fits an int64
+_UNCLOSED, _AFTER_QUOTE = 1, 2
+
+
+class Block(NamedTuple):
+    data: bytes  # whole lines, each with its end
+    line: int  # the number of the first
+
+
+class Spans(NamedTuple):
+    starts: Array  # of each field
+    ends: Array
+    values: Array  # a field's value if it is a plain natural number, else -1
+    firsts: Array  # each row's first field; a blank row or a comment has none
+    offsets: Array  # where each row starts
+    remarks: Array  # whether each row is a comment
+
+
+@inline
+def _is_padding(byte: int, delimiter: int) -> bool:
+    return (byte == _SPACE) | ((byte == _TAB) & (delimiter != _TAB))
+
+
+@inline
+def _ends_field(byte: int, delimiter: int) -> bool:
+    ends = _is_padding(byte, SPACES) if delimiter == SPACES else byte == delimiter
+    return ends | (byte == _LF) | (byte == _CR)
+
+
+@inline
+def _natural(data: Array, start: int, end: int) -> int:
+    if not 0 < end - start <= _PLAIN_DIGITS or (data[start] == _ZERO and end - start > 1):
+        return -1
+    value = 0
+    for at in range(start, end):
+        if not 0 <= data[at] - _ZERO <= 9:
+            return -1
+        value = 10 * value + data[at] - _ZERO
+    return value
+
+
+@kernel
+def _split(data: Array, delimiter: int, marks: Array, spans: Spans) -> tuple[int, int]:
+    """Return the number of whole rows, and what stopped the next. Quoted fields are unescaped."""
+    at, row, field = 0, 0, 0
+    while at < len(data):
+        spans.firsts[row], spans.offsets[row], spans.remarks[row] = field, at, False
+        kept = field  # empty fields at the end of a row do not count
+        while True:
+            while _is_padding(data[u64(at)], delimiter):
+                at += 1
+            start, byte, value = at, data[u64(at)], 0
+            if marks[byte]:
+                first = field == spans.firsts[row]
+                after_edge = delimiter == SPACES and field - spans.firsts[row] >= 2
+                if first or (after_edge and _ends_field(data[at + 1], SPACES)):
+                    spans.remarks[row] = first
+                    while data[at] != _LF and data[at] != _CR:
+                        at += 1
+                    break
+            while u64(data[u64(at)] - _ZERO) <= 9:
+                value = 10 * value + data[u64(at)] - _ZERO
+                at += 1
+            end = at
+            if byte == _QUOTE:
+                start = end = at = at + 1
+                while at < len(data) and (data[at] != _QUOTE or data[at + 1] == _QUOTE):
+                    data[end] = data[at]
+                    end, at = end + 1, at + 1 + (data[at] == _QUOTE)
+                if at == len(data):
+                    return row, _UNCLOSED
+                at += 1
+                while delimiter != SPACES and _is_padding(data[at], delimiter):
+                    at += 1
+                if not _ends_field(data[at], delimiter):
+                    return row, _AFTER_QUOTE
+                value = _natural(data, start, end)
+            elif not _ends_field(data[u64(at)], delimiter):
+                while not _ends_field(data[u64(at)], delimiter):
+                    at += 1
+                end = at
+                while _is_padding(data[end - 1], delimiter):
+                    end -= 1
+                value = _natural(data, start, end)
+            elif not 0 < at - start <= _PLAIN_DIGITS or (byte == _ZERO and at - start > 1):
+                value = -1
+            place = u64(field)
+            spans.starts[place], spans.ends[place], spans.values[place] = start, end, value
+            field += 1
+            kept = field if end > start else kept
+            if data[u64(at)] == _LF or data[u64(at)] == _CR:
+                break
+            at += 1
+        at += 1 + (data[u64(at)] == _CR and at + 1 < len(data) and data[at + 1] == _LF)
+        row, field = row + 1, kept
+    spans.firsts[row], spans.offsets[row] = field, at
+    return row, 0
+
+
+@kernel
+def _integers(data: Array, starts: Array, ends: Array, out: Array) -> tuple[int, bool, bool]:
+    """Parse up to the first field that is not a 64-bit integer as Python would print it."""
+    negative = huge = False
+    for i in range(len(starts)):
+        minus = data[starts[i]] == _MINUS
+        start, value = starts[i] + minus, u64(0)
+        if start >= ends[i] or (data[start] == _ZERO and ends[i] - starts[i] > 1):
+            return i, negative, huge
+        for at in range(start, ends[i]):
+            digit = u64(data[at] - _ZERO)
+            if digit > 9 or value > (~u64(0) - digit) // u64(10):
+                return i, negative, huge
+            value = u64(10) * value + digit
+        if minus and value > u64(1) << u64(63):
+            return i, negative, huge
+        out[i] = u64(0) - value if minus else value
+        negative |= minus
+        huge |= not minus and value >> u64(63) != 0
+    return len(starts), negative, huge
+
+
+@kernel
+def _gather(data: Array, starts: Array, offsets: Array, out: Array) -> None:
+    for i in range(len(starts)):
+        source, target = data[starts[i] :], out[offsets[i] :]
+        for k in range(offsets[i + 1] - offsets[i]):
+            target[k] = source[k]
+
+
+@kernel
+def count_lines(data: Array) -> int:
+    lines = 0
+    for at in range(len(data) - 1):
+        lines += (data[at] == _LF) | ((data[at] == _CR) & (data[at + 1] != _LF))
+    return int(lines + (len(data) > 0 and (data[-1] == _LF or data[-1] == _CR)))
+
+
+class Fields:
+    """A block, split. Rows and fields are numbered from 0 within it."""
+
+    def __init__(
+        self, name: str, block: Block, delimiter: int = SPACES, comments: str = ""
+    ) -> None:
+        self.name, self.block = name, block
+        self._data = np.frombuffer(bytearray(block.data), np.uint8)
+        size = len(self._data) + 1  # only what is used of these gets any memory
+        starts, ends, firsts, offsets = (np.empty(size, np.int32) for _ in range(4))
+        spans = Spans(starts, ends, np.empty(size, np.int64), firsts, offsets, np.empty(size, bool))
+        marks = np.zeros(256, bool)
+        marks[list(comments.encode())] = True
+        rows, self._fault = _split(self._data, delimiter, marks, spans)
+        self._spans, self.values = spans, spans.values
+        self.firsts, self.counts = firsts[:rows], np.diff(firsts[: rows + 1])
+        self.remarks = spans.remarks[:rows]
+        self.total, self.whole = int(firsts[rows]), int(offsets[rows])  # fields, bytes
+
+    @property
+    def inside_quotes(self) -> bool:
+        return self._fault == _UNCLOSED
+
+    def checked(self) -> Fields:
+        if self._fault:
+            why = (
+                "a quote is never closed" if self.inside_quotes else "text follows a closing quote"
+            )
+            raise self.error(len(self.firsts), why)
+        return self
+
+    def where(self, row: int) -> str:
+        before = np.frombuffer(self.block.data, np.uint8)[: self._spans.offsets[row]]
+        return f"{self.name}, line {self.block.line + count_lines(before)}"
+
+    def error(self, row: int, why: str) -> InputError:
+        return InputError(f"{self.where(row)}: {why}")
+
+    def refuse(self, fields: Array, bad: Array, why: str) -> None:
+        """Raise about the first of ``fields`` that is ``bad``; ``{}`` in ``why`` shows it."""
+        if bad.any():
+            field = int(fields[bad.argmax()])
+            row = int(np.searchsorted(self.firsts, field, "right")) - 1
+            raise self.error(row, why.replace("{}", reprlib.repr(self.text(field))))
+
+    def text(self, field: int) -> str:
+        data = self._data[self._spans.starts[field] : self._spans.ends[field]]
+        return data.tobytes().decode(errors="replace")
+
+    def row(self, row: int) -> list[str]:
+        return [self.text(self.firsts[row] + k) for k in range(self.counts[row])]
+
+    def line(self, row: int) -> bytes:
+        return self.block.data[self._spans.offsets[row] : self._spans.offsets[row + 1]]
+
+    def first_bytes(self, rows: Array) -> Array:
+        return np.asarray(self._data[self._spans.starts[self.firsts[rows]]])
+
+    def _strings(self, fields: Array) -> tuple[Array, Array]:
+        starts = self._spans.starts[fields]
+        offsets = np.zeros(len(fields) + 1, np.int64)
+        np.cumsum(self._spans.ends[fields] - starts, out=offsets[1:])
+        data = np.empty(offsets[-1], np.uint8)
+        _gather(self._data, starts, offsets, data)
+        return offsets, data
+
+    def ids(self, fields: Array) -> IdColumn:
+        """Integers if all are; else strings, which may yet turn out not to be UTF-8."""
+        values = self.values[fields]
+        if not len(values) or values.min() >= 0:
+            return values
+        starts, ends = self._spans.starts[fields], self._spans.ends[fields]
+        self.refuse(fields, starts == ends, "an endpoint is empty")
+        count, negative, huge = _integers(self._data, starts, ends, values.view(np.uint64))
+        if count == len(fields) and not (negative and huge):
+            return values.view(np.uint64) if huge else values
+        self.refuse(
+            fields, ends - starts > MAX_ID_BYTES, f"an id is over {MAX_ID_BYTES} bytes long"
+        )
+        return _arrow(*self._strings(fields))
+
+    def naturals(self, fields: Array, low: int, high: int, what: str = "vertex") -> Array:
+        """Whole numbers that the format confines to ``low .. high``."""
+        values = self.values[fields]
+        if len(values) and values.min() < 0:  # a sign or leading zeros are allowed here
+            numbers = self._floats(fields, ".", f"the {what} {{}} is not a number")
+            self.refuse(fields, numbers != np.floor(numbers), f"the {what} {{}} is not whole")
+            values = np.clip(numbers, -1, 2.0**62).astype(np.int64)
+        outside = (values < low) | (values > high)
+        self.refuse(fields, outside, f"the {what} {{}} is outside the range {low} to {high}")
+        return values
+
+    def weights(self, fields: Array, decimal: str = ".") -> Array:
+        plain = self.values[fields]
+        if not len(plain) or plain.min() >= 0:
+            weights = plain.astype(np.float64)
+        else:
+            why = "the weight {} is not a number"
+            if decimal == ",":
+                why += " with a decimal comma (see the option decimal)"
+            weights = self._floats(fields, decimal, why)
+            self.refuse(fields, np.isnan(weights), why)
+        large = np.flatnonzero(plain > EXACT_FLOAT)
+        inexact = weights[large].astype(np.int64) != plain[large]
+        self.refuse(fields[large], inexact, "the weight {} has no exact float64")
+        return weights
+
+    def _floats(self, fields: Array, decimal: str, why: str) -> Array:
+        offsets, data = self._strings(fields)
+        if decimal == ",":
+            data[data == _POINT] = _SPACE  # it could be a thousands mark, so it must fail
+            data[data == _COMMA] = _POINT
+        strings = _arrow(offsets, data)
+        try:
+            return np.asarray(strings.cast(pa.float64()).to_numpy())
+        except pa.ArrowInvalid:
+            low, high = 0, len(fields)
+        while high - low > 1:
+            middle = (low + high) // 2
+            try:
+                strings[low:middle].cast(pa.float64())
+                low = middle
+            except (pa.ArrowInvalid, UnicodeDecodeError):
+                high = middle
+        self.refuse(fields, np.arange(len(fields)) == low, why)
+        raise AssertionError("unreachable")
+
+
+def _arrow(offsets: Array, data: Array) -> Any:
+    return pa.LargeStringArray.from_buffers(
+        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
+    )

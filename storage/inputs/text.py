@@ -1,0 +1,132 @@
+"""Cuts a stream into blocks of whole lines, and settles its encoding."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from collections.abc import Callable, Iterator
+
+import numpy as np
+import pyarrow as pa
+
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.storage.inputs.batch import IdColumn, Reading
+from daskgraph.storage.inputs.fields import Block, Fields, count_lines
+from daskgraph.storage.inputs.streams import READ_ERRORS, Stream, unreadable
+
+BLOCK_BYTES = 1 << 20  # with its fields, a block stays in the processor's cache
+MAX_LINE = 64 << 20
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+# Western text has few accented letters in a row; Cyrillic, Greek or Chinese is all such runs.
+_NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+
+
+def encoding_of(stream: Stream, reading: Reading) -> str | None:
+    """The encoding that the user or the file names. Without one, bytes pass through as they are."""
+    marked = next((name for mark, name in _MARKS.items() if stream.head.startswith(mark)), None)
+    if marked or reading.encoding:
+        return marked or reading.encoding
+    even, odd = stream.head[0:400:2], stream.head[1:400:2]
+    for zeros, text, name in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and not re.search(rb"[\x00-\x08]", text):
+            return name
+    return None
+
+
+def head_text(stream: Stream, reading: Reading) -> str:
+    return stream.head.decode(encoding_of(stream, reading) or "utf-8", errors="replace")
+
+
+def _last_line_end(data: bytes) -> int:
+    """A final carriage return waits, since a line feed may follow it."""
+    return max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
+
+
+def blocks(
+    stream: Stream, reading: Reading, whole_rows: Callable[[bytes], int] = len
+) -> Iterator[Block]:
+    """``whole_rows`` says how much of some lines can be split without the text that follows."""
+    encoding = encoding_of(stream, reading)
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    if encoding and encoding != "utf-8-sig":
+        reading.found(encoding)
+    rest, line = b"", 1
+    while True:
+        try:
+            data = stream.read(max(BLOCK_BYTES, len(rest)))
+            reading.progress.bytes += len(data)
+            finished = not data
+            if decoder:
+                data = decoder.decode(data, finished).encode()
+        except UnicodeError as error:
+            read = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            where = f"{stream.name}, line {line + (rest + read).count(10)}"
+            raise InputError(
+                f"{where}: it is not {encoding} text; see the option encoding"
+            ) from None
+        except READ_ERRORS as error:
+            raise unreadable(f"{stream.name}, after line {line - 1}", error) from error
+        data = rest + data
+        if (zero := data.find(0)) >= 0:
+            where = f"{stream.name}, line {line + data.count(10, 0, zero)}"
+            raise InputError(
+                f"{where}: a zero byte, so it is damaged or not text; see the option format"
+            )
+        if finished:
+            if data := data.removesuffix(b"\x1a"):  # DOS ended files so
+                yield Block(data if data.endswith((b"\n", b"\r")) else data + b"\n", line)
+            return
+        cut = _last_line_end(data)
+        cut = whole_rows(data[:cut]) if b'"' in data else cut
+        data, rest = data[:cut], data[cut:]
+        if len(rest) > MAX_LINE:
+            raise InputError(
+                f"{stream.name}, line {line}: it is longer than the limit of {MAX_LINE >> 20} MiB, "
+                "or a quote is never closed"
+            )
+        if data:
+            yield Block(data, line)
+            line += count_lines(np.frombuffer(data, np.uint8))
+
+
+class Names:
+    """Takes ids as UTF-8 or, where a file is not and looks Western, as Windows-1252."""
+
+    def __init__(self, reading: Reading) -> None:
+        self._reading = reading
+        self._seen: set[str] = set()
+
+    def ids(self, fields: Fields, which: Array) -> IdColumn:
+        ids = fields.ids(which)
+        if isinstance(ids, np.ndarray):
+            return ids
+        offsets, data = np.frombuffer(ids.buffers()[1], np.int64), ids.buffers()[2].to_pybytes()
+        if data.isascii():
+            return ids
+        high = np.frombuffer(data, np.uint8) >= 0x80
+        try:
+            ids.validate(full=True)
+            self._seen.add("utf-8")
+        except pa.ArrowInvalid:
+            self._seen.add("cp1252")
+            self._reading.found("not UTF-8, so taken as Windows-1252 (see the option encoding)")
+            if not _NOT_WESTERN.search(data):
+                widths = np.array(
+                    [len(bytes([b]).decode("cp1252", "replace").encode()) for b in range(256)]
+                )
+                moved = np.concatenate([[0], np.cumsum(widths[np.frombuffer(data, np.uint8)])])
+                buffers = pa.py_buffer(moved[offsets]), pa.py_buffer(data.decode("cp1252").encode())
+                ids = pa.LargeStringArray.from_buffers(len(ids), *buffers)
+            else:
+                self._seen.add("unknown")
+        if len(self._seen) > 1:
+            why = "the encoding of {} is not clear; name it with the option encoding"
+            fields.refuse(which, offsets[1:] > high.argmax(), why)
+        return ids

@@ -1,0 +1,200 @@
+"""What a store's root metadata says; docs/format.md describes the format."""
+
+from __future__ import annotations
+
+import json
+import zlib
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daskgraph.errors import StoreError
+
+FORMAT = 1
+ROOT = "zarr.json"
+PAGE = 4096
+HEADER = 8  # bytes at the start of a page
+CHUNK = 1 << 17  # elements in a chunk of an index array: one id is found in under a millisecond
+MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round intervals up
+MAX_INTERVALS = 256
+WEIGHT_TYPES = ("uint8", "float32", "float64")
+
+
+class TileKey(NamedTuple):
+    """The lists of interval ``row`` in one direction, cut down to interval ``column``."""
+
+    side: str  # "out" or "in"
+    row: int
+    column: int
+
+    @property
+    def path(self) -> str:
+        return f"{self.side}/{self.row}.{self.column}"
+
+
+class TileSize(NamedTuple):
+    rows: int  # that are not empty
+    entries: int
+    pages: int
+    weight_pages: int
+
+
+def interval_width(vertices: int, intervals: int) -> int:
+    """Whole 64-bit words of a bitmap, so that no two intervals share one."""
+    return max(1, -(-vertices // (64 * intervals))) * 64
+
+
+def block_name(column: str, block: int) -> str:
+    return f"{column}/c.{block}.0"
+
+
+@dataclass
+class Layout:
+    id: str  # new for every build
+    vertices: int
+    edges: int
+    directed: bool
+    id_type: str  # "int64", "uint64" or "string"
+    weight_type: str | None
+    min_weight: float
+    mean_weight: float
+    codec: str
+    order: str
+    intervals: int
+    block_pages: int
+    longest: dict[str, int] = field(default_factory=dict)  # list, for each side
+    degrees: list[int] = field(default_factory=list)  # vertices by bit length of out-degree
+    report: dict[str, Any] = field(default_factory=dict)
+    tiles: dict[str, list[int]] = field(default_factory=dict)  # those with entries: a TileSize
+    arrays: dict[str, int] = field(default_factory=dict)  # length of each index array
+    files: dict[str, int] = field(default_factory=dict)  # CRC-32 of all but the root and blocks
+
+    @property
+    def sides(self) -> tuple[str, ...]:
+        return ("out", "in") if self.directed else ("out",)
+
+    def side(self, direction: str) -> str:
+        """An undirected graph keeps one copy for both directions."""
+        return direction if self.directed else "out"
+
+    @cached_property
+    def width(self) -> int:
+        return interval_width(self.vertices, self.intervals)
+
+    def span(self, interval: int) -> tuple[int, int]:
+        low = min(interval * self.width, self.vertices)
+        return low, min(low + self.width, self.vertices)
+
+    @cached_property
+    def used_intervals(self) -> range:
+        """Rounding the width up can leave the last intervals of a small graph empty."""
+        return range(-(-self.vertices // self.width))
+
+    @cached_property
+    def sizes(self) -> dict[TileKey, TileSize]:
+        sizes = {}
+        for path, size in self.tiles.items():
+            side, row, column = path.replace("/", ".").split(".")
+            sizes[TileKey(side, int(row), int(column))] = TileSize(*size)
+        return dict(sorted(sizes.items()))
+
+    @cached_property
+    def entries(self) -> int:
+        """List entries in one direction."""
+        return sum(size.entries for key, size in self.sizes.items() if key.side == "out")
+
+    @cached_property
+    def pages(self) -> dict[str, int]:
+        """Pages of neighbours on each side."""
+        return {
+            side: sum(s.pages for k, s in self.sizes.items() if k.side == side)
+            for side in self.sides
+        }
+
+    @property
+    def weight_bytes(self) -> int:
+        return np.dtype(self.weight_type).itemsize if self.weight_type else 0
+
+    def columns(self, key: TileKey) -> dict[str, int]:
+        """The paged arrays of a tile, with their numbers of pages."""
+        size = self.sizes[key]
+        columns = {f"{key.path}/neighbors": size.pages, f"{key.path}/weights": size.weight_pages}
+        return {name: pages for name, pages in columns.items() if pages}
+
+    def seed(self, column: str) -> int:
+        """Ties the checksum of a page to its store and its array."""
+        return zlib.crc32(f"{self.id}/{column}".encode())
+
+    def encode(self) -> bytes:
+        return _seal({"format": FORMAT, **asdict(self)})
+
+    def check(self) -> None:
+        """Refuse numbers that a kernel could not safely rely on."""
+        counts = [self.vertices, self.edges, self.intervals, self.block_pages]
+        counts += [*self.arrays.values(), *self.longest.values()]
+        counts += [count for size in self.tiles.values() for count in size]
+        possible = (
+            all(type(count) is int and 0 <= count < 2**56 for count in counts)
+            and self.vertices <= MAX_VERTICES
+            and 1 <= self.intervals <= MAX_INTERVALS
+            and self.block_pages >= 1
+            and self.id.isalnum()
+            and self.id_type in ("int64", "uint64", "string")
+            and self.weight_type in (None, *WEIGHT_TYPES)
+            and self.codec in ("packed", "raw")
+            and all(self.longest[side] <= self.vertices for side in self.sides)
+            and not any(name.startswith("/") or ".." in name for name in self.files)
+            and all(
+                key.side in self.sides
+                and key.row in self.used_intervals
+                and key.column in self.used_intervals
+                and 1 <= size.rows <= min(self.width, size.entries)
+                and size.pages >= 1
+                and size.weight_pages == weight_pages(size.entries, self.weight_bytes)
+                for key, size in self.sizes.items()
+            )
+        )
+        if not possible:
+            raise ValueError("its numbers are impossible")
+
+
+def weight_pages(entries: int, item: int) -> int:
+    return -(-entries // ((PAGE - HEADER) // item)) if item else 0
+
+
+def _seal(fields: dict[str, Any]) -> bytes:
+    checksum = zlib.crc32(json.dumps(fields, sort_keys=True).encode())
+    attributes = {"daskgraph": fields, "checksum": checksum}
+    root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
+    return json.dumps(root, sort_keys=True, indent=1).encode()
+
+
+def decode(data: bytes, location: str) -> Layout:
+    """Parse the root metadata, of which every byte must be as the build wrote it."""
+    try:
+        fields = dict(json.loads(data)["attributes"]["daskgraph"])
+        version = int(fields["format"])
+    except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
+        raise StoreError(
+            f"{location} is not a daskgraph store, or its {ROOT} is damaged; build it from its edges"
+        ) from None
+    if version > FORMAT:
+        raise StoreError(
+            f"{location}/{ROOT} has format version {version}, and this daskgraph reads up to "
+            f"version {FORMAT}; upgrade daskgraph"
+        )
+    try:
+        if _seal(fields) != data:
+            raise ValueError("its checksum does not match")
+        del fields["format"]
+        layout = Layout(**fields)
+        layout.check()
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise damaged(location, ROOT, str(error)) from None
+    return layout
+
+
+def damaged(location: str, name: str, why: str) -> StoreError:
+    return StoreError(f"{location}/{name} is damaged: {why}. Restore it, or build the store again")

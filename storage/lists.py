@@ -1,0 +1,170 @@
+"""Whole lists, gathered from the tiles that hold their parts."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from daskgraph.jit import Array, i64, inline, kernel, u64
+from daskgraph.storage.cursor import BATCH, Lane, plan, stretch, weight_at
+from daskgraph.storage.edges import Edges
+from daskgraph.storage.layout import Layout, TileKey
+from daskgraph.storage.space import zeros
+from daskgraph.storage.tiles import list_of, tile_at
+
+_BATCH_ENTRIES = 1 << 18  # 1 MiB of neighbours stays in the processor's cache
+
+
+class Lists(NamedTuple):
+    """Room for a batch of lists. List ``i`` is ``neighbors[offsets[i]:offsets[i + 1]]``."""
+
+    offsets: Array
+    neighbors: Array
+    weights: Array  # empty if not wanted
+    filled: Array
+
+    @staticmethod
+    def room(layout: Layout) -> int:
+        """Entries for a batch or the longest list, and one to spare."""
+        return max(_BATCH_ENTRIES, sum(layout.longest.values())) + 1
+
+    @classmethod
+    def allocate(cls, layout: Layout, weights: bool = False) -> Lists:
+        room = cls.room(layout)
+        offsets, filled = np.empty((2, BATCH + 1), np.int64)
+        return cls(offsets, zeros(room, np.uint32), zeros(room * weights, np.float64), filled)
+
+
+@inline
+def sort(values: Array) -> None:
+    """Shell sort, which needs no memory. For the short arrays inside a kernel."""
+    gap = 1
+    while gap < len(values) // 3:
+        gap = gap * 9 // 4 + 2
+    while gap:
+        for i in range(gap, len(values)):
+            value, place = values[u64(i)], i
+            while place >= gap and values[u64(place - gap)] > value:
+                values[u64(place)] = values[u64(place - gap)]
+                place -= gap
+            values[u64(place)] = value
+        gap = 0 if gap == 1 else max(1, gap * 4 // 9)
+
+
+@kernel
+def collect(table: Array, lane: Lane, vertices: Array, lists: Lists) -> int:
+    """Fetch the lists of as many of the ascending vertices as there is room for; return how many.
+
+    A list is its parts in the order of the table.
+    """
+    count = min(len(vertices), BATCH)
+    offsets, filled = lists.offsets, lists.filled
+    for i in range(count):
+        filled[i] = 0
+    for t in range(len(table)):
+        tile, row = tile_at(table, t), 0
+        total = 0
+        for i in range(count if vertices[0] < tile.high and vertices[count - 1] >= tile.low else 0):
+            row, start, stop = list_of(tile, i64(vertices[i]), row)
+            filled[i] += stop - start
+            total += filled[i]
+            if total >= len(lists.neighbors):
+                count = i
+                break
+        if count == 0:
+            raise IndexError("a list is longer than the store's metadata says")
+    offsets[0] = 0
+    for i in range(count):
+        offsets[i + 1] = offsets[i] + filled[i]
+        filled[i] = offsets[i]
+        if offsets[i + 1] >= len(lists.neighbors):
+            count = i
+            break
+    for t in range(len(table)):
+        tile, row, ranges = tile_at(table, t), 0, 0
+        for i in range(count if vertices[0] < tile.high and vertices[count - 1] >= tile.low else 0):
+            row, start, stop = list_of(tile, i64(vertices[i]), row)
+            if start < stop:
+                lane.vertices[ranges], lane.starts[ranges], lane.stops[ranges] = i, start, stop
+                ranges += 1
+        if ranges:
+            plan(lane.neighbors, tile.neighbors, lane, ranges)
+            if tile.weight_bytes:
+                plan(lane.weights, tile.weights, lane, ranges)
+        for r in range(ranges):
+            i, start, stop = lane.vertices[r], lane.starts[r], lane.stops[r]
+            while start < stop:
+                neighbors, base = stretch(lane, tile.weight_bytes > 0, start, stop)
+                target = lists.neighbors[filled[i] :]
+                for k in range(len(neighbors)):
+                    target[k] = neighbors[k]
+                for k in range(len(neighbors) if tile.weight_bytes else 0):
+                    lists.weights[filled[i] + k] = weight_at(base, tile.weight_bytes, start + k)
+                filled[i] += len(neighbors)
+                start += len(neighbors)
+    return count
+
+
+@kernel
+def _entry_ranges(table: Array, low: int, high: int, ranges: Array) -> None:
+    for t in range(len(table)):
+        tile = tile_at(table, t)
+        for end, vertex in enumerate((low, high)):
+            row = min(max(vertex, tile.low), tile.high) - tile.low
+            if len(tile.rows):
+                row = list_of(tile, min(tile.low + row, tile.high - 1), 0)[0]
+                row += tile.rows[row] < vertex
+            ranges[t, end] = tile.offsets[row]
+
+
+def tiles_of(layout: Layout, sides: Sequence[str], low: int, high: int) -> list[TileKey]:
+    """The tiles with parts of the lists of the vertices ``low .. high - 1``."""
+    rows = range(low // layout.width, -(-high // layout.width))
+    return [key for side in sides for key in layout.sizes if key.side == side and key.row in rows]
+
+
+def need_lists(edges: Edges, sides: Sequence[str], low: int, high: int, weights: bool) -> None:
+    """Make sure that the lists of a range of vertices are on this machine."""
+    if edges.mirror and low < high:
+        keys = tiles_of(edges.layout, sides, low, high)
+        edges.need(name for key in keys for name in edges.index.files(key))
+        ranges = np.empty((len(keys), 2), np.int64)
+        _entry_ranges(edges.table(keys), low, high, ranges)
+        edges.need_entries(
+            [(key, *r) for key, r in zip(keys, ranges.tolist(), strict=True)], weights
+        )
+
+
+def paged_table(edges: Edges, keys: Sequence[TileKey], weights: bool = False) -> Array:
+    """A table of many tiles, whose indexes are loaded one at a time."""
+    for key in keys if edges.budget.paged_index else ():
+        edges.index.tile(key)
+        edges.index.keep_only([], None)
+    return edges.table(keys, weights)
+
+
+def read_lists(
+    edges: Edges, side: str, vertices: Array, weights: bool = False
+) -> Iterator[tuple[Array, Array, Array | None]]:
+    """The edges of some ascending vertices, in batches of sources, targets and weights."""
+    if not len(vertices):
+        return
+    low, high = int(vertices[0]), int(vertices[-1]) + 1
+    weights = weights and edges.layout.weight_type is not None
+    need_lists(edges, [side], low, high, weights)
+    table = paged_table(edges, tiles_of(edges.layout, [side], low, high), weights)
+    lists = Lists.allocate(edges.layout, weights)
+    while len(vertices):
+        with edges.reader.lane() as lane:
+            count = collect(table, lane, vertices, lists)
+        edges.index.keep_only([], None)
+        size = lists.offsets[count]
+        sources = np.repeat(vertices[:count], np.diff(lists.offsets[: count + 1]))
+        yield (
+            sources,
+            lists.neighbors[:size].copy(),
+            lists.weights[:size].copy() if weights else None,
+        )
+        vertices = vertices[count:]

@@ -1,0 +1,273 @@
+/* A cursor serves one thread. A kernel gives it a plan, the ascending ranges of entries that it
+   will want, and then seeks to each. Nothing is read while seeks hit the cache. From the first miss
+   on, the cursor keeps the plan's missing pages in flight, merged, in a circular buffer. */
+#include <stdlib.h>
+
+#include "native.h"
+
+enum { REQUEST_PAGES = 64 }; /* 256 KiB: larger requests gave no more throughput */
+
+struct Cursor {
+    Window window;
+    Reader *reader;
+    Uring *uring;
+    Column *column;
+
+    const int64_t *starts, *stops; /* the plan */
+    int64_t ranges;
+    int64_t ahead_range, ahead_page; /* how far reading ahead has come */
+    int64_t used_range;              /* how far counting bytes_used has come */
+
+    Request *requests; /* in flight or unconsumed: oldest .. newest - 1, modulo depth */
+    int64_t oldest, newest;
+    int64_t consumed; /* pages of the oldest request */
+    uint8_t *buffer;  /* buffer_pages for requests, then one spare page */
+    int64_t buffer_pages, free_page, free_count;
+
+    const uint8_t *fresh; /* the window's page, if it came from the device */
+    int counted;
+    uint32_t entries[PAGE_ENTRIES];
+};
+
+static int64_t min(int64_t a, int64_t b) { return a < b ? a : b; }
+static int64_t max(int64_t a, int64_t b) { return a > b ? a : b; }
+
+static int64_t page_of(const Column *column, int64_t entry) {
+    int64_t page = column->coarse[entry >> COARSE_SHIFT];
+    while (column->starts[page + 1] <= entry) page++;
+    return page;
+}
+
+static Request *request_at(const Cursor *cursor, int64_t index) {
+    return &cursor->requests[index % cursor->reader->depth];
+}
+
+static int64_t fail(Cursor *cursor, int64_t error, int64_t page) {
+    cursor->window.error = error;
+    cursor->window.error_page = page;
+    cursor->window.error_column = cursor->column;
+    return error;
+}
+
+/* Returns the plan's next page that is not cached, or -1, without passing it. */
+static int64_t next_missing(Cursor *cursor) {
+    const Column *column = cursor->column;
+    while (cursor->ahead_range < cursor->ranges) {
+        int64_t from = max(cursor->starts[cursor->ahead_range], column->starts[cursor->ahead_page]);
+        if (from >= cursor->stops[cursor->ahead_range]) {
+            cursor->ahead_range++;
+            continue;
+        }
+        cursor->ahead_page = page_of(column, from);
+        if (!column->slots[cursor->ahead_page]) return cursor->ahead_page;
+        cursor->ahead_page++;
+    }
+    return -1;
+}
+
+/* Issues requests while there is room for one of full size. */
+static void read_ahead(Cursor *cursor) {
+    Reader *reader = cursor->reader;
+    int64_t block_pages = cursor->column->block_pages, page;
+    int64_t largest = min(REQUEST_PAGES, cursor->buffer_pages / 2);
+    while (cursor->newest - cursor->oldest < reader->depth && cursor->free_count >= largest &&
+           (page = next_missing(cursor)) >= 0) {
+        int64_t room = min(largest, cursor->buffer_pages - cursor->free_page);
+        int64_t limit = min(page + room, (page / block_pages + 1) * block_pages), end = page;
+        for (int64_t next = page; next >= 0 && next < limit && next - end <= reader->merge_gap;
+             next = next_missing(cursor))
+            cursor->ahead_page = end = next + 1;
+        Request *request = request_at(cursor, cursor->newest++);
+        *request = (Request){.column = cursor->column,
+                             .page = page,
+                             .count = end - page,
+                             .buffer = cursor->buffer + cursor->free_page * PAGE};
+        cursor->free_page = (cursor->free_page + request->count) % cursor->buffer_pages;
+        cursor->free_count -= request->count;
+        cursor->window.reads++;
+        cursor->window.bytes_read += request->count * PAGE;
+        if (cursor->uring) uring_add(cursor->uring, reader, request);
+        else pool_submit(reader->pool, request);
+    }
+    if (cursor->uring) uring_submit(cursor->uring);
+}
+
+static void await(Cursor *cursor, Request *request) {
+    if (cursor->uring) uring_wait(cursor->uring, request);
+    else pool_wait(cursor->reader->pool, request);
+}
+
+/* Checks, decodes and caches a page that came from the device. */
+static int64_t accept(Cursor *cursor, int64_t number, const uint8_t *page) {
+    Column *column = cursor->column;
+    if (!page_intact(page, column->seed, number)) return fail(cursor, BAD_CHECKSUM, number);
+    if (!page_decode(column, number, page, cursor->entries))
+        return fail(cursor, BAD_CONTENT, number);
+    if (column->unpacked) unpacked_put(column, number, cursor->entries);
+    else cache_put(cursor->reader->cache, column, number, cursor->window.sweep, page);
+    return 0;
+}
+
+/* Consumes the pages in flight up to `target`, and points `fresh` at that one if it is there. */
+static int64_t consume(Cursor *cursor, int64_t target) {
+    while (cursor->oldest < cursor->newest) {
+        Request *request = request_at(cursor, cursor->oldest);
+        int64_t number = request->page + cursor->consumed;
+        if (number > target) break;
+        if (cursor->consumed == request->count) {
+            /* Freed no sooner, because `fresh` pointed into it. */
+            cursor->free_count += request->count;
+            cursor->consumed = 0;
+            cursor->oldest++;
+            continue;
+        }
+        await(cursor, request);
+        int error = request_finish(cursor->reader, request);
+        if (error) return fail(cursor, error, number);
+        const uint8_t *page = request->buffer + cursor->consumed++ * PAGE;
+        if (accept(cursor, number, page)) return cursor->window.error;
+        if (number == target) cursor->fresh = page;
+    }
+    return 0;
+}
+
+/* Reads one page at once: it was outside the plan, or evicted after reading ahead had passed it. */
+static int64_t read_now(Cursor *cursor, int64_t number) {
+    Request request = {.column = cursor->column,
+                       .page = number,
+                       .count = 1,
+                       .buffer = cursor->buffer + cursor->buffer_pages * PAGE};
+    cursor->window.reads++;
+    cursor->window.bytes_read += PAGE;
+    int error = request_finish(cursor->reader, &request);
+    if (error) return fail(cursor, error, number);
+    cursor->fresh = request.buffer;
+    return accept(cursor, number, request.buffer);
+}
+
+static void count_used(Cursor *cursor) {
+    Window *window = &cursor->window;
+    for (; cursor->used_range < cursor->ranges; cursor->used_range++) {
+        int64_t from = max(cursor->starts[cursor->used_range], window->low);
+        int64_t stop = cursor->stops[cursor->used_range], to = min(stop, window->high);
+        if (from < to && to - window->low > cursor->counted)
+            window->bytes_used +=
+                page_bytes_used(cursor->column, cursor->fresh, (int)(from - window->low),
+                                (int)(to - window->low), &cursor->counted);
+        if (stop >= window->high) break;
+    }
+}
+
+static bool from_cache(Cursor *cursor, int64_t page) {
+    Column *column = cursor->column;
+    if (column->unpacked) return unpacked_has(column, page);
+    return cache_get(cursor->reader->cache, column, page, cursor->window.sweep, cursor->entries);
+}
+
+static int64_t load(Cursor *cursor, int64_t page) {
+    bool reading = cursor->oldest < cursor->newest;
+    if (reading && consume(cursor, page)) return cursor->window.error;
+    if (cursor->fresh || from_cache(cursor, page)) {
+        /* Topping up by halves keeps the system calls few. */
+        if (reading && 2 * (cursor->newest - cursor->oldest) <= cursor->reader->depth)
+            read_ahead(cursor);
+        return 0;
+    }
+    if (cursor->ahead_page <= page) {
+        cursor->ahead_page = page;
+        read_ahead(cursor);
+        if (consume(cursor, page)) return cursor->window.error;
+    }
+    return cursor->fresh ? 0 : read_now(cursor, page);
+}
+
+/* Once all of a column is unpacked, the window shows all of it and kernels seek no more. */
+static void open_wide(Cursor *cursor) {
+    const Column *column = cursor->column;
+    if (!column->unpacked || column->cached != column->pages) return;
+    cursor->window.low = 0;
+    cursor->window.high = column->starts[column->pages];
+    cursor->window.base = (intptr_t)column->unpacked;
+}
+
+static int64_t seek(Cursor *cursor, int64_t entry) {
+    Column *column = cursor->column;
+    Window *window = &cursor->window;
+    int64_t page = page_of(column, entry);
+    window->low = window->high = 0;
+    cursor->fresh = NULL;
+    if (load(cursor, page)) return window->error;
+    window->low = column->starts[page];
+    window->high = column->starts[page + 1];
+    window->base = column->unpacked ? (intptr_t)column->unpacked
+                                    : (intptr_t)cursor->entries - window->low * column->item;
+    if (cursor->fresh) {
+        cursor->counted = 0;
+        count_used(cursor);
+    } else {
+        open_wide(cursor);
+    }
+    return 0;
+}
+
+/* Waits for whatever is in flight, and forgets it. */
+static void abandon(Cursor *cursor) {
+    for (; cursor->oldest < cursor->newest; cursor->oldest++)
+        await(cursor, request_at(cursor, cursor->oldest));
+    cursor->consumed = cursor->free_page = 0;
+    cursor->free_count = cursor->buffer_pages;
+}
+
+static int64_t plan(Cursor *cursor, Column *column, const int64_t *starts, const int64_t *stops,
+                    int64_t ranges) {
+    Window *window = &cursor->window;
+    bool unconsumed = false;
+    if (cursor->oldest < cursor->newest) {
+        unconsumed = cursor->oldest + 1 < cursor->newest ||
+                     cursor->consumed < request_at(cursor, cursor->oldest)->count;
+        if (consume(cursor, INT64_MAX)) return window->error; /* they are worth caching */
+        abandon(cursor);
+    }
+    if (unconsumed || column != cursor->column) {
+        window->low = window->high = 0;
+        cursor->fresh = NULL;
+    }
+    cursor->column = column;
+    cursor->starts = starts;
+    cursor->stops = stops;
+    cursor->ranges = ranges;
+    cursor->ahead_range = cursor->ahead_page = cursor->used_range = 0;
+    if (cursor->fresh) count_used(cursor);
+    else if (column) open_wide(cursor);
+    return 0;
+}
+
+void cursor_rest(Cursor *cursor) {
+    if (!cursor->window.error) plan(cursor, NULL, NULL, NULL, 0);
+    abandon(cursor);
+    cursor->column = NULL;
+}
+
+Cursor *cursor_new(Reader *reader, int64_t buffer_pages) {
+    Cursor *cursor = calloc(1, sizeof *cursor);
+    if (!cursor) return NULL;
+    cursor->window.seek = seek;
+    cursor->window.plan = plan;
+    cursor->reader = reader;
+    cursor->free_count = cursor->buffer_pages = buffer_pages;
+    cursor->buffer = memory_map((size_t)(buffer_pages + 1) * PAGE);
+    cursor->requests = calloc((size_t)reader->depth, sizeof(Request));
+    /* Rings can run out with descriptors or locked memory; the pool then serves this cursor. */
+    if (reader->use_uring) cursor->uring = uring_new((unsigned)reader->depth);
+    if (cursor->buffer && cursor->requests) return cursor;
+    cursor_free(cursor);
+    return NULL;
+}
+
+void cursor_free(Cursor *cursor) {
+    abandon(cursor);
+    uring_free(cursor->uring);
+    memory_unmap(cursor->buffer, (size_t)(cursor->buffer_pages + 1) * PAGE);
+    free(cursor->requests);
+    free(cursor);
+}

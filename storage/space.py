@@ -1,0 +1,74 @@
+"""Large arrays that cost nothing until touched, in memory or paged to a scratch file."""
+
+from __future__ import annotations
+
+import mmap
+import os
+import sys
+import tempfile
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from daskgraph.config import scratch_folder
+from daskgraph.jit import Array
+from daskgraph.storage.files import writing
+
+_HUGE = 2 << 20  # a smaller array would waste most of a huge page
+_NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it from 3.13 on
+
+
+class Space:
+    """Zeroed bytes. A paged space lives in a file without a name, which cannot be left behind."""
+
+    def __init__(self, size: int, paged: bool = False) -> None:
+        self.paged = paged
+        size = max(size, 1)
+        if paged:
+            folder = scratch_folder()
+            with writing(f"scratch files in {folder}"), tempfile.TemporaryFile(dir=folder) as file:
+                file.truncate(size)
+                if hasattr(os, "posix_fallocate"):  # else a full disk would be a crash later
+                    os.posix_fallocate(file.fileno(), 0, size)
+                self._map = mmap.mmap(file.fileno(), size)
+        else:
+            size = size if size < _HUGE else -(-size // _HUGE) * _HUGE
+            flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE
+            self._map = mmap.mmap(-1, size, flags)
+            with suppress(AttributeError, OSError):
+                self._map.madvise(mmap.MADV_HUGEPAGE)
+
+    def view(self, dtype: Any, count: int, offset: int = 0) -> Array:
+        return np.frombuffer(self._map, dtype, count, offset)
+
+    def page_out(self, start: int = 0, stop: int | None = None) -> None:
+        """Give a range's memory back to the system. Its contents return when next touched."""
+        start -= start % mmap.PAGESIZE
+        stop = len(self._map) if stop is None else min(stop, len(self._map))
+        if self.paged and start < stop:
+            self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
+
+
+def zeros(count: int, dtype: Any) -> Array:
+    """Unlike NumPy's, this memory always goes back to the system when the array is dropped."""
+    return Space(count * np.dtype(dtype).itemsize).view(dtype, count)
+
+
+class VertexArray:
+    """A value, or a row of values, for each vertex."""
+
+    def __init__(self, count: int, dtype: Any, width: int | None, paged: bool) -> None:
+        self.row_bytes = np.dtype(dtype).itemsize * (width or 1)
+        self._space = Space(count * self.row_bytes, paged)
+        self.paged = paged
+        flat = self._space.view(dtype, count * (width or 1))
+        self.values = flat.reshape(count, width) if width else flat
+
+    def keep_only(self, spans: list[tuple[int, int]]) -> None:
+        """Page out everything but these ascending ranges of vertices."""
+        start = 0
+        for low, high in spans:
+            self._space.page_out(start, low * self.row_bytes)
+            start = high * self.row_bytes
+        self._space.page_out(start)

@@ -1,0 +1,153 @@
+"""An open store: its layout, and checked reads of its index arrays."""
+
+from __future__ import annotations
+
+import os
+import struct
+import zlib
+from collections.abc import Callable, Iterator
+
+import numpy as np
+from numcodecs import blosc
+
+from daskgraph.errors import StoreError
+from daskgraph.jit import Array
+from daskgraph.storage.files import Folder, Remote, is_url, unreadable
+from daskgraph.storage.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
+
+_TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
+_PERMUTATIONS = ("vertices", "ordinals")
+_WITNESS = f"vertices/{ROOT}"  # holds the store's id, so it tells a foreign root from the right one
+_BLOSC_HEADER = struct.Struct("<4xI4xI")  # sizes: decoded, encoded
+
+
+def chunk_name(array: str, chunk: int) -> str:
+    return f"{array}/c.{chunk}"
+
+
+class Store:
+    """Reads chunks itself, because Zarr takes a missing chunk for zeros."""
+
+    def __init__(self, location: str, files: Folder | Remote, layout: Layout) -> None:
+        self.location = location
+        self.files = files
+        self.layout = layout
+
+    @classmethod
+    def open(cls, path: str | os.PathLike[str]) -> Store:
+        location = os.fspath(path)
+        location = location.rstrip("/") if is_url(location) else os.path.abspath(location)
+        try:
+            files = Remote(location) if is_url(location) else Folder(location)
+            root = files.read(ROOT)
+        except (FileNotFoundError, NotADirectoryError):
+            why = f"it has no {ROOT}" if os.path.isdir(location) else "there is no such folder"
+            raise StoreError(
+                f"{location} is not a daskgraph store: {why}. Make one with `daskgraph build`"
+            ) from None
+        except OSError as error:
+            raise unreadable(location, ROOT, error) from None
+        store = cls(location, files, decode(root, location))
+        if not store.intact(_WITNESS, store.read_unchecked(_WITNESS)):
+            raise damaged(location, _WITNESS, f"it does not belong with {location}/{ROOT}")
+        return store
+
+    def __reduce__(self) -> tuple[Callable[[str, str], Store], tuple[str, str]]:
+        return _reopen, (self.location, self.layout.id)
+
+    def read_unchecked(self, name: str) -> bytes:
+        try:
+            return self.files.read(name)
+        except OSError as error:
+            raise unreadable(self.location, name, error) from None
+
+    def intact(self, name: str, data: bytes) -> bool:
+        return zlib.crc32(data) == self.layout.files.get(name)
+
+    def read(self, name: str) -> bytes:
+        data = self.read_unchecked(name)
+        if not self.intact(name, data):
+            raise damaged(self.location, name, "its checksum does not match")
+        return data
+
+    def length(self, array: str) -> int:
+        if array not in self.layout.arrays:
+            raise damaged(self.location, ROOT, f"it does not list {array}")
+        return self.layout.arrays[array]
+
+    def dtype(self, array: str) -> str:
+        kind = array.rpartition("/")[2]
+        return self.layout.id_type if kind == "ids" else _TYPES.get(kind, "uint32")
+
+    def chunk(self, array: str, number: int) -> Array:
+        name, length = chunk_name(array, number), self.length(array)
+        data = self.read(name)
+        values = np.empty(min(CHUNK, length), self.dtype(array))
+        try:
+            if _BLOSC_HEADER.unpack_from(data) != (values.nbytes, len(data)):
+                raise ValueError
+            blosc.decompress(data, values)
+        except (ValueError, RuntimeError, struct.error):
+            raise damaged(self.location, name, "it cannot be decompressed") from None
+        if array in _PERMUTATIONS and values.max() >= self.layout.vertices:
+            raise damaged(self.location, name, "it names a vertex that does not exist")
+        return values[: length - number * CHUNK]
+
+    def pieces(self, array: str, start: int, stop: int) -> Iterator[tuple[int, Array]]:
+        """``array[start:stop]``, a chunk at a time, each with its position."""
+        if not 0 <= start <= stop <= self.length(array):
+            raise damaged(self.location, array, "it is shorter than the rest of the store says")
+        while start < stop:
+            number, offset = divmod(start, CHUNK)
+            piece = self.chunk(array, number)[offset : offset + stop - start]
+            yield start, piece
+            start += len(piece)
+
+    def slice(self, array: str, start: int, stop: int) -> Array:
+        pieces = [piece for _, piece in self.pieces(array, start, stop)]
+        return np.concatenate(pieces) if pieces else np.empty(0, self.dtype(array))
+
+    def take(self, array: str, indices: Array) -> Array:
+        values = np.empty(len(indices), self.dtype(array))
+        for number, places in by_chunk(indices):
+            values[places] = self.chunk(array, number)[indices[places] % CHUNK]
+        return values
+
+    def chunk_names(self, array: str, start: int = 0, stop: int | None = None) -> list[str]:
+        stop = self.length(array) if stop is None else stop
+        return [chunk_name(array, n) for n in range(start // CHUNK, -(-stop // CHUNK))]
+
+    def check_block(self, column: str, pages: int, block: int, data: bytes) -> None:
+        """Check every byte of one block of a column that has ``pages`` pages."""
+        from daskgraph.storage import _native
+
+        size = min(pages, self.layout.block_pages)
+        first = block * self.layout.block_pages
+        used = min(size, pages - first) * PAGE
+        if len(data) != size * PAGE:
+            why = f"it has {len(data)} bytes instead of {size * PAGE}"
+        elif (page := _native.first_damaged(data[:used], self.layout.seed(column), first)) >= 0:
+            why = f"the checksum of page {page} does not match"
+        elif any(data[used:].strip(b"\0")):
+            why = "its padding is not zero"
+        else:
+            return
+        raise damaged(self.location, block_name(column, block), why)
+
+
+def _reopen(location: str, identity: str) -> Store:
+    store = Store.open(location)
+    if store.layout.id != identity:
+        raise StoreError(f"{location} has been built again since it was opened; open it again")
+    return store
+
+
+def by_chunk(indices: Array) -> Iterator[tuple[int, Array]]:
+    """Each chunk that the indices touch, with the places of the indices that lie in it."""
+    numbers = (indices // CHUNK).astype(np.uint16)  # a type that NumPy sorts by radix
+    order = np.argsort(numbers, kind="stable")
+    start = 0
+    for number, count in enumerate(np.bincount(numbers).tolist()):
+        if count:
+            yield number, order[start : start + count]
+            start += count

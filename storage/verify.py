@@ -1,0 +1,44 @@
+"""Reads every byte of a store."""
+
+from __future__ import annotations
+
+import os
+
+from daskgraph.config import thread_count
+from daskgraph.storage.edges import Edges, Options
+from daskgraph.storage.files import Folder
+from daskgraph.storage.ids import Ids
+from daskgraph.storage.layout import CHUNK, block_name
+from daskgraph.storage.store import Store
+
+
+def verify(path: str | os.PathLike[str]) -> None:
+    """Read a whole store, and raise ``StoreError`` naming the first damaged file.
+
+    Examples
+    --------
+    >>> _ = dg.build(([1, 2], [2, 3]), "chain.zarr")
+    >>> dg.verify("chain.zarr")
+    """
+    store = Store.open(path)
+    layout = store.layout
+    for name in layout.files:
+        store.read(name)
+    for key in layout.sizes:
+        for column, pages in layout.columns(key).items():
+            for block in range(-(-pages // layout.block_pages)):
+                data = store.read_unchecked(block_name(column, block))
+                store.check_block(column, pages, block, data)
+
+    # Every checksum matches. What remains is to see that the contents make sense.
+    ids = Ids(store)
+    for start in range(0, layout.vertices, CHUNK):
+        stop = min(layout.vertices, start + CHUNK)
+        ids.slice(start, stop)
+        for array in ("vertices", "ordinals", *(f"{side}/degree" for side in layout.sides)):
+            store.slice(array, start, stop)
+    if isinstance(store.files, Folder):
+        edges = Edges(store, Options(cache=0), thread_count())
+        edges.load_index()
+        for key in layout.sizes:
+            edges.read_tile(key)
