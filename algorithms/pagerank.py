@@ -41,37 +41,35 @@ def _outflow(v: int, out_weight: Array, out_degree: Array) -> Any:
     return out_weight[v] if len(out_weight) else out_degree[v]
 
 
-def _offer(v: int, rank: Array, share: Array, out_weight: Array, out_degree: Array) -> Any:
-    """Set what ``v`` sends along a unit of weight; return its rank if it is a sink."""
+def _divide(v: int, rank: Array, out_weight: Array, out_degree: Array) -> Any:
+    """While it iterates, ``rank`` holds what ``v`` sends along a unit of weight; a sink's is whole."""
     outflow = _outflow(v, out_weight, out_degree)
-    share[v] = rank[v] / outflow if outflow else 0.0
+    rank[v] /= outflow if outflow else 1
     return 0.0 if outflow else rank[v]
 
 
-def _settle(
-    v: int,
-    rank: Array,
-    share: Array,
-    inflow: Array,
-    bias: Array,
-    out_weight: Array,
-    out_degree: Array,
-    damping: float,
-    sunk: float,
-) -> Any:
+def _multiply(v: int, rank: Array, out_weight: Array, out_degree: Array) -> None:
+    rank[v] *= _outflow(v, out_weight, out_degree) or 1
+
+
+def _settle(v: int, rank: Array, inflow: Array, bias: Array, out_weight: Array, out_degree: Array, damping: float, sunk: float) -> Any:
+    _multiply(v, rank, out_weight, out_degree)
     new = damping * inflow[v] + (damping * sunk + 1 - damping) * bias[v if len(bias) > 1 else 0]
     change, rank[v], inflow[v] = abs(new - rank[v]), new, 0.0
-    return change, _offer(v, rank, share, out_weight, out_degree)
+    return change, _divide(v, rank, out_weight, out_degree)
 
 
-def _power(run: Run, settings: _Settings, message: Any) -> float:
-    run.vertex_map(_offer, totals="sunk")
+def _power(run: Run, settings: _Settings) -> float:
+    message = (lambda u, weight, rank: weight * rank[u]) if settings.weighted else (lambda u, rank: rank[u])
+    change = -1.0
+    run.vertex_map(_divide, totals="sunk")
     for _ in range(settings.max_iter if settings.iterations is None else settings.iterations):
         run.edge_map(message, into="inflow")
         run.vertex_map(_settle, totals=("change", "sunk"))
         if settings.iterations is None and (change := run.total("change")) < settings.tol:
             break
-    return change if settings.iterations is None else -1.0
+    run.vertex_map(_multiply)
+    return change
 
 
 def _seed(v: int, rank: Array, inflow: Array, bias: Array, damping: float) -> None:
@@ -99,8 +97,9 @@ def _normalise(v: int, rank: Array, inflow: Array, banked: float, unsent: float)
     rank[v] = (rank[v] + inflow[v]) / (banked + unsent)
 
 
-def _delta(run: Run, settings: _Settings, message: Any) -> float:
+def _delta(run: Run, settings: _Settings) -> float:
     """Sinks drop their share. It would have followed the jumps, so that only scales the ranks."""
+    message = (lambda u, weight, share: weight * share[u]) if settings.weighted else (lambda u, share: share[u])
     slack = 1 - settings.damping
     run.let(max_iter=settings.max_iter, least=settings.tol * slack / max(1, run.num_vertices) / 2)
     run.vertex_map(_seed)
@@ -120,8 +119,9 @@ def _delta(run: Run, settings: _Settings, message: Any) -> float:
 def _pagerank(run: Run, settings: _Settings) -> Result:
     even = 1 / max(1, run.num_vertices)
     run.property("rank", "float64", even)
-    run.property("share", "float64")
     run.property("inflow", "float64", combine="sum")
+    if settings.delta:
+        run.property("share", "float64")
     if settings.bias:
         run.property("bias", "float64")
     if settings.weighted:
@@ -134,12 +134,7 @@ def _pagerank(run: Run, settings: _Settings) -> Result:
     else:
         run.let(bias=np.full(1, even))
     run.let(damping=settings.damping)
-    message = (
-        (lambda u, weight, share: weight * share[u])
-        if settings.weighted
-        else (lambda u, share: share[u])
-    )
-    change = (_delta if settings.delta else _power)(run, settings, message)
+    change = (_delta if settings.delta else _power)(run, settings)
     if not change < settings.tol:
         raise ConvergenceError(
             f"PageRank still changes by {change:.3g} after {settings.max_iter} rounds, and tol is "

@@ -18,7 +18,7 @@ from daskgraph.algorithms.common import (
     execute,
 )
 
-_WIDTH = 4.0  # a bucket spans this many of the lightest edges that a typical vertex has
+_WIDTH = 12  # a bucket, in mean weights over mean degree: fewer rounds outweigh the repeated edges
 _NO_PARENT = np.uint64(2**64 - 1)
 
 

@@ -48,15 +48,15 @@ def run(
     options: dict[str, Any],
     config: dict[str, Any],
 ) -> Outcome:
-    """``start`` is what is in memory before each call: "edges", the "index", or "nothing"."""
+    """``start`` is what each call finds in memory: "edges", "index", "nothing", or "warm" from the last."""
     rows, graph = [], None
     with dask.config.set(config):
         for source in [sources[0], *reversed(trials_of(job, sources))]:  # the first loads the code
             result = None
-            if graph is None or start != "edges":
+            if graph is None or start in ("index", "nothing"):
                 graph = graph and graph.close()
                 graph = dg.open(store, **options)
-                if start != "nothing":
+                if start in ("edges", "index"):
                     graph.preload(edges=start == "edges")
             seconds, read, result = timed(lambda g=graph, s=source: JOBS[job](g, s))
             rows.append((seconds, read, result.stats.rounds))

@@ -47,8 +47,11 @@ def gap(folder: Path, case: Case, job: str, sources: Sequence[int]) -> Outcome |
     trials = [
         _gap_trial(command, s, 1 if job == "triangles" else 2) for s in trials_of(job, sources)
     ]
-    found = re.findall(_GAP_ANSWER, trials[0][1], re.M)[-1 if job == "components" else 0]
-    return Outcome(median(times[-1] for times, _ in trials), int("".join(found)))
+    found = [int("".join(groups)) for groups in re.findall(_GAP_ANSWER, trials[0][1], re.M)]
+    if job == "betweenness":  # GAP gives the source itself a score
+        found = [vertex for vertex in found if vertex != sources[0]]
+    answer = found[-1 if job == "components" else 0]
+    return Outcome(median(times[-1] for times, _ in trials), answer)
 
 
 def _matrix(case: Case) -> Any:

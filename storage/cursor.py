@@ -16,6 +16,7 @@ from daskgraph.machine import address_of, array_at, call_native
 # The fields of a Window in native/native.h.
 LOW, HIGH, BASE, SEEK, PLAN, SWEEP, READS, BYTES_READ, BYTES_USED, ERROR, PAGE, COLUMN = range(12)
 BATCH = 1 << 14  # lists in one plan: enough to keep the device busy, and the batch stays in cache
+AHEAD = 192  # entries past a stretch that may be loaded for a prefetch, though they can be stale
 
 
 class ReadFailed(Exception):

@@ -6,6 +6,7 @@ import mmap
 import os
 import sys
 import tempfile
+import weakref
 from contextlib import suppress
 from typing import Any
 
@@ -23,7 +24,7 @@ class Space:
     """Zeroed bytes. A paged space lives in a file without a name, which cannot be left behind."""
 
     def __init__(self, size: int, paged: bool = False) -> None:
-        self.paged = paged
+        self.size, self.paged = size, paged
         size = max(size, 1)
         if paged:
             folder = scratch_folder()
@@ -56,14 +57,24 @@ def zeros(count: int, dtype: Any) -> Array:
 
 
 class VertexArray:
-    """A value, or a row of values, for each vertex."""
+    """A value, or a row of values, for each vertex.
 
-    def __init__(self, count: int, dtype: Any, width: int | None, paged: bool) -> None:
+    With ``spares`` it takes its memory from that list if some fits, and is then not zeroed. The
+    memory goes back there when the last view is gone.
+    """
+
+    def __init__(self, count: int, dtype: Any, width: int | None, paged: bool, spares: list[Space] | None = None) -> None:
         self.row_bytes = np.dtype(dtype).itemsize * (width or 1)
-        self._space = Space(count * self.row_bytes, paged)
-        self.paged = paged
+        self.paged, size = paged, count * self.row_bytes
+        used = next((space for space in spares or () if space.size == size), None)
+        self.zeroed = used is None
+        self._space = used or Space(size, paged)
         flat = self._space.view(dtype, count * (width or 1))
         self.values = flat.reshape(count, width) if width else flat
+        if spares is not None:
+            if used:
+                spares.remove(used)
+            weakref.finalize(flat, spares.append, self._space)
 
     def keep_only(self, spans: list[tuple[int, int]]) -> None:
         """Page out everything but these ascending ranges of vertices."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import linecache
 import re
 import threading
-from collections.abc import Callable, Container
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import CellType, FunctionType
 from typing import Any
@@ -16,12 +16,14 @@ from daskgraph.engine import edge_kernels, fused_kernels, list_kernels, vertex_k
 from daskgraph.engine.combine import COMBINES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
+from daskgraph.machine import prefetch
 
 Functions = dict[str, Callable[..., Any] | None]
 
 # The arguments that a function in each role may name, and what stands in for one that is left out.
 _ROLES = {
     "EDGE": (("u", "v", "weight"), "0"),
+    "PREFETCH": (("u",), "0"),
     "WHERE": (("v",), "True"),
     "START": (("v",), "True"),
     "BUCKET": (("v",), "0"),
@@ -46,6 +48,7 @@ class Program:
 
     functions: Functions
     names: tuple[str, ...]  # of the properties and constants in ``Scope.state``
+    gathered: tuple[int, ...]  # the places there of the properties that EDGE takes
     into: str | None
     combine: str | None
     flags: tuple[str, ...]
@@ -56,12 +59,13 @@ class Program:
     def of(
         cls,
         functions: Functions,
-        known: Container[str],
+        known: Mapping[str, bool],
         into: str | None = None,
         combine: str | None = None,
         flags: tuple[str, ...] = (),
         totals: int = 0,
     ) -> Program:
+        """``known`` says of each name in the run whether it has one number for each vertex."""
         functions = {
             role: getattr(f, "py_func", f) for role, f in functions.items() if f is not None
         }
@@ -82,15 +86,10 @@ class Program:
                         )
                     names[name] = None
         prints = [(role, fingerprint(function)) for role, function in functions.items() if function]
-        return cls(
-            functions,
-            tuple(names),
-            into,
-            combine,
-            flags,
-            totals,
-            repr((prints, combine, flags, totals)),
-        )
+        taken = parameters(functions.get("EDGE"))
+        gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
+        digest = repr((prints, gathered, combine, flags, totals))
+        return cls(functions, tuple(names), gathered, into, combine, flags, totals, digest)
 
     def uses(self, role: str, parameter: str) -> bool:
         return parameter in parameters(self.functions.get(role))
@@ -131,6 +130,8 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
     if function:
         state = {name: f"state[{i}]" for i, name in enumerate(program.names)}
         result = f"user({', '.join({**state, **_CLOCK}.get(n, n) for n in parameters(function))})"
+    if role == "PREFETCH":
+        result = f"({''.join(f'prefetch(state[{place}], u), ' for place in program.gathered)}0)"
     if role == "VERTEX":
         own = ("totals", *own)
         terms = ["r"] if program.totals == 1 else [f"r[{i}]" for i in range(program.totals)]
@@ -138,9 +139,9 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
         body = f"r = {result}; return {sums or 'totals'}"
     else:
         body = f"return {result}"
-    namespace = {"__name__": __name__, "user": _jitted(function, done)}
-    exec(f"def {role.lower()}({', '.join(own)}, now, state): {body}", namespace)
-    return inline(namespace[role.lower()])  # type: ignore[type-var]
+    namespace = {"__name__": __name__, "user": _jitted(function, done), "prefetch": prefetch}
+    exec(f"def adapter({', '.join(own)}, now, state): {body}", namespace)
+    return inline(namespace["adapter"])  # type: ignore[type-var]
 
 
 class Kernels:

@@ -13,8 +13,8 @@ from daskgraph.storage.device import Device
 from daskgraph.storage.layout import PAGE, Layout, TileKey
 
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
-_PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 2e-9, 12e-9, 0.8e-9, 1e-9
-_FIRST_SHARE = 0.08  # of its entries that a pull looks at when one message is enough
+_PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 2.5e-9, 15e-9, 1.2e-9, 1e-9
+_FIRST_SHARE = 0.06  # of its entries that a pull looks at when one message is enough
 
 
 class Outlook(NamedTuple):

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from daskgraph.engine.compiler import Program, kernels_of
-from daskgraph.engine.edge_kernels import LIST_COST, Nearby, split_frontier
+from daskgraph.engine.edge_kernels import LIST_COST, split_frontier
 from daskgraph.engine.fused_kernels import Fusion, rows_of
 from daskgraph.engine.indicator import clear
 from daskgraph.engine.process import Process
@@ -136,11 +136,11 @@ def fuse(
         (low, high), queue = rows_of(table), process.frontier
         clear(queue, 0, process.layout.vertices)
         kernels("copy_pending", scope, low, high)
-    near = Nearby(np.empty(most_edges + 1, np.uint32), queue.bits, low, high, partial)
-    frontier, log = np.empty(most_edges + 129, np.uint32), np.empty((_LOG_ROWS, 5), np.int64)
-    fusion = Fusion(frontier, log, most_edges, last_level, rising, not cached)
+    frontier, near = np.empty((2, most_edges + 129), np.uint32)  # a word can come on top
+    log = np.empty((_LOG_ROWS, 5), np.int64)
+    fusion = Fusion(queue, frontier, near, low, high, partial, log, most_edges, last_level, rising, not cached)
     with process.lane(None) as lane:
-        level, done = kernels("fuse", table, lane, scope, process.now, queue, near, fusion)
+        level, done = kernels("fuse", table, lane, scope, process.now, fusion)
         log[max(done - 1, 0), 2:] = counters(lane)
     log = log[:done].copy()
     log[:, 2:] = np.diff(log[:, 2:], axis=0, prepend=0)

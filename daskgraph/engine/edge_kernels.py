@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
 
 from daskgraph.engine.combine import UNCHANGED
 from daskgraph.engine.indicator import EMPTY, Indicator, add, bit_of, has, next_word, word_range
@@ -12,7 +14,7 @@ from daskgraph.engine.templates import (
     FIRST,
     JOINS,
     MERGE,
-    UPDATE,
+    PREFETCH,
     WHERE,
     Now,
     Scope,
@@ -21,21 +23,16 @@ from daskgraph.engine.templates import (
 )
 from daskgraph.engine.vertex_kernels import bucket_of, deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
-from daskgraph.machine import array_at, as_element, lowest_bit, prefetch
-from daskgraph.storage.cursor import BASE, BATCH, Lane, plan, stretch, weight_at
+from daskgraph.machine import address_of, array_at, as_element, lowest_bit, prefetch
+from daskgraph.storage.cursor import AHEAD, BASE, BATCH, Lane, plan, stretch, weight_at
 from daskgraph.storage.tiles import Tile, list_of, rows_in_range, tile_at, vertex_of
 
 LIST_COST = 8  # starting on a list takes about as long as this many of its edges
 
 
-class Nearby(NamedTuple):
-    """Where a fused superstep, which has the state to itself, lists the vertices it changes."""
-
-    vertices: Array  # empty outside fused supersteps
-    bits: Array  # the bitmap of its queue
-    low: int  # it goes on only from these vertices
-    high: int
-    partial: bool  # it sees only some of the edges, so all that changes must also be pending
+_LISTS_AHEAD, _TARGETS_AHEAD = 8, 48  # how far a push prefetches
+_SHORT = 4  # a list up to this long is merged without a loop, whose end could not be predicted
+_SWEEP_STRETCH = 1 << 22  # entries between looks at the halt flag
 
 
 @inline
@@ -56,28 +53,21 @@ def _message(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
 
 
 @helper
-def _send(u: int, v: int, weight: float, scope: Scope, now: Now, near: Nearby, queued: int) -> int:
-    if not WHERE(u32(v), now, scope.state):
-        return queued
-    message = _message(u, v, weight, scope, now)
-    if not len(near.vertices):
-        deliver(v, message, True, scope)
-    elif UPDATE(scope.into, v, message, False) != UNCHANGED:
-        if near.partial:
-            add(scope.pending, v, bucket_of(v, scope))
-            if len(scope.changed):
-                scope.changed[u64(v) >> u64(6)] |= bit_of(v)
-        if near.low <= v < near.high:
-            near.bits[u64(v) >> u64(6)] |= bit_of(v)
-            near.vertices[u64(queued)] = v
-            return queued + 1
+def _send(u: int, v: int, weight: float, scope: Scope, now: Now, near: Array, queued: int) -> Any:
+    """A fused superstep has the state to itself, and lists in ``near`` the vertices it changes."""
+    wanted = WHERE(u32(v), now, scope.state)
+    if len(near):  # without a branch: on a road network each would be a coin toss
+        old, message = scope.into[u64(v)], _message(u, v, weight, scope, now)
+        new = as_element(scope.into, MERGE(old, message if wanted else scope.identity))
+        scope.into[u64(v)], near[u64(queued)] = new, v
+        return queued + (new != old)
+    if wanted:
+        deliver(v, _message(u, v, weight, scope, now), True, scope)
     return queued
 
 
 @template
-def push_lists(
-    tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Nearby, queued: int
-) -> int:
+def push_lists(tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Array, queued: int) -> int:
     """Send along the lists of at most a batch of vertices."""
     count = row = 0
     for u in vertices:
@@ -88,15 +78,20 @@ def push_lists(
         elif start < stop:
             at = u64(count)
             lane.vertices[at], lane.starts[at], lane.stops[at] = u, start, stop
-            prefetch(array_at(lane.neighbors[BASE], 0, u32), start)
             count += 1
     if count:
         _announce(lane, tile, count)
     for i in range(count):
         u, start, stop = lane.vertices[i], lane.starts[i], lane.stops[i]
+        later = lane.starts[u64(min(i + _LISTS_AHEAD, count - 1))]
+        prefetch(array_at(lane.neighbors[BASE], 0, u32), later)
+        if tile.weight_bytes:
+            prefetch(array_at(lane.weights[BASE], 0, np.uint8), later * tile.weight_bytes)
         while start < stop:
             targets, base = stretch(lane, tile.weight_bytes > 0, start, stop)
             for k in range(len(targets)):
+                if k + _TARGETS_AHEAD < len(targets):
+                    prefetch(scope.into, targets[u64(k + _TARGETS_AHEAD)])
                 weight = weight_at(base, tile.weight_bytes, start + k)
                 queued = _send(u, targets[k], weight, scope, now, near, queued)
             start += len(targets)
@@ -115,7 +110,6 @@ def _words_of(tile: Tile) -> tuple[int, int]:
 def push(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
     """Each vertex of the frontier sends along its list."""
     tile, frontier = tile_at(table, 0), scope.frontier
-    shared = Nearby(batch[:0], frontier.bits, 0, 0, False)
     first, end = _words_of(tile)
     word = next_word(frontier, first, end, EMPTY - 1)
     while word < end and not scope.halt[0]:
@@ -126,7 +120,7 @@ def push(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
                 batch[u64(count)] = 64 * word + lowest_bit(bits)
                 count, bits = count + 1, bits & (bits - u64(1))
             word = next_word(frontier, word + 1, end, EMPTY - 1)
-        push_lists(tile, lane, batch[:count], scope, now, shared, i64(0))
+        push_lists(tile, lane, batch[:count], scope, now, batch[:0], i64(0))
     return 0
 
 
@@ -157,75 +151,102 @@ def split_frontier(table: Array, frontier: Indicator, cuts: Array) -> None:
 
 
 @helper
-def _receive(
-    v: int, sources: Array, weights: tuple[int, int, int], total: Any, scope: Scope, now: Now
-) -> Any:
-    """Merge the messages from some sources into ``total``; also say whether that is enough."""
-    base, item, start = weights
-    for k in range(len(sources)):
-        u = sources[k]
-        if EVERYONE or has(scope.frontier.bits, u):
-            message = _message(u, v, weight_at(base, item, start + k), scope, now)
-            if JOINS:
-                deliver(v, message, True, scope)
-            else:
-                total = as_element(scope.into, MERGE(total, message))
-                if FIRST and total != scope.identity:
-                    return total, True
-    return total, False
+def _offer(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
+    """The message from ``u`` if it is in the frontier, chosen without a branch."""
+    message = _message(u, v, weight, scope, now)
+    return message if EVERYONE or has(scope.frontier.bits, u) else scope.identity
 
 
 @helper
-def _pull_list(
-    tile: Tile, lane: Lane, v: int, start: int, stop: int, scope: Scope, now: Now
-) -> None:
-    # Only a list that the task's range cuts can have a second writer.
-    shared = start == tile.start or stop == tile.stop
-    total, enough = scope.identity, False
-    while start < stop and not enough:
+def _receive(v: int, address: int, count: int, weights: tuple[int, int, int], scope: Scope, now: Now) -> Any:
+    """The merged messages from a stretch of neighbours."""
+    base, item, start = weights
+    sources, total = array_at(address, count + AHEAD, u32), scope.identity
+    if JOINS or FIRST:
+        for k in range(count):
+            if EVERYONE or has(scope.frontier.bits, sources[k]):
+                total = _message(sources[k], v, weight_at(base, item, start + k), scope, now)
+                if JOINS:
+                    deliver(v, total, True, scope)
+                elif total != scope.identity:
+                    break
+    elif count <= _SHORT:
+        for k in range(_SHORT):
+            place = min(k, count - 1)
+            PREFETCH(sources[u64(place + AHEAD)], now, scope.state)
+            message = _offer(sources[u64(place)], v, weight_at(base, item, start + place), scope, now)
+            total = as_element(scope.into, MERGE(total, message if k < count else scope.identity))
+    else:
+        for k in range(count):
+            PREFETCH(sources[u64(k + AHEAD)], now, scope.state)
+            message = _offer(sources[k], v, weight_at(base, item, start + k), scope, now)
+            total = as_element(scope.into, MERGE(total, message))
+    return total
+
+
+@inline
+def _is_shared(v: int, words: tuple[int, int]) -> Any:
+    """In a pull, only the first and the last word of a task's vertices can have a second writer."""
+    return (v >> 6 == words[0]) | (v >> 6 == words[1] - 1)
+
+
+@helper
+def _pull_list(tile: Tile, lane: Lane, v: int, start: int, stop: int, scope: Scope, now: Now) -> Any:
+    total = scope.identity
+    while start < stop and not (FIRST and total != scope.identity):
         sources, base = stretch(lane, tile.weight_bytes > 0, start, stop)
-        total, enough = _receive(v, sources, (base, tile.weight_bytes, start), total, scope, now)
-        start += len(sources)
-    if not JOINS:
-        deliver(v, total, shared, scope)
+        more = _receive(v, address_of(sources), len(sources), (base, tile.weight_bytes, start), scope, now)
+        total, start = as_element(scope.into, MERGE(total, more)), start + len(sources)
+    return total
 
 
 @helper
 def _pull_heads(tile: Tile, row: int, v: int, length: int, scope: Scope, now: Now) -> Any:
-    """Try to serve a vertex from the index; return whether its list need not be read."""
-    heads = tile.heads[2 * row : 2 * row + min(length, 2)]
-    total, enough = _receive(v, heads, (0, 0, 0), scope.identity, scope, now)
-    if (enough or length <= 2) and not JOINS:
-        deliver(v, total, False, scope)
-    return enough or length <= 2
+    """The merged messages from a list's heads, and whether those settle the matter."""
+    first, second = tile.heads[u64(2 * row)], tile.heads[u64(2 * row + 1)]
+    if JOINS:
+        deliver(v, _message(first, v, 1.0, scope, now), True, scope)
+        deliver(v, _message(second, v, 1.0, scope, now), True, scope)
+        return scope.identity, length <= 2
+    total = _offer(first, v, 1.0, scope, now)
+    if not (FIRST and total != scope.identity) and length > 1:
+        total = as_element(scope.into, MERGE(total, _offer(second, v, 1.0, scope, now)))
+    return total, (length <= 2) | (FIRST and total != scope.identity)
 
 
 @template
 def pull(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
     """Each vertex that takes messages asks its list; return the entries that those lists hold."""
     tile = tile_at(table, 0)
-    row, last = rows_in_range(tile)
-    volume = 0
+    (row, last), words, volume = rows_in_range(tile), _words_of(tile), 0
     while row < last and not scope.halt[0]:
-        count = 0
-        while row < last and count < BATCH:
-            v = vertex_of(tile, row)
-            if WHERE(v, now, scope.state):
-                start = max(tile.offsets[u64(row)], tile.start)
-                stop = min(tile.offsets[u64(row + 1)], tile.stop)
-                volume += stop - start
-                hopeful = len(tile.heads) > 0 and (FIRST or stop - start <= 2)
-                hopeful = hopeful and _is_whole(tile, row, start, stop)
-                if start < stop and not (
-                    hopeful and _pull_heads(tile, row, v, stop - start, scope, now)
-                ):
-                    at = u64(count)
-                    lane.vertices[at], lane.starts[at], lane.stops[at] = v, start, stop
-                    count += 1
-            row += 1
+        count, wanted, rows = 0, 0, min(BATCH, last - row)
+        for k in range(rows):  # without a branch, since it would often be a coin toss
+            batch[u64(wanted)] = k
+            wanted += bool(WHERE(vertex_of(tile, row + k), now, scope.state))
+        for i in range(wanted):
+            here = row + batch[i]
+            v = vertex_of(tile, here)
+            start = max(tile.offsets[u64(here)], tile.start)
+            stop = min(tile.offsets[u64(here + 1)], tile.stop)
+            volume += stop - start
+            settled = start == stop
+            if len(tile.heads) and not settled and _is_whole(tile, here, start, stop) and (FIRST or stop - start <= 2):
+                total, settled = _pull_heads(tile, here, v, stop - start, scope, now)
+                if settled and not JOINS:
+                    deliver(v, total, _is_shared(v, words), scope)
+            if not settled:
+                at = u64(count)
+                lane.vertices[at], lane.starts[at], lane.stops[at] = v, start, stop
+                count += 1
+        row += rows
         _announce(lane, tile, count)
         for i in range(count):
-            _pull_list(tile, lane, lane.vertices[i], lane.starts[i], lane.stops[i], scope, now)
+            prefetch(array_at(lane.neighbors[BASE], 0, u32), lane.starts[u64(min(i + _LISTS_AHEAD, count - 1))])
+            v = lane.vertices[i]
+            total = _pull_list(tile, lane, v, lane.starts[i], lane.stops[i], scope, now)
+            if not JOINS:
+                deliver(v, total, _is_shared(v, words), scope)
     return volume
 
 
@@ -233,15 +254,18 @@ def pull(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
 def sweep(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
     """A pull by every vertex, which reads the tile in disk order."""
     tile = tile_at(table, 0)
-    first, last = rows_in_range(tile)
+    (row, _), words = rows_in_range(tile), _words_of(tile)
     lane.starts[0], lane.stops[0] = start, _ = tile.start, tile.stop
     _announce(lane, tile, 1)
-    for row in range(first, last):
-        stop = min(tile.offsets[u64(row + 1)], tile.stop)
-        _pull_list(tile, lane, vertex_of(tile, row), start, stop, scope, now)
-        start = stop
-        if scope.halt[0]:
-            break
+    while start < tile.stop and not scope.halt[0]:
+        sources, base = stretch(lane, tile.weight_bytes > 0, start, min(tile.stop, start + _SWEEP_STRETCH))
+        origin, end = address_of(sources) - 4 * start, start + len(sources)
+        while start < end:
+            v, stop = vertex_of(tile, row), min(tile.offsets[u64(row + 1)], end)
+            if start < stop:
+                total = _receive(v, origin + 4 * start, stop - start, (base, tile.weight_bytes, start), scope, now)
+                deliver(v, total, _is_shared(v, words), scope)
+            row, start = row + (tile.offsets[u64(row + 1)] <= end), stop
     return int(tile.stop - tile.start)
 
 
@@ -252,6 +276,9 @@ def sample(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> in
     first, last = rows_in_range(tile)
     for row in range(first, last):
         v, start = vertex_of(tile, row), tile.offsets[u64(row)]
-        if start >= tile.start and WHERE(v, now, scope.state):
-            _pull_heads(tile, row, v, min(2, tile.offsets[u64(row + 1)] - start), scope, now)
+        length = tile.offsets[u64(row + 1)] - start
+        if start >= tile.start and length > 0 and WHERE(v, now, scope.state):
+            total, _ = _pull_heads(tile, row, v, length, scope, now)
+            if not JOINS:
+                deliver(v, total, True, scope)
     return 0

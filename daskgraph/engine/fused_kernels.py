@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from daskgraph.engine.edge_kernels import Nearby, push_lists
+from daskgraph.engine.edge_kernels import push_lists
 from daskgraph.engine.indicator import (
     EMPTY,
     Indicator,
@@ -13,6 +13,7 @@ from daskgraph.engine.indicator import (
     has,
     least,
     leave_word,
+    mark,
     next_word,
     register,
     word_range,
@@ -29,7 +30,12 @@ _SLICE_EDGES = 1 << 25  # then it returns, so that progress shows and a snapshot
 
 
 class Fusion(NamedTuple):
+    queue: Indicator
     frontier: Array
+    near: Array  # the vertices that the last superstep changed
+    low: int  # it goes on only from these vertices
+    high: int
+    partial: bool  # it has only some of the edges, so all that changes must also be pending
     log: Array  # for each superstep: vertices, edges, and the three counters of reading so far
     most_edges: int  # in one superstep
     last_level: int
@@ -55,7 +61,7 @@ def copy_pending(scope: Scope, low: int, high: int) -> None:
     while word < end:
         for v in range(max(low, 64 * word), min(high, 64 * word + 64)):
             if has(scope.pending.bits, v):
-                add(scope.frontier, v, bucket_of(v, scope))
+                add(scope.frontier, v, bucket_of(v, scope), False)
         word = next_word(scope.pending, word + 1, end, EMPTY - 1)
 
 
@@ -85,26 +91,41 @@ def _edges_of(table: Array, vertices: Array) -> int:
     return edges
 
 
+@helper
+def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
+    """Keep the changed vertices to go on from; return their number and their least bucket."""
+    queued, nearest = 0, EMPTY
+    for v in fusion.near[:changed]:
+        bucket = bucket_of(v, scope)
+        if fusion.partial:
+            add(scope.pending, v, bucket, False)
+            if len(scope.changed):
+                mark(scope.changed, v, False)
+        if fusion.low <= v < fusion.high:
+            mark(fusion.queue.bits, v, False)
+            fusion.near[u64(queued)] = v
+            queued, nearest = queued + 1, min(nearest, bucket)
+    return queued, nearest
+
+
 @template
 def fuse(
-    table: Array, lane: Lane, scope: Scope, now: Now, queue: Indicator, near: Nearby, fusion: Fusion
+    table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion
 ) -> Now:
     """Return the last level and the number of supersteps done. What is left stays in the queue.
 
     Changed vertices wait in a plain list, and enter the queue's tree only if their bucket is not
     the next, since on a road network the tree would cost more than the edges.
     """
-    frontier, (level, step) = fusion.frontier, now
+    queue, frontier, near, (level, step) = fusion.queue, fusion.frontier, fusion.near, now
     lowest = i64(least(queue.chunks, 0, len(queue.chunks)))
-    queued, done, spent = i64(0), 0, 0
+    queued, nearest, done, spent = i64(0), EMPTY, 0, 0
     while done < len(fusion.log) and spent < _SLICE_EDGES and not scope.halt[0]:
-        upcoming = lowest
-        for v in near.vertices[:queued]:
-            upcoming = min(upcoming, bucket_of(v, scope))
+        upcoming = min(lowest, nearest)
         if upcoming > fusion.last_level:
             break
         upcoming, count = max(upcoming, level) if fusion.rising else upcoming, 0
-        for v in near.vertices[:queued]:
+        for v in near[:queued]:
             bucket = bucket_of(v, scope)
             if bucket > upcoming:
                 register(queue, i64(v) >> 6, bucket)
@@ -113,7 +134,7 @@ def fuse(
                 queue.bits[u64(v) >> u64(6)] ^= bit_of(v)
                 frontier[u64(count)] = v
                 count += 1
-        queued = i64(0)
+        queued, nearest = i64(0), EMPTY
         if lowest <= upcoming:
             count = _take(queue, upcoming, scope, frontier, count)
             lowest = i64(least(queue.chunks, 0, len(queue.chunks)))
@@ -122,7 +143,7 @@ def fuse(
         edges = _edges_of(table, frontier[:count])
         if max(count, edges) > fusion.most_edges:
             for v in frontier[:count]:
-                add(queue, v, bucket_of(v, scope))
+                add(queue, v, bucket_of(v, scope), False)
             break
         level = upcoming
         if fusion.ascending:
@@ -135,10 +156,11 @@ def fuse(
                 queued = push_lists(
                     tile_at(table, t), lane, batch, scope, (level, step + done), near, queued
                 )
+        queued, nearest = _enqueue(fusion, queued, scope)
         fusion.log[done, 0], fusion.log[done, 1] = count, edges
         for k in range(3):
             fusion.log[done, 2 + k] = lane.neighbors[READS + k] + lane.weights[READS + k]
         done, spent = done + 1, spent + count + edges
-    for v in near.vertices[:queued]:
+    for v in near[:queued]:
         register(queue, i64(v) >> 6, bucket_of(v, scope))
     return level, done

@@ -6,12 +6,13 @@ import threading
 import weakref
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
 from daskgraph.storage.budget import Need
 from daskgraph.storage.edges import Edges
-from daskgraph.storage.space import VertexArray
+from daskgraph.storage.space import Space, VertexArray
 
 _POLL_SECONDS = 0.1
 
@@ -47,6 +48,7 @@ class Host:
         self._patient = patient  # a worker's thread must not wait: the other run may need it
         self._running: dict[object, tuple[int, int]] = {}  # the size and the thread of each run
         self._kept: weakref.WeakSet[Kept] = weakref.WeakSet()
+        self._spares: list[Space] = []
         self._changed = threading.Condition()
         # Concurrent runs share these threads, so their buffers stay within the budget.
         self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
@@ -75,6 +77,13 @@ class Host:
                 self._changed.notify_all()
 
         return paged, release
+
+    def allocate(self, shapes: list[tuple[int, Any, int | None]]) -> list[VertexArray]:
+        """Reuses the memory of earlier runs, since fresh pages can cost a fifth of a BFS."""
+        with self._changed:
+            arrays = [VertexArray(*shape, False, self._spares) for shape in shapes]
+            self._spares.clear()
+            return arrays
 
     def keep(self, kept: Kept) -> None:
         with self._changed:

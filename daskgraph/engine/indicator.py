@@ -49,8 +49,11 @@ def has(bits: Array, vertex: int) -> Any:
 
 
 @inline
-def mark(bits: Array, vertex: int) -> None:
-    if not has(bits, vertex):
+def mark(bits: Array, vertex: int, shared: bool) -> None:
+    """``shared`` says that another thread may be writing to the same word."""
+    if not shared:
+        bits[u64(vertex) >> u64(6)] |= bit_of(vertex)
+    elif not has(bits, vertex):
         atomic_or(bits, u64(vertex) >> u64(6), bit_of(vertex))
 
 
@@ -62,8 +65,8 @@ def register(indicator: Indicator, word: int, bucket: int) -> None:
 
 
 @inline
-def add(indicator: Indicator, vertex: int, bucket: int) -> None:
-    mark(indicator.bits, vertex)
+def add(indicator: Indicator, vertex: int, bucket: int, shared: bool) -> None:
+    mark(indicator.bits, vertex, shared)
     register(indicator, i64(vertex) >> 6, bucket)
 
 

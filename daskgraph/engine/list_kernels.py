@@ -80,13 +80,13 @@ def explore(
                         upcoming[queued] = v
                         queued += 1
                     else:
-                        add(scope.pending, v, 0)
+                        add(scope.pending, v, 0, True)
                 for k in range(named):
                     scratch[k] = 0
             start += fetched
         current, upcoming, count, done = upcoming, current, queued, done + count
     for v in current[:count]:
-        add(scope.pending, v, 0)
+        add(scope.pending, v, 0, True)
     return done
 
 

@@ -69,7 +69,9 @@ class Process:
         self._paged_state, self._release = host.reserve(self.need)
         self.paged = self._paged_state or self.edges.budget.paged_index
         try:
-            self.arrays = {name: self._allocate(p) for name, p in properties.items()}
+            plain = share.slots == 1 and not self._paged_state
+            arrays = host.allocate([(layout.vertices, p.dtype, p.width) for p in properties.values() if plain])
+            self.arrays = dict(zip(properties, arrays or map(self._allocate, properties.values()), strict=True))
         except BaseException:
             self._release()
             raise

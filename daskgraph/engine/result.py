@@ -96,10 +96,10 @@ class Result:
         for start, stop in partitions(self._store.layout, 8 * int(np.prod(self._shape))):
             yield start, self._values.of_vertices(self._store.slice("vertices", start, stop))
 
-    def _chunks(self) -> Iterator[tuple[Array, Array]]:
+    def _frames(self) -> Iterator[pd.DataFrame]:
         """Ids and their values, in ascending order, a bounded number at a time."""
         for start, values in self._stored():
-            yield self._ids.slice(start, start + len(values)), self._form.convert(self._ids, values)
+            yield self._form(self._store, start, values)
 
     def _labelled(self, ids: Array, values: Array) -> Any:
         import pandas as pd
@@ -152,7 +152,7 @@ class Result:
         """
         from daskgraph.engine.saving import save
 
-        save((self._form.frame(*chunk) for chunk in self._chunks()), len(self), path, exact)
+        save(self._frames(), len(self), path, exact)
 
     def plot(self) -> Any:
         """A Matplotlib figure of how the values are distributed."""

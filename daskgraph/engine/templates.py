@@ -22,6 +22,7 @@ VISIT: Any = None  # (v) -> anything; it runs as v joins a frontier
 VERTEX: Any = None  # (totals, v) -> totals
 LIST: Any = None  # (v, neighbors, scratch) -> message
 TRIANGLE: Any = None  # (u, v, w, arcs) -> message
+PREFETCH: Any = None  # (u) -> nothing; starts loading the properties that EDGE takes
 
 MERGE: Any = None  # those of the target's combine
 UPDATE: Any = None

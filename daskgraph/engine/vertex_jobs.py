@@ -45,7 +45,7 @@ def initialise(part: Part) -> None:
             for start in range(low, high, CHUNK_VERTICES):
                 stop = min(high, start + CHUNK_VERTICES)
                 values[start:stop] = np.arange(start, stop, dtype=values.dtype)
-        elif declared.initial:
+        elif declared.initial or not part.process.arrays[name].zeroed:
             values[low:high] = declared.initial
 
 

@@ -57,15 +57,15 @@ def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
     v = UPDATE(scope.into, v, message, shared)
     if v != UNCHANGED:
         if TRAVERSES:
-            add(scope.pending, v, bucket_of(v, scope))
+            add(scope.pending, v, bucket_of(v, scope), shared)
         if len(scope.changed):
-            mark(scope.changed, v)
+            mark(scope.changed, v, shared)
 
 
 @template
 def activate(scope: Scope, vertices: Array) -> None:
     for v in vertices:
-        add(scope.pending, v, bucket_of(v, scope))
+        add(scope.pending, v, bucket_of(v, scope), False)
 
 
 @template
@@ -157,7 +157,7 @@ def absorb(scope: Scope, words: Array, bits: Array, values: Array) -> None:
             v = 64 * i64(words[i]) + lowest_bit(remaining)
             UPDATE(scope.into, v, values[u64(count)], False)
             if TRAVERSES:
-                add(scope.pending, v, bucket_of(v, scope))
+                add(scope.pending, v, bucket_of(v, scope), False)
             count, remaining = count + 1, remaining & (remaining - u64(1))
 
 

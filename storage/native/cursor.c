@@ -26,7 +26,7 @@ struct Cursor {
 
     const uint8_t *fresh; /* the window's page, if it came from the device */
     int counted;
-    uint32_t entries[PAGE_ENTRIES];
+    uint32_t entries[PAGE_ENTRIES + SLACK / 4];
 };
 
 static int64_t min(int64_t a, int64_t b) { return a < b ? a : b; }

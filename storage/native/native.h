@@ -17,7 +17,7 @@ enum {
     HEADER = 8,           /* CRC32C (4 bytes), entries (2), exceptions (2) */
     GROUP = 32,           /* gaps that share one bit width */
     PAGE_ENTRIES = 16384, /* keeps an unpacked page within 64 KiB */
-    SLACK = 64,           /* vector loads may run this far past a page */
+    SLACK = 1024,         /* vector loads, and kernels that look ahead, may read this far past the end */
     COARSE_SHIFT = 10,    /* the page directory has a row for every 1024 entries */
 };
 

@@ -1,0 +1,38 @@
+"""The ``daskgraph`` command. Nothing heavy is imported until the arguments are parsed."""
+
+from __future__ import annotations
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from daskgraph.cli.arguments import parser
+from daskgraph.errors import Error
+from daskgraph.views.text import plain
+
+
+def _notice(message: Warning | str, *_: object, **__: object) -> None:
+    print(f"daskgraph: note: {plain(str(message))}", file=sys.stderr)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    options = parser().parse_args(argv)
+    try:
+        from daskgraph.cli import commands
+
+        with warnings.catch_warnings():
+            warnings.showwarning = _notice
+            getattr(commands, options.command)(options)
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        print("daskgraph: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # as with `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (Error, OSError, MemoryError) as error:
+        lines = map(plain, (str(error) or "out of memory; lower --memory").split("\n"))
+        print("daskgraph: error:", "\n".join(lines), file=sys.stderr)
+        return 1
+    return 0

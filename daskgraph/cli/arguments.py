@@ -1,0 +1,118 @@
+"""The commands and their flags."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any
+
+from daskgraph import __version__
+
+ALIASES = {"wcc": "connected-components", "scc": "strongly-connected-components", "sssp": "shortest-paths"}
+ALGORITHMS = (
+    "belief-propagation", "betweenness-centrality", "bfs", "clustering", "connected-components", "core-number", "degree",
+    "dfs", "distances", "k-core", "label-propagation", "pagerank", "radii", "random-walk-with-restart", "random-walks",
+    "shortest-path", "shortest-paths", "spmv", "strongly-connected-components", "triangles",
+)
+# Each is the algorithms' argument of the same name.
+PARAMETERS: dict[str, dict[str, Any]] = {
+    "source": {"metavar": "V", "help": "the id to start from"},
+    "target": {"metavar": "V", "help": "the id that a shortest path ends at"},
+    "sources": {"metavar": "V,V,...", "help": "for distances, radii and betweenness"},
+    "starts": {"metavar": "V,V,...", "help": "where random walks start"},
+    "length": {"type": int, "metavar": "N", "help": "the steps of a random walk"},
+    "max_depth": {"type": int, "metavar": "N", "help": "the most hops of a BFS"},
+    "damping": {"type": float, "metavar": "X", "help": "for PageRank (default: 0.85)"},
+    "tol": {"type": float, "metavar": "X", "help": "the L1 change at which PageRank stops"},
+    "max_iter": {"type": int, "metavar": "N", "help": "the most rounds of PageRank"},
+    "iterations": {"type": int, "metavar": "N", "help": "run exactly so many rounds"},
+    "personalization": {"metavar": "FILE", "help": "CSV or Parquet: an id and a share in each row"},
+    "weighted": {"action": "store_const", "const": True, "help": "PageRank follows the weights"},
+    "method": {"choices": ("power", "delta"), "help": "for PageRank"},
+    "restart": {"type": float, "metavar": "X", "help": "the chance of a restart (default: 0.15)"},
+    "k": {"type": int, "metavar": "N", "help": "the k of a k-core, or sources to sample"},
+    "seed": {"type": int, "metavar": "N", "help": "for sampling and for walks"},
+    "normalized": {"action": argparse.BooleanOptionalAction, "help": "for betweenness (default: yes)"},
+    "direction": {"choices": ("out", "in", "both"), "help": "for degree"},
+    "x": {"metavar": "FILE", "help": "for spmv; CSV or Parquet: an id and a value in each row"},
+    "transpose": {"action": "store_const", "const": True, "help": "for spmv"},
+    "priors": {"metavar": "FILE", "help": "CSV or Parquet: an id and k values in each row"},
+    "coupling": {"metavar": "A,B/C,D", "help": "k rows of k numbers, for belief propagation"},
+}
+# Each is the argument of ``build`` of the same name.
+INPUT: dict[str, dict[str, Any]] = {
+    "columns": {"metavar": "S,T[,W]", "help": "source, target and weight, by name or position from 0"},
+    "vertices": {"metavar": "FILE", "help": "more ids, one on each line"},
+    "format": {"help": "if it cannot be recognised, such as adjacency or binary32"},
+    "delimiter": {"metavar": "CHAR", "help": "'tab', ' ' for runs of spaces, or any other"},
+    "header": {"action": argparse.BooleanOptionalAction, "help": "whether the first row has names"},
+    "comments": {"metavar": "CHARS", "help": "those that start a comment (default: #%%)"},
+    "decimal": {"metavar": "CHAR", "help": "the decimal mark of the weights"},
+    "encoding": {"help": "of text that is not UTF-8"},
+    "duplicates": {"choices": ("min", "max", "sum", "error"), "help": "how a repeated edge's weights merge"},
+    "order": {"choices": ("auto", "ioe", "bfs", "neighborhood", "none"), "help": "of the vertices on disk"},
+    "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
+    "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
+}
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _add_input(command: argparse.ArgumentParser, title: str) -> None:
+    group = command.add_argument_group(title)
+    kind = group.add_mutually_exclusive_group()
+    kind.add_argument("--undirected", dest="directed", action="store_const", const=False, help="edges go both ways")
+    kind.add_argument("--directed", action="store_const", const=True, help="even if the file says otherwise")
+    for name, settings in INPUT.items():
+        group.add_argument(flag(name), **settings)
+    command.add_argument("--memory", metavar="SIZE", help="such as 2GB (default: half of the machine's)")
+    command.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+
+
+def parser() -> argparse.ArgumentParser:
+    top = argparse.ArgumentParser(prog="daskgraph", description="Graph analytics for graphs larger than memory.", allow_abbrev=False)
+    top.add_argument("--version", action="version", version=f"daskgraph {__version__}")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+
+    command("demo", "make a graph in a temporary folder, and run three algorithms on it")
+
+    generate = command("generate", "write a synthetic edge file")
+    generate.add_argument("kind", choices=("kronecker", "grid"))
+    generate.add_argument("output", metavar="OUTPUT", help="text, .csv or .parquet; .gz compresses")
+    generate.add_argument("--scale", type=int, default=16, metavar="N", help="about 2**N ids (default: 16)")
+    generate.add_argument("--seed", type=int, default=0, metavar="N")
+    generate.add_argument("--weighted", action="store_true", help="add weights from 1 to 255")
+
+    build = command("build", "make a store from edge files")
+    build.add_argument("input", nargs="+", metavar="INPUT", help="files, folders, globs, URLs, or - for standard input")
+    build.add_argument("store", metavar="STORE", help="the folder to create")
+    build.add_argument("--overwrite", action="store_true", help="replace a store that is there")
+    _add_input(build, "reading and layout")
+
+    run = command("run", "run an algorithm")
+    run.add_argument("algorithm", metavar="ALGORITHM", choices=(*ALGORITHMS, *ALIASES), help="%(choices)s")
+    run.add_argument("graph", metavar="GRAPH", help="a store, or an edge file to build a temporary one from")
+    run.add_argument("--top", type=int, metavar="N", help="show the N greatest values")
+    run.add_argument("-o", "--output", metavar="FILE", help="save all values: .parquet, .csv or .zarr")
+    run.add_argument("--exact", action="store_true", help="in CSV, leave ids that look like formulas as they are")
+    run.add_argument("--report", metavar="FILE.html", help="write a page about the run")
+    run.add_argument("--checkpoint", metavar="FOLDER", help="resume from here if the same command was killed")
+    run.add_argument("--cache", metavar="SIZE", help="the most of the memory that may hold edges")
+    run.add_argument("--io", choices=("auto", "uring", "threads"), default="auto", help="how reads are kept in flight")
+    run.add_argument("--direct", action=argparse.BooleanOptionalAction, help="bypass the page cache")
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parameters = run.add_argument_group("arguments of the algorithms")
+    for name, settings in PARAMETERS.items():
+        parameters.add_argument(flag(name), **settings)
+    _add_input(run, "if GRAPH is an edge file")
+
+    info = command("info", "describe a store")
+    info.add_argument("store", metavar="STORE")
+    info.add_argument("--json", action="store_true")
+    command("verify", "read a whole store, and name any damaged file").add_argument("store", metavar="STORE")
+    command("calibrate", "measure the device that holds a folder").add_argument("folder", metavar="FOLDER")
+    return top

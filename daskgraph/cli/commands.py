@@ -1,0 +1,203 @@
+"""What each command does. Results go to standard output, and everything else to standard error."""
+
+from __future__ import annotations
+
+import json
+import os
+import sys
+import tempfile
+import time
+from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import daskgraph as dg
+from daskgraph import generate as generators
+from daskgraph.cli import values
+from daskgraph.cli.arguments import ALIASES, INPUT, flag
+from daskgraph.config import scratch_folder
+from daskgraph.storage import device
+from daskgraph.storage.files import is_url, replacing
+from daskgraph.storage.layout import ROOT
+from daskgraph.views.text import facts, plain, print_table, summary
+
+_DEMO_SCALE = 17
+_WITHOUT_RESULT = ("distances", "random_walks", "shortest_path")
+
+
+def _say(text: str) -> None:
+    print(plain(text), file=sys.stderr, flush=True)
+
+
+def demo(_: Namespace) -> None:
+    _say("The first use of each step compiles it, which takes a few seconds.")
+    with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
+        graph = dg.build(generators.kronecker(_DEMO_SCALE), Path(folder, "demo.zarr"), directed=False)
+        print(f"A Kronecker graph: {graph.num_vertices:,} vertices, {graph.num_edges:,} edges")
+        ranks = dg.pagerank(graph)
+        print(f"\nPageRank, {summary(ranks.stats)}")
+        print_table(ranks.top(5).reset_index())
+        hub = ranks.top(1).index[0]
+        hops = dg.bfs(graph, hub)
+        print(f"\nBFS from {hub}, {summary(hops.stats)}")
+        print_table(hops.to_pandas().value_counts().sort_index().rename_axis("hops").reset_index(name="vertices"))
+        components = dg.connected_components(graph)
+        sizes = components.to_pandas().value_counts()
+        print(f"\nComponents, {summary(components.stats)}")
+        print(f"{len(sizes):,} components; the largest has {sizes.iloc[0]:,} vertices")
+    print("\nNow with your own file:  daskgraph run pagerank EDGES --top 10")
+
+
+def generate(options: Namespace) -> None:
+    if not 1 <= options.scale <= 31 or not 0 <= options.seed < 2**63:
+        raise dg.InputError("--scale must be from 1 to 31, and --seed from 0 to 2**63 - 1")
+    if options.kind == "kronecker":
+        batches = generators.kronecker(options.scale, options.seed)
+    else:
+        batches = generators.grid(max(2, round(2 ** (options.scale / 2))), options.seed)
+    count = generators.write_edges(generators.weighted(batches) if options.weighted else batches, Path(options.output))
+    _say(f"Wrote {count:,} edges to {options.output}")
+
+
+def _input_options(options: Namespace) -> dict[str, Any]:
+    given = {name: value for name in ("directed", *INPUT) if (value := getattr(options, name)) is not None}
+    if "columns" in given:
+        given["columns"] = [int(c) if c.isdecimal() else c for c in given["columns"].split(",")]
+    if given.get("delimiter") in ("tab", "\\t"):
+        given["delimiter"] = "\t"
+    return given
+
+
+def _build(inputs: list[str], path: Any, options: Namespace, overwrite: bool = False) -> None:
+    began = time.perf_counter()
+    settings = {"memory": options.memory, "progress": options.progress, **_input_options(options)}
+    with dg.build(inputs, path, overwrite=overwrite, **settings) as graph:
+        known = graph.info()
+    _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
+    _say(
+        f"Built in {time.perf_counter() - began:.1f} s: {known['num_vertices']:,} vertices with "
+        f"{'string' if known['id_type'] == 'string' else 'integer'} ids, {known['num_edges']:,} "
+        f"{'' if known['directed'] else 'un'}directed{' weighted' * known['weighted']} edges; "
+        f"met {known['repeats']:,} repeats and {known['self_loops']:,} self-loops"
+    )
+
+
+def build(options: Namespace) -> None:
+    _build(options.input, options.store, options, options.overwrite)
+
+
+def _is_store(location: str) -> bool:
+    if location.rstrip("/").endswith(".zarr") or os.path.exists(os.path.join(location, ROOT)):
+        return True
+    try:
+        return is_url(location) and bool(dg.open(location))
+    except dg.StoreError:
+        return False
+
+
+def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
+    client, path = None, options.graph
+    if options.scheduler:
+        from distributed import Client
+
+        try:
+            client = cleanup.enter_context(Client(options.scheduler))
+        except (OSError, ValueError, TypeError, RuntimeError) as error:
+            raise dg.ClusterError(f"cannot reach a scheduler at {options.scheduler}: {error}") from None
+    if not _is_store(path):
+        path = Path(cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr")
+        _build([options.graph], path, options)
+    elif misplaced := [flag(name) for name in _input_options(options)]:
+        raise dg.InputError(f"{misplaced[0].replace('--directed', '--[un]directed')} is for edge files, and {path} is a store")
+    graph = dg.open(path, memory=options.memory, cache=options.cache, client=client, io=options.io, direct=options.direct)
+    return cleanup.enter_context(graph)
+
+
+def _check_outputs(name: str, options: Namespace) -> None:
+    """Before the work, so that none is wasted."""
+    from daskgraph.engine.saving import check_suffix
+
+    if name in _WITHOUT_RESULT and (options.top is not None or options.report):
+        raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
+    if options.top is not None and options.top < 0:
+        raise dg.InputError("--top cannot be negative")
+    if options.output:
+        check_suffix(options.output)
+    if options.report:
+        from daskgraph.views.charts import new_figure
+
+        if Path(options.report).suffix not in (".html", ".htm"):
+            raise dg.InputError(f"the report is a web page, so end {options.report} in .html")
+        new_figure(1)
+    for path in filter(None, (options.output, options.report)):
+        if not is_url(path) and not Path(path).absolute().parent.is_dir():
+            raise dg.InputError(f"cannot write {path}: there is no such folder")
+        if os.path.realpath(path) == os.path.realpath(options.graph):
+            raise dg.InputError(f"{path} is the graph itself; choose another name for the output")
+
+
+def _as_frame(outcome: Any) -> Any:
+    import pandas as pd
+
+    frame = pd.DataFrame({"vertex": outcome}).rename_axis("step") if isinstance(outcome, list) else outcome
+    return frame.rename(columns=str).reset_index(allow_duplicates=True)
+
+
+def run(options: Namespace) -> None:
+    from daskgraph.engine import saving
+
+    name = ALIASES.get(options.algorithm, options.algorithm).replace("-", "_")
+    function = getattr(dg, name)
+    given = values.given_arguments(function, options)
+    _check_outputs(name, options)
+    with ExitStack() as cleanup:
+        graph = _open(options, cleanup)
+        arguments = {key: values.convert(graph, key, value) for key, value in given.items()}
+        outcome = function(graph, **arguments, progress=options.progress, checkpoint=options.checkpoint)
+        if isinstance(outcome, dg.Result):
+            _say(f"{options.algorithm}: {summary(outcome.stats)}")
+            frames = outcome._frames()
+        else:
+            frames = iter([_as_frame(outcome)])
+            if name == "shortest_path" and not outcome:
+                _say(f"There is no path from {options.source} to {options.target}.")
+        if options.report:
+            from daskgraph.views.pages import report_html
+
+            with replacing(Path(options.report)) as partial:
+                partial.write_text(report_html(graph, outcome), "utf-8")
+        if options.output:
+            saving.save(frames, len(outcome), options.output, options.exact)
+        if options.top is not None:
+            print_table(outcome.top(options.top).reset_index(), options.exact)
+        elif not options.output and not sys.stdout.isatty():
+            saving.write_csv(frames, sys.stdout.buffer, options.exact)
+        elif not options.output and isinstance(outcome, dg.Result):
+            print_table(outcome.top(10).reset_index())
+            _say(f"The greatest of {len(outcome):,} values; -o FILE saves them all.")
+        elif not options.output:
+            print_table(next(frames))
+
+
+def info(options: Namespace) -> None:
+    with dg.open(options.store) as graph:
+        known = graph.info()
+    if options.json:
+        print(json.dumps(known, indent=2))
+    else:
+        for label, text in facts(known).items():
+            print(f"{label:<14}{plain(text)}")
+
+
+def verify(options: Namespace) -> None:
+    dg.verify(options.store)
+    print(f"{plain(options.store)} is intact")
+
+
+def calibrate(options: Namespace) -> None:
+    measured = device.calibrate(options.folder)
+    print(f"sequential       {measured.sequential / 1e6:,.0f} MB/s")
+    print(f"random 4 KiB     {measured.random:,.0f} reads/s")
+    print(f"reads in flight  {measured.depth}")
+    print(f"merged across    {measured.merge_gap} pages")

@@ -1,0 +1,91 @@
+"""Matplotlib figures of results and of supersteps."""
+
+from __future__ import annotations
+
+import io
+from typing import Any
+
+import numpy as np
+
+from daskgraph.errors import Error
+
+_COLORS = {"push": "#0072b2", "pull": "#e69f00", "mixed": "#cc79a7", "heads": "#009e73", "fused": "#56b4e9", "local": "#d55e00", "lists": "#666666"}
+_MOST_BARS, _BINS = 200, 50
+_SAMPLE = 1_000_000  # values in a histogram
+
+
+def new_figure(height: float) -> Any:
+    """A figure that pyplot does not know of, so a notebook shows it once and a script needs no screen."""
+    try:
+        from matplotlib.figure import Figure
+    except ImportError:
+        raise Error("charts need Matplotlib: pip install matplotlib") from None
+    figure: Any = Figure((8, height), layout="constrained")
+    figure._repr_png_ = lambda: rendered(figure, "png")
+    return figure
+
+
+def rendered(figure: Any, form: str) -> bytes:
+    figure.savefig(data := io.BytesIO(), format=form)
+    return data.getvalue()
+
+
+def _tidy(axes: Any, label: str) -> None:
+    axes.set_ylabel(label)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def steps_figure(steps: Any) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    figure = new_figure(5.5)
+    frontier, read, efficiency = figure.subplots(3, sharex=True)
+    group = max(1, -(-len(steps) // _MOST_BARS))
+    bars = steps.groupby(steps.index // group * group).agg(
+        mode=("mode", "first"), frontier=("frontier", "max"), read=("bytes_read", "sum"), used=("bytes_used", "sum")
+    )
+    for mode, some in bars.groupby("mode", observed=True):
+        style = {"width": 0.8 if group == 1 else group, "color": _COLORS[mode]}
+        frontier.bar(some.index, some.frontier, label=mode, **style)
+        read.bar(some.index, some.read / 1e6, **style)
+        efficiency.bar(some.index, 100 * some.used / some.read.clip(lower=1), **style)
+    if bars.frontier.any():
+        frontier.set(yscale="log", ylim=(0.5, None))
+        figure.legend(loc="outside upper center", ncols=len(_COLORS), frameon=False)
+    if not bars.read.any():
+        read.text(0.5, 0.5, "nothing was read from disk", ha="center", transform=read.transAxes)
+    read.set_ylim(0)
+    efficiency.set(ylim=(0, 100), xlabel="superstep" + f" ({group} to a bar)" * (group > 1))
+    efficiency.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    for axes, label in ((frontier, "frontier, vertices"), (read, "MB read"), (efficiency, "I/O efficiency, %")):
+        _tidy(axes, label)
+    return figure
+
+
+def result_figure(result: Any) -> Any:
+    """A histogram; for labels, the sizes of the groups. A huge result is sampled evenly."""
+    figure, stride = new_figure(3), len(result) // _SAMPLE + 1
+    axes = figure.subplots()
+    values = np.concatenate([stored[::stride].copy() for _, stored in result._stored()])
+    title = result.name.replace("_", " ") + f", one vertex in {stride}" * (stride > 1)
+    if result._form.ordinals:
+        sizes = np.sort(np.unique(values, return_counts=True)[1])[::-1][:_BINS] * stride
+        axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"], log=len(sizes) > 0)
+        axes.set_xlabel("groups, largest first")
+    else:
+        values = values.astype(result._form.dtype).reshape(-1)
+        whole = values.dtype.kind != "f"
+        values = values[np.isfinite(values)].astype(float)
+        low, high = (values.min(), values.max()) if len(values) else (0, 0)
+        bins: Any = np.arange(low - 0.5, high + 1) if whole and high - low < 2 * _BINS else _BINS
+        if low > 0 and high > 100 * low:
+            bins = np.geomspace(low, high, _BINS)
+            axes.set_xscale("log")
+        elif not whole and high - low <= 1e-9 * abs(high):
+            bins = 1
+        axes.hist(values, bins, color=_COLORS["push"], log=len(values) > 0, rwidth=0.9)
+        axes.set_xlabel("value")
+    axes.set_ylim(0.5)
+    axes.set_title(title, parse_math=False)
+    _tidy(axes, "vertices")
+    return figure

@@ -1,0 +1,70 @@
+"""Text for terminals, in which a user's ids can never act as markup or as control codes."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+_MOST_ROWS = 1000  # that a terminal is given as a table
+
+
+def plain(text: str) -> str:
+    return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
+
+
+def size(count: float) -> str:
+    for unit in ("bytes", "kB", "MB", "GB"):
+        if count < 1000:
+            return f"{count:.3g} {unit}" if count < 999.5 else f"{count:.0f} {unit}"
+        count /= 1000
+    return f"{count:.3g} TB"
+
+
+def cell(value: Any) -> str:
+    return f"{value:.6g}" if isinstance(value, float) else "" if repr(value) == "<NA>" else plain(str(value))
+
+
+def summary(stats: Any) -> str:
+    steps = f"{stats.supersteps:,} superstep{'s' * (stats.supersteps != 1)}"
+    return f"{stats.seconds:.2f} s, {steps}, {size(stats.bytes_read)} read"
+
+
+def facts(info: dict[str, Any]) -> dict[str, str]:
+    """``Graph.info()`` in words."""
+    kind = ("directed" if info["directed"] else "undirected") + ", weighted" * info["weighted"]
+    weights = f", {size(info['weight_bytes'])} of weights" * info["weighted"]
+    return {
+        "store": f"{info['path']} (format {info['format']})",
+        "vertices": f"{info['num_vertices']:,}, {info['id_type']} ids",
+        "edges": f"{info['num_edges']:,}, {kind}",
+        "max degree": f"{info['max_degree']:,}",
+        "on disk": f"{size(info['edge_bytes'])} of edges{weights}",
+        "layout": f"order {info['order']}, codec {info['codec']}, intervals {info['intervals']}",
+        "read as": "; ".join(info["input"]),
+        "input rows": f"{info['rows']:,}, with {info['repeats']:,} repeats and {info['self_loops']:,} self-loops",
+        "reader": f"{info['io']}, {'direct' if info['direct'] else 'through the page cache'}, {info['queue_depth']} reads in flight",
+        "memory": f"{size(info['memory'])}, of which {size(info['cache'])} caches edges",
+    }
+
+
+def print_table(frame: Any, exact: bool = False) -> None:
+    """A table in a terminal, and CSV in a pipe or a file."""
+    if not sys.stdout.isatty():
+        from daskgraph.engine.saving import write_csv
+
+        sys.stdout.flush()
+        write_csv(iter([frame]), sys.stdout.buffer, exact)
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for name, dtype in frame.dtypes.items():
+        table.add_column(Text(cell(name)), justify="right" if dtype.kind in "iuf" else "left", overflow="fold")
+    for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
+        table.add_row(*(Text(cell(value)) for value in row))
+    Console().print(table)
+    if len(frame) > _MOST_ROWS:
+        print(f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all.", file=sys.stderr)

@@ -1,0 +1,88 @@
+{{- define "daskgraph.name" -}}
+{{ .Release.Name | trunc 32 | trimSuffix "-" }}-daskgraph
+{{- end }}
+
+{{- define "daskgraph.labels" -}}
+app.kubernetes.io/name: daskgraph
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "daskgraph.protocol" -}}
+{{ if .Values.tls.secretName }}tls{{ else }}tcp{{ end }}
+{{- end }}
+
+{{- define "daskgraph.address" -}}
+{{ include "daskgraph.protocol" . }}://{{ include "daskgraph.name" . }}-scheduler:{{ .Values.scheduler.port }}
+{{- end }}
+
+{{- define "daskgraph.pod" -}}
+automountServiceAccountToken: false
+enableServiceLinks: false
+securityContext:
+  runAsNonRoot: true
+  runAsUser: 1000
+  fsGroup: 1000
+  seccompProfile:
+    type: RuntimeDefault
+{{- end }}
+
+{{- define "daskgraph.volumes" -}}
+- name: tmp
+  emptyDir: {}
+{{- with .Values.tls.secretName }}
+- name: tls
+  secret:
+    secretName: {{ . | quote }}
+{{- end }}
+{{- end }}
+
+{{/* Takes the root and a component's values. It ends with volumeMounts, so that more can follow. */}}
+{{- define "daskgraph.container" -}}
+{{- $root := index . 0 }}
+{{- $size := index . 1 -}}
+image: "{{ $root.Values.image.repository }}:{{ $root.Values.image.tag | default $root.Chart.AppVersion }}"
+imagePullPolicy: {{ $root.Values.image.pullPolicy }}
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+resources:
+  limits: {cpu: {{ $size.cpus | quote }}, memory: {{ $size.memory }}}
+  requests: {cpu: {{ $size.cpus | quote }}, memory: {{ $size.memory }}}
+{{- with $root.Values.envFromSecret }}
+envFrom:
+  - secretRef:
+      name: {{ . | quote }}
+{{- end }}
+env:
+  - name: POD_IP
+    valueFrom: {fieldRef: {fieldPath: status.podIP}}
+  - name: POD_NAME
+    valueFrom: {fieldRef: {fieldPath: metadata.name}}
+  - {name: XDG_CACHE_HOME, value: /var/lib/daskgraph/cache}
+  {{- if $root.Values.tls.secretName }}
+  - {name: DASK_DISTRIBUTED__COMM__REQUIRE_ENCRYPTION, value: "True"}
+  - {name: DASK_DISTRIBUTED__COMM__TLS__CA_FILE, value: /etc/daskgraph/tls/ca.crt}
+  {{- range list "SCHEDULER" "WORKER" "CLIENT" }}
+  - {name: DASK_DISTRIBUTED__COMM__TLS__{{ . }}__CERT, value: /etc/daskgraph/tls/tls.crt}
+  - {name: DASK_DISTRIBUTED__COMM__TLS__{{ . }}__KEY, value: /etc/daskgraph/tls/tls.key}
+  {{- end }}
+  {{- end }}
+volumeMounts:
+  - {name: tmp, mountPath: /tmp}
+  - {name: work, mountPath: /var/lib/daskgraph}
+  {{- if $root.Values.tls.secretName }}
+  - {name: tls, mountPath: /etc/daskgraph/tls, readOnly: true}
+  {{- end }}
+{{- end }}
+
+{{- define "daskgraph.probes" -}}
+readinessProbe:
+  tcpSocket: {port: http}
+livenessProbe:
+  httpGet: {path: /health, port: http}
+  initialDelaySeconds: 30
+  timeoutSeconds: 10
+  failureThreshold: 12
+{{- end }}

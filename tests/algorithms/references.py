@@ -1,0 +1,191 @@
+"""A check for every algorithm, against NetworkX or a plain implementation of its definition."""
+
+from collections import Counter
+
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import daskgraph as dg
+
+CHECKS = {}
+
+
+def check(function):
+    CHECKS[function.__name__] = function
+    return function
+
+
+def same(result, expected, graph, missing=None, tolerance=1e-9):
+    series = result.to_pandas()
+    assert series.index.tolist() == sorted(graph)
+    wanted = [expected.get(v, missing) for v in sorted(graph)]
+    assert series.tolist() == pytest.approx(wanted, rel=1e-9, abs=tolerance)
+
+
+def hub(graph):
+    return max(graph, key=graph.degree)
+
+
+def smallest(components):
+    return {v: min(component) for component in components for v in component}
+
+
+def without_loops(graph):
+    graph = graph.copy()
+    graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    return graph
+
+
+def both_ways(graph, v):
+    return [*graph.succ[v], *graph.pred[v]] if graph.is_directed() else list(graph[v])
+
+
+@check
+def bfs(g, graph):
+    for limit in (None, 2, 0):
+        expected = nx.single_source_shortest_path_length(graph, hub(graph), limit)
+        same(dg.bfs(g, hub(graph), max_depth=limit), expected, graph, -1)
+
+
+@check
+def connected_components(g, graph):
+    same(dg.connected_components(g), smallest(nx.connected_components(graph.to_undirected())), graph)
+
+
+@check
+def strongly_connected_components(g, graph):
+    same(dg.strongly_connected_components(g), smallest(nx.strongly_connected_components(graph.to_directed())), graph)
+
+
+@check
+def pagerank(g, graph):
+    same(dg.pagerank(g, tol=1e-10), nx.pagerank(graph, tol=1e-14, max_iter=500, weight=None), graph)
+
+
+@check
+def pagerank_personalised_and_weighted(g, graph):
+    bias = {min(graph): 1, max(graph): 3}
+    expected = nx.pagerank(graph, 0.5, bias, 500, 1e-15)
+    for method in ("power", "delta"):
+        same(dg.pagerank(g, damping=0.5, personalization=bias, weighted=True, method=method, tol=1e-10), expected, graph)
+
+
+@check
+def random_walk_with_restart(g, graph):
+    expected = nx.pagerank(graph, 0.4, {hub(graph): 1}, 500, 1e-15, weight=None)
+    same(dg.random_walk_with_restart(g, hub(graph), restart=0.6), expected, graph)
+
+
+@check
+def shortest_paths(g, graph):
+    same(dg.shortest_paths(g, hub(graph)), nx.single_source_dijkstra_path_length(graph, hub(graph)), graph, np.inf)
+
+
+@check
+def shortest_path(g, graph):
+    lengths = nx.single_source_dijkstra_path_length(graph, source := hub(graph))
+    path = dg.shortest_path(g, source, target := max(lengths, key=lengths.get))
+    assert (path[0], path[-1]) == (source, target)
+    assert sum(graph[u][v].get("weight", 1) for u, v in nx.utils.pairwise(path)) == lengths[target]
+    for unreached in sorted(set(graph) - set(lengths))[:1]:
+        assert dg.shortest_path(g, source, unreached) == []
+
+
+@check
+def distances_and_radii(g, graph):
+    sources = sorted(graph)[:70]
+    expected = pd.DataFrame({s: nx.single_source_shortest_path_length(graph, s) for s in sources})
+    expected = expected.reindex(sorted(graph)).fillna(-1).astype(int)
+    found = dg.distances(g, sources)
+    assert list(found.columns) == sources
+    assert (found.to_numpy() == expected.to_numpy()).all()
+    same(dg.radii(g, sources=sources[:5]), expected[sources[:5]].max(axis=1).to_dict(), graph)
+
+
+@check
+def betweenness_centrality(g, graph):
+    sources = list({hub(graph), min(graph)})
+    expected = nx.betweenness_centrality_subset(graph, sources, list(graph))
+    same(dg.betweenness_centrality(g, sources=sources, normalized=False), expected, graph)
+
+
+@check
+def cores(g, graph):
+    expected = nx.core_number(without_loops(graph))
+    same(dg.core_number(g), expected, graph)
+    assert dg.k_core(g, 3).to_pandas().to_dict() == {v: core >= 3 for v, core in expected.items()}
+
+
+@check
+def triangles(g, graph):
+    same(dg.triangles(g), nx.triangles(without_loops(graph.to_undirected())), graph)
+
+
+@check
+def clustering(g, graph):
+    expected = {}
+    for v in graph:
+        around = set(both_ways(graph, v)) - {v}
+        links = sum(w in around and w != u for u in around for w in graph[u])
+        expected[v] = links and links / (len(around) * (len(around) - 1))
+    same(dg.clustering(g), expected, graph)
+
+
+@check
+def label_propagation(g, graph):
+    labels = {v: v for v in graph}
+    for _ in range(3):
+        votes = {v: Counter(labels[u] for u in both_ways(graph, v)) for v in graph}
+        labels = {v: min(n, key=lambda label, n=n: (-n[label], label), default=labels[v]) for v, n in votes.items()}
+    same(dg.label_propagation(g, iterations=3), labels, graph)
+
+
+@check
+def dfs(g, graph):
+    depth = dg.dfs(g, source := hub(graph)).to_pandas().to_dict()
+    assert {v for v in graph if depth[v] >= 0} == nx.descendants(graph, source) | {source}
+    assert [v for v in graph if depth[v] == 0] == [source]
+    parents = graph.pred if graph.is_directed() else graph
+    assert all(any(depth[u] == depth[v] - 1 for u in parents[v]) for v in graph if depth[v] > 0)
+
+
+@check
+def random_walks(g, graph):
+    """The documented draws give exactly these walks, so no layout can change them."""
+    walks, generator = [[v] for v in sorted(graph)[:50] * 2], np.random.default_rng(7)
+    found = dg.random_walks(g, [walk[0] for walk in walks], 4, seed=7)
+    for _ in range(4):
+        for walk, draw in zip(walks, generator.random(len(walks)), strict=True):
+            if choices := sorted(graph[walk[-1]]):
+                walk.append(choices[int(draw * len(choices))])
+    assert found.shape == (len(walks), 5)
+    assert [row.dropna().tolist() for _, row in found.iterrows()] == walks
+
+
+@check
+def spmv(g, graph):
+    matrix, x = nx.to_scipy_sparse_array(graph, sorted(graph)), np.random.default_rng(0).normal(size=len(graph))
+    assert dg.spmv(g, x).to_numpy() == pytest.approx(matrix @ x)
+    assert dg.spmv(g, pd.Series(x, sorted(graph))[::-1], transpose=True).to_numpy() == pytest.approx(matrix.T @ x)
+
+
+@check
+def degree(g, graph):
+    same(dg.degree(g), dict(graph.to_directed().out_degree), graph)
+    same(dg.degree(g, "in"), dict(graph.to_directed().in_degree), graph)
+    same(dg.degree(g, "both"), dict(graph.degree), graph)
+
+
+@check
+def belief_propagation(g, graph):
+    matrix, coupling = nx.to_scipy_sparse_array(graph, sorted(graph), weight=None), np.array([[0.52, 0.48], [0.45, 0.55]])
+    priors = np.random.default_rng(0).random((len(graph), 2))
+    beliefs = priors / priors.sum(axis=1, keepdims=True)
+    for _ in range(2):
+        logs = np.log(priors) + matrix.T @ np.log(beliefs @ coupling)
+        logs += matrix @ np.log(beliefs @ coupling.T) if graph.is_directed() else 0
+        beliefs = np.exp(logs - logs.max(axis=1, keepdims=True))
+        beliefs /= beliefs.sum(axis=1, keepdims=True)
+    assert dg.belief_propagation(g, priors, coupling, iterations=2).to_numpy() == pytest.approx(beliefs)

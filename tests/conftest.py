@@ -1,0 +1,30 @@
+import os
+
+import dask.config
+import pytest
+
+from tests.helpers import local_cluster
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache_folder(tmp_path_factory):
+    os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+
+
+@pytest.fixture(autouse=True)
+def own_working_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def small_parts():
+    """Makes a small graph take the paths of a large one: many blocks, buckets and tasks."""
+    settings = {"build.block-pages": 2, "build.sort-entries": 700, "engine.task-edges": 50, "engine.fuse-edges": 20}
+    with dask.config.set({f"daskgraph.{key}": value for key, value in settings.items()}):
+        yield
+
+
+@pytest.fixture(scope="session")
+def client():
+    with local_cluster(2) as client:
+        yield client

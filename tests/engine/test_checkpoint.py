@@ -1,0 +1,80 @@
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.config
+import pytest
+
+import daskgraph as dg
+from daskgraph.engine.session import Session
+from tests.algorithms.references import CHECKS
+from tests.helpers import kronecker, random_graph
+
+KILLED = """
+import itertools, os, signal, sys
+import dask.config, daskgraph as dg
+renames = itertools.count(1)
+def audit(event, arguments):
+    if event == "os.rename" and "saved" in str(arguments[0]) and next(renames) == int(sys.argv[1]):
+        os.kill(os.getpid(), signal.SIGKILL)
+sys.addaudithook(audit)
+dask.config.set({"daskgraph.snapshot-every": 0})
+dg.pagerank(dg.open("g.zarr"), iterations=12, checkpoint="saved")
+"""
+
+
+def killed_run(rename):
+    """Even renames publish a journal, and odd ones a snapshot."""
+    assert subprocess.run([sys.executable, "-c", KILLED, str(rename)]).returncode == -9
+
+
+@pytest.mark.parametrize(("rename", "left"), [(2, 12), (9, 8), (10, 8)])
+def test_the_same_call_resumes_after_a_kill(rename, left):
+    g = kronecker("g.zarr", 8)
+    killed_run(rename)
+    ranks = dg.pagerank(g, iterations=12, checkpoint="saved")
+    assert ranks.stats.supersteps == left
+    assert (ranks.to_numpy() == dg.pagerank(g, iterations=12).to_numpy()).all()
+    assert os.listdir("saved") == []
+
+
+def test_a_damaged_or_foreign_checkpoint_is_never_trusted():
+    g = kronecker("g.zarr", 8)
+    killed_run(9)
+    shutil.copytree("saved", "kept")
+    expected = dg.pagerank(g, iterations=12).to_numpy()
+    assert dg.pagerank(g, iterations=12, damping=0.5, checkpoint="saved").stats.supersteps == 12
+    for pattern in ("journal", "[0-9a-f]*.0"):
+        shutil.copytree("kept", "saved", dirs_exist_ok=True)
+        for path in Path("saved").glob(f"*/{pattern}"):
+            content = bytearray(path.read_bytes())
+            content[len(content) // 2] ^= 1
+            path.write_bytes(content)
+        ranks = dg.pagerank(g, iterations=12, checkpoint="saved")
+        assert ranks.stats.supersteps == 12 and (ranks.to_numpy() == expected).all()
+    shutil.copytree("kept", "saved", dirs_exist_ok=True)
+    assert dg.pagerank(kronecker("g.zarr", 8, overwrite=True), iterations=12, checkpoint="saved").stats.supersteps == 12
+
+
+@pytest.mark.parametrize("name", CHECKS)
+def test_every_algorithm_survives_being_resumed_again_and_again(name, small_parts, monkeypatch):
+    from daskgraph.engine import execute
+
+    snapshot, attempts = Session._snapshot, execute._attempts
+
+    def snapshot_and_fail(self, scalars):
+        snapshot(self, scalars)
+        if len(self._reads) % 3 == 1:
+            raise execute.Lost
+
+    def with_checkpoint(graph, call, *more):
+        call.checkpoint = execute.Checkpoint("saved", call.lineage)
+        return attempts(graph, call, *more)
+
+    monkeypatch.setattr(Session, "_snapshot", snapshot_and_fail)
+    monkeypatch.setattr(execute, "_attempts", with_checkpoint)
+    graph = random_graph(True, 100, 500)
+    with dask.config.set({"daskgraph.snapshot-every": 0}):
+        CHECKS[name](dg.build(graph, "g.zarr", intervals=2), graph)

@@ -1,0 +1,105 @@
+import json
+import os
+import re
+
+import dask.config
+import numpy as np
+import pytest
+
+import daskgraph as dg
+from tests.helpers import ROOT, grid, python
+
+CALLS = {
+    "bfs": "0", "connected_components": "", "pagerank": "iterations=2", "shortest_paths": "0", "shortest_path": "0, 5",
+    "strongly_connected_components": "", "core_number": "", "betweenness_centrality": "sources=[0]", "radii": "k=2", "degree": "",
+    "triangles": "", "clustering": "", "label_propagation": "iterations=1", "dfs": "0",
+}
+MEASURE = """
+import json, re, sys
+import numpy as np, daskgraph as dg
+def size(name):
+    return 1024 * int(re.search(name + r":\\s*(\\d+)", open("/proc/self/status").read())[1])
+def growth(action):
+    open("/proc/self/clear_refs", "w").write("5")
+    before = size("VmRSS")
+    action()
+    return size("VmHWM") - before
+def edges(count):
+    for start in range(0, count, 100_000):
+        v = np.arange(start, min(count, start + 100_000))
+        yield np.r_[v, v // 2], np.r_[v * 7919 % count, v]
+"""
+linux = pytest.mark.skipif(not os.path.exists("/proc/self/clear_refs"), reason="needs Linux's counters")
+
+
+def documented():
+    rows = re.findall(r"^\| `(\w+)`[^|]*\| (\d+)", (ROOT / "docs/tuning.md").read_text(), re.M)
+    return {name: int(size) for name, size in rows}
+
+
+@linux
+@pytest.mark.slow
+def test_the_documented_bytes_for_each_vertex_hold():
+    count = 6_000_000
+    code = MEASURE + f"""
+dg.build(edges(1000), "small.zarr", order="ioe")
+memory = {count} * {documented()["build"]} + 40_000_000
+peaks = {{"build": growth(lambda: dg.build(edges({count}), "g.zarr", order="ioe", memory=memory))}}
+for name, arguments in {CALLS}.items():
+    for path in ("g.zarr", "g.zarr"):  # the first compiles
+        with dg.open(path, cache="8MB") as g:
+            g.preload()
+            peaks[name] = growth(lambda: eval(f"dg.{{name}}(g, {{arguments}})"))
+print(json.dumps(peaks))
+"""
+    peaks = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
+    for name, peak in peaks.items():
+        assert peak <= documented()[name] * count + 45e6, (name, peak / count)  # buffers and cache
+    assert peaks["pagerank"] >= 0.9 * documented()["pagerank"] * count
+
+
+@linux
+@pytest.mark.slow
+def test_paged_state_and_results_stay_within_memory():
+    code = MEASURE + """
+import os, dask.config
+dg.build(edges(12_000_000), "g.zarr", order="none", intervals=16)
+os.mkdir("scratch")
+dask.config.set({"daskgraph.scratch": "scratch"})
+def work(memory):
+    with dg.open("g.zarr", memory=memory) as g:
+        for result in (dg.bfs(g, 0), dg.pagerank(g, iterations=2)):
+            result.save("r.parquet")
+            answers.append((result.top(3).index.tolist(), round(result[11_000_001], 15)))
+answers = []
+work("4GB")
+print(growth(lambda: work("100MB")))
+assert answers[:2] == answers[2:] and not os.listdir("scratch"), answers
+"""
+    assert int(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"})) < 120e6
+
+
+def test_a_budget_error_names_the_memory_and_the_intervals_that_would_do():
+    with dask.config.set(num_workers=2):
+        expected = dg.pagerank(grid("g.zarr", 1000), iterations=2).to_numpy()
+        with pytest.raises(dg.MemoryBudgetError) as error:
+            dg.pagerank(dg.open("g.zarr", memory="32MB"))
+        memory, intervals = re.search(r'memory="(.*)".*intervals=(\d+)', str(error.value)).groups()
+        assert dg.pagerank(dg.open("g.zarr", memory=memory), iterations=2).to_numpy() == pytest.approx(expected)
+        grid("tiles.zarr", 1000, intervals=int(intervals))
+        paged = dg.open("tiles.zarr", memory="32MB")
+        assert np.allclose(dg.pagerank(paged, iterations=2).to_numpy(), expected, rtol=1e-12, atol=0)
+        assert dg.bfs(paged, 0)[999_999] == 1998
+        with pytest.raises(dg.MemoryBudgetError) as error:
+            dg.triangles(paged)
+        memory = re.search(r'memory="(.*)"', str(error.value))[1]
+        assert dg.triangles(dg.open("tiles.zarr", memory=memory)).top(1).iloc[0] == 0
+
+
+def test_old_results_make_room_for_new_runs():
+    with dask.config.set(num_workers=2):
+        grid("g.zarr", 1000)
+        g = dg.open("g.zarr", memory="60MB")
+        results = [dg.shortest_paths(g, source) for source in range(6)]
+    assert [result[10] for result in results] == [10, 9, 8, 7, 6, 5]
+    assert sum(result._values._kept.size for result in results) <= g._host.edges.budget.state

@@ -1,0 +1,128 @@
+"""What the operating system can refuse."""
+
+import errno
+import gc
+import multiprocessing
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import dask.config
+import psutil
+import pytest
+
+import daskgraph as dg
+from tests.helpers import kronecker, python
+
+# Makes the C library's pread return short counts and EINTR, or fail with the errno in FAIL.
+SHIM = r"""
+#define _GNU_SOURCE
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+ssize_t pread64(int fd, void *buffer, size_t size, off_t offset) {
+    static _Thread_local int calls;
+    if (getenv("FAIL")) return errno = atoi(getenv("FAIL")), -1;
+    if (getenv("SHORT") && calls++ % 2) return errno = EINTR, -1;
+    return syscall(SYS_pread64, fd, buffer, getenv("SHORT") && size > 1000 ? 1000 : size, offset);
+}
+ssize_t pread(int fd, void *buffer, size_t size, off_t offset) { return pread64(fd, buffer, size, offset); }
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux" or not shutil.which("cc"), reason="needs Linux and cc")
+def test_short_interrupted_and_failed_reads():
+    Path("shim.c").write_text(SHIM)
+    subprocess.run(["cc", "-shared", "-fPIC", "-o", "shim.so", "shim.c"], check=True)
+    kronecker("g.zarr")
+    code = """
+import os, daskgraph as dg
+g = dg.open("g.zarr", io="threads", cache=0)
+expected = dg.pagerank(g, iterations=2).to_numpy()
+os.environ["SHORT"] = "1"
+assert (dg.pagerank(g, iterations=2).to_numpy() == expected).all()
+os.environ["FAIL"] = "5"
+try:
+    dg.pagerank(g)
+except dg.StoreError as error:
+    print(error)
+del os.environ["FAIL"]
+assert (dg.pagerank(g, iterations=2).to_numpy() == expected).all()
+"""
+    assert "neighbors/c.0.0: Input/output error" in python(code, env={**os.environ, "LD_PRELOAD": os.path.abspath("shim.so")})
+
+
+def test_a_full_disk(monkeypatch):
+    result = dg.degree(dg.build(([1], [2]), "g.zarr"))
+    result.save("r.csv")
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    for call, action in (("pwrite", lambda: kronecker("g.zarr", overwrite=True)), ("fsync", lambda: kronecker("g.zarr", overwrite=True)), ("fsync", lambda: result.save("r.csv"))):
+        with monkeypatch.context() as patch, pytest.raises(dg.StoreError, match=r"No space left.*Free some"):
+            patch.setattr(os, call, full)
+            action()
+    assert sorted(os.listdir()) == ["g.zarr", "r.csv"]
+    assert dg.open("g.zarr").num_edges == 1
+
+
+def test_a_run_never_writes_to_the_store():
+    def state():
+        return {path: path.stat().st_mtime_ns for path in Path().rglob("*")}
+
+    kronecker("g.zarr")
+    subprocess.run(["chmod", "-R", "a-w", "g.zarr"], check=True)
+    before = state()
+    assert dg.pagerank(dg.open("g.zarr", direct=True)).to_numpy().sum() == pytest.approx(1)
+    assert state() == before
+    subprocess.run(["chmod", "-R", "u+w", "g.zarr"], check=True)
+
+
+def test_a_low_limit_on_open_files():
+    with dask.config.set({"daskgraph.build.block-pages": 1}):
+        kronecker("g.zarr", 13, codec="raw")
+    code = """
+import os, resource, daskgraph as dg
+expected = dg.pagerank(dg.open("g.zarr"), iterations=1).top(1).index[0]
+for limit in range(3, 40):
+    resource.setrlimit(resource.RLIMIT_NOFILE, (limit, 1000))
+    try:
+        with dg.open("g.zarr", cache=0, memory="1GB") as g:
+            assert dg.pagerank(g, iterations=1).top(1).index[0] == expected
+        print("works")
+    except dg.StoreError as error:
+        assert "ulimit" in str(error), error
+"""
+    assert 10 < python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}).count("works") < 37
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("io", ["auto", "threads"])
+def test_use_after_fork(io):
+    kronecker("g.zarr")
+    g = dg.open("g.zarr", io=io, cache="20kB", direct=True)
+    expected = dg.pagerank(g, iterations=2).to_numpy()
+    child = multiprocessing.get_context("fork").Process(target=lambda: os._exit(int(abs(dg.pagerank(g, iterations=2).to_numpy() - expected).max() > 1e-15)))
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+    assert dg.pagerank(g, iterations=2).to_numpy() == pytest.approx(expected)
+
+
+def test_a_thousand_cycles_leak_nothing():
+    kronecker("g.zarr", 10)
+    process = psutil.Process()
+
+    def after(cycles):
+        for cycle in range(cycles):
+            with dg.open("g.zarr", io=("auto", "threads")[cycle % 2], cache=(None, "8kB")[cycle % 3 % 2]) as g:
+                dg.pagerank(g, iterations=1).to_numpy()
+        gc.collect()
+        return process.memory_info().rss, process.num_threads(), process.num_fds()
+
+    (memory, threads, files), later = after(100), after(1000)
+    assert later[0] - memory < 8e6 and later[1] <= threads + 2 and later[2] <= files

@@ -1,0 +1,160 @@
+import os
+import random
+from pathlib import Path
+
+import dask.config
+import numpy as np
+import pytest
+
+import daskgraph as dg
+from daskgraph.storage import _native, device
+from daskgraph.storage.build.writer import packed_pages
+from daskgraph.storage.cursor import BASE, touch
+from daskgraph.storage.files import Folder
+from daskgraph.storage.reader import Reader
+from tests.helpers import kronecker
+
+TRIALS = int(os.environ.get("DASKGRAPH_TRIALS", 300))
+
+
+@pytest.fixture(params=[True, False], ids=["portable", "vector"])
+def code(request):
+    yield _native.select_code(request.param)
+    _native.select_code(False)
+
+
+def decode(pages, counts, high):
+    """What the native reader makes of some pages."""
+    import ctypes
+
+    _native.seal(pages, 1, 0)
+    Path("c.0.0").write_bytes(pages.data)
+    reader, starts, values = Reader("here", Folder("."), len(pages)), np.r_[0, np.cumsum(counts, dtype=int)], []
+    column = reader.add_column(".", starts, 1, "packed", (0, high))
+    with reader.lane() as lane:
+        for lane.starts[0], lane.stops[0] in zip(starts[:-1], starts[1:], strict=True):
+            touch(lane.neighbors, column, lane, 1)
+            values.append(ctypes.string_at(int(lane.neighbors[BASE] + 4 * lane.starts[0]), int(4 * (lane.stops[0] - lane.starts[0]))))
+    return np.frombuffer(b"".join(values), np.uint32)
+
+
+def some_pages(generator, bits):
+    gaps = generator.integers(-(2**bits) * generator.integers(2), 2**bits, generator.integers(1, 6000))
+    gaps[generator.random(len(gaps)) < 0.02] = 2**31 - 5
+    values = (np.cumsum(gaps) % (2**32 - 1)).astype(np.uint32)
+    pages = packed_pages(values, np.unique(np.r_[generator.integers(1, len(values) + 1, 50), len(values)]))
+    return values, pages, pages.view(np.uint16)[:, 2].copy()
+
+
+def test_every_width_comes_back(code):
+    for bits in range(33):
+        values, pages, counts = some_pages(np.random.default_rng(bits), bits)
+        assert (decode(pages, counts, 2**32 - 1) == values).all()
+
+
+def test_checksums_are_crc32c(code):
+    import google_crc32c
+
+    page = np.random.default_rng(0).integers(256, size=4096, dtype=np.uint8)
+    _native.seal(page, 7, 9)
+    assert page.view(np.uint32)[0] == google_crc32c.value((7).to_bytes(4, "little") + (9).to_bytes(8, "little") + page[4:].tobytes())
+
+
+def test_fuzzed_pages_with_valid_checksums_decode_alike_and_within_bounds():
+    generator, refused = np.random.default_rng(0), 0
+    for _ in range(TRIALS):
+        values, pages, counts = some_pages(generator, generator.integers(12))
+        places = generator.integers(4, generator.choice([12, 200, 4096]), generator.integers(1, 6))
+        pages[0, places] = generator.integers(256, size=len(places))
+        outcomes = []
+        for portable in (True, False):
+            _native.select_code(portable)
+            try:
+                outcomes.append(decode(pages, counts, int(values.max()) + 1).tolist())
+                assert max(outcomes[-1]) <= values.max()
+            except dg.StoreError as error:
+                outcomes.append(str(error))
+                refused += "impossible" in str(error)
+        assert outcomes[0] == outcomes[1]
+    assert refused > TRIALS / 4
+
+
+@pytest.fixture(scope="module")
+def store(tmp_path_factory):
+    with dask.config.set({"daskgraph.build.block-pages": 16}):
+        return kronecker(tmp_path_factory.mktemp("reader") / "g.zarr", 16, directed=False).info()
+
+
+@pytest.mark.parametrize("direct", [False, True])
+@pytest.mark.parametrize("io", ["uring", "threads"])
+def test_back_ends(store, io, direct):
+    if io == "uring" and not _native.uring_allowed():
+        pytest.skip("this system refuses io_uring")
+    g = dg.open(store["path"], io=io, direct=direct, cache=0)
+    ranks = dg.pagerank(g, iterations=1)
+    assert g.info()["io"] == io
+    assert ranks.to_numpy() == pytest.approx(dg.pagerank(dg.open(store["path"]), iterations=1).to_numpy())
+    assert ranks.stats.bytes_read == store["edge_bytes"]  # each page once, whatever the tasks
+    assert 0.85 < ranks.stats.bytes_used / ranks.stats.bytes_read <= 1
+    assert ranks.stats.reads < store["edge_bytes"] / 4096 / 8  # merged
+
+
+def test_auto_falls_back(store, monkeypatch):
+    monkeypatch.setattr(_native, "uring_allowed", lambda: False)
+    monkeypatch.setattr("daskgraph.storage.edges.direct_allowed", lambda *_: False)
+    g = dg.open(store["path"], direct=True)
+    assert (g.info()["io"], g.info()["direct"]) == ("threads", False)
+    assert dg.pagerank(g).to_numpy().sum() == pytest.approx(1)
+    with pytest.raises(dg.StoreError, match="refuses io_uring"):
+        dg.pagerank(dg.open(store["path"], io="uring"))
+
+
+def test_sweeps_do_not_flush_the_cache(store):
+    half = dg.pagerank(dg.open(store["path"], cache=store["edge_bytes"] // 2), iterations=5).stats.steps.bytes_read
+    assert (half[2:] / store["edge_bytes"]).between(0.45, 0.56).all()
+    for cache in (None, store["edge_bytes"] * 9 // 8):
+        assert dg.pagerank(dg.open(store["path"], cache=cache), iterations=3).stats.bytes_read == store["edge_bytes"]
+
+
+def test_heads_spare_most_reads(store):
+    g = dg.open(store["path"], cache=0)
+    assert dg.connected_components(g).stats.bytes_read < 0.05 * store["edge_bytes"]
+
+
+def test_calibration_is_remembered_and_used(store):
+    measured = device.calibrate(Path(store["path"]).parent)
+    assert min(measured) > 0
+    assert device.recall(Folder(store["path"])) == measured
+    info = dg.open(store["path"], direct=True).info()
+    assert info["queue_depth"] == (measured.depth if info["direct"] else device.PAGE_CACHE.depth)
+
+
+SEEDS = [
+    b'from,to,weight\n"a b",c,1.5\n7,-8,2\r\n# x\n',
+    b"%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 .5\n3 3 1\n",
+    b"%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n0\n2\n",
+    b"4 4 1\n2 1 3 1 4 1\n1 1 3 1\n1 1 2 1\n1 1\n",
+    b"c x\np sp 3 2\na 1 2 3\na 2 3 4\n",
+    b"% bip posweighted\n% 2 2 2\n1 2 3\n2 1 4\n",
+    b"WeightedAdjacencyGraph\n3\n2\n0\n1\n2\n1\n2\n5\n6\n",
+    b"1;2;0,5\n2;3;1\n",
+]
+
+
+def test_fuzzed_text_builds_or_gets_an_input_error():
+    generator, built = random.Random(0), 0
+    pieces = [b"", b"\n", b"\r", b'"', b",", b" ", b"\t", b"#", b"%", b"-", b"0", b"9" * 20, b"\xff", b"\xc3\xa9", b"e", b".", b"3"]
+    for _ in range(TRIALS):
+        content = bytearray(generator.choice(SEEDS))
+        for _ in range(generator.randint(1, 4)):
+            at = generator.randrange(len(content) + 1)
+            content[at : at + generator.choice([0, 1, 1, 3, 30])] = generator.choice(pieces)
+        Path("fuzzed").write_bytes(content)
+        try:
+            dg.build("fuzzed", "g.zarr", overwrite=True, memory="64MB").preload()
+            built += 1
+        except (dg.InputError, dg.MemoryBudgetError):
+            pass
+        except Exception as error:
+            raise AssertionError(bytes(content)) from error
+    assert 0 < built < TRIALS

@@ -1,0 +1,108 @@
+import json
+import os
+import pty
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import daskgraph as dg
+from daskgraph.cli import main
+from daskgraph.cli.arguments import ALGORITHMS, ALIASES
+from tests.helpers import data, python
+
+COMMAND = [sys.executable, "-m", "daskgraph"]
+
+
+@pytest.fixture
+def run(capfd):
+    def run(line, status=0):
+        assert main(line.split()) == status
+        return capfd.readouterr()
+
+    return run
+
+
+def test_the_main_job(run):
+    assert "7,115 vertices with integer ids, 103,689 directed edges" in run(f"build {data('snap/wiki-Vote.txt')} wiki.zarr").err
+    lines = run("run pagerank wiki.zarr --top 10").out.splitlines()
+    assert len(lines) == 11 and [line.split(",")[0] for line in lines[1:4]] == ["4037", "15", "6634"]
+    assert json.loads(run("info wiki.zarr --json").out)["num_edges"] == 103689
+    assert "103,689, directed" in run("info wiki.zarr").out
+    assert "intact" in run("verify wiki.zarr").out
+
+
+def test_demo_and_calibrate(run):
+    assert "components; the largest has" in run("demo").out
+    assert "reads in flight" in run("calibrate .").out
+    assert not os.listdir()
+
+
+@pytest.mark.parametrize("name", ["e.txt", "e.csv.gz", "e.parquet"])
+@pytest.mark.parametrize("kind", ["kronecker", "grid"])
+def test_generate(run, kind, name):
+    written = run(f"generate {kind} {name} --scale 8 --weighted").err.split()[1]
+    info = dg.build(name, "g.zarr").info()
+    assert f"{info['rows']:,}" == written and info["weighted"] and 100 < info["num_vertices"] <= 256
+
+
+FLAGS = {
+    "belief-propagation": "--priors priors.csv --coupling 2,1/1,2", "k-core": "--k 2", "distances": "--sources a,b", "spmv": "--x x.csv",
+    "random-walks": "--starts a,b,c --length 2", "shortest-path": "--source a --target c", "pagerank": "--personalization x.csv",
+    **dict.fromkeys(("bfs", "dfs", "sssp", "shortest-paths", "random-walk-with-restart"), "--source a"),
+}
+
+
+@pytest.mark.parametrize("name", [*ALGORITHMS, *ALIASES])
+def test_every_algorithm_from_an_edge_file(run, name):
+    for file, text in {"e.txt": "a b\nb c\n", "x.csv": "vertex,value\na,1\nc,2\n", "priors.csv": "a,1,0\n"}.items():
+        Path(file).write_text(text)
+    line = f"run {name} e.txt {FLAGS.get(name, '')} --seed 1".removesuffix("" if name == "random-walks" else " --seed 1")
+    printed = run(line).out
+    assert run(f"{line} -o out.csv").out == ""
+    assert printed == Path("out.csv").read_text() and len(pd.read_csv("out.csv")) == 3
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("build absent.txt new.zarr", "no such file"),
+        ("build bad.txt new.zarr", "bad.txt, line 2"),
+        ("build bad.txt g.zarr", "already exists"),
+        ("run bfs g.zarr --source 9", "no vertex 9"),
+        ("run bfs g.zarr", "needs --source"),
+        ("run wcc g.zarr --source 1", "takes no --source"),
+        ("run wcc g.zarr --undirected", "is for edge files"),
+        ("run wcc g.zarr -o absent/r.csv", "no such folder"),
+        ("run wcc g.zarr -o g.zarr", "the graph itself"),
+        ("run wcc g.zarr --memory 1kB", "memory="),
+        ("run wcc absent.zarr", "not a daskgraph store"),
+        ("run spmv g.zarr --x absent.csv", "cannot read"),
+        ("info .", "not a daskgraph store"),
+        ("generate grid bad.txt", "already exists"),
+        ("calibrate absent", "cannot write"),
+    ],
+)
+def test_errors(run, line, words):
+    Path("bad.txt").write_text("1 2\n3\n4 5\n")
+    dg.build(([1], [2]), "g.zarr")
+    out, err = run(line, status=1)
+    assert not out and words in err and err.count("\n") == 1
+    assert sorted(os.listdir()) == ["bad.txt", "g.zarr"]
+
+
+def test_help_imports_nothing_heavy():
+    code = "import sys, contextlib\nfrom daskgraph.cli import main\nwith contextlib.suppress(SystemExit): main(['--help'])\nprint(sorted({'numba', 'dask', 'numpy'} & set(sys.modules)))"
+    assert python(code).endswith("[]\n")
+
+
+def test_standard_input_and_ids_in_a_terminal():
+    leader, follower = pty.openpty()
+    done = subprocess.run([*COMMAND, "run", "degree", "-"], input=b"[bold]a[/bold] \x1b[31mred\n", stdout=follower, stderr=subprocess.PIPE)
+    os.close(follower)
+    shown = os.read(leader, 10_000)
+    os.close(leader)
+    assert done.returncode == 0, done.stderr
+    assert b"[bold]a[/bold]" in shown and b"\\x1b[31mred" in shown and b"\x1b[31m" not in shown
