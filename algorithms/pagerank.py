@@ -52,7 +52,16 @@ def _multiply(v: int, rank: Array, out_weight: Array, out_degree: Array) -> None
     rank[v] *= _outflow(v, out_weight, out_degree) or 1
 
 
-def _settle(v: int, rank: Array, inflow: Array, bias: Array, out_weight: Array, out_degree: Array, damping: float, sunk: float) -> Any:
+def _settle(
+    v: int,
+    rank: Array,
+    inflow: Array,
+    bias: Array,
+    out_weight: Array,
+    out_degree: Array,
+    damping: float,
+    sunk: float,
+) -> Any:
     _multiply(v, rank, out_weight, out_degree)
     new = damping * inflow[v] + (damping * sunk + 1 - damping) * bias[v if len(bias) > 1 else 0]
     change, rank[v], inflow[v] = abs(new - rank[v]), new, 0.0
@@ -60,7 +69,11 @@ def _settle(v: int, rank: Array, inflow: Array, bias: Array, out_weight: Array, 
 
 
 def _power(run: Run, settings: _Settings) -> float:
-    message = (lambda u, weight, rank: weight * rank[u]) if settings.weighted else (lambda u, rank: rank[u])
+    message = (
+        (lambda u, weight, rank: weight * rank[u])
+        if settings.weighted
+        else (lambda u, rank: rank[u])
+    )
     change = -1.0
     run.vertex_map(_divide, totals="sunk")
     for _ in range(settings.max_iter if settings.iterations is None else settings.iterations):
@@ -99,7 +112,11 @@ def _normalise(v: int, rank: Array, inflow: Array, banked: float, unsent: float)
 
 def _delta(run: Run, settings: _Settings) -> float:
     """Sinks drop their share. It would have followed the jumps, so that only scales the ranks."""
-    message = (lambda u, weight, share: weight * share[u]) if settings.weighted else (lambda u, share: share[u])
+    message = (
+        (lambda u, weight, share: weight * share[u])
+        if settings.weighted
+        else (lambda u, share: share[u])
+    )
     slack = 1 - settings.damping
     run.let(max_iter=settings.max_iter, least=settings.tol * slack / max(1, run.num_vertices) / 2)
     run.vertex_map(_seed)

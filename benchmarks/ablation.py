@@ -39,8 +39,19 @@ CHANGES = [
     Change("pread pool instead of io_uring", "bfs", open={"io": "threads"}),
     Change("no merging across gaps", "sssp", {"reader.merge-gap": 0}),
     Change("no static cache", "sssp", {"reader.static-share": 0}, base=_HALF),
-    Change("plain clock for sweeps", "pagerank", {"reader.resist-sweeps": False, "reader.static-share": 0}, base=_HALF),
-    Change("no fused supersteps", "bfs", {"engine.fuse-edges": 0}, base={"memory": "1GB", "cache": None}, road=True),
+    Change(
+        "plain clock for sweeps",
+        "pagerank",
+        {"reader.resist-sweeps": False, "reader.static-share": 0},
+        base=_HALF,
+    ),
+    Change(
+        "no fused supersteps",
+        "bfs",
+        {"engine.fuse-edges": 0},
+        base={"memory": "1GB", "cache": None},
+        road=True,
+    ),
 ]
 
 
@@ -54,9 +65,29 @@ def main(options: Namespace) -> None:
         if (key := (case.name, change.job, str(base))) not in defaults:
             defaults[key] = isolated(ours.run, case.store(), *arguments, base, {})
         with dask.config.set(config):
-            store = case.store() if change.build is None else case.store("-" + change.label.replace(" ", "-"), **change.build)
-        usual, changed = defaults[key], isolated(ours.run, store, *arguments, base | (change.open or {}), config)
+            store = (
+                case.store()
+                if change.build is None
+                else case.store("-" + change.label.replace(" ", "-"), **change.build)
+            )
+        usual, changed = (
+            defaults[key],
+            isolated(ours.run, store, *arguments, base | (change.open or {}), config),
+        )
         if not agrees(change.job, usual.answer, changed.answer):
             raise SystemExit(f"the answer changes with {change.label}")
-        rows.append([change.label, f"{case.name} {change.job}", usual.seconds, changed.seconds, usual.read / 1e6, changed.read / 1e6])
-    table("cold, with direct reads", ["change", "job", "default s", "changed s", "default MB read", "changed MB read"], rows)
+        rows.append(
+            [
+                change.label,
+                f"{case.name} {change.job}",
+                usual.seconds,
+                changed.seconds,
+                usual.read / 1e6,
+                changed.read / 1e6,
+            ]
+        )
+    table(
+        "cold, with direct reads",
+        ["change", "job", "default s", "changed s", "default MB read", "changed MB read"],
+        rows,
+    )

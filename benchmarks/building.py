@@ -24,19 +24,26 @@ from daskgraph.storage.layout import HEADER, PAGE
 
 def build(make: Callable[[], Any], path: Path, memory: str, options: dict[str, Any]) -> list[Any]:
     """Edges, seconds, peak MB, and whether that kept the promise."""
-    seconds, _, graph = timed(lambda: dg.build(make(), path, memory=memory, overwrite=True, **options))
+    seconds, _, graph = timed(
+        lambda: dg.build(make(), path, memory=memory, overwrite=True, **options)
+    )
     kept = peak_bytes() <= parse_size(memory, "memory") + ALLOWANCE
     return [memory, graph.num_edges, seconds, peak_bytes() / 1e6, "yes" if kept else "NO"]
 
 
 def _uuid_edges(vertices: int, edges: int) -> Iterator[tuple[Any, Any]]:
     generator = np.random.default_rng(0)
-    digits = np.frombuffer(b"0123456789abcdef", np.uint8)[generator.integers(16, size=(vertices, 36), dtype=np.uint8)]
+    digits = np.frombuffer(b"0123456789abcdef", np.uint8)[
+        generator.integers(16, size=(vertices, 36), dtype=np.uint8)
+    ]
     digits[:, [8, 13, 18, 23]] = ord("-")
     names = pa.array(digits.view("S36").ravel()).cast(pa.string())
     for start in range(0, edges, 10**6):
         numbers = np.arange(start, min(edges, start + 10**6))
-        yield names.take(numbers % vertices), names.take(generator.integers(vertices, size=len(numbers)))
+        yield (
+            names.take(numbers % vertices),
+            names.take(generator.integers(vertices, size=len(numbers))),
+        )
 
 
 def _padding(path: Path) -> float:
@@ -47,13 +54,20 @@ def _padding(path: Path) -> float:
         counts, exceptions = pages.view(np.uint16)[:, 2:4].T.astype(int)
         groups = -(-counts // 32)
         widths = (pages[:, HEADER : HEADER + 512] & 63) * (np.arange(512) < groups[:, None])
-        used += int((HEADER * (counts > 0) + groups + 4 * widths.sum(axis=1, dtype=int) + 6 * exceptions).sum())
+        used += int(
+            (
+                HEADER * (counts > 0) + groups + 4 * widths.sum(axis=1, dtype=int) + 6 * exceptions
+            ).sum()
+        )
         total += pages.size
     return 1 - used / total
 
 
 def main(options: Namespace) -> None:
-    case, target = Case((options.graphs or ["kron22"])[0], options.work), options.work / "built.zarr"
+    case, target = (
+        Case((options.graphs or ["kron22"])[0], options.work),
+        options.work / "built.zarr",
+    )
     text, tenth, names = case.text(), case.file("-tenth.el"), case.file("-uuid.csv")
     count = case.arrays().shape[1]
     if not tenth.exists():
@@ -62,14 +76,40 @@ def main(options: Namespace) -> None:
         generate.write_edges(_uuid_edges(min(5 * 10**6, count // 8), min(20 * 10**6, count)), names)
     rows = []
     for label, path, memory in (
-        ("warm-up", tenth, "512MB"), ("a tenth of it", tenth, "512MB"), (case.name, text, "256MB"), ("UUID strings", names, "512MB"), (case.name, text, "512MB"),
+        ("warm-up", tenth, "512MB"),
+        ("a tenth of it", tenth, "512MB"),
+        (case.name, text, "256MB"),
+        ("UUID strings", names, "512MB"),
+        (case.name, text, "512MB"),
     ):
-        rows.append([label, *isolated(build, partial(str, path), target, memory, {"directed": path == names})])
+        rows.append(
+            [
+                label,
+                *isolated(build, partial(str, path), target, memory, {"directed": path == names}),
+            ]
+        )
     if options.gap:
         command = [options.gap / "bfs", "-f", text, "-s", "-n", "1"]
         output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        rows.append(["GAP's load", None, count, sum(map(float, re.findall(r"(?:Read|Build) Time:\s*(\S+)", output))), None, None])
-    table("builds from text", ["input", "memory", "edges", "seconds", "peak MB", "promise kept"], rows[1:])
+        rows.append(
+            [
+                "GAP's load",
+                None,
+                count,
+                sum(map(float, re.findall(r"(?:Read|Build) Time:\s*(\S+)", output))),
+                None,
+                None,
+            ]
+        )
+    table(
+        "builds from text",
+        ["input", "memory", "edges", "seconds", "peak MB", "promise kept"],
+        rows[1:],
+    )
     size = sum(file.stat().st_size for file in target.rglob("*") if file.is_file())
-    table("the store", ["MB", "bytes an entry", "padding"], [[size / 1e6, size / 2 / count, f"{_padding(target):.1%}"]])
+    table(
+        "the store",
+        ["MB", "bytes an entry", "padding"],
+        [[size / 1e6, size / 2 / count, f"{_padding(target):.1%}"]],
+    )
     shutil.rmtree(target)

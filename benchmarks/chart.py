@@ -20,7 +20,11 @@ def main(options: Namespace) -> None:
     axes = figure.subplots()
     for place, (system, (name, color)) in enumerate(_BARS.items()):
         widths = [ratios.get((system, label), np.nan) for label in labels]
-        axes.bar_label(axes.barh(np.arange(len(labels)) + 0.4 * place, widths, 0.38, label=name, color=color), fmt="%.2f", padding=2)
+        axes.bar_label(
+            axes.barh(np.arange(len(labels)) + 0.4 * place, widths, 0.38, label=name, color=color),
+            fmt="%.2f",
+            padding=2,
+        )
     axes.axvline(1, color="black", linewidth=1)
     axes.set_yticks(np.arange(len(labels)) + 0.2, labels)
     axes.set_xlabel("daskgraph's time over GAP's in memory; less is better")

@@ -32,5 +32,16 @@ def main(options: Namespace) -> None:
                 spread = ours.run(case.store(), job, sources, "warm", {}, {})
             if not agrees(job, alone.answer, spread.answer):
                 raise SystemExit(f"the cluster disagrees on {job} of {case.name}")
-            rows.append([case.name, job, alone.seconds, spread.seconds, spread.seconds / alone.seconds, spread.rounds])
-    table("all answers agree", ["graph", "job", "threads: s", "workers: s", "ratio", "rounds"], rows)
+            rows.append(
+                [
+                    case.name,
+                    job,
+                    alone.seconds,
+                    spread.seconds,
+                    spread.seconds / alone.seconds,
+                    spread.rounds,
+                ]
+            )
+    table(
+        "all answers agree", ["graph", "job", "threads: s", "workers: s", "ratio", "rounds"], rows
+    )

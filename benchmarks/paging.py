@@ -23,7 +23,9 @@ def main(options: Namespace) -> None:
     paths = {count: options.work / f"grid{side}-{count}.zarr" for count in (_INTERVALS, 1)}
     for count, path in paths.items():
         if not path.exists():
-            isolated(build, partial(_edges, side), path, "6GB", {"directed": False, "intervals": count})
+            isolated(
+                build, partial(_edges, side), path, "6GB", {"directed": False, "intervals": count}
+            )
     source = side * (side // 3) + side // 4
     for job in options.jobs or ("bfs", "components", "sssp", "pagerank"):
         ample = isolated(run, paths[1], job, source, {"memory": "12GB"}, 1)
@@ -31,5 +33,12 @@ def main(options: Namespace) -> None:
         if paged[2] != ample[2]:
             raise SystemExit(f"the answers of {job} differ: {paged[2]} and {ample[2]}")
         rows.append([job, *ample[:2], *paged[:2], paged[0] / ample[0]])
-    header = ["job", "12GB, 1 interval: s", "peak MB", f"512MB, {_INTERVALS} intervals: s", "peak MB", "ratio"]
+    header = [
+        "job",
+        "12GB, 1 interval: s",
+        "peak MB",
+        f"512MB, {_INTERVALS} intervals: s",
+        "peak MB",
+        "ratio",
+    ]
     table(f"{side * side:,} vertices: all answers agree", header, rows)

@@ -27,11 +27,33 @@ def main(options: Namespace) -> None:
     for count in (1, 2, 4, 9):
         with workers(count) as client, dask.config.set({"daskgraph.cluster.copy": True}):
             for intervals, store in stores.items():
-                with tempfile.TemporaryDirectory(dir=options.work) as folder, dg.open(store) as graph:
+                with (
+                    tempfile.TemporaryDirectory(dir=options.work) as folder,
+                    dg.open(store) as graph,
+                ):
                     client.run(_own_folder, folder)
-                    ranks, hops = dg.pagerank(graph, iterations=_ROUNDS).stats, dg.bfs(graph, source).stats
-                    stored = max(sum(f.stat().st_size for f in copy.rglob("c.*")) for copy in Path(folder).iterdir())
+                    ranks, hops = (
+                        dg.pagerank(graph, iterations=_ROUNDS).stats,
+                        dg.bfs(graph, source).stats,
+                    )
+                    stored = max(
+                        sum(f.stat().st_size for f in copy.rglob("c.*"))
+                        for copy in Path(folder).iterdir()
+                    )
                 received = ranks.bytes_exchanged / _ROUNDS / count, hops.bytes_exchanged / count
-                rows.append([intervals, count, *(size / 1e6 for size in (stored, max(ranks.state_bytes), *received))])
-    header = ["intervals", "workers", "stored MB (most)", "PageRank state MB (most)", "MB received a PageRank round (mean)", "MB received a BFS (mean)"]
+                rows.append(
+                    [
+                        intervals,
+                        count,
+                        *(size / 1e6 for size in (stored, max(ranks.state_bytes), *received)),
+                    ]
+                )
+    header = [
+        "intervals",
+        "workers",
+        "stored MB (most)",
+        "PageRank state MB (most)",
+        "MB received a PageRank round (mean)",
+        "MB received a BFS (mean)",
+    ]
     table(f"{case.name}, for each worker", header, sorted(rows))

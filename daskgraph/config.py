@@ -14,7 +14,7 @@ from dask.utils import parse_bytes
 
 from daskgraph.errors import InputError
 
-DEFAULTS = {
+DEFAULTS: dict[str, Any] = {
     "scratch": None,
     "cache-folder": None,
     "build": {
@@ -37,7 +37,8 @@ dask.config.update_defaults({"daskgraph": DEFAULTS})
 
 
 def setting(key: str) -> Any:
-    return dask.config.get(f"daskgraph.{key}")
+    """Leaving a ``dask.config.set`` that began before this import takes the defaults with it."""
+    return dask.config.get(f"daskgraph.{key}", dask.config.get(key, config=DEFAULTS))
 
 
 def thread_count() -> int:

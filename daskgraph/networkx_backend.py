@@ -22,10 +22,14 @@ class _View:
 
     __networkx_backend__ = "daskgraph"
 
-    def __init__(self, graph: dg.Graph, original: Any = None, weight: Any = "weight", folder: Any = None) -> None:
+    def __init__(
+        self, graph: dg.Graph, original: Any = None, weight: Any = "weight", folder: Any = None
+    ) -> None:
         self.graph, self.original, self._folder = graph, original, folder
         self._weight = weight
-        self._ids = None if original is None else {node: number for number, node in enumerate(original)}
+        self._ids = (
+            None if original is None else {node: number for number, node in enumerate(original)}
+        )
         self.__networkx_cache__: dict[Any, Any] = {}
 
     def is_directed(self) -> bool:
@@ -39,7 +43,11 @@ class _View:
 
     def __contains__(self, node: Any) -> bool:
         try:
-            return node in self._ids if self._ids is not None else bool(len(self.graph._ids.vertices([node])))
+            return (
+                node in self._ids
+                if self._ids is not None
+                else bool(len(self.graph._ids.vertices([node])))
+            )
         except (dg.VertexNotFound, TypeError):
             return False
 
@@ -50,12 +58,18 @@ class _View:
 
     @property
     def nodes(self) -> list[Any]:
-        return list(self.graph._ids.slice(0, len(self)).tolist() if self._ids is None else self._ids)
+        return list(
+            self.graph._ids.slice(0, len(self)).tolist() if self._ids is None else self._ids
+        )
 
     def weighted(self, weight: Any) -> bool:
         if callable(weight):
             raise NotImplementedError("a weight function")
-        return weight is not None and self.graph.weighted and (self.original is not None or weight == self._weight)
+        return (
+            weight is not None
+            and self.graph.weighted
+            and (self.original is not None or weight == self._weight)
+        )
 
     def mapping(self, values: Array, nodes: Any = None) -> Any:
         """All the values by node, or those of some nodes, or that of one."""
@@ -70,7 +84,9 @@ class _View:
 
     def by_distance(self, values: Array, reached: Array) -> dict[Any, Any]:
         places, nodes = np.flatnonzero(reached), self.nodes
-        return {nodes[i]: values[i].item() for i in places[np.argsort(values[places], kind="stable")]}
+        return {
+            nodes[i]: values[i].item() for i in places[np.argsort(values[places], kind="stable")]
+        }
 
     def groups(self, labels: dg.Result) -> Iterator[set[Any]]:
         groups: dict[Any, set[Any]] = {}
@@ -79,14 +95,20 @@ class _View:
         yield from groups.values()
 
 
-def convert_from_nx(graph: Any, edge_attrs: Any = None, preserve_edge_attrs: bool = False, **_: Any) -> _View:
+def convert_from_nx(
+    graph: Any, edge_attrs: Any = None, preserve_edge_attrs: bool = False, **_: Any
+) -> _View:
     if graph.is_multigraph() or len(edge_attrs or ()) > 1:
         raise NotImplementedError("multigraphs, and more than one edge attribute")
     name, default = next(iter(edge_attrs.items())) if edge_attrs else (None, 1)
     if preserve_edge_attrs:
         name = "weight"
     numbers = {node: number for number, node in enumerate(graph)}
-    rows = list(graph.edges(data=name, default=1 if default is None else default) if name is not None else graph.edges())
+    rows = list(
+        graph.edges(data=name, default=1 if default is None else default)
+        if name is not None
+        else graph.edges()
+    )
     columns = [np.array([numbers[row[end]] for row in rows], np.int64) for end in (0, 1)]
     if name is not None:
         if not all(isinstance(row[2], Real) and float(row[2]) == row[2] for row in rows):
@@ -94,7 +116,13 @@ def convert_from_nx(graph: Any, edge_attrs: Any = None, preserve_edge_attrs: boo
         columns.append(np.array([row[2] for row in rows], float))
     folder = tempfile.TemporaryDirectory(dir=scratch_folder())
     path = os.path.join(folder.name, "graph.zarr")
-    stored = dg.build(tuple(columns), path, directed=graph.is_directed(), vertices=range(len(numbers)), progress=False)
+    stored = dg.build(
+        tuple(columns),
+        path,
+        directed=graph.is_directed(),
+        vertices=range(len(numbers)),
+        progress=False,
+    )
     return _View(stored, graph, name, folder)
 
 
@@ -112,7 +140,9 @@ def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Call
         def call(G: Any, *arguments: Any, **options: Any) -> Any:
             view = G if isinstance(G, _View) else _View(G)
             if directed is not None and view.is_directed() != directed:
-                raise nx.NetworkXNotImplemented(f"not implemented for {'un' * directed}directed type")
+                raise nx.NetworkXNotImplemented(
+                    f"not implemented for {'un' * directed}directed type"
+                )
             return function(view, *arguments, **options)
 
         return call
@@ -122,22 +152,34 @@ def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Call
 
 @_backed()
 def pagerank(
-    G: _View, alpha: float = 0.85, personalization: Any = None, max_iter: int = 100, tol: float = 1e-6,
-    nstart: Any = None, weight: Any = "weight", dangling: Any = None,
+    G: _View,
+    alpha: float = 0.85,
+    personalization: Any = None,
+    max_iter: int = 100,
+    tol: float = 1e-6,
+    nstart: Any = None,
+    weight: Any = "weight",
+    dangling: Any = None,
 ) -> Any:
     if nstart is not None or dangling is not None:
         raise NotImplementedError("nstart and dangling")
     if not len(G):
         return {}
     if personalization is not None:
-        personalization = {G.id(node): share for node, share in personalization.items() if node in G}
+        personalization = {
+            G.id(node): share for node, share in personalization.items() if node in G
+        }
         if not sum(personalization.values()):
             raise ZeroDivisionError
     try:
         if max_iter < 1:
             raise dg.ConvergenceError
         options = {"personalization": personalization, "weighted": G.weighted(weight)}
-        return G.mapping(dg.pagerank(G.graph, damping=alpha, tol=tol * len(G), max_iter=max_iter, **options).to_numpy())
+        return G.mapping(
+            dg.pagerank(
+                G.graph, damping=alpha, tol=tol * len(G), max_iter=max_iter, **options
+            ).to_numpy()
+        )
     except dg.ConvergenceError:
         raise nx.PowerIterationFailedConvergence(max_iter) from None
     except dg.InputError as error:
@@ -161,9 +203,15 @@ def _components(directed: bool, algorithm: str) -> tuple[Callable[..., Any], ...
     return tuple(map(_backed(directed), (listed, count, single)))
 
 
-connected_components, number_connected_components, is_connected = _components(False, "connected_components")
-weakly_connected_components, number_weakly_connected_components, is_weakly_connected = _components(True, "connected_components")
-strongly_connected_components, number_strongly_connected_components, is_strongly_connected = _components(True, "strongly_connected_components")
+connected_components, number_connected_components, is_connected = _components(
+    False, "connected_components"
+)
+weakly_connected_components, number_weakly_connected_components, is_weakly_connected = _components(
+    True, "connected_components"
+)
+strongly_connected_components, number_strongly_connected_components, is_strongly_connected = (
+    _components(True, "strongly_connected_components")
+)
 
 
 @_backed()
@@ -174,17 +222,30 @@ def single_source_shortest_path_length(G: _View, source: Any, cutoff: float | No
 
 
 @_backed()
-def single_source_dijkstra_path_length(G: _View, source: Any, cutoff: float | None = None, weight: Any = "weight") -> Any:
+def single_source_dijkstra_path_length(
+    G: _View, source: Any, cutoff: float | None = None, weight: Any = "weight"
+) -> Any:
     try:
-        lengths = (dg.shortest_paths if G.weighted(weight) else dg.bfs)(G.graph, G.id(source)).to_numpy()
+        lengths = (dg.shortest_paths if G.weighted(weight) else dg.bfs)(
+            G.graph, G.id(source)
+        ).to_numpy()
     except dg.InputError as error:
         raise NotImplementedError(str(error)) from None
     reached = (lengths >= 0) & np.isfinite(lengths)
-    return G.by_distance(lengths, reached if cutoff is None else reached & (lengths <= max(cutoff, 0)))
+    return G.by_distance(
+        lengths, reached if cutoff is None else reached & (lengths <= max(cutoff, 0))
+    )
 
 
 @_backed()
-def betweenness_centrality(G: _View, k: int | None = None, normalized: bool = True, weight: Any = None, endpoints: bool = False, seed: Any = None) -> Any:
+def betweenness_centrality(
+    G: _View,
+    k: int | None = None,
+    normalized: bool = True,
+    weight: Any = None,
+    endpoints: bool = False,
+    seed: Any = None,
+) -> Any:
     if k is not None or endpoints or G.weighted(weight):
         raise NotImplementedError("k, endpoints and weights")
     return G.mapping(dg.betweenness_centrality(G.graph, normalized=normalized).to_numpy())

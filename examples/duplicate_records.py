@@ -16,7 +16,12 @@ table["record"] = "record:" + table.index.astype(str)
 records = dd.from_pandas(table, npartitions=8)
 
 # Each record is joined to its keys, so records with a key in common fall into one component.
-links = dd.concat([records.assign(key=f"{kind}:" + records[kind])[["record", "key"]] for kind in ("email", "phone")])
+links = dd.concat(
+    [
+        records.assign(key=f"{kind}:" + records[kind])[["record", "key"]]
+        for kind in ("email", "phone")
+    ]
+)
 
 with tempfile.TemporaryDirectory() as folder:
     graph = dg.build(links, Path(folder, "records.zarr"), directed=False)

@@ -23,6 +23,10 @@ class ReadFailed(Exception):
     """Leaves a kernel; the cursor's window says what went wrong."""
 
 
+class ListTooLong(Exception):
+    """Leaves a kernel that made room by the store's metadata."""
+
+
 class Lane(NamedTuple):
     """What one thread reads with."""
 

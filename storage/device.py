@@ -95,8 +95,7 @@ def recall(folder: Folder) -> Device | None:
 def remember(folder: Folder, device: Device) -> None:
     """A machine with nowhere to write measures again next time."""
     path = _record(folder)
-    with suppress(StoreError), replacing(path, durable=False) as partial:
-        path.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(StoreError), replacing(path, durable=False, parents=True) as partial:
         partial.write_text(json.dumps(device._asdict()))
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.config import memory_or_default, setting
+from daskgraph.config import DEFAULTS, memory_or_default, setting
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native, device
@@ -36,9 +36,7 @@ class Options:
     io: str = "auto"
     direct: bool | None = None
     tuning: tuple[tuple[str, Any], ...] = field(
-        default_factory=lambda: tuple(
-            (k.replace("_", "-"), v) for k, v in setting("reader").items()
-        )
+        default_factory=lambda: tuple((k, setting(f"reader.{k}")) for k in DEFAULTS["reader"])
     )
 
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import errno
+import fcntl
+import glob
 import os
 import uuid
 import weakref
@@ -76,16 +78,31 @@ def writing(what: object) -> Iterator[None]:
         raise StoreError(f"cannot write {what}: {error.strerror or error}{way_out}") from error
 
 
+def _clear_leftovers(path: Path) -> None:
+    """A writer locks its partial file, so one without a lock is from a killed process."""
+    for leftover in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+        with suppress(OSError), open(leftover, "rb") as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            leftover.unlink()
+
+
 @contextmanager
-def replacing(path: Path, durable: bool = True) -> Iterator[Path]:
+def replacing(path: Path, durable: bool = True, parents: bool = False) -> Iterator[Path]:
     """Yield a temporary name, which takes the place of ``path`` only if the block finishes."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
         with writing(path):
-            yield partial
+            if parents:
+                path.parent.mkdir(parents=True, exist_ok=True)
             if durable:
-                sync(partial)
-            partial.replace(path)
+                _clear_leftovers(path)
+            with open(partial, "wb") as held:
+                with suppress(OSError):  # some network file systems have no locks
+                    fcntl.flock(held, fcntl.LOCK_EX)
+                yield partial
+                if durable:
+                    sync(partial)
+                partial.replace(path)
             if durable:
                 sync(path.parent)
     finally:

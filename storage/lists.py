@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.storage.cursor import BATCH, Lane, plan, stretch, weight_at
+from daskgraph.storage.cursor import BATCH, Lane, ListTooLong, plan, stretch, weight_at
 from daskgraph.storage.edges import Edges
 from daskgraph.storage.layout import Layout, TileKey
 from daskgraph.storage.space import zeros
@@ -24,6 +24,7 @@ class Lists(NamedTuple):
     neighbors: Array
     weights: Array  # empty if not wanted
     filled: Array
+    longest: int
 
     @staticmethod
     def room(layout: Layout) -> int:
@@ -34,7 +35,13 @@ class Lists(NamedTuple):
     def allocate(cls, layout: Layout, weights: bool = False) -> Lists:
         room = cls.room(layout)
         offsets, filled = np.empty((2, BATCH + 1), np.int64)
-        return cls(offsets, zeros(room, np.uint32), zeros(room * weights, np.float64), filled)
+        return cls(
+            offsets,
+            zeros(room, np.uint32),
+            zeros(room * weights, np.float64),
+            filled,
+            sum(layout.longest.values()),
+        )
 
 
 @inline
@@ -74,9 +81,11 @@ def collect(table: Array, lane: Lane, vertices: Array, lists: Lists) -> int:
                 count = i
                 break
         if count == 0:
-            raise IndexError("a list is longer than the store's metadata says")
+            raise ListTooLong
     offsets[0] = 0
     for i in range(count):
+        if filled[i] > lists.longest:
+            raise ListTooLong
         offsets[i + 1] = offsets[i] + filled[i]
         filled[i] = offsets[i]
         if offsets[i + 1] >= len(lists.neighbors):

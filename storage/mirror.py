@@ -82,8 +82,7 @@ class Mirror:
         self._check(self._origin, name, data)
         self._make_room(len(data))
         path = self._path / name
-        with replacing(path, durable=False) as partial:
-            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path, durable=False, parents=True) as partial:
             partial.write_bytes(data)
         self._checked.add(name)
 

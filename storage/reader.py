@@ -21,10 +21,11 @@ from daskgraph.storage.cursor import (
     READS,
     SWEEP,
     Lane,
+    ListTooLong,
     ReadFailed,
 )
 from daskgraph.storage.files import Folder, unreadable
-from daskgraph.storage.layout import block_name, damaged
+from daskgraph.storage.layout import ROOT, block_name, damaged
 
 CODECS = {"packed": 0, "raw": 1, "weights": 2}
 _FAULTS = {
@@ -122,8 +123,11 @@ class Reader:
         for window in windows:
             window[SWEEP] = sweep
             window[READS : BYTES_USED + 1] = 0
-        with suppress(ReadFailed):
-            yield lane
+        try:
+            with suppress(ReadFailed):
+                yield lane
+        except ListTooLong:
+            raise damaged(self._location, ROOT, "a list is longer than it says") from None
         for cursor in cursors:
             _native.rest(cursor)
         for window in windows:

@@ -63,7 +63,14 @@ class VertexArray:
     memory goes back there when the last view is gone.
     """
 
-    def __init__(self, count: int, dtype: Any, width: int | None, paged: bool, spares: list[Space] | None = None) -> None:
+    def __init__(
+        self,
+        count: int,
+        dtype: Any,
+        width: int | None,
+        paged: bool,
+        spares: list[Space] | None = None,
+    ) -> None:
         self.row_bytes = np.dtype(dtype).itemsize * (width or 1)
         self.paged, size = paged, count * self.row_bytes
         used = next((space for space in spares or () if space.size == size), None)

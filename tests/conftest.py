@@ -19,7 +19,12 @@ def own_working_folder(tmp_path, monkeypatch):
 @pytest.fixture
 def small_parts():
     """Makes a small graph take the paths of a large one: many blocks, buckets and tasks."""
-    settings = {"build.block-pages": 2, "build.sort-entries": 700, "engine.task-edges": 50, "engine.fuse-edges": 20}
+    settings = {
+        "build.block-pages": 2,
+        "build.sort-entries": 700,
+        "engine.task-edges": 50,
+        "engine.fuse-edges": 20,
+    }
     with dask.config.set({f"daskgraph.{key}": value for key, value in settings.items()}):
         yield
 

@@ -27,7 +27,11 @@ def random_graph(directed, vertices=400, edges=5000, seed=0):
     ids = generator.permutation(vertices + 40) * 3 - 50
     ends = (generator.random((edges, 2)) ** 2.5 * vertices).astype(int).tolist()
     ends += [(v, v + 1) for v in range(vertices - 1, vertices + 30)]
-    ends += [(vertices + 33, vertices + 34), (vertices + 34, vertices + 33), (vertices + 34, vertices + 35)]
+    ends += [
+        (vertices + 33, vertices + 34),
+        (vertices + 34, vertices + 33),
+        (vertices + 34, vertices + 35),
+    ]
     graph = nx.DiGraph() if directed else nx.Graph()
     graph.add_nodes_from(ids.tolist())
     for u, v in ends:
@@ -51,7 +55,12 @@ def edge_set(graph):
 
 
 def python(code, *arguments, **options):
-    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True, **options)
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)],
+        capture_output=True,
+        text=True,
+        **options,
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -68,6 +77,14 @@ def wait_until(condition, seconds=60):
 def local_cluster(workers, **options):
     from distributed import Client, LocalCluster
 
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "2GB"}
-    with LocalCluster(n_workers=workers, **settings | options) as cluster, Client(cluster, set_as_default=False) as client:
+    settings = {
+        "threads_per_worker": 1,
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "memory_limit": "2GB",
+    }
+    with (
+        LocalCluster(n_workers=workers, **settings | options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
         yield client

@@ -26,9 +26,16 @@ def run(capfd):
 
 
 def test_the_main_job(run):
-    assert "7,115 vertices with integer ids, 103,689 directed edges" in run(f"build {data('snap/wiki-Vote.txt')} wiki.zarr").err
+    assert (
+        "7,115 vertices with integer ids, 103,689 directed edges"
+        in run(f"build {data('snap/wiki-Vote.txt')} wiki.zarr").err
+    )
     lines = run("run pagerank wiki.zarr --top 10").out.splitlines()
-    assert len(lines) == 11 and [line.split(",")[0] for line in lines[1:4]] == ["4037", "15", "6634"]
+    assert len(lines) == 11 and [line.split(",")[0] for line in lines[1:4]] == [
+        "4037",
+        "15",
+        "6634",
+    ]
     assert json.loads(run("info wiki.zarr --json").out)["num_edges"] == 103689
     assert "103,689, directed" in run("info wiki.zarr").out
     assert "intact" in run("verify wiki.zarr").out
@@ -49,17 +56,30 @@ def test_generate(run, kind, name):
 
 
 FLAGS = {
-    "belief-propagation": "--priors priors.csv --coupling 2,1/1,2", "k-core": "--k 2", "distances": "--sources a,b", "spmv": "--x x.csv",
-    "random-walks": "--starts a,b,c --length 2", "shortest-path": "--source a --target c", "pagerank": "--personalization x.csv",
-    **dict.fromkeys(("bfs", "dfs", "sssp", "shortest-paths", "random-walk-with-restart"), "--source a"),
+    "belief-propagation": "--priors priors.csv --coupling 2,1/1,2",
+    "k-core": "--k 2",
+    "distances": "--sources a,b",
+    "spmv": "--x x.csv",
+    "random-walks": "--starts a,b,c --length 2",
+    "shortest-path": "--source a --target c",
+    "pagerank": "--personalization x.csv",
+    **dict.fromkeys(
+        ("bfs", "dfs", "sssp", "shortest-paths", "random-walk-with-restart"), "--source a"
+    ),
 }
 
 
 @pytest.mark.parametrize("name", [*ALGORITHMS, *ALIASES])
 def test_every_algorithm_from_an_edge_file(run, name):
-    for file, text in {"e.txt": "a b\nb c\n", "x.csv": "vertex,value\na,1\nc,2\n", "priors.csv": "a,1,0\n"}.items():
+    for file, text in {
+        "e.txt": "a b\nb c\n",
+        "x.csv": "vertex,value\na,1\nc,2\n",
+        "priors.csv": "a,1,0\n",
+    }.items():
         Path(file).write_text(text)
-    line = f"run {name} e.txt {FLAGS.get(name, '')} --seed 1".removesuffix("" if name == "random-walks" else " --seed 1")
+    line = f"run {name} e.txt {FLAGS.get(name, '')} --seed 1".removesuffix(
+        "" if name == "random-walks" else " --seed 1"
+    )
     printed = run(line).out
     assert run(f"{line} -o out.csv").out == ""
     assert printed == Path("out.csv").read_text() and len(pd.read_csv("out.csv")) == 3
@@ -100,7 +120,12 @@ def test_help_imports_nothing_heavy():
 
 def test_standard_input_and_ids_in_a_terminal():
     leader, follower = pty.openpty()
-    done = subprocess.run([*COMMAND, "run", "degree", "-"], input=b"[bold]a[/bold] \x1b[31mred\n", stdout=follower, stderr=subprocess.PIPE)
+    done = subprocess.run(
+        [*COMMAND, "run", "degree", "-"],
+        input=b"[bold]a[/bold] \x1b[31mred\n",
+        stdout=follower,
+        stderr=subprocess.PIPE,
+    )
     os.close(follower)
     shown = os.read(leader, 10_000)
     os.close(leader)

@@ -44,23 +44,36 @@ def test_links(page):
 
 
 def test_every_setting_is_documented():
-    keys = [f"{group}.{key}" for group, keys in DEFAULTS.items() if isinstance(keys, dict) for key in keys]
+    keys = [
+        f"{group}.{key}"
+        for group, keys in DEFAULTS.items()
+        if isinstance(keys, dict)
+        for key in keys
+    ]
     keys += [key for key, value in DEFAULTS.items() if not isinstance(value, dict)]
     assert [key for key in keys if f"`{key}`" not in (ROOT / "docs/tuning.md").read_text()] == []
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path", sorted((ROOT / "examples").glob("*.*")), ids=lambda path: path.name
+)
 def test_example(path, request):
     if path.suffix == ".ipynb":
         import nbclient
         import nbformat
 
         notebook = nbclient.execute(nbformat.read(path, 4), cwd=".")
-        assert any("text/html" in output.get("data", ()) for cell in notebook.cells for output in cell.get("outputs", ()))
+        assert any(
+            "text/html" in output.get("data", ())
+            for cell in notebook.cells
+            for output in cell.get("outputs", ())
+        )
         return
     arguments = []
     if path.name == "batch_job.py":
         dg.build(([1, 2], [2, 3]), "g.zarr")
         arguments = [request.getfixturevalue("client").scheduler.address, "g.zarr", "results"]
-    assert subprocess.run([sys.executable, path, *arguments], stdout=subprocess.PIPE, check=True).stdout
+    assert subprocess.run(
+        [sys.executable, path, *arguments], stdout=subprocess.PIPE, check=True
+    ).stdout

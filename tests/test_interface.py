@@ -5,7 +5,7 @@ import inspect
 
 import daskgraph as dg
 from daskgraph.cli.arguments import parser
-from tests.helpers import ROOT
+from tests.helpers import ROOT, python
 
 
 def signature(function):
@@ -27,11 +27,28 @@ def interface():
                     yield f"{name}.{member}{signature(item) if callable(item) else ''}"
     for command, arguments in parser()._actions[-1].choices.items():
         for action in arguments._actions[1:]:
-            yield " ".join(["daskgraph", command, *(action.option_strings or [action.dest.upper()]), *(action.choices or ())])
+            yield " ".join(
+                [
+                    "daskgraph",
+                    command,
+                    *(action.option_strings or [action.dest.upper()]),
+                    *(action.choices or ()),
+                ]
+            )
 
 
 def test_the_public_interface_is_pinned():
     assert list(interface()) == (ROOT / "tests/interface.txt").read_text().splitlines()
+
+
+def test_settings_made_before_the_first_use_leave_the_defaults():
+    code = """
+import dask.config, daskgraph as dg
+with dask.config.set({"daskgraph.reader.depth": 3}):
+    print(dg.build(([1], [2]), "g.zarr").info()["queue_depth"])
+print(dg.build(([1], [2]), "h.zarr").info()["queue_depth"])
+"""
+    assert python(code).split() == ["3", "32"]
 
 
 LAYERS = [
@@ -51,7 +68,11 @@ def test_imports_run_one_way():
     height = {part: number for number, parts in enumerate(LAYERS) for part in parts}
     for folder in ("daskgraph", "storage", "algorithms"):
         for path in (ROOT / folder).rglob("*.py"):
-            own = path.relative_to(ROOT / "daskgraph" if folder == "daskgraph" else ROOT).with_suffix("").parts[0]
+            own = (
+                path.relative_to(ROOT / "daskgraph" if folder == "daskgraph" else ROOT)
+                .with_suffix("")
+                .parts[0]
+            )
             for node in ast.walk(ast.parse(path.read_text())):
                 if isinstance(node, ast.ImportFrom) and node.module.startswith("daskgraph"):
                     other = [*node.module.split("."), node.names[0].name][1]

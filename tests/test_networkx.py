@@ -19,8 +19,15 @@ CALLS = [
     lambda G, v, **o: nx.core_number(G, **o),
     lambda G, v, **o: nx.degree_centrality(G, **o),
     lambda G, v, **o: nx.in_degree_centrality(G, **o) if G.is_directed() else nx.clustering(G, **o),
-    lambda G, v, **o: nx.is_weakly_connected(G, **o) if G.is_directed() else nx.triangles(G, v, **o),
-    lambda G, v, **o: {min(c): len(c) for c in (nx.strongly_connected_components if G.is_directed() else nx.connected_components)(G, **o)},
+    lambda G, v, **o: (
+        nx.is_weakly_connected(G, **o) if G.is_directed() else nx.triangles(G, v, **o)
+    ),
+    lambda G, v, **o: {
+        min(c): len(c)
+        for c in (nx.strongly_connected_components if G.is_directed() else nx.connected_components)(
+            G, **o
+        )
+    },
 ]
 
 
@@ -37,7 +44,11 @@ def test_stored_and_converted_graphs(directed):
 
 def test_it_declines_what_it_cannot_match():
     graph = nx.DiGraph([(1, 2)])
-    for call in (nx.clustering, lambda G, **o: nx.pagerank(G, nstart={1: 1}, **o), lambda G, **o: nx.pagerank(nx.MultiGraph(G), **o)):
+    for call in (
+        nx.clustering,
+        lambda G, **o: nx.pagerank(G, nstart={1: 1}, **o),
+        lambda G, **o: nx.pagerank(nx.MultiGraph(G), **o),
+    ):
         with pytest.raises(NotImplementedError):
             call(graph, backend="daskgraph")
 
@@ -45,12 +56,32 @@ def test_it_declines_what_it_cannot_match():
 @pytest.mark.slow
 def test_networkx_own_tests_without_fallback():
     modules = [
-        "link_analysis.tests.test_pagerank", "components.tests.test_connected", "components.tests.test_weakly_connected", "components.tests.test_strongly_connected",
-        "centrality.tests.test_betweenness_centrality", "centrality.tests.test_degree_centrality", "tests.test_core", "tests.test_cluster",
-        "shortest_paths.tests.test_unweighted", "shortest_paths.tests.test_weighted",
+        "link_analysis.tests.test_pagerank",
+        "components.tests.test_connected",
+        "components.tests.test_weakly_connected",
+        "components.tests.test_strongly_connected",
+        "centrality.tests.test_betweenness_centrality",
+        "centrality.tests.test_degree_centrality",
+        "tests.test_core",
+        "tests.test_cluster",
+        "shortest_paths.tests.test_unweighted",
+        "shortest_paths.tests.test_weighted",
     ]
-    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", "--pyargs", *(f"networkx.algorithms.{m}" for m in modules)]
-    environment = {**os.environ, "NETWORKX_TEST_BACKEND": "daskgraph", "NETWORKX_FALLBACK_TO_NX": "False"}
+    command = [
+        sys.executable,
+        "-m",
+        "pytest",
+        "-q",
+        "-p",
+        "no:cacheprovider",
+        "--pyargs",
+        *(f"networkx.algorithms.{m}" for m in modules),
+    ]
+    environment = {
+        **os.environ,
+        "NETWORKX_TEST_BACKEND": "daskgraph",
+        "NETWORKX_FALLBACK_TO_NX": "False",
+    }
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-5000:]
     assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 50

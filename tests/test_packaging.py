@@ -37,7 +37,11 @@ def source(tmp_path_factory):
     for name in call("git", "ls-files", "-co", "--exclude-standard", cwd=ROOT).splitlines():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         shutil.copy(ROOT / name, folder / name, follow_symlinks=False)
-    for command in ("init", "add -A", "-c user.name=test -c user.email=test@localhost commit -m test"):
+    for command in (
+        "init",
+        "add -A",
+        "-c user.name=test -c user.email=test@localhost commit -m test",
+    ):
         call("git", *command.split(), cwd=folder)
     call(sys.executable, "-m", "build", cwd=folder)
     return folder
@@ -45,7 +49,9 @@ def source(tmp_path_factory):
 
 def interpreter(version):
     """A Python of that version, from the path or from pyenv."""
-    installed = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")).glob(f"versions/{version}.*/bin/python")
+    installed = Path(os.environ.get("PYENV_ROOT", Path.home() / ".pyenv")).glob(
+        f"versions/{version}.*/bin/python"
+    )
     for path in filter(None, [*installed, shutil.which(f"python{version}")]):
         if subprocess.run([path, "--version"], capture_output=True).returncode == 0:
             return path
@@ -59,13 +65,24 @@ def test_the_wheel_holds_one_package(source):
     assert "daskgraph/py.typed" in names
 
 
-@pytest.mark.parametrize(("form", "version"), [("wheel", "3.11"), ("sdist", "3.12"), ("git", "3.13")])
+@pytest.mark.parametrize(
+    ("form", "version"), [("wheel", "3.11"), ("sdist", "3.12"), ("git", "3.13")]
+)
 def test_install(source, form, version):
     """The wheel gets the oldest dependencies that are allowed; the sdist may not write its cache."""
     call(interpreter(version), "-m", "venv", "env")
-    wanted = [f"git+{source.as_uri()}" if form == "git" else next(source.glob("dist/*.whl" if form == "wheel" else "dist/*.tar.gz"))]
+    wanted = [
+        f"git+{source.as_uri()}"
+        if form == "git"
+        else next(source.glob("dist/*.whl" if form == "wheel" else "dist/*.tar.gz"))
+    ]
     if form == "wheel":
-        wanted += [re.sub(">=", "==", line) for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]]
+        wanted += [
+            re.sub(">=", "==", line)
+            for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
+                "dependencies"
+            ]
+        ]
     call("env/bin/pip", "install", "--quiet", "--no-compile", *wanted)
     environment = dict(os.environ)
     if form == "sdist":  # files in the place of cache folders stop root too
@@ -74,5 +91,9 @@ def test_install(source, form, version):
         environment["HOME"] = environment["XDG_CACHE_HOME"] = os.devnull
     Path("e.txt").write_text("1 2\n2 3\n")
     call("env/bin/daskgraph", "build", "e.txt", "g.zarr", env=environment)
-    assert call("env/bin/daskgraph", "run", "pagerank", "g.zarr", "--top", "1", env=environment).splitlines()[1].startswith("3,0.474")
+    assert (
+        call("env/bin/daskgraph", "run", "pagerank", "g.zarr", "--top", "1", env=environment)
+        .splitlines()[1]
+        .startswith("3,0.474")
+    )
     call("env/bin/python", "-c", CHECK, env=environment)

@@ -7,11 +7,32 @@ from typing import Any
 
 from daskgraph import __version__
 
-ALIASES = {"wcc": "connected-components", "scc": "strongly-connected-components", "sssp": "shortest-paths"}
+ALIASES = {
+    "wcc": "connected-components",
+    "scc": "strongly-connected-components",
+    "sssp": "shortest-paths",
+}
 ALGORITHMS = (
-    "belief-propagation", "betweenness-centrality", "bfs", "clustering", "connected-components", "core-number", "degree",
-    "dfs", "distances", "k-core", "label-propagation", "pagerank", "radii", "random-walk-with-restart", "random-walks",
-    "shortest-path", "shortest-paths", "spmv", "strongly-connected-components", "triangles",
+    "belief-propagation",
+    "betweenness-centrality",
+    "bfs",
+    "clustering",
+    "connected-components",
+    "core-number",
+    "degree",
+    "dfs",
+    "distances",
+    "k-core",
+    "label-propagation",
+    "pagerank",
+    "radii",
+    "random-walk-with-restart",
+    "random-walks",
+    "shortest-path",
+    "shortest-paths",
+    "spmv",
+    "strongly-connected-components",
+    "triangles",
 )
 # Each is the algorithms' argument of the same name.
 PARAMETERS: dict[str, dict[str, Any]] = {
@@ -31,7 +52,10 @@ PARAMETERS: dict[str, dict[str, Any]] = {
     "restart": {"type": float, "metavar": "X", "help": "the chance of a restart (default: 0.15)"},
     "k": {"type": int, "metavar": "N", "help": "the k of a k-core, or sources to sample"},
     "seed": {"type": int, "metavar": "N", "help": "for sampling and for walks"},
-    "normalized": {"action": argparse.BooleanOptionalAction, "help": "for betweenness (default: yes)"},
+    "normalized": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "for betweenness (default: yes)",
+    },
     "direction": {"choices": ("out", "in", "both"), "help": "for degree"},
     "x": {"metavar": "FILE", "help": "for spmv; CSV or Parquet: an id and a value in each row"},
     "transpose": {"action": "store_const", "const": True, "help": "for spmv"},
@@ -40,7 +64,10 @@ PARAMETERS: dict[str, dict[str, Any]] = {
 }
 # Each is the argument of ``build`` of the same name.
 INPUT: dict[str, dict[str, Any]] = {
-    "columns": {"metavar": "S,T[,W]", "help": "source, target and weight, by name or position from 0"},
+    "columns": {
+        "metavar": "S,T[,W]",
+        "help": "source, target and weight, by name or position from 0",
+    },
     "vertices": {"metavar": "FILE", "help": "more ids, one on each line"},
     "format": {"help": "if it cannot be recognised, such as adjacency or binary32"},
     "delimiter": {"metavar": "CHAR", "help": "'tab', ' ' for runs of spaces, or any other"},
@@ -48,8 +75,14 @@ INPUT: dict[str, dict[str, Any]] = {
     "comments": {"metavar": "CHARS", "help": "those that start a comment (default: #%%)"},
     "decimal": {"metavar": "CHAR", "help": "the decimal mark of the weights"},
     "encoding": {"help": "of text that is not UTF-8"},
-    "duplicates": {"choices": ("min", "max", "sum", "error"), "help": "how a repeated edge's weights merge"},
-    "order": {"choices": ("auto", "ioe", "bfs", "neighborhood", "none"), "help": "of the vertices on disk"},
+    "duplicates": {
+        "choices": ("min", "max", "sum", "error"),
+        "help": "how a repeated edge's weights merge",
+    },
+    "order": {
+        "choices": ("auto", "ioe", "bfs", "neighborhood", "none"),
+        "help": "of the vertices on disk",
+    },
     "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
     "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
 }
@@ -62,16 +95,32 @@ def flag(name: str) -> str:
 def _add_input(command: argparse.ArgumentParser, title: str) -> None:
     group = command.add_argument_group(title)
     kind = group.add_mutually_exclusive_group()
-    kind.add_argument("--undirected", dest="directed", action="store_const", const=False, help="edges go both ways")
-    kind.add_argument("--directed", action="store_const", const=True, help="even if the file says otherwise")
+    kind.add_argument(
+        "--undirected",
+        dest="directed",
+        action="store_const",
+        const=False,
+        help="edges go both ways",
+    )
+    kind.add_argument(
+        "--directed", action="store_const", const=True, help="even if the file says otherwise"
+    )
     for name, settings in INPUT.items():
         group.add_argument(flag(name), **settings)
-    command.add_argument("--memory", metavar="SIZE", help="such as 2GB (default: half of the machine's)")
-    command.add_argument("--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal")
+    command.add_argument(
+        "--memory", metavar="SIZE", help="such as 2GB (default: half of the machine's)"
+    )
+    command.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
+    )
 
 
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(prog="daskgraph", description="Graph analytics for graphs larger than memory.", allow_abbrev=False)
+    top = argparse.ArgumentParser(
+        prog="daskgraph",
+        description="Graph analytics for graphs larger than memory.",
+        allow_abbrev=False,
+    )
     top.add_argument("--version", action="version", version=f"daskgraph {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
@@ -83,27 +132,51 @@ def parser() -> argparse.ArgumentParser:
     generate = command("generate", "write a synthetic edge file")
     generate.add_argument("kind", choices=("kronecker", "grid"))
     generate.add_argument("output", metavar="OUTPUT", help="text, .csv or .parquet; .gz compresses")
-    generate.add_argument("--scale", type=int, default=16, metavar="N", help="about 2**N ids (default: 16)")
+    generate.add_argument(
+        "--scale", type=int, default=16, metavar="N", help="about 2**N ids (default: 16)"
+    )
     generate.add_argument("--seed", type=int, default=0, metavar="N")
     generate.add_argument("--weighted", action="store_true", help="add weights from 1 to 255")
 
     build = command("build", "make a store from edge files")
-    build.add_argument("input", nargs="+", metavar="INPUT", help="files, folders, globs, URLs, or - for standard input")
+    build.add_argument(
+        "input",
+        nargs="+",
+        metavar="INPUT",
+        help="files, folders, globs, URLs, or - for standard input",
+    )
     build.add_argument("store", metavar="STORE", help="the folder to create")
     build.add_argument("--overwrite", action="store_true", help="replace a store that is there")
     _add_input(build, "reading and layout")
 
     run = command("run", "run an algorithm")
-    run.add_argument("algorithm", metavar="ALGORITHM", choices=(*ALGORITHMS, *ALIASES), help="%(choices)s")
-    run.add_argument("graph", metavar="GRAPH", help="a store, or an edge file to build a temporary one from")
+    run.add_argument(
+        "algorithm", metavar="ALGORITHM", choices=(*ALGORITHMS, *ALIASES), help="%(choices)s"
+    )
+    run.add_argument(
+        "graph", metavar="GRAPH", help="a store, or an edge file to build a temporary one from"
+    )
     run.add_argument("--top", type=int, metavar="N", help="show the N greatest values")
-    run.add_argument("-o", "--output", metavar="FILE", help="save all values: .parquet, .csv or .zarr")
-    run.add_argument("--exact", action="store_true", help="in CSV, leave ids that look like formulas as they are")
+    run.add_argument(
+        "-o", "--output", metavar="FILE", help="save all values: .parquet, .csv or .zarr"
+    )
+    run.add_argument(
+        "--exact", action="store_true", help="in CSV, leave ids that look like formulas as they are"
+    )
     run.add_argument("--report", metavar="FILE.html", help="write a page about the run")
-    run.add_argument("--checkpoint", metavar="FOLDER", help="resume from here if the same command was killed")
+    run.add_argument(
+        "--checkpoint", metavar="FOLDER", help="resume from here if the same command was killed"
+    )
     run.add_argument("--cache", metavar="SIZE", help="the most of the memory that may hold edges")
-    run.add_argument("--io", choices=("auto", "uring", "threads"), default="auto", help="how reads are kept in flight")
-    run.add_argument("--direct", action=argparse.BooleanOptionalAction, help="bypass the page cache")
+    run.add_argument(
+        "--io",
+        choices=("auto", "uring", "threads"),
+        default="auto",
+        help="how reads are kept in flight",
+    )
+    run.add_argument(
+        "--direct", action=argparse.BooleanOptionalAction, help="bypass the page cache"
+    )
     run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     parameters = run.add_argument_group("arguments of the algorithms")
     for name, settings in PARAMETERS.items():
@@ -113,6 +186,10 @@ def parser() -> argparse.ArgumentParser:
     info = command("info", "describe a store")
     info.add_argument("store", metavar="STORE")
     info.add_argument("--json", action="store_true")
-    command("verify", "read a whole store, and name any damaged file").add_argument("store", metavar="STORE")
-    command("calibrate", "measure the device that holds a folder").add_argument("folder", metavar="FOLDER")
+    command("verify", "read a whole store, and name any damaged file").add_argument(
+        "store", metavar="STORE"
+    )
+    command("calibrate", "measure the device that holds a folder").add_argument(
+        "folder", metavar="FOLDER"
+    )
     return top

@@ -33,7 +33,9 @@ def _say(text: str) -> None:
 def demo(_: Namespace) -> None:
     _say("The first use of each step compiles it, which takes a few seconds.")
     with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
-        graph = dg.build(generators.kronecker(_DEMO_SCALE), Path(folder, "demo.zarr"), directed=False)
+        graph = dg.build(
+            generators.kronecker(_DEMO_SCALE), Path(folder, "demo.zarr"), directed=False
+        )
         print(f"A Kronecker graph: {graph.num_vertices:,} vertices, {graph.num_edges:,} edges")
         ranks = dg.pagerank(graph)
         print(f"\nPageRank, {summary(ranks.stats)}")
@@ -41,7 +43,13 @@ def demo(_: Namespace) -> None:
         hub = ranks.top(1).index[0]
         hops = dg.bfs(graph, hub)
         print(f"\nBFS from {hub}, {summary(hops.stats)}")
-        print_table(hops.to_pandas().value_counts().sort_index().rename_axis("hops").reset_index(name="vertices"))
+        print_table(
+            hops.to_pandas()
+            .value_counts()
+            .sort_index()
+            .rename_axis("hops")
+            .reset_index(name="vertices")
+        )
         components = dg.connected_components(graph)
         sizes = components.to_pandas().value_counts()
         print(f"\nComponents, {summary(components.stats)}")
@@ -56,12 +64,18 @@ def generate(options: Namespace) -> None:
         batches = generators.kronecker(options.scale, options.seed)
     else:
         batches = generators.grid(max(2, round(2 ** (options.scale / 2))), options.seed)
-    count = generators.write_edges(generators.weighted(batches) if options.weighted else batches, Path(options.output))
+    count = generators.write_edges(
+        generators.weighted(batches) if options.weighted else batches, Path(options.output)
+    )
     _say(f"Wrote {count:,} edges to {options.output}")
 
 
 def _input_options(options: Namespace) -> dict[str, Any]:
-    given = {name: value for name in ("directed", *INPUT) if (value := getattr(options, name)) is not None}
+    given = {
+        name: value
+        for name in ("directed", *INPUT)
+        if (value := getattr(options, name)) is not None
+    }
     if "columns" in given:
         given["columns"] = [int(c) if c.isdecimal() else c for c in given["columns"].split(",")]
     if given.get("delimiter") in ("tab", "\\t"):
@@ -104,13 +118,26 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
         try:
             client = cleanup.enter_context(Client(options.scheduler))
         except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise dg.ClusterError(f"cannot reach a scheduler at {options.scheduler}: {error}") from None
+            raise dg.ClusterError(
+                f"cannot reach a scheduler at {options.scheduler}: {error}"
+            ) from None
     if not _is_store(path):
-        path = Path(cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr")
+        path = Path(
+            cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr"
+        )
         _build([options.graph], path, options)
     elif misplaced := [flag(name) for name in _input_options(options)]:
-        raise dg.InputError(f"{misplaced[0].replace('--directed', '--[un]directed')} is for edge files, and {path} is a store")
-    graph = dg.open(path, memory=options.memory, cache=options.cache, client=client, io=options.io, direct=options.direct)
+        raise dg.InputError(
+            f"{misplaced[0].replace('--directed', '--[un]directed')} is for edge files, and {path} is a store"
+        )
+    graph = dg.open(
+        path,
+        memory=options.memory,
+        cache=options.cache,
+        client=client,
+        io=options.io,
+        direct=options.direct,
+    )
     return cleanup.enter_context(graph)
 
 
@@ -140,7 +167,11 @@ def _check_outputs(name: str, options: Namespace) -> None:
 def _as_frame(outcome: Any) -> Any:
     import pandas as pd
 
-    frame = pd.DataFrame({"vertex": outcome}).rename_axis("step") if isinstance(outcome, list) else outcome
+    frame = (
+        pd.DataFrame({"vertex": outcome}).rename_axis("step")
+        if isinstance(outcome, list)
+        else outcome
+    )
     return frame.rename(columns=str).reset_index(allow_duplicates=True)
 
 
@@ -154,7 +185,9 @@ def run(options: Namespace) -> None:
     with ExitStack() as cleanup:
         graph = _open(options, cleanup)
         arguments = {key: values.convert(graph, key, value) for key, value in given.items()}
-        outcome = function(graph, **arguments, progress=options.progress, checkpoint=options.checkpoint)
+        outcome = function(
+            graph, **arguments, progress=options.progress, checkpoint=options.checkpoint
+        )
         if isinstance(outcome, dg.Result):
             _say(f"{options.algorithm}: {summary(outcome.stats)}")
             frames = outcome._frames()

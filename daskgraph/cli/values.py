@@ -39,8 +39,14 @@ def _table(graph: Graph, path: str) -> Any:
         if path.endswith(".parquet"):
             frame = pd.read_parquet(path)
         else:
-            frame = pd.read_csv(path, header=None, dtype=str, keep_default_na=False, encoding="utf-8-sig")
-            headed = frame.iloc[0, 1:].map(lambda text: pd.isna(pd.to_numeric(text, errors="coerce"))).all()
+            frame = pd.read_csv(
+                path, header=None, dtype=str, keep_default_na=False, encoding="utf-8-sig"
+            )
+            headed = (
+                frame.iloc[0, 1:]
+                .map(lambda text: pd.isna(pd.to_numeric(text, errors="coerce")))
+                .all()
+            )
             frame = frame.iloc[int(headed) :]
         ids = [_id(graph, str(value)) for value in frame.iloc[:, 0].tolist()]
         return frame.iloc[:, 1:].astype(float).set_axis(pd.Index(ids, dtype=object))

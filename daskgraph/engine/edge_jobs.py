@@ -138,7 +138,9 @@ def fuse(
         kernels("copy_pending", scope, low, high)
     frontier, near = np.empty((2, most_edges + 129), np.uint32)  # a word can come on top
     log = np.empty((_LOG_ROWS, 5), np.int64)
-    fusion = Fusion(queue, frontier, near, low, high, partial, log, most_edges, last_level, rising, not cached)
+    fusion = Fusion(
+        queue, frontier, near, low, high, partial, log, most_edges, last_level, rising, not cached
+    )
     with process.lane(None) as lane:
         level, done = kernels("fuse", table, lane, scope, process.now, fusion)
         log[max(done - 1, 0), 2:] = counters(lane)

@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.combine import UNCHANGED
-from daskgraph.engine.indicator import EMPTY, Indicator, add, bit_of, has, next_word, word_range
+from daskgraph.engine.indicator import EMPTY, Indicator, has, next_word, word_range
 from daskgraph.engine.templates import (
     EDGE,
     EVERYONE,
@@ -21,7 +20,7 @@ from daskgraph.engine.templates import (
     helper,
     template,
 )
-from daskgraph.engine.vertex_kernels import bucket_of, deliver
+from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.machine import address_of, array_at, as_element, lowest_bit, prefetch
 from daskgraph.storage.cursor import AHEAD, BASE, BATCH, Lane, plan, stretch, weight_at
@@ -67,7 +66,9 @@ def _send(u: int, v: int, weight: float, scope: Scope, now: Now, near: Array, qu
 
 
 @template
-def push_lists(tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Array, queued: int) -> int:
+def push_lists(
+    tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Array, queued: int
+) -> int:
     """Send along the lists of at most a batch of vertices."""
     count = row = 0
     for u in vertices:
@@ -158,7 +159,9 @@ def _offer(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
 
 
 @helper
-def _receive(v: int, address: int, count: int, weights: tuple[int, int, int], scope: Scope, now: Now) -> Any:
+def _receive(
+    v: int, address: int, count: int, weights: tuple[int, int, int], scope: Scope, now: Now
+) -> Any:
     """The merged messages from a stretch of neighbours."""
     base, item, start = weights
     sources, total = array_at(address, count + AHEAD, u32), scope.identity
@@ -174,7 +177,9 @@ def _receive(v: int, address: int, count: int, weights: tuple[int, int, int], sc
         for k in range(_SHORT):
             place = min(k, count - 1)
             PREFETCH(sources[u64(place + AHEAD)], now, scope.state)
-            message = _offer(sources[u64(place)], v, weight_at(base, item, start + place), scope, now)
+            message = _offer(
+                sources[u64(place)], v, weight_at(base, item, start + place), scope, now
+            )
             total = as_element(scope.into, MERGE(total, message if k < count else scope.identity))
     else:
         for k in range(count):
@@ -191,11 +196,15 @@ def _is_shared(v: int, words: tuple[int, int]) -> Any:
 
 
 @helper
-def _pull_list(tile: Tile, lane: Lane, v: int, start: int, stop: int, scope: Scope, now: Now) -> Any:
+def _pull_list(
+    tile: Tile, lane: Lane, v: int, start: int, stop: int, scope: Scope, now: Now
+) -> Any:
     total = scope.identity
     while start < stop and not (FIRST and total != scope.identity):
         sources, base = stretch(lane, tile.weight_bytes > 0, start, stop)
-        more = _receive(v, address_of(sources), len(sources), (base, tile.weight_bytes, start), scope, now)
+        more = _receive(
+            v, address_of(sources), len(sources), (base, tile.weight_bytes, start), scope, now
+        )
         total, start = as_element(scope.into, MERGE(total, more)), start + len(sources)
     return total
 
@@ -231,7 +240,12 @@ def pull(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
             stop = min(tile.offsets[u64(here + 1)], tile.stop)
             volume += stop - start
             settled = start == stop
-            if len(tile.heads) and not settled and _is_whole(tile, here, start, stop) and (FIRST or stop - start <= 2):
+            if (
+                len(tile.heads)
+                and not settled
+                and _is_whole(tile, here, start, stop)
+                and (FIRST or stop - start <= 2)
+            ):
                 total, settled = _pull_heads(tile, here, v, stop - start, scope, now)
                 if settled and not JOINS:
                     deliver(v, total, _is_shared(v, words), scope)
@@ -242,7 +256,10 @@ def pull(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int:
         row += rows
         _announce(lane, tile, count)
         for i in range(count):
-            prefetch(array_at(lane.neighbors[BASE], 0, u32), lane.starts[u64(min(i + _LISTS_AHEAD, count - 1))])
+            prefetch(
+                array_at(lane.neighbors[BASE], 0, u32),
+                lane.starts[u64(min(i + _LISTS_AHEAD, count - 1))],
+            )
             v = lane.vertices[i]
             total = _pull_list(tile, lane, v, lane.starts[i], lane.stops[i], scope, now)
             if not JOINS:
@@ -258,12 +275,21 @@ def sweep(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int
     lane.starts[0], lane.stops[0] = start, _ = tile.start, tile.stop
     _announce(lane, tile, 1)
     while start < tile.stop and not scope.halt[0]:
-        sources, base = stretch(lane, tile.weight_bytes > 0, start, min(tile.stop, start + _SWEEP_STRETCH))
+        sources, base = stretch(
+            lane, tile.weight_bytes > 0, start, min(tile.stop, start + _SWEEP_STRETCH)
+        )
         origin, end = address_of(sources) - 4 * start, start + len(sources)
         while start < end:
             v, stop = vertex_of(tile, row), min(tile.offsets[u64(row + 1)], end)
             if start < stop:
-                total = _receive(v, origin + 4 * start, stop - start, (base, tile.weight_bytes, start), scope, now)
+                total = _receive(
+                    v,
+                    origin + 4 * start,
+                    stop - start,
+                    (base, tile.weight_bytes, start),
+                    scope,
+                    now,
+                )
                 deliver(v, total, _is_shared(v, words), scope)
             row, start = row + (tile.offsets[u64(row + 1)] <= end), stop
     return int(tile.stop - tile.start)

@@ -109,9 +109,7 @@ def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
 
 
 @template
-def fuse(
-    table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion
-) -> Now:
+def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> Now:
     """Return the last level and the number of supersteps done. What is left stays in the queue.
 
     Changed vertices wait in a plain list, and enter the queue's tree only if their bucket is not

@@ -70,8 +70,12 @@ class Process:
         self.paged = self._paged_state or self.edges.budget.paged_index
         try:
             plain = share.slots == 1 and not self._paged_state
-            arrays = host.allocate([(layout.vertices, p.dtype, p.width) for p in properties.values() if plain])
-            self.arrays = dict(zip(properties, arrays or map(self._allocate, properties.values()), strict=True))
+            arrays = host.allocate(
+                [(layout.vertices, p.dtype, p.width) for p in properties.values() if plain]
+            )
+            self.arrays = dict(
+                zip(properties, arrays or map(self._allocate, properties.values()), strict=True)
+            )
         except BaseException:
             self._release()
             raise

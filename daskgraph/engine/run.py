@@ -371,7 +371,9 @@ class Run:
         combine = None if into is None else self._property(into).combine
         if into and not combine:
             raise InputError(f"the property {into!r} takes no messages; declare it with a combine")
-        known = dict.fromkeys([*session.constants, *self._totals], False) | dict.fromkeys(GIVEN, True)
+        known = dict.fromkeys([*session.constants, *self._totals], False) | dict.fromkeys(
+            GIVEN, True
+        )
         known |= {name: not declared.width for name, declared in session.properties.items()}
         program = Program.of(functions, known, into, combine, flags, totals)
         session.start()

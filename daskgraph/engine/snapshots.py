@@ -89,12 +89,10 @@ def _pieces(process: Process, interval: int) -> Iterator[Array]:
 def write(part: Part, snapshot: str, durable: bool) -> None:
     process, (interval,), checksum = part.process, part.intervals, 0
     path = _path(process, snapshot, interval)
-    with replacing(path, durable) as partial:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with open(partial, "wb") as file:
-            for piece in _pieces(process, interval):
-                file.write(piece.data)
-                checksum = zlib.crc32(piece.data, checksum)
+    with replacing(path, durable, parents=True) as partial, open(partial, "wb") as file:
+        for piece in _pieces(process, interval):
+            file.write(piece.data)
+            checksum = zlib.crc32(piece.data, checksum)
     process.answers["snapshot", interval, process.share.slot] = checksum
 
 
@@ -131,8 +129,7 @@ def restore(part: Part, snapshot: str, expected: list[int]) -> None:
     process, (interval,), checksum = part.process, part.intervals, 0
     path = _path(process, snapshot, interval)
     for data in part.received:
-        with replacing(path, durable=False) as partial:
-            path.parent.mkdir(parents=True, exist_ok=True)
+        with replacing(path, durable=False, parents=True) as partial:
             partial.write_bytes(data)
     with suppress(OSError), open(path, "rb") as file:
         for piece in _pieces(process, interval):

@@ -68,7 +68,13 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
 def map_all_edges(session: Session, program: Program, direction: str, heads: bool) -> None:
     layout = session.layout
     sides = opposite(layout, sides_of(layout, direction))
-    kernel = "sample" if heads else "pull" if "WHERE" in program.functions or program.combine == "union" else "sweep"
+    kernel = (
+        "sample"
+        if heads
+        else "pull"
+        if "WHERE" in program.functions or program.combine == "union"
+        else "sweep"
+    )
     work = [
         Work(
             key,

@@ -9,7 +9,15 @@ import numpy as np
 
 from daskgraph.errors import Error
 
-_COLORS = {"push": "#0072b2", "pull": "#e69f00", "mixed": "#cc79a7", "heads": "#009e73", "fused": "#56b4e9", "local": "#d55e00", "lists": "#666666"}
+_COLORS = {
+    "push": "#0072b2",
+    "pull": "#e69f00",
+    "mixed": "#cc79a7",
+    "heads": "#009e73",
+    "fused": "#56b4e9",
+    "local": "#d55e00",
+    "lists": "#666666",
+}
 _MOST_BARS, _BINS = 200, 50
 _SAMPLE = 1_000_000  # values in a histogram
 
@@ -42,7 +50,10 @@ def steps_figure(steps: Any) -> Any:
     frontier, read, efficiency = figure.subplots(3, sharex=True)
     group = max(1, -(-len(steps) // _MOST_BARS))
     bars = steps.groupby(steps.index // group * group).agg(
-        mode=("mode", "first"), frontier=("frontier", "max"), read=("bytes_read", "sum"), used=("bytes_used", "sum")
+        mode=("mode", "first"),
+        frontier=("frontier", "max"),
+        read=("bytes_read", "sum"),
+        used=("bytes_used", "sum"),
     )
     for mode, some in bars.groupby("mode", observed=True):
         style = {"width": 0.8 if group == 1 else group, "color": _COLORS[mode]}
@@ -57,7 +68,11 @@ def steps_figure(steps: Any) -> Any:
     read.set_ylim(0)
     efficiency.set(ylim=(0, 100), xlabel="superstep" + f" ({group} to a bar)" * (group > 1))
     efficiency.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    for axes, label in ((frontier, "frontier, vertices"), (read, "MB read"), (efficiency, "I/O efficiency, %")):
+    for axes, label in (
+        (frontier, "frontier, vertices"),
+        (read, "MB read"),
+        (efficiency, "I/O efficiency, %"),
+    ):
         _tidy(axes, label)
     return figure
 

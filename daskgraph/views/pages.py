@@ -32,7 +32,11 @@ def _table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
         tags = ("th" if place < headings else "td" for place in range(len(values)))
         # The spans keep a notebook from taking text between dollar signs for mathematics.
         texts = (escape(cell(value)).replace("$", "<span>$</span>") for value in values)
-        return "<tr>" + "".join(f"<{t} {_CELL}>{text}</{t}>" for t, text in zip(tags, texts, strict=True)) + "</tr>"
+        return (
+            "<tr>"
+            + "".join(f"<{t} {_CELL}>{text}</{t}>" for t, text in zip(tags, texts, strict=True))
+            + "</tr>"
+        )
 
     body = "".join(row(values, 0 if header else 1) for values in rows)
     return f'<table class="tex2jax_ignore mathjax_ignore">{row(header, len(header)) if header else ""}{body}</table>'
@@ -44,7 +48,9 @@ def _degrees(counts: Sequence[int]) -> str:
     for bits, count in enumerate(counts):
         label = str(bits) if bits < 2 else f"{1 << (bits - 1):,} to {(1 << bits) - 1:,}"
         bar = f"display:inline-block;height:0.7em;background:#0072b2;width:{120 * math.log1p(count) / tallest:.0f}px"
-        rows.append(f'<tr><td {_CELL}>{label}</td><td {_CELL}><span style="{bar}"></span> {int(count):,}</td></tr>')
+        rows.append(
+            f'<tr><td {_CELL}>{label}</td><td {_CELL}><span style="{bar}"></span> {int(count):,}</td></tr>'
+        )
     return f"<table><tr><th {_CELL}>out-degree</th><th {_CELL}>vertices (log scale)</th></tr>{''.join(rows)}</table>"
 
 
@@ -58,7 +64,9 @@ def graph_html(graph: Any) -> str:
 
 def result_html(result: Any) -> str:
     top = result.top(_ROWS).reset_index()
-    heading = f"<b>{escape(result.name)}</b>: {len(result):,} vertices, {escape(summary(result.stats))}"
+    heading = (
+        f"<b>{escape(result.name)}</b>: {len(result):,} vertices, {escape(summary(result.stats))}"
+    )
     table = _table(top.astype(object).itertuples(index=False), list(top.columns))
     return f"<div><p>{heading}. The greatest values:</p>{table}</div>"
 

@@ -21,7 +21,13 @@ def size(count: float) -> str:
 
 
 def cell(value: Any) -> str:
-    return f"{value:.6g}" if isinstance(value, float) else "" if repr(value) == "<NA>" else plain(str(value))
+    return (
+        f"{value:.6g}"
+        if isinstance(value, float)
+        else ""
+        if repr(value) == "<NA>"
+        else plain(str(value))
+    )
 
 
 def summary(stats: Any) -> str:
@@ -62,9 +68,14 @@ def print_table(frame: Any, exact: bool = False) -> None:
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
     for name, dtype in frame.dtypes.items():
-        table.add_column(Text(cell(name)), justify="right" if dtype.kind in "iuf" else "left", overflow="fold")
+        table.add_column(
+            Text(cell(name)), justify="right" if dtype.kind in "iuf" else "left", overflow="fold"
+        )
     for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
         table.add_row(*(Text(cell(value)) for value in row))
     Console().print(table)
     if len(frame) > _MOST_ROWS:
-        print(f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all.", file=sys.stderr)
+        print(
+            f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all.",
+            file=sys.stderr,
+        )

@@ -116,13 +116,13 @@ def _remote(url: str) -> list[File]:
 
 
 def local_file(path: str) -> File:
-    return File(path, lambda: open(path, "rb"))  # noqa: SIM115
+    return File(path, lambda: open(path, "rb"))
 
 
 def find(location: str) -> list[File]:
     """The files behind a path, folder, glob or URL, or standard input for ``-``."""
     if location == "-":
-        return [File("standard input", lambda: open(sys.stdin.fileno(), "rb", closefd=False))]  # noqa: SIM115
+        return [File("standard input", lambda: open(sys.stdin.fileno(), "rb", closefd=False))]
     if os.path.exists(os.path.join(location, "zarr.json")):
         raise InputError(f"{location} is a Zarr store, not an edge file; a graph store is opened")
     if is_url(location):

@@ -51,12 +51,18 @@ def bfs(g, graph):
 
 @check
 def connected_components(g, graph):
-    same(dg.connected_components(g), smallest(nx.connected_components(graph.to_undirected())), graph)
+    same(
+        dg.connected_components(g), smallest(nx.connected_components(graph.to_undirected())), graph
+    )
 
 
 @check
 def strongly_connected_components(g, graph):
-    same(dg.strongly_connected_components(g), smallest(nx.strongly_connected_components(graph.to_directed())), graph)
+    same(
+        dg.strongly_connected_components(g),
+        smallest(nx.strongly_connected_components(graph.to_directed())),
+        graph,
+    )
 
 
 @check
@@ -69,7 +75,13 @@ def pagerank_personalised_and_weighted(g, graph):
     bias = {min(graph): 1, max(graph): 3}
     expected = nx.pagerank(graph, 0.5, bias, 500, 1e-15)
     for method in ("power", "delta"):
-        same(dg.pagerank(g, damping=0.5, personalization=bias, weighted=True, method=method, tol=1e-10), expected, graph)
+        same(
+            dg.pagerank(
+                g, damping=0.5, personalization=bias, weighted=True, method=method, tol=1e-10
+            ),
+            expected,
+            graph,
+        )
 
 
 @check
@@ -80,7 +92,12 @@ def random_walk_with_restart(g, graph):
 
 @check
 def shortest_paths(g, graph):
-    same(dg.shortest_paths(g, hub(graph)), nx.single_source_dijkstra_path_length(graph, hub(graph)), graph, np.inf)
+    same(
+        dg.shortest_paths(g, hub(graph)),
+        nx.single_source_dijkstra_path_length(graph, hub(graph)),
+        graph,
+        np.inf,
+    )
 
 
 @check
@@ -138,7 +155,10 @@ def label_propagation(g, graph):
     labels = {v: v for v in graph}
     for _ in range(3):
         votes = {v: Counter(labels[u] for u in both_ways(graph, v)) for v in graph}
-        labels = {v: min(n, key=lambda label, n=n: (-n[label], label), default=labels[v]) for v, n in votes.items()}
+        labels = {
+            v: min(n, key=lambda label, n=n: (-n[label], label), default=labels[v])
+            for v, n in votes.items()
+        }
     same(dg.label_propagation(g, iterations=3), labels, graph)
 
 
@@ -166,9 +186,14 @@ def random_walks(g, graph):
 
 @check
 def spmv(g, graph):
-    matrix, x = nx.to_scipy_sparse_array(graph, sorted(graph)), np.random.default_rng(0).normal(size=len(graph))
+    matrix, x = (
+        nx.to_scipy_sparse_array(graph, sorted(graph)),
+        np.random.default_rng(0).normal(size=len(graph)),
+    )
     assert dg.spmv(g, x).to_numpy() == pytest.approx(matrix @ x)
-    assert dg.spmv(g, pd.Series(x, sorted(graph))[::-1], transpose=True).to_numpy() == pytest.approx(matrix.T @ x)
+    assert dg.spmv(
+        g, pd.Series(x, sorted(graph))[::-1], transpose=True
+    ).to_numpy() == pytest.approx(matrix.T @ x)
 
 
 @check
@@ -180,7 +205,10 @@ def degree(g, graph):
 
 @check
 def belief_propagation(g, graph):
-    matrix, coupling = nx.to_scipy_sparse_array(graph, sorted(graph), weight=None), np.array([[0.52, 0.48], [0.45, 0.55]])
+    matrix, coupling = (
+        nx.to_scipy_sparse_array(graph, sorted(graph), weight=None),
+        np.array([[0.52, 0.48], [0.45, 0.55]]),
+    )
     priors = np.random.default_rng(0).random((len(graph), 2))
     beliefs = priors / priors.sum(axis=1, keepdims=True)
     for _ in range(2):
@@ -188,4 +216,6 @@ def belief_propagation(g, graph):
         logs += matrix @ np.log(beliefs @ coupling.T) if graph.is_directed() else 0
         beliefs = np.exp(logs - logs.max(axis=1, keepdims=True))
         beliefs /= beliefs.sum(axis=1, keepdims=True)
-    assert dg.belief_propagation(g, priors, coupling, iterations=2).to_numpy() == pytest.approx(beliefs)
+    assert dg.belief_propagation(g, priors, coupling, iterations=2).to_numpy() == pytest.approx(
+        beliefs
+    )

@@ -11,7 +11,11 @@ from tests.helpers import ROOT, grid, random_graph
 
 
 def test_a_self_loop_on_a_corner_adds_no_triangle():
-    assert dg.triangles(dg.build(([1, 2, 3, 1], [2, 3, 1, 1]), "g.zarr")).to_numpy().tolist() == [1, 1, 1]
+    assert dg.triangles(dg.build(([1, 2, 3, 1], [2, 3, 1, 1]), "g.zarr")).to_numpy().tolist() == [
+        1,
+        1,
+        1,
+    ]
 
 
 def test_zero_and_tiny_weights_survive():
@@ -27,7 +31,9 @@ def test_a_walk_ends_at_a_sink():
 
 def test_walks_keep_huge_ids_exact():
     ids = np.array([2**64 - 1, 2**64 - 2], np.uint64)
-    assert dg.random_walks(dg.build((ids[:1], ids[1:]), "g.zarr"), ids, 1)[1].dropna().tolist() == [2**64 - 2]
+    assert dg.random_walks(dg.build((ids[:1], ids[1:]), "g.zarr"), ids, 1)[1].dropna().tolist() == [
+        2**64 - 2
+    ]
 
 
 @pytest.mark.parametrize("method", ["power", "delta"])
@@ -44,7 +50,9 @@ def test_betweenness_of_a_grid():
 def test_path_counts_beyond_float64():
     side = 560
     assert math.comb(2 * side - 2, side - 1) > 10**308
-    scores = dg.betweenness_centrality(grid("g.zarr", side), sources=[0], normalized=False).to_numpy()
+    scores = dg.betweenness_centrality(
+        grid("g.zarr", side), sources=[0], normalized=False
+    ).to_numpy()
     inner_vertices = np.maximum(np.add.outer(np.arange(side), np.arange(side)) - 1, 0).sum()
     assert scores.sum() == pytest.approx(inner_vertices / 2, rel=1e-9)
     assert scores[1] == pytest.approx(scores[side], rel=1e-9)
@@ -56,11 +64,15 @@ def test_betweenness_has_networkx_scales(directed, normalized):
     graph = random_graph(directed, 20, 60)
     g, expected = dg.build(graph, "g.zarr"), nx.betweenness_centrality(graph, normalized=normalized)
     for k in (None, len(graph)):
-        assert dg.betweenness_centrality(g, k=k, normalized=normalized).to_pandas().to_dict() == pytest.approx(expected)
+        assert dg.betweenness_centrality(
+            g, k=k, normalized=normalized
+        ).to_pandas().to_dict() == pytest.approx(expected)
 
 
 def test_samples_do_not_depend_on_the_order():
-    graphs = [dg.build(random_graph(True), f"{order}.zarr", order=order) for order in ("none", "ioe")]
+    graphs = [
+        dg.build(random_graph(True), f"{order}.zarr", order=order) for order in ("none", "ioe")
+    ]
     for algorithm in (dg.radii, dg.betweenness_centrality):
         first, second = (algorithm(g, k=3, seed=5).to_numpy() for g in graphs)
         assert first == pytest.approx(second)
@@ -78,14 +90,22 @@ def test_a_long_chain_of_components_takes_little_work(size):
 @pytest.mark.parametrize(
     ("call", "error", "words"),
     [
-        (lambda g: dg.pagerank(g, damping=1.5), dg.InputError, "damping must be a number from 0 to 1"),
+        (
+            lambda g: dg.pagerank(g, damping=1.5),
+            dg.InputError,
+            "damping must be a number from 0 to 1",
+        ),
         (lambda g: dg.pagerank(g, damping=math.nan), dg.InputError, "damping"),
         (lambda g: dg.pagerank(g, personalization={}), dg.InputError, "some above 0"),
         (lambda g: dg.pagerank(g, personalization={1: -1, 2: 2}), dg.InputError, "none negative"),
         (lambda g: dg.pagerank(g, personalization={9: 1}), dg.VertexNotFound, "no vertex 9"),
         (lambda g: dg.pagerank(g, weighted=True), dg.InputError, "not negative"),
         (lambda g: dg.pagerank(g, max_iter=2, tol=1e-12), dg.ConvergenceError, "raise max_iter"),
-        (lambda g: dg.pagerank(g, max_iter=1, method="delta"), dg.ConvergenceError, "raise max_iter"),
+        (
+            lambda g: dg.pagerank(g, max_iter=1, method="delta"),
+            dg.ConvergenceError,
+            "raise max_iter",
+        ),
         (lambda g: dg.spmv(g, [1, 2]), dg.InputError, r"shape \(2,\), where \(3,\)"),
         (lambda g: dg.spmv(g, list("abc")), dg.InputError, "real numbers"),
         (lambda g: dg.shortest_paths(g, 1), dg.InputError, "the graph has -1"),
@@ -95,7 +115,11 @@ def test_a_long_chain_of_components_takes_little_work(size):
         (lambda g: dg.k_core(g, 1.5), dg.InputError, "whole number"),
         (lambda g: dg.degree(g, "up"), dg.InputError, "direction must be one of"),
         (lambda g: dg.distances(g, 1), dg.InputError, "list of ids"),
-        (lambda g: dg.belief_propagation(g, {1: [1]}, np.eye(2)), dg.InputError, "priors has the shape"),
+        (
+            lambda g: dg.belief_propagation(g, {1: [1]}, np.eye(2)),
+            dg.InputError,
+            "priors has the shape",
+        ),
         (lambda g: dg.belief_propagation(g, {}, [[1, 2]]), dg.InputError, "square"),
         (lambda g: dg.triangles("g.zarr"), dg.InputError, "dg.build or dg.open"),
     ],
@@ -107,4 +131,14 @@ def test_bad_arguments(call, error, words):
 
 def test_algorithms_know_nothing_of_storage_or_dask():
     for path in (ROOT / "algorithms").glob("*.py"):
-        assert not [word for word in ("import dask\n", "from dask ", "distributed", "daskgraph.storage", "threading") if word in path.read_text()]
+        assert not [
+            word
+            for word in (
+                "import dask\n",
+                "from dask ",
+                "distributed",
+                "daskgraph.storage",
+                "threading",
+            )
+            if word in path.read_text()
+        ]

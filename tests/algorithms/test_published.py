@@ -7,15 +7,27 @@ import pytest
 import daskgraph as dg
 from tests.helpers import data
 
-GRAPHALYTICS = [("example", f"example-{kind}", a) for kind in ("directed", "undirected") for a in ("bfs", "cdlp", "lcc", "pr", "sssp", "wcc")]
-GRAPHALYTICS += [(a, kind, a) for kind in ("dir", "undir") for a in ("bfs", "cdlp", "lcc", "pr", "sssp", "wcc")]
+GRAPHALYTICS = [
+    ("example", f"example-{kind}", a)
+    for kind in ("directed", "undirected")
+    for a in ("bfs", "cdlp", "lcc", "pr", "sssp", "wcc")
+]
+GRAPHALYTICS += [
+    (a, kind, a) for kind in ("dir", "undir") for a in ("bfs", "cdlp", "lcc", "pr", "sssp", "wcc")
+]
 
 
 @pytest.mark.parametrize(("folder", "name", "algorithm"), GRAPHALYTICS)
 def test_graphalytics(folder, name, algorithm):
-    base, directed, example = data("graphalytics") / folder, "undir" not in name, folder == "example"
+    base, directed, example = (
+        data("graphalytics") / folder,
+        "undir" not in name,
+        folder == "example",
+    )
     if example or algorithm == "sssp":
-        g = dg.build(base / (f"{name}.e" if example else f"{name}-input.e"), "g.zarr", directed=directed)
+        g = dg.build(
+            base / (f"{name}.e" if example else f"{name}-input.e"), "g.zarr", directed=directed
+        )
     else:
         g = dg.build(base / f"{name}-input", "g.zarr", directed=directed, format="adjacency")
     source = 2 if example and not directed else 1
@@ -37,7 +49,12 @@ def test_graphalytics(folder, name, algorithm):
 @pytest.mark.parametrize("cache", [None, "32kB"])
 @pytest.mark.parametrize(
     ("name", "weak", "strong", "triangles"),
-    [("wiki-Vote.txt", 7066, 1300, 608389), ("email-Enron.txt.gz", 33696, 33696, 727044), ("facebook_combined.txt.gz", 4039, 4039, 1612010), ("email-Eu-core.txt.gz", 986, 803, 105461)],
+    [
+        ("wiki-Vote.txt", 7066, 1300, 608389),
+        ("email-Enron.txt.gz", 33696, 33696, 727044),
+        ("facebook_combined.txt.gz", 4039, 4039, 1612010),
+        ("email-Eu-core.txt.gz", 986, 803, 105461),
+    ],
 )
 def test_snap(name, weak, strong, triangles, cache):
     dg.build(data("snap") / name, "g.zarr", directed="facebook" not in name)

@@ -13,8 +13,19 @@ EDGES = st.lists(st.tuples(st.integers(-5, 20), st.integers(-5, 20)), min_size=1
 MAIN = ("bfs", "connected_components", "pagerank")
 
 
-@settings(max_examples=40, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-@given(EDGES, st.booleans(), st.sampled_from(["auto", "ioe", "bfs", "neighborhood"]), st.sampled_from([None, 8192]))
+@settings(
+    max_examples=40,
+    derandomize=True,
+    deadline=None,
+    database=None,
+    suppress_health_check=list(HealthCheck),
+)
+@given(
+    EDGES,
+    st.booleans(),
+    st.sampled_from(["auto", "ioe", "bfs", "neighborhood"]),
+    st.sampled_from([None, 8192]),
+)
 @example([(1, 1)], False, "ioe", None)
 @example([(1, 2), (1, 2), (2, 1), (2, 2)], True, "ioe", 8192)
 def test_small_graphs(edges, directed, order, cache):
@@ -31,7 +42,13 @@ def test_small_graphs(edges, directed, order, cache):
 @pytest.mark.parametrize("shape", [nx.star_graph, nx.path_graph])
 def test_a_star_larger_than_a_block_and_a_long_path(shape, cache):
     graph = shape(70_000)
-    with dask.config.set({"daskgraph.build.block-pages": 2, "daskgraph.build.sort-entries": 20_000, "daskgraph.engine.task-edges": 1000}):
+    with dask.config.set(
+        {
+            "daskgraph.build.block-pages": 2,
+            "daskgraph.build.sort-entries": 20_000,
+            "daskgraph.engine.task-edges": 1000,
+        }
+    ):
         dg.build(graph, "g.zarr", order="ioe")
         for name in (*MAIN, "shortest_paths", "cores", "dfs"):
             CHECKS[name](dg.open("g.zarr", cache=cache), graph)
@@ -43,7 +60,20 @@ def test_one_vertex():
         check(dg.build(graph, "g.zarr", overwrite=True), graph)
 
 
-@pytest.mark.parametrize("name", [*MAIN[1:], "strongly_connected_components", "core_number", "triangles", "clustering", "label_propagation", "degree", "radii", "betweenness_centrality"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        *MAIN[1:],
+        "strongly_connected_components",
+        "core_number",
+        "triangles",
+        "clustering",
+        "label_propagation",
+        "degree",
+        "radii",
+        "betweenness_centrality",
+    ],
+)
 def test_no_vertices(name):
     result = getattr(dg, name)(dg.build(([], []), "g.zarr"))
     assert len(result.to_pandas()) == len(result.top(3)) == len(result.to_dask().compute()) == 0

@@ -12,7 +12,11 @@ from tests.helpers import random_graph
 
 SETTINGS = {
     "defaults": ({}, {}, {}),
-    "raw-push": ({"codec": "raw", "order": "none"}, {"io": "threads", "cache": 0}, {"mode": "push"}),
+    "raw-push": (
+        {"codec": "raw", "order": "none"},
+        {"io": "threads", "cache": 0},
+        {"mode": "push"},
+    ),
     "tiny-cache-pull": ({"order": "ioe"}, {"cache": "12kB", "direct": True}, {"mode": "pull"}),
     "two-intervals": ({"order": "bfs", "intervals": 2}, {}, {}),
     "five-intervals": ({"order": "neighborhood", "intervals": 5}, {"cache": "12kB"}, {}),
@@ -25,7 +29,9 @@ _SLOW = {"cluster-five-intervals"}
 
 @pytest.mark.parametrize("name", CHECKS)
 @pytest.mark.parametrize("directed", [True, False], ids=["directed", "undirected"])
-@pytest.mark.parametrize("setting", [pytest.param(s, marks=[pytest.mark.slow] * (s in _SLOW)) for s in SETTINGS])
+@pytest.mark.parametrize(
+    "setting", [pytest.param(s, marks=[pytest.mark.slow] * (s in _SLOW)) for s in SETTINGS]
+)
 def test_algorithm(setting, directed, name, request, monkeypatch):
     building, opening, engine = SETTINGS[setting]
     if setting != "defaults":
@@ -34,9 +40,14 @@ def test_algorithm(setting, directed, name, request, monkeypatch):
         opening = {**opening, "client": request.getfixturevalue("client")}
     if setting == "paged":  # no real budget is this tight for so small a graph
         split = Budget.split
-        monkeypatch.setattr(Budget, "split", lambda *given: dataclasses.replace(split(*given), paged_index=True))
+        monkeypatch.setattr(
+            Budget, "split", lambda *given: dataclasses.replace(split(*given), paged_index=True)
+        )
         monkeypatch.setattr(Budget, "must_page", lambda self, need: not need.whole)
     graph = random_graph(directed)
     dg.build(graph, "g.zarr", **building).close()
-    with dask.config.set({f"daskgraph.engine.{k}": v for k, v in engine.items()}), dg.open("g.zarr", **opening) as g:
+    with (
+        dask.config.set({f"daskgraph.engine.{k}": v for k, v in engine.items()}),
+        dg.open("g.zarr", **opening) as g,
+    ):
         CHECKS[name](g, graph)

@@ -6,7 +6,11 @@ import daskgraph as dg
 from daskgraph import generate
 from tests.cluster.processes import Cluster
 
-JOBS = {"bfs": lambda g: dg.bfs(g, 0), "components": dg.connected_components, "pagerank": lambda g: dg.pagerank(g, tol=1e-3)}
+JOBS = {
+    "bfs": lambda g: dg.bfs(g, 0),
+    "components": dg.connected_components,
+    "pagerank": lambda g: dg.pagerank(g, tol=1e-3),
+}
 
 
 @pytest.fixture(scope="package")
@@ -31,8 +35,14 @@ def build(path, **options):
 @pytest.fixture(scope="package")
 def stores(tmp_path_factory):
     """For 1 and 4 intervals: the store, and the answers on one machine."""
-    graphs = {count: build(tmp_path_factory.mktemp("store") / "g.zarr", intervals=count) for count in (1, 4)}
-    return {count: (g.info()["path"], {name: job(g).to_numpy() for name, job in JOBS.items()}) for count, g in graphs.items()}
+    graphs = {
+        count: build(tmp_path_factory.mktemp("store") / "g.zarr", intervals=count)
+        for count in (1, 4)
+    }
+    return {
+        count: (g.info()["path"], {name: job(g).to_numpy() for name, job in JOBS.items()})
+        for count, g in graphs.items()
+    }
 
 
 def check(graph, expected, names=JOBS):

@@ -18,7 +18,22 @@ class Cluster:
         self.folder, self.flags, self.workers, self.started = Path(folder), list(flags), {}, []
         self.folder.mkdir(exist_ok=True)
         file = self.folder / "scheduler.json"
-        self.start([*DASK, "scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", file, *flags])
+        self.start(
+            [
+                *DASK,
+                "scheduler",
+                "--host",
+                "127.0.0.1",
+                "--port",
+                "0",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+                "--scheduler-file",
+                file,
+                *flags,
+            ]
+        )
         wait_until(lambda: file.exists() and file.read_text().endswith("}"))
         self.address = json.loads(file.read_text())["address"]
         self.client = Client(self.address, set_as_default=False, security=security)
@@ -26,7 +41,11 @@ class Cluster:
     def start(self, command, folder=None, **environment):
         environment = {**os.environ, **environment}
         with open(self.folder / f"{len(self.started)}.log", "w") as log:
-            self.started.append(subprocess.Popen(command, cwd=folder or self.folder, env=environment, stdout=log, stderr=log))
+            self.started.append(
+                subprocess.Popen(
+                    command, cwd=folder or self.folder, env=environment, stdout=log, stderr=log
+                )
+            )
         return self.started[-1]
 
     def add_workers(self, count, *flags, **environment):
@@ -34,8 +53,29 @@ class Cluster:
         for _ in range(count):
             folder = self.folder / (name := f"worker-{len(self.started)}")
             folder.mkdir()
-            command = [*DASK, "worker", self.address, "--name", name, "--nthreads", "1", "--no-nanny", "--memory-limit", "1GB", "--local-directory", folder]
-            command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", *self.flags, *flags]
+            command = [
+                *DASK,
+                "worker",
+                self.address,
+                "--name",
+                name,
+                "--nthreads",
+                "1",
+                "--no-nanny",
+                "--memory-limit",
+                "1GB",
+                "--local-directory",
+                folder,
+            ]
+            command += [
+                "--host",
+                "127.0.0.1",
+                "--no-dashboard",
+                "--dashboard-address",
+                "127.0.0.1:0",
+                *self.flags,
+                *flags,
+            ]
             names[name] = self.start(command, folder, **environment)
         wait_until(lambda: set(names) <= set(self.addresses()))
         self.workers |= names
@@ -43,7 +83,11 @@ class Cluster:
 
     def addresses(self):
         workers = self.client.scheduler_info(n_workers=-1)["workers"]
-        return {info["name"]: address for address, info in workers.items() if info["status"] == "running"}
+        return {
+            info["name"]: address
+            for address, info in workers.items()
+            if info["status"] == "running"
+        }
 
     def keep(self, count):
         """Add or kill workers until there are so many."""
@@ -58,7 +102,9 @@ class Cluster:
         process.wait()
 
     def blocks(self, name):
-        return {path: path.stat().st_mtime_ns for path in (self.folder / name).rglob("neighbors/c.*")}
+        return {
+            path: path.stat().st_mtime_ns for path in (self.folder / name).rglob("neighbors/c.*")
+        }
 
     def __enter__(self):
         return self

@@ -27,13 +27,19 @@ def test_the_same_answers_and_workers_that_join_are_used(cluster, stores, count)
 def test_each_worker_copies_its_share_once_and_checks_it(cluster):
     cluster.keep(3)
     local = build("g.zarr")
-    expected, blocks = {"pagerank": JOBS["pagerank"](local).to_numpy()}, len(list(Path("g.zarr").rglob("neighbors/c.*")))
+    expected, blocks = (
+        {"pagerank": JOBS["pagerank"](local).to_numpy()},
+        len(list(Path("g.zarr").rglob("neighbors/c.*"))),
+    )
 
     def run():
         with dg.open("g.zarr", client=cluster.client) as g:
             check(g, expected, ["pagerank"])
         wait_until(lambda: gc.collect() is None or not cluster.residents())
-        return [{p: t for p, t in cluster.blocks(name).items() if g._layout.id in p.parts} for name in cluster.workers]
+        return [
+            {p: t for p, t in cluster.blocks(name).items() if g._layout.id in p.parts}
+            for name in cluster.workers
+        ]
 
     copies = run()
     assert all(0.2 * blocks < len(copy) < 0.5 * blocks for copy in copies)
@@ -54,7 +60,10 @@ def test_copies_are_bounded_and_not_made_on_the_same_machine(cluster):
     with dask.config.set({"daskgraph.cluster.copy": "auto"}):
         dg.pagerank(dg.open("g.zarr", client=cluster.client))
     assert cluster.blocks(name) == before
-    with dask.config.set({"daskgraph.cluster.copy-limit": "100kB"}), pytest.raises(dg.StoreError, match="copy-limit"):
+    with (
+        dask.config.set({"daskgraph.cluster.copy-limit": "100kB"}),
+        pytest.raises(dg.StoreError, match="copy-limit"),
+    ):
         dg.pagerank(dg.open("g.zarr", client=cluster.client))
     assert not set(before) & set(cluster.blocks(name))
 
@@ -62,7 +71,10 @@ def test_copies_are_bounded_and_not_made_on_the_same_machine(cluster):
 def test_a_store_that_only_the_client_sees(cluster):
     cluster.keep(2)
     local = build("g.zarr", intervals=2)
-    expected, triangles = {name: job(local).to_numpy() for name, job in JOBS.items()}, dg.triangles(local).to_pandas()
+    expected, triangles = (
+        {name: job(local).to_numpy() for name, job in JOBS.items()},
+        dg.triangles(local).to_pandas(),
+    )
     g = dg.open("g.zarr", client=cluster.client)
     os.rename("g.zarr", "hidden")  # the client holds the folder open; no worker can find it
     check(g, expected)
@@ -78,8 +90,16 @@ def test_s3(stores, monkeypatch):
 
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
-    settings = {"AWS_ACCESS_KEY_ID": "x", "AWS_SECRET_ACCESS_KEY": "x", "AWS_EC2_METADATA_DISABLED": "true", "AWS_DEFAULT_REGION": "us-east-1"}
-    for key, value in {**settings, "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}"}.items():
+    settings = {
+        "AWS_ACCESS_KEY_ID": "x",
+        "AWS_SECRET_ACCESS_KEY": "x",
+        "AWS_EC2_METADATA_DISABLED": "true",
+        "AWS_DEFAULT_REGION": "us-east-1",
+    }
+    for key, value in {
+        **settings,
+        "AWS_ENDPOINT_URL": f"http://127.0.0.1:{server.get_host_and_port()[1]}",
+    }.items():
         monkeypatch.setenv(key, value)
     try:
         system, (path, expected) = fsspec.filesystem("s3"), stores[1]
@@ -91,7 +111,9 @@ def test_s3(stores, monkeypatch):
         with Cluster("cluster") as cluster:
             names = cluster.add_workers(2)
             g = dg.open("s3://graphs/g.zarr", client=cluster.client)
-            monkeypatch.setattr(g._store, "read_unchecked", None)  # the workers must fetch for themselves
+            monkeypatch.setattr(
+                g._store, "read_unchecked", None
+            )  # the workers must fetch for themselves
             dg.pagerank(g)
             assert all(cluster.blocks(name) for name in names)
             check(dg.open("s3://graphs/g.zarr", client=cluster.client), expected)
@@ -145,7 +167,11 @@ def test_errors_closing_and_dead_clients_free_the_workers(cluster, stores):
     wait_until(lambda: cluster.residents() == {"Finished"})
     assert result.to_numpy().sum() == g.num_edges
     del result
-    python("import os, sys, distributed, daskgraph as dg; c = distributed.Client(sys.argv[1]); r = dg.degree(g := dg.open(sys.argv[2])); os._exit(0)", cluster.address, stores[1][0])
+    python(
+        "import os, sys, distributed, daskgraph as dg; c = distributed.Client(sys.argv[1]); r = dg.degree(g := dg.open(sys.argv[2])); os._exit(0)",
+        cluster.address,
+        stores[1][0],
+    )
     wait_until(lambda: not cluster.residents())
 
 
@@ -155,7 +181,13 @@ def test_budgets_follow_the_workers_limit(cluster, stores):
         dg.distances(dg.open(stores[1][0], client=cluster.client), [0] * 20_000)
 
 
-@pytest.mark.parametrize(("code", "words"), [("raise ImportError('absent')", "cannot import daskgraph"), ("__version__ = '0.0.1'", "has daskgraph 0.0.1")])
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("raise ImportError('absent')", "cannot import daskgraph"),
+        ("__version__ = '0.0.1'", "has daskgraph 0.0.1"),
+    ],
+)
 def test_a_worker_with_the_wrong_software_is_named(cluster, stores, code, words):
     cluster.keep(1)
     Path("daskgraph.py").write_text(code)
@@ -171,7 +203,9 @@ def certificate(folder):
     """Files named as a Kubernetes TLS Secret names them."""
     made = Security.temporary()
     Path(folder).mkdir(parents=True, exist_ok=True)
-    ca, cert, key = (str(Path(folder, name).absolute()) for name in ("ca.crt", "tls.crt", "tls.key"))
+    ca, cert, key = (
+        str(Path(folder, name).absolute()) for name in ("ca.crt", "tls.crt", "tls.key")
+    )
     Path(key).write_text(made.tls_client_key)
     Path(cert).write_text(made.tls_client_cert)
     shutil.copy(cert, ca)

@@ -33,7 +33,17 @@ def at_round(monkeypatch):
     return arrange
 
 
-CASES = [(1, "bfs", 1), (1, "bfs", 8), (4, "bfs", 13), (1, "components", 2), (4, "components", 3), (4, "components", 6), (1, "pagerank", 1), (1, "pagerank", 7), (4, "pagerank", 6)]
+CASES = [
+    (1, "bfs", 1),
+    (1, "bfs", 8),
+    (4, "bfs", 13),
+    (1, "components", 2),
+    (4, "components", 3),
+    (4, "components", 6),
+    (1, "pagerank", 1),
+    (1, "pagerank", 7),
+    (4, "pagerank", 6),
+]
 
 
 @pytest.mark.parametrize(("intervals", "job", "number"), CASES)
@@ -63,7 +73,9 @@ def test_a_worker_restarted_under_its_old_address(cluster, stores, at_round):
         cluster.add_workers(1, "--worker-port", port)
 
     at_round(5, restart)
-    assert check(dg.open(stores[1][0], client=cluster.client), stores[1][1], ["pagerank"])[0].stats.restarts
+    assert check(dg.open(stores[1][0], client=cluster.client), stores[1][1], ["pagerank"])[
+        0
+    ].stats.restarts
 
 
 @pytest.mark.parametrize("how", ["frozen", "paused"])
@@ -93,7 +105,12 @@ def test_tasks_that_run_twice(cluster, stores, at_round):
     cluster.keep(2)
     compute = Workers.compute
     at_round(5, lambda *given: (compute(*given), time.sleep(0.5)))
-    assert check(dg.open(stores[1][0], client=cluster.client), stores[1][1], ["pagerank"])[0].stats.restarts == 1
+    assert (
+        check(dg.open(stores[1][0], client=cluster.client), stores[1][1], ["pagerank"])[
+            0
+        ].stats.restarts
+        == 1
+    )
 
 
 def test_a_result_outlives_one_holder_but_no_workers_is_an_error(cluster, stores, at_round):

@@ -43,24 +43,57 @@ def test_a_host_is_cut_off(tmp_path):
     def inside(space, command):
         """Each gets an empty file system of its own at the same path."""
         script = f'mount -t tmpfs none {tmp_path} && cd {tmp_path} && exec "$@"'
-        return ["ip", "netns", "exec", space, "unshare", "--mount", "sh", "-c", script, "sh", *command]
+        return [
+            "ip",
+            "netns",
+            "exec",
+            space,
+            "unshare",
+            "--mount",
+            "sh",
+            "-c",
+            script,
+            "sh",
+            *command,
+        ]
 
     try:
         for space in spaces:
             ip(f"netns add {space}")
             ip(f"-n {space} link set lo up")
-        for step in ("link add switch type bridge", "addr add 10.77.0.1/24 dev switch", "link set switch up"):
+        for step in (
+            "link add switch type bridge",
+            "addr add 10.77.0.1/24 dev switch",
+            "link set switch up",
+        ):
             ip(f"-n {hub} {step}")
         quiet = ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        started.append(subprocess.Popen(inside(hub, [*DASK, "scheduler", "--host", "10.77.0.1", *quiet])))
+        started.append(
+            subprocess.Popen(inside(hub, [*DASK, "scheduler", "--host", "10.77.0.1", *quiet]))
+        )
         for number, host in enumerate(hosts, 1):
             ip(f"-n {hub} link add host{number} type veth peer name wire netns {host}")
             ip(f"-n {hub} link set host{number} master switch up")
             ip(f"-n {host} addr add 10.77.0.{number + 1}/24 dev wire")
             ip(f"-n {host} link set wire up")
-            worker = ["worker", "10.77.0.1:8786", "--host", f"10.77.0.{number + 1}", "--nthreads", "1", "--no-nanny", "--local-directory", str(tmp_path)]
+            worker = [
+                "worker",
+                "10.77.0.1:8786",
+                "--host",
+                f"10.77.0.{number + 1}",
+                "--nthreads",
+                "1",
+                "--no-nanny",
+                "--local-directory",
+                str(tmp_path),
+            ]
             started.append(subprocess.Popen(inside(host, [*DASK, *worker, *quiet])))
-        output = subprocess.run(inside(hub, [sys.executable, "-c", CLIENT]), stdout=subprocess.PIPE, check=True, timeout=200)
+        output = subprocess.run(
+            inside(hub, [sys.executable, "-c", CLIENT]),
+            stdout=subprocess.PIPE,
+            check=True,
+            timeout=200,
+        )
         assert json.loads(output.stdout) == [False, True, True, 2]
     finally:
         for process in started:

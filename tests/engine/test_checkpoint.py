@@ -55,7 +55,12 @@ def test_a_damaged_or_foreign_checkpoint_is_never_trusted():
         ranks = dg.pagerank(g, iterations=12, checkpoint="saved")
         assert ranks.stats.supersteps == 12 and (ranks.to_numpy() == expected).all()
     shutil.copytree("kept", "saved", dirs_exist_ok=True)
-    assert dg.pagerank(kronecker("g.zarr", 8, overwrite=True), iterations=12, checkpoint="saved").stats.supersteps == 12
+    assert (
+        dg.pagerank(
+            kronecker("g.zarr", 8, overwrite=True), iterations=12, checkpoint="saved"
+        ).stats.supersteps
+        == 12
+    )
 
 
 @pytest.mark.parametrize("name", CHECKS)

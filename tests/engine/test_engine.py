@@ -28,9 +28,17 @@ def test_a_large_graph_against_scipy(large):
     matrix, source = large.to_scipy(), 1000
     ids = dg.degree(large).to_pandas().index
     hops = dg.bfs(large, ids[source])
-    assert (hops.to_numpy() == np.nan_to_num(csgraph.dijkstra(matrix, indices=source, unweighted=True), posinf=-1)).all()
-    assert (dg.shortest_paths(large, ids[source]).to_numpy() == csgraph.dijkstra(matrix, indices=source)).all()
-    assert dg.connected_components(large).to_pandas().nunique() == csgraph.connected_components(matrix)[0]
+    assert (
+        hops.to_numpy()
+        == np.nan_to_num(csgraph.dijkstra(matrix, indices=source, unweighted=True), posinf=-1)
+    ).all()
+    assert (
+        dg.shortest_paths(large, ids[source]).to_numpy() == csgraph.dijkstra(matrix, indices=source)
+    ).all()
+    assert (
+        dg.connected_components(large).to_pandas().nunique()
+        == csgraph.connected_components(matrix)[0]
+    )
     assert {"fused", "pull"} <= set(hops.stats.steps["mode"])
     assert hops.stats.steps.frontier.tolist() == np.bincount(hops.to_numpy() + 1)[1:].tolist()
 
@@ -40,7 +48,9 @@ def test_supersteps_are_dask_graphs_and_are_counted(large):
     with Callback(start=lambda graph: graphs.append(list(graph))):
         stats = dg.pagerank(large, iterations=3).stats
     assert (stats.rounds, stats.tasks, stats.supersteps) == (len(graphs), sum(map(len, graphs)), 3)
-    assert sum(name.startswith("pagerank_sweep-") for name, _ in graphs[1]) >= min(2, os.cpu_count())
+    assert sum(name.startswith("pagerank_sweep-") for name, _ in graphs[1]) >= min(
+        2, os.cpu_count()
+    )
 
 
 def test_small_supersteps_are_fused():
@@ -51,16 +61,30 @@ def test_small_supersteps_are_fused():
 
 def test_a_small_frontier_reads_only_its_pages(large):
     leaf = dg.degree(large).to_pandas().eq(3).idxmax()
-    assert dg.bfs(dg.open(large.info()["path"], cache=0), leaf, max_depth=1).stats.bytes_read <= 2 * 4096
+    assert (
+        dg.bfs(dg.open(large.info()["path"], cache=0), leaf, max_depth=1).stats.bytes_read
+        <= 2 * 4096
+    )
 
 
 def test_many_runs_at_once_with_a_cache_of_a_few_pages(small_parts):
     with dask.config.set({"daskgraph.build.sort-entries": 1 << 20}):
         reference = kronecker("g.zarr", 11)
     source = dg.degree(reference).top(1).index[0]
-    jobs = [lambda g: dg.bfs(g, source), lambda g: dg.shortest_paths(g, source), dg.connected_components, dg.triangles, dg.core_number, lambda g: dg.pagerank(g, iterations=3)]
+    jobs = [
+        lambda g: dg.bfs(g, source),
+        lambda g: dg.shortest_paths(g, source),
+        dg.connected_components,
+        dg.triangles,
+        dg.core_number,
+        lambda g: dg.pagerank(g, iterations=3),
+    ]
     expected = [job(reference).to_numpy() for job in jobs]
-    with dask.config.set(num_workers=8), dg.open("g.zarr", cache="16kB") as g, ThreadPoolExecutor(12) as pool:
+    with (
+        dask.config.set(num_workers=8),
+        dg.open("g.zarr", cache="16kB") as g,
+        ThreadPoolExecutor(12) as pool,
+    ):
         for number, found in enumerate(pool.map(lambda job: job(g).to_numpy(), jobs * 4)):
             assert found == pytest.approx(expected[number % len(jobs)], rel=1e-12)
 
@@ -86,7 +110,9 @@ def test_a_fused_run_stops_and_frees_what_it_held(how):
         while not any(process.started for process in list(RESIDENTS.values())):
             time.sleep(0.05)
         time.sleep(0.5)
-        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT) if how == "interrupt" else g.close()
+        signal.pthread_kill(
+            threading.main_thread().ident, signal.SIGINT
+        ) if how == "interrupt" else g.close()
 
     threading.Thread(target=stop).start()
     with pytest.raises(KeyboardInterrupt if how == "interrupt" else dg.StoreError):

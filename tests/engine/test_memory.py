@@ -10,9 +10,20 @@ import daskgraph as dg
 from tests.helpers import ROOT, grid, python
 
 CALLS = {
-    "bfs": "0", "connected_components": "", "pagerank": "iterations=2", "shortest_paths": "0", "shortest_path": "0, 5",
-    "strongly_connected_components": "", "core_number": "", "betweenness_centrality": "sources=[0]", "radii": "k=2", "degree": "",
-    "triangles": "", "clustering": "", "label_propagation": "iterations=1", "dfs": "0",
+    "bfs": "0",
+    "connected_components": "",
+    "pagerank": "iterations=2",
+    "shortest_paths": "0",
+    "shortest_path": "0, 5",
+    "strongly_connected_components": "",
+    "core_number": "",
+    "betweenness_centrality": "sources=[0]",
+    "radii": "k=2",
+    "degree": "",
+    "triangles": "",
+    "clustering": "",
+    "label_propagation": "iterations=1",
+    "dfs": "0",
 }
 MEASURE = """
 import json, re, sys
@@ -29,7 +40,9 @@ def edges(count):
         v = np.arange(start, min(count, start + 100_000))
         yield np.r_[v, v // 2], np.r_[v * 7919 % count, v]
 """
-linux = pytest.mark.skipif(not os.path.exists("/proc/self/clear_refs"), reason="needs Linux's counters")
+linux = pytest.mark.skipif(
+    not os.path.exists("/proc/self/clear_refs"), reason="needs Linux's counters"
+)
 
 
 def documented():
@@ -41,7 +54,9 @@ def documented():
 @pytest.mark.slow
 def test_the_documented_bytes_for_each_vertex_hold():
     count = 6_000_000
-    code = MEASURE + f"""
+    code = (
+        MEASURE
+        + f"""
 dg.build(edges(1000), "small.zarr", order="ioe")
 memory = {count} * {documented()["build"]} + 40_000_000
 peaks = {{"build": growth(lambda: dg.build(edges({count}), "g.zarr", order="ioe", memory=memory))}}
@@ -52,6 +67,7 @@ for name, arguments in {CALLS}.items():
             peaks[name] = growth(lambda: eval(f"dg.{{name}}(g, {{arguments}})"))
 print(json.dumps(peaks))
 """
+    )
     peaks = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
     for name, peak in peaks.items():
         assert peak <= documented()[name] * count + 45e6, (name, peak / count)  # buffers and cache
@@ -61,7 +77,9 @@ print(json.dumps(peaks))
 @linux
 @pytest.mark.slow
 def test_paged_state_and_results_stay_within_memory():
-    code = MEASURE + """
+    code = (
+        MEASURE
+        + """
 import os, dask.config
 dg.build(edges(12_000_000), "g.zarr", order="none", intervals=16)
 os.mkdir("scratch")
@@ -76,6 +94,7 @@ work("4GB")
 print(growth(lambda: work("100MB")))
 assert answers[:2] == answers[2:] and not os.listdir("scratch"), answers
 """
+    )
     assert int(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"})) < 120e6
 
 
@@ -85,10 +104,14 @@ def test_a_budget_error_names_the_memory_and_the_intervals_that_would_do():
         with pytest.raises(dg.MemoryBudgetError) as error:
             dg.pagerank(dg.open("g.zarr", memory="32MB"))
         memory, intervals = re.search(r'memory="(.*)".*intervals=(\d+)', str(error.value)).groups()
-        assert dg.pagerank(dg.open("g.zarr", memory=memory), iterations=2).to_numpy() == pytest.approx(expected)
+        assert dg.pagerank(
+            dg.open("g.zarr", memory=memory), iterations=2
+        ).to_numpy() == pytest.approx(expected)
         grid("tiles.zarr", 1000, intervals=int(intervals))
         paged = dg.open("tiles.zarr", memory="32MB")
-        assert np.allclose(dg.pagerank(paged, iterations=2).to_numpy(), expected, rtol=1e-12, atol=0)
+        assert np.allclose(
+            dg.pagerank(paged, iterations=2).to_numpy(), expected, rtol=1e-12, atol=0
+        )
         assert dg.bfs(paged, 0)[999_999] == 1998
         with pytest.raises(dg.MemoryBudgetError) as error:
             dg.triangles(paged)

@@ -15,7 +15,9 @@ def widest(run, source):
     start = run.vertices([source])
     run.property("width", "float64", combine="max")
     run.assign("width", start, np.inf)
-    run.traverse(start, lambda u, weight, width: narrower(width[u], weight), into="width", monotone=True)
+    run.traverse(
+        start, lambda u, weight, width: narrower(width[u], weight), into="width", monotone=True
+    )
     return run.result("width")
 
 
@@ -24,7 +26,11 @@ def test_an_algorithm_that_is_not_built_in(clustered, request):
     graph = random_graph(False)
     source = max(graph, key=graph.degree)
     dg.build(graph, "g.zarr")
-    found = dg.execute(dg.open("g.zarr", client=request.getfixturevalue("client") if clustered else None), widest, source)
+    found = dg.execute(
+        dg.open("g.zarr", client=request.getfixturevalue("client") if clustered else None),
+        widest,
+        source,
+    )
     tree, expected = nx.maximum_spanning_tree(graph), {source: np.inf}
     for u, v in nx.bfs_edges(tree, source):
         expected[v] = min(expected[u], tree[u][v]["weight"])
@@ -49,7 +55,7 @@ def test_a_changed_global_is_never_stale(monkeypatch):
 
 def uncompilable(u, total):
     value = total[u]
-    return value + open("file")  # noqa: SIM115
+    return value + open("file")
 
 
 @pytest.mark.parametrize("clustered", [False, True])
@@ -61,8 +67,13 @@ def test_a_compile_error_points_at_the_line(clustered, request):
 
     dg.build(([1], [2]), "g.zarr")
     line = uncompilable.__code__.co_firstlineno + 2
-    with pytest.raises(dg.InputError, match=rf'(?s)test_model.py, line {line}: .*value \+ open\("file"\)'):
-        dg.execute(dg.open("g.zarr", client=request.getfixturevalue("client") if clustered else None), program)
+    with pytest.raises(
+        dg.InputError, match=rf'(?s)test_model.py, line {line}: .*value \+ open\("file"\)'
+    ):
+        dg.execute(
+            dg.open("g.zarr", client=request.getfixturevalue("client") if clustered else None),
+            program,
+        )
 
 
 @pytest.mark.parametrize(
@@ -81,7 +92,9 @@ def test_a_compile_error_points_at_the_line(clustered, request):
 )
 def test_misuse(action, words):
     with pytest.raises(dg.InputError, match=words):
-        dg.execute(dg.build(([1], [2]), "g.zarr"), lambda run: (run.property("plain", "int8"), action(run)))
+        dg.execute(
+            dg.build(([1], [2]), "g.zarr"), lambda run: (run.property("plain", "int8"), action(run))
+        )
 
 
 def test_a_second_process_compiles_nothing():

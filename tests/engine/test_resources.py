@@ -52,7 +52,9 @@ except dg.StoreError as error:
 del os.environ["FAIL"]
 assert (dg.pagerank(g, iterations=2).to_numpy() == expected).all()
 """
-    assert "neighbors/c.0.0: Input/output error" in python(code, env={**os.environ, "LD_PRELOAD": os.path.abspath("shim.so")})
+    assert "neighbors/c.0.0: Input/output error" in python(
+        code, env={**os.environ, "LD_PRELOAD": os.path.abspath("shim.so")}
+    )
 
 
 def test_a_full_disk(monkeypatch):
@@ -62,8 +64,15 @@ def test_a_full_disk(monkeypatch):
     def full(*_):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
-    for call, action in (("pwrite", lambda: kronecker("g.zarr", overwrite=True)), ("fsync", lambda: kronecker("g.zarr", overwrite=True)), ("fsync", lambda: result.save("r.csv"))):
-        with monkeypatch.context() as patch, pytest.raises(dg.StoreError, match=r"No space left.*Free some"):
+    for call, action in (
+        ("pwrite", lambda: kronecker("g.zarr", overwrite=True)),
+        ("fsync", lambda: kronecker("g.zarr", overwrite=True)),
+        ("fsync", lambda: result.save("r.csv")),
+    ):
+        with (
+            monkeypatch.context() as patch,
+            pytest.raises(dg.StoreError, match=r"No space left.*Free some"),
+        ):
             patch.setattr(os, call, full)
             action()
     assert sorted(os.listdir()) == ["g.zarr", "r.csv"]
@@ -106,7 +115,11 @@ def test_use_after_fork(io):
     kronecker("g.zarr")
     g = dg.open("g.zarr", io=io, cache="20kB", direct=True)
     expected = dg.pagerank(g, iterations=2).to_numpy()
-    child = multiprocessing.get_context("fork").Process(target=lambda: os._exit(int(abs(dg.pagerank(g, iterations=2).to_numpy() - expected).max() > 1e-15)))
+    child = multiprocessing.get_context("fork").Process(
+        target=lambda: os._exit(
+            int(abs(dg.pagerank(g, iterations=2).to_numpy() - expected).max() > 1e-15)
+        )
+    )
     child.start()
     child.join(60)
     assert child.exitcode == 0
@@ -119,7 +132,9 @@ def test_a_thousand_cycles_leak_nothing():
 
     def after(cycles):
         for cycle in range(cycles):
-            with dg.open("g.zarr", io=("auto", "threads")[cycle % 2], cache=(None, "8kB")[cycle % 3 % 2]) as g:
+            with dg.open(
+                "g.zarr", io=("auto", "threads")[cycle % 2], cache=(None, "8kB")[cycle % 3 % 2]
+            ) as g:
                 dg.pagerank(g, iterations=1).to_numpy()
         gc.collect()
         return process.memory_info().rss, process.num_threads(), process.num_fds()

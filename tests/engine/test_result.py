@@ -11,7 +11,22 @@ from scipy.sparse.linalg import eigsh
 import daskgraph as dg
 from tests.helpers import edge_set, random_graph
 
-AWKWARD = ["=1+1", "+a", "-b", "@c", "\td", "-5", 'q"uote', "com,ma", "new\nline", "NA", "007", "<script>", "[bold]", "ü"]
+AWKWARD = [
+    "=1+1",
+    "+a",
+    "-b",
+    "@c",
+    "\td",
+    "-5",
+    'q"uote',
+    "com,ma",
+    "new\nline",
+    "NA",
+    "007",
+    "<script>",
+    "[bold]",
+    "ü",
+]
 
 
 def awkward():
@@ -25,16 +40,29 @@ def test_every_way_to_read_a_result_agrees(strings):
         results = dg.connected_components(g), dg.degree(g)
     for result in results:
         series = result.to_pandas()
-        assert series.index.is_monotonic_increasing and (series.to_numpy() == result.to_numpy()).all()
+        assert (
+            series.index.is_monotonic_increasing and (series.to_numpy() == result.to_numpy()).all()
+        )
         assert [result[v] for v in series.index[::20_000]] == series.iloc[::20_000].tolist()
-        assert list(result.top(50).items()) == sorted(series.items(), key=lambda item: item[1], reverse=True)[:50]
+        assert (
+            list(result.top(50).items())
+            == sorted(series.items(), key=lambda item: item[1], reverse=True)[:50]
+        )
         assert pickle.loads(pickle.dumps(result)).to_pandas().equals(series)
         for name in ("r.parquet", "r.csv", "r.zarr"):
             result.save(name)
         kinds = {"vertex": str, "value": str if series.dtype != int else int} if strings else None
         opened = xarray.open_zarr("r.zarr", consolidated=False).to_dataframe().reset_index()
-        for frame in (result.to_dask().compute(), pd.read_parquet("r.parquet"), pd.read_csv("r.csv", dtype=kinds), opened):
-            assert frame.to_dict("list") == {"vertex": series.index.tolist(), "value": series.tolist()}
+        for frame in (
+            result.to_dask().compute(),
+            pd.read_parquet("r.parquet"),
+            pd.read_csv("r.csv", dtype=kinds),
+            opened,
+        ):
+            assert frame.to_dict("list") == {
+                "vertex": series.index.tolist(),
+                "value": series.tolist(),
+            }
 
 
 def test_csv_keeps_ids_intact_but_harmless():
@@ -42,7 +70,9 @@ def test_csv_keeps_ids_intact_but_harmless():
     result.save("exact.csv", exact=True)
     with pytest.warns(UserWarning, match="19 ids would run as formulas|exact=True"):
         result.save("safe.csv")
-    exact, safe = (pd.read_csv(name, dtype=str, keep_default_na=False) for name in ("exact.csv", "safe.csv"))
+    exact, safe = (
+        pd.read_csv(name, dtype=str, keep_default_na=False) for name in ("exact.csv", "safe.csv")
+    )
     assert exact.vertex.tolist() == sorted(AWKWARD)
     assert set(safe.vertex) == {"'" + name for name in AWKWARD[:5]} | set(AWKWARD[5:])
     assert set(safe.value) == {"'\td"}
@@ -65,14 +95,19 @@ def test_save_refuses_what_it_should():
 @pytest.mark.parametrize("directed", [True, False])
 def test_ways_out(directed, intervals):
     graph = random_graph(directed)
-    g, matrix = dg.build(graph, "g.zarr", intervals=intervals), nx.to_scipy_sparse_array(graph, sorted(graph))
+    g, matrix = (
+        dg.build(graph, "g.zarr", intervals=intervals),
+        nx.to_scipy_sparse_array(graph, sorted(graph)),
+    )
     assert nx.utils.graphs_equal(g.to_networkx(), graph)
     assert (g.to_scipy() != matrix).nnz == 0 and g.to_scipy().nnz == matrix.nnz
     assert sorted(g.edges().compute().itertuples(index=False, name=None)) == sorted(edge_set(g))
     for v in list(graph)[::40]:
         assert g.neighbors(v).tolist() == sorted(graph[v])
         assert g.neighbors(v, "in").tolist() == sorted(graph.pred[v] if directed else graph[v])
-    assert nx.utils.graphs_equal(g.subgraph(list(graph)[::2], "part.zarr").to_networkx(), graph.subgraph(list(graph)[::2]))
+    assert nx.utils.graphs_equal(
+        g.subgraph(list(graph)[::2], "part.zarr").to_networkx(), graph.subgraph(list(graph)[::2])
+    )
     x = np.arange(len(graph))
     assert g.as_linear_operator().T @ x == pytest.approx(matrix.T @ x)
     if not directed:

@@ -11,9 +11,16 @@ from tests.helpers import edge_set, grid, kronecker
 
 @pytest.mark.parametrize(("rule", "weight"), [("min", 1), ("max", 4), ("sum", 7)])
 def test_repeats_merge(rule, weight):
-    g = dg.build(([1, 2, 1, 3], [2, 1, 2, 3], [2, 4, 1, 5]), "g.zarr", directed=False, duplicates=rule)
+    g = dg.build(
+        ([1, 2, 1, 3], [2, 1, 2, 3], [2, 4, 1, 5]), "g.zarr", directed=False, duplicates=rule
+    )
     assert edge_set(g) == {(1, 2, weight), (3, 3, 5)}
-    assert (g.num_edges, g.info()["repeats"], g.info()["self_loops"], g.neighbors(3).tolist()) == (2, 2, 1, [3])
+    assert (g.num_edges, g.info()["repeats"], g.info()["self_loops"], g.neighbors(3).tolist()) == (
+        2,
+        2,
+        1,
+        [3],
+    )
 
 
 def test_a_forbidden_repeat_is_named():
@@ -29,7 +36,10 @@ def test_one_edge_repeated_beyond_a_bucket(small_parts):
 
 @pytest.mark.parametrize("weights", [[0, 255], [256, 0.5], [0.1, -1e300], [np.inf, 2**53]])
 def test_weights_come_back_exactly(weights):
-    assert edge_set(dg.build(([1, 2], [2, 3], weights), "g.zarr")) == {(1, 2, weights[0]), (2, 3, weights[1])}
+    assert edge_set(dg.build(([1, 2], [2, 3], weights), "g.zarr")) == {
+        (1, 2, weights[0]),
+        (2, 3, weights[1]),
+    }
 
 
 def test_more_vertices():
@@ -86,7 +96,10 @@ def test_the_automatic_order():
     assert bins[0] == bins.max()
     as_given = kronecker("none.zarr", 14, directed=False, order="none").info()["edge_bytes"]
     for order in ("ioe", "bfs", "neighborhood"):
-        assert kronecker(f"{order}.zarr", 14, directed=False, order=order).info()["edge_bytes"] < 0.95 * as_given
+        assert (
+            kronecker(f"{order}.zarr", 14, directed=False, order=order).info()["edge_bytes"]
+            < 0.95 * as_given
+        )
 
 
 def test_bfds_expands_greater_in_degrees_first():
@@ -100,10 +113,27 @@ def test_too_little_memory_names_enough():
     edges = np.arange(600_000) * 7, np.arange(600_000) * 7 + 1
     with pytest.raises(dg.MemoryBudgetError) as error:
         dg.build(edges, "g.zarr", memory="40MB")
-    assert dg.build(edges, "g.zarr", memory=re.search('memory="(.*)"', str(error.value))[1]).num_vertices == 1_200_000
+    assert (
+        dg.build(
+            edges, "g.zarr", memory=re.search('memory="(.*)"', str(error.value))[1]
+        ).num_vertices
+        == 1_200_000
+    )
 
 
-@pytest.mark.parametrize("options", [{"order": "best"}, {"codec": "zip"}, {"intervals": 0}, {"memory": "lots"}, {"columns": "ab"}, {"format": "doc"}, {"encoding": "hex"}, {"delimiter": "::"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"order": "best"},
+        {"codec": "zip"},
+        {"intervals": 0},
+        {"memory": "lots"},
+        {"columns": "ab"},
+        {"format": "doc"},
+        {"encoding": "hex"},
+        {"delimiter": "::"},
+    ],
+)
 def test_bad_options(options):
     with pytest.raises(dg.InputError, match=next(iter(options))):
         dg.build(([1], [2]), "g.zarr", **options)

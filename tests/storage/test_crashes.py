@@ -57,7 +57,10 @@ print(len(seen))
 """
 
 
-@pytest.mark.parametrize(("target", "state"), [("store", "new"), ("store", "old"), ("r.csv", "old"), ("r.parquet", "old"), ("r.zarr", "old")])
+@pytest.mark.parametrize(
+    ("target", "state"),
+    [("store", "new"), ("store", "old"), ("r.csv", "old"), ("r.parquet", "old"), ("r.zarr", "old")],
+)
 def test_killed_at_every_step(target, state, tmp_path):
     (tmp_path / "work").mkdir()
     assert int(python(SCRIPT, target, state, cwd="work")) >= 3

@@ -20,8 +20,17 @@ from tests.storage.test_reader import TRIALS
 
 def answers(path, cache):
     with dg.open(path, cache=cache) as g:
-        results = dg.shortest_paths(g, "-50"), dg.connected_components(g), dg.degree(g, "in"), dg.triangles(g)
-        return g.num_edges, [result.to_pandas().to_dict() for result in results], g.neighbors("1").tolist()
+        results = (
+            dg.shortest_paths(g, "-50"),
+            dg.connected_components(g),
+            dg.degree(g, "in"),
+            dg.triangles(g),
+        )
+        return (
+            g.num_edges,
+            [result.to_pandas().to_dict() for result in results],
+            g.neighbors("1").tolist(),
+        )
 
 
 @pytest.fixture(scope="module")
@@ -46,7 +55,11 @@ def test_damage_to_any_file(stores):
     cases = [(store / "zarr.json", kind) for kind in kinds] + cases
     for path, kind in (cases * (TRIALS // len(cases) + 1))[:TRIALS]:
         name = path.relative_to(store)
-        partner = generator.choice([p for p in files if p.name[0] == path.name[0] and p.parent.name == path.parent.name] if generator.random() < 0.7 else files)
+        partner = generator.choice(
+            [p for p in files if p.name[0] == path.name[0] and p.parent.name == path.parent.name]
+            if generator.random() < 0.7
+            else files
+        )
         saved = {path: path.read_bytes(), partner: partner.read_bytes()}
         content, names = bytearray(saved[path]), [str(name)]
         if kind == "flip":
@@ -88,9 +101,14 @@ def test_impossible_contents_under_valid_checksums_stay_in_bounds(stores):
         store = Store.open(shutil.copytree(stores[0], "g.zarr"))
         array = arrays[trial % len(arrays)]
         values = store.chunk(array, 0).copy()
-        values[generator.integers(len(values))] = generator.choice([0, 1, 300, 439, 440, 70_000, 2**32 - 1])
+        values[generator.integers(len(values))] = generator.choice(
+            [0, 1, 300, 439, 440, 70_000, 2**32 - 1]
+        )
         Path("g.zarr", array, "c.0").write_bytes(content := blosc.compress(values, b"zstd", 1))
-        reseal("g.zarr", lambda layout, a=array, c=content: layout.files.update({f"{a}/c.0": zlib.crc32(c)}))
+        reseal(
+            "g.zarr",
+            lambda layout, a=array, c=content: layout.files.update({f"{a}/c.0": zlib.crc32(c)}),
+        )
         try:
             answers("g.zarr", None)
         except (dg.StoreError, dg.VertexNotFound):
@@ -108,11 +126,23 @@ def test_a_neighbour_that_does_not_exist(codec):
     _native.seal(page, g._layout.seed("in/0.0/neighbors"), 0)
     page.tofile(block)
     for action in (lambda: dg.pagerank(g), lambda: dg.verify("g.zarr")):
-        with pytest.raises(dg.StoreError, match=r"neighbors/c\.0\.0 is damaged: page 0 has impossible"):
+        with pytest.raises(
+            dg.StoreError, match=r"neighbors/c\.0\.0 is damaged: page 0 has impossible"
+        ):
             action()
 
 
-@pytest.mark.parametrize("change", [{"vertices": -1}, {"intervals": 0}, {"id": "../x"}, {"longest": {"out": 10**9, "in": 1}}, {"tiles": {"out/7.0": [1, 1, 1, 0]}}, {"longest": {"out": 0, "in": 0}}])
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"vertices": -1},
+        {"intervals": 0},
+        {"id": "../x"},
+        {"longest": {"out": 10**9, "in": 1}},
+        {"tiles": {"out/7.0": [1, 1, 1, 0]}},
+        {"longest": {"out": 0, "in": 0}},
+    ],
+)
 def test_impossible_metadata(change):
     dg.build(([1], [2]), "g.zarr")
     reseal("g.zarr", lambda layout: vars(layout).update(change))

@@ -31,7 +31,9 @@ def test_released_stores_open_whole(name):
     dg.verify(path := ROOT / "tests/storage/fixtures" / name)
     g = dg.open(path)
     assert edge_set(g) == edges_of(name)
-    fresh = dg.build(tuple(map(list, zip(*edges_of(name), strict=True))), "g.zarr", **FIXTURES[name])
+    fresh = dg.build(
+        tuple(map(list, zip(*edges_of(name), strict=True))), "g.zarr", **FIXTURES[name]
+    )
     assert dg.pagerank(g).to_numpy() == pytest.approx(dg.pagerank(fresh).to_numpy())
 
 
@@ -41,7 +43,9 @@ def test_the_format_page_is_enough_to_read_a_store(name):
     assert set(re.findall(r"^import (\w+)", code, re.M)) == {"numpy", "zarr"}
     exec(code, namespace := {})
     found = set(namespace["read_edges"](ROOT / "tests/storage/fixtures" / name))
-    assert {edge for edge in found if FIXTURES[name]["directed"] or edge[0] <= edge[1]} == edges_of(name)
+    assert {edge for edge in found if FIXTURES[name]["directed"] or edge[0] <= edge[1]} == edges_of(
+        name
+    )
 
 
 def test_zarr_reads_every_array():
@@ -49,7 +53,11 @@ def test_zarr_reads_every_array():
     with dask.config.set({"daskgraph.build.block-pages": 50}):
         g = dg.build(tuple(ends), "g.zarr", codec="raw")
     group = zarr.open_group("g.zarr", mode="r")
-    arrays = {name: node[:] for name, node in group.members(max_depth=None) if isinstance(node, zarr.Array)}
+    arrays = {
+        name: node[:]
+        for name, node in group.members(max_depth=None)
+        if isinstance(node, zarr.Array)
+    }
     for name, length in g._layout.arrays.items():
         assert (arrays[name] == g._store.slice(name, 0, length)).all()
     pages = arrays["out/0.0/neighbors"]

@@ -45,9 +45,22 @@ PUBLIC = {
 def test_public_files(name):
     g = dg.build(data(name), "g.zarr", columns=(2, 4) if "routes" in name else None)
     info, edges = g.info(), g.edges().compute()
-    pairs = {frozenset(pair) for pair in zip(edges.source, edges.target, strict=True) if pair[0] != pair[1]}
+    pairs = {
+        frozenset(pair)
+        for pair in zip(edges.source, edges.target, strict=True)
+        if pair[0] != pair[1]
+    }
     largest = dg.connected_components(g).to_pandas().value_counts().max()
-    assert (g.num_vertices, info["rows"], info["repeats"], info["self_loops"], len(pairs), largest, g.directed, g.weighted) == PUBLIC[name]
+    assert (
+        g.num_vertices,
+        info["rows"],
+        info["repeats"],
+        info["self_loops"],
+        len(pairs),
+        largest,
+        g.directed,
+        g.weighted,
+    ) == PUBLIC[name]
 
 
 def test_the_public_web_crawl():
@@ -60,7 +73,11 @@ def test_the_public_web_crawl():
 @pytest.mark.parametrize("symmetry", ["general", "symmetric", "skew-symmetric"])
 def test_matrix_market_as_scipy_writes_it(symmetry, form):
     matrix = np.random.default_rng(0).integers(3, size=(6, 6)) / 2
-    matrix = {"general": matrix, "symmetric": matrix + matrix.T, "skew-symmetric": matrix - matrix.T}[symmetry]
+    matrix = {
+        "general": matrix,
+        "symmetric": matrix + matrix.T,
+        "skew-symmetric": matrix - matrix.T,
+    }[symmetry]
     scipy.io.mmwrite("m.mtx", form(matrix), symmetry=symmetry)
     for directed in (None, True):
         g = dg.build("m.mtx", "g.zarr", directed=directed, overwrite=True)
@@ -141,7 +158,9 @@ def arrow_stream(file):
         lambda: (FRAME.source, np.array([2, 30], ">u2"), [0.5, 4]),
         lambda: iter([FRAME[:1], FRAME[1:]]),
         lambda: TABLE,
-        lambda: nx.from_pandas_edgelist(FRAME, target="Target", edge_attr="weight", create_using=nx.MultiDiGraph),
+        lambda: nx.from_pandas_edgelist(
+            FRAME, target="Target", edge_attr="weight", create_using=nx.MultiDiGraph
+        ),
         lambda: scipy.sparse.coo_array(([0.5, 1, 3], ([1, 2, 2], [2, 30, 30])), shape=(31, 31)),
         lambda: saved(FRAME.set_axis([7, 3]).to_parquet),
         lambda: saved(lambda file: file.write(gzip.compress(FRAME.to_parquet()))),
@@ -149,7 +168,9 @@ def arrow_stream(file):
         lambda: saved(arrow_stream),
         lambda: saved(lambda file: np.save(file, np.ascontiguousarray(TABLE))),
         lambda: saved(lambda file: np.save(file, np.asfortranarray(TABLE))),
-        lambda: saved(lambda file: np.save(file, FRAME.drop(columns="note").to_records(index=False))),
+        lambda: saved(
+            lambda file: np.save(file, FRAME.drop(columns="note").to_records(index=False))
+        ),
     ],
 )
 def test_tables(make):

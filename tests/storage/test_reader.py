@@ -29,20 +29,33 @@ def decode(pages, counts, high):
 
     _native.seal(pages, 1, 0)
     Path("c.0.0").write_bytes(pages.data)
-    reader, starts, values = Reader("here", Folder("."), len(pages)), np.r_[0, np.cumsum(counts, dtype=int)], []
+    reader, starts, values = (
+        Reader("here", Folder("."), len(pages)),
+        np.r_[0, np.cumsum(counts, dtype=int)],
+        [],
+    )
     column = reader.add_column(".", starts, 1, "packed", (0, high))
     with reader.lane() as lane:
         for lane.starts[0], lane.stops[0] in zip(starts[:-1], starts[1:], strict=True):
             touch(lane.neighbors, column, lane, 1)
-            values.append(ctypes.string_at(int(lane.neighbors[BASE] + 4 * lane.starts[0]), int(4 * (lane.stops[0] - lane.starts[0]))))
+            values.append(
+                ctypes.string_at(
+                    int(lane.neighbors[BASE] + 4 * lane.starts[0]),
+                    int(4 * (lane.stops[0] - lane.starts[0])),
+                )
+            )
     return np.frombuffer(b"".join(values), np.uint32)
 
 
 def some_pages(generator, bits):
-    gaps = generator.integers(-(2**bits) * generator.integers(2), 2**bits, generator.integers(1, 6000))
+    gaps = generator.integers(
+        -(2**bits) * generator.integers(2), 2**bits, generator.integers(1, 6000)
+    )
     gaps[generator.random(len(gaps)) < 0.02] = 2**31 - 5
     values = (np.cumsum(gaps) % (2**32 - 1)).astype(np.uint32)
-    pages = packed_pages(values, np.unique(np.r_[generator.integers(1, len(values) + 1, 50), len(values)]))
+    pages = packed_pages(
+        values, np.unique(np.r_[generator.integers(1, len(values) + 1, 50), len(values)])
+    )
     return values, pages, pages.view(np.uint16)[:, 2].copy()
 
 
@@ -57,7 +70,9 @@ def test_checksums_are_crc32c(code):
 
     page = np.random.default_rng(0).integers(256, size=4096, dtype=np.uint8)
     _native.seal(page, 7, 9)
-    assert page.view(np.uint32)[0] == google_crc32c.value((7).to_bytes(4, "little") + (9).to_bytes(8, "little") + page[4:].tobytes())
+    assert page.view(np.uint32)[0] == google_crc32c.value(
+        (7).to_bytes(4, "little") + (9).to_bytes(8, "little") + page[4:].tobytes()
+    )
 
 
 def test_fuzzed_pages_with_valid_checksums_decode_alike_and_within_bounds():
@@ -93,7 +108,9 @@ def test_back_ends(store, io, direct):
     g = dg.open(store["path"], io=io, direct=direct, cache=0)
     ranks = dg.pagerank(g, iterations=1)
     assert g.info()["io"] == io
-    assert ranks.to_numpy() == pytest.approx(dg.pagerank(dg.open(store["path"]), iterations=1).to_numpy())
+    assert ranks.to_numpy() == pytest.approx(
+        dg.pagerank(dg.open(store["path"]), iterations=1).to_numpy()
+    )
     assert ranks.stats.bytes_read == store["edge_bytes"]  # each page once, whatever the tasks
     assert 0.85 < ranks.stats.bytes_used / ranks.stats.bytes_read <= 1
     assert ranks.stats.reads < store["edge_bytes"] / 4096 / 8  # merged
@@ -110,10 +127,15 @@ def test_auto_falls_back(store, monkeypatch):
 
 
 def test_sweeps_do_not_flush_the_cache(store):
-    half = dg.pagerank(dg.open(store["path"], cache=store["edge_bytes"] // 2), iterations=5).stats.steps.bytes_read
+    half = dg.pagerank(
+        dg.open(store["path"], cache=store["edge_bytes"] // 2), iterations=5
+    ).stats.steps.bytes_read
     assert (half[2:] / store["edge_bytes"]).between(0.45, 0.56).all()
     for cache in (None, store["edge_bytes"] * 9 // 8):
-        assert dg.pagerank(dg.open(store["path"], cache=cache), iterations=3).stats.bytes_read == store["edge_bytes"]
+        assert (
+            dg.pagerank(dg.open(store["path"], cache=cache), iterations=3).stats.bytes_read
+            == store["edge_bytes"]
+        )
 
 
 def test_heads_spare_most_reads(store):
@@ -143,7 +165,25 @@ SEEDS = [
 
 def test_fuzzed_text_builds_or_gets_an_input_error():
     generator, built = random.Random(0), 0
-    pieces = [b"", b"\n", b"\r", b'"', b",", b" ", b"\t", b"#", b"%", b"-", b"0", b"9" * 20, b"\xff", b"\xc3\xa9", b"e", b".", b"3"]
+    pieces = [
+        b"",
+        b"\n",
+        b"\r",
+        b'"',
+        b",",
+        b" ",
+        b"\t",
+        b"#",
+        b"%",
+        b"-",
+        b"0",
+        b"9" * 20,
+        b"\xff",
+        b"\xc3\xa9",
+        b"e",
+        b".",
+        b"3",
+    ]
     for _ in range(TRIALS):
         content = bytearray(generator.choice(SEEDS))
         for _ in range(generator.randint(1, 4)):

@@ -36,7 +36,7 @@ def read(content, name="edges.txt", **options):
         ("1|2\n2|30\n\x1a", PLAIN),
         ("sep=;\nA;B\n1;2\n2;30\n", PLAIN),
         ("My network\n\nalpha,beta\n1,2\n2,30\n", PLAIN),
-        ("Exported 2024,,\nTo,Note,FROM\n2,x,1\n30,\"y,\nz\",2\n", PLAIN),
+        ('Exported 2024,,\nTo,Note,FROM\n2,x,1\n30,"y,\nz",2\n', PLAIN),
         ("1 2 x 7\n2 30 y 8\n", PLAIN),
         ("source,target,year\n1,2,2020\n2,30,\n", PLAIN),
         ("# target,source\n2,1\n30,2\n", PLAIN),
@@ -131,7 +131,16 @@ def zipped(content):
     return file.getvalue()
 
 
-@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress, zipped, lambda data: pa.compress(data, "zstd", asbytes=True)])
+@pytest.mark.parametrize(
+    "compress",
+    [
+        gzip.compress,
+        bz2.compress,
+        lzma.compress,
+        zipped,
+        lambda data: pa.compress(data, "zstd", asbytes=True),
+    ],
+)
 def test_compression_is_known_by_content_and_may_not_be_cut_off(compress):
     assert read(compress(b"1 2\n2 30\n")) == PLAIN
     whole = compress(b"".join(b"%d %d\n" % (i, i * i) for i in range(100_000)))
@@ -141,9 +150,21 @@ def test_compression_is_known_by_content_and_may_not_be_cut_off(compress):
 
 def test_many_files():
     Path("parts").mkdir()
-    for name, content in {"a.csv": "src,dst\n1,2\n", "b.csv": "dst,src\n30,2\n", "_SUCCESS": "", ".hidden": "x"}.items():
+    for name, content in {
+        "a.csv": "src,dst\n1,2\n",
+        "b.csv": "dst,src\n30,2\n",
+        "_SUCCESS": "",
+        ".hidden": "x",
+    }.items():
         Path("parts", name).write_text(content)
-    for number, edges in enumerate(["parts", "parts/*.csv", ["parts/a.csv", Path("parts/b.csv")], Path("parts").absolute().as_uri()]):
+    for number, edges in enumerate(
+        [
+            "parts",
+            "parts/*.csv",
+            ["parts/a.csv", Path("parts/b.csv")],
+            Path("parts").absolute().as_uri(),
+        ]
+    ):
         assert edge_set(dg.build(edges, f"{number}.zarr")) == PLAIN
     Path("parts/c.csv").write_text("3,4,0.5\n")
     with pytest.raises(dg.InputError, match=r"c\.csv has weights, unlike"):
