@@ -48,7 +48,8 @@ def check_weights(graph: Graph, algorithm: str) -> None:
     check_graph(graph)
     if graph._layout.min_weight < 0:
         raise InputError(
-            f"{algorithm} needs weights that are not negative, and the graph has {graph._layout.min_weight:g}"
+            f"{algorithm} needs weights that are not negative, "
+            f"and the graph has {graph._layout.min_weight:g}"
         )
 
 

@@ -42,7 +42,7 @@ def _outflow(v: int, out_weight: Array, out_degree: Array) -> Any:
 
 
 def _divide(v: int, rank: Array, out_weight: Array, out_degree: Array) -> Any:
-    """While it iterates, ``rank`` holds what ``v`` sends along a unit of weight; a sink's is whole."""
+    """Between rounds, ``rank`` is what ``v`` sends along a unit of weight; a sink's is whole."""
     outflow = _outflow(v, out_weight, out_degree)
     rank[v] /= outflow if outflow else 1
     return 0.0 if outflow else rank[v]

@@ -85,7 +85,7 @@ def _shortest_path(run: Run, source: Any, target: Any, scale: float) -> list[Any
 def shortest_paths(
     g: Graph, source: Any, *, progress: Show = None, checkpoint: Folder = None
 ) -> Result:
-    """The weighted distance from ``source``, with 1 for an edge without weight; ``inf`` if not reached.
+    """The weighted distance from ``source``, 1 an edge if unweighted; ``inf`` if not reached.
 
     Examples
     --------

@@ -108,7 +108,7 @@ def radii(
 def distances(
     g: Graph, sources: Iterable[Any], *, progress: Show = None, checkpoint: Folder = None
 ) -> Any:
-    """A DataFrame of hops, with a row for each vertex and a column for each source; -1 if not reached.
+    """A DataFrame of hops: a row for each vertex, a column for each source; -1 if not reached.
 
     Examples
     --------

@@ -1,4 +1,4 @@
-"""Uniform random walks. All walkers step together, so a block is read once for all that are in it."""
+"""Uniform random walks. All walkers step together, so a block is read once for all in it."""
 
 from __future__ import annotations
 

@@ -21,7 +21,7 @@ from daskgraph import generate
 def run(
     path: Path, job: str, source: int, options: dict[str, Any], trials: int
 ) -> tuple[float, float, Any]:
-    """Seconds with the index loaded, peak MB, and a summary of the answer made within the budget."""
+    """Seconds with the index loaded, peak MB, and a digest of the answer made within the budget."""
     with dg.open(path, **options) as graph:
         graph.preload(edges=False)
         for _ in range(trials):

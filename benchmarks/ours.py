@@ -48,7 +48,7 @@ def run(
     options: dict[str, Any],
     config: dict[str, Any],
 ) -> Outcome:
-    """``start`` is what each call finds in memory: "edges", "index", "nothing", or "warm" from the last."""
+    """``start`` is what a call finds loaded: "edges", "index", "nothing", or "warm" leftovers."""
     rows, graph = [], None
     with dask.config.set(config):
         for source in [sources[0], *reversed(trials_of(job, sources))]:  # the first loads the code

@@ -64,7 +64,8 @@ def to_scipy(graph: Graph) -> Any:
     from scipy.sparse import csr_array
 
     size, count = graph.num_vertices, graph._layout.entries
-    columns, done = (np.empty(count, np.uint32), np.empty(count, np.uint32), np.ones(count)), 0
+    columns: tuple[Array, ...] = *np.empty((2, count), np.uint32), np.ones(count)
+    done = 0
     for part in _by_ordinal(graph, np.arange(size, dtype=np.uint32)):
         for column, values in zip(columns, part, strict=False):
             column[done : done + len(values)] = values
@@ -105,5 +106,5 @@ def subgraph(
         return np.asarray(ordinals[np.searchsorted(ordinals, targets) % len(ordinals)] == targets)
 
     parts = (_by_id(graph, part, inside(part[1])) for part in _by_ordinal(graph, vertices))
-    defaults = {"directed": graph.directed, "memory": graph._options.memory}
+    defaults: dict[str, Any] = {"directed": graph.directed, "memory": graph._options.memory}
     return build(parts, path, vertices=graph._ids.of_ordinals(ordinals), **defaults | options)

@@ -90,7 +90,7 @@ def grid(side: int, seed: int = 0, kept: float = _KEPT) -> Iterator[Edges]:
 
 
 def write_edges(batches: Iterable[Edges], path: Path) -> int:
-    """Write Parquet, CSV or plain text by the suffix, perhaps gzipped; return the number of edges."""
+    """Write Parquet, CSV or plain text by the suffix, perhaps gzipped; return the edge count."""
     import pyarrow as pa
     from pyarrow import csv, parquet
 

@@ -126,7 +126,7 @@ class Graph:
         return site
 
     def neighbors(self, vertex: Any, direction: str = "out") -> Array:
-        """The ids that a vertex has edges to, or with ``direction="in"`` from, in ascending order."""
+        """The ids that a vertex has edges to, or with ``direction="in"`` from, ascending."""
         one_of("direction", direction, ("out", "in"))
         side = self._layout.side(direction)
         ((_, found, _),) = read_lists(self._host.edges, side, self._ids.vertices([vertex]))
@@ -170,7 +170,7 @@ class Graph:
         return export.edges(self)
 
     def to_scipy(self) -> Any:
-        """The adjacency matrix in memory, as a CSR array whose rows are in ascending order of id."""
+        """The adjacency matrix in memory, as a CSR array with rows in ascending order of id."""
         from daskgraph import export
 
         return export.to_scipy(self)
@@ -229,7 +229,8 @@ class Graph:
 
     def __repr__(self) -> str:
         kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
-        return f"<Graph {self._location!r}: {self.num_vertices:,} vertices, {self.num_edges:,} edges, {kind}>"
+        counts = f"{self.num_vertices:,} vertices, {self.num_edges:,} edges"
+        return f"<Graph {self._location!r}: {counts}, {kind}>"
 
     def _repr_html_(self) -> str:
         from daskgraph.views import pages

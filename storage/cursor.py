@@ -1,7 +1,7 @@
 """How kernels read entries through the native reader.
 
 A kernel fills a lane's batch with ascending ranges of entries, announces them with ``plan``, and
-then calls ``stretch`` until it has all of each. The reader keeps the missing pages in flight meanwhile.
+then calls ``stretch`` until it has all of each. The reader keeps the missing pages in flight.
 """
 
 from __future__ import annotations

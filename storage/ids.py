@@ -89,7 +89,7 @@ class Ids:
         if getattr(ids, "dtype", None) == self.dtype and not self._text:
             return np.asarray(ids)
         values = list(ids)
-        limits = None if self._text else np.iinfo(self.dtype)
+        limits: Any = None if self._text else np.iinfo(self.dtype)
         for value in values:
             if limits is None:
                 possible = isinstance(value, str)

@@ -178,7 +178,7 @@ def decode(data: bytes, location: str) -> Layout:
         version = int(fields["format"])
     except (ValueError, KeyError, TypeError, OverflowError, RecursionError):
         raise StoreError(
-            f"{location} is not a daskgraph store, or its {ROOT} is damaged; build it from its edges"
+            f"{location} is not a daskgraph store, or its {ROOT} is damaged; build it again"
         ) from None
     if version > FORMAT:
         raise StoreError(

@@ -142,7 +142,7 @@ def need_lists(edges: Edges, sides: Sequence[str], low: int, high: int, weights:
         ranges = np.empty((len(keys), 2), np.int64)
         _entry_ranges(edges.table(keys), low, high, ranges)
         edges.need_entries(
-            [(key, *r) for key, r in zip(keys, ranges.tolist(), strict=True)], weights
+            [(k, a, b) for k, (a, b) in zip(keys, ranges.tolist(), strict=True)], weights
         )
 
 

@@ -114,7 +114,13 @@ def test_errors(run, line, words):
 
 
 def test_help_imports_nothing_heavy():
-    code = "import sys, contextlib\nfrom daskgraph.cli import main\nwith contextlib.suppress(SystemExit): main(['--help'])\nprint(sorted({'numba', 'dask', 'numpy'} & set(sys.modules)))"
+    code = """
+import sys, contextlib
+from daskgraph.cli import main
+with contextlib.suppress(SystemExit):
+    main(["--help"])
+print(sorted({"numba", "dask", "numpy"} & set(sys.modules)))
+"""
     assert python(code).endswith("[]\n")
 
 

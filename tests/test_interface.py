@@ -1,4 +1,4 @@
-"""What programs rely on. interface.txt may gain lines and arguments, but never lose or change one."""
+"""What programs rely on. interface.txt may gain lines and arguments, but never lose any."""
 
 import ast
 import inspect

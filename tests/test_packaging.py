@@ -17,7 +17,8 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 CHECK = """
 import distributed, daskgraph as dg
 assert dg.bfs(dg.open("g.zarr"), 1)[3] == 2
-with distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster, distributed.Client(cluster):
+cluster = distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0")
+with cluster, distributed.Client(cluster):
     ranks = dg.pagerank(dg.open("g.zarr"))
     ranks.save("ranks.zarr")
     assert abs(ranks.to_dask().value.sum().compute() - 1) < 1e-9
@@ -69,7 +70,7 @@ def test_the_wheel_holds_one_package(source):
     ("form", "version"), [("wheel", "3.11"), ("sdist", "3.12"), ("git", "3.13")]
 )
 def test_install(source, form, version):
-    """The wheel gets the oldest dependencies that are allowed; the sdist may not write its cache."""
+    """The wheel gets the oldest allowed dependencies; the sdist may not write its cache."""
     call(interpreter(version), "-m", "venv", "env")
     wanted = [
         f"git+{source.as_uri()}"

@@ -29,7 +29,16 @@ def test_the_reader_under_sanitizers(tmp_path):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("*.so"))
     shutil.copy(ROOT / "pyproject.toml", tmp_path)
     include = f"-I{sysconfig.get_path('include')}"
-    flags = ["-shared", "-fPIC", "-O1", "-g", "-std=c11", "-D_GNU_SOURCE", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
+    flags = [
+        "-shared",
+        "-fPIC",
+        "-O1",
+        "-g",
+        "-std=c11",
+        "-D_GNU_SOURCE",
+        "-fsanitize=address,undefined",
+        "-fno-sanitize-recover=all",
+    ]
     subprocess.run(
         [
             "gcc",

@@ -59,7 +59,15 @@ def test_the_report_in_a_browser(tmp_path):
         pytest.skip("needs Chromium")
     Path("e.tsv").write_text(f"a\t{SCRIPT}\nb\t{SCRIPT}\n")
     assert main(["run", "pagerank", "e.tsv", "--report", "report.html", "--top", "1"]) == 0
-    flags = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    flags = [
+        "--headless",
+        "--disable-gpu",
+        "--disable-quic",
+        "--no-first-run",
+        "--disable-background-networking",
+        "--disable-component-update",
+        "--disable-sync",
+    ]
     flags += [
         f"--user-data-dir={tmp_path / 'profile'}",
         "--host-resolver-rules=MAP * ~NOTFOUND",

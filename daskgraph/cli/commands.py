@@ -127,9 +127,8 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
         )
         _build([options.graph], path, options)
     elif misplaced := [flag(name) for name in _input_options(options)]:
-        raise dg.InputError(
-            f"{misplaced[0].replace('--directed', '--[un]directed')} is for edge files, and {path} is a store"
-        )
+        name = misplaced[0].replace("--directed", "--[un]directed")
+        raise dg.InputError(f"{name} is for edge files, and {path} is a store")
     graph = dg.open(
         path,
         memory=options.memory,

@@ -141,11 +141,11 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
         body = f"return {result}"
     namespace = {"__name__": __name__, "user": _jitted(function, done), "prefetch": prefetch}
     exec(f"def adapter({', '.join(own)}, now, state): {body}", namespace)
-    return inline(namespace["adapter"])  # type: ignore[type-var]
+    return inline(namespace["adapter"])
 
 
 class Kernels:
-    """The templates as bound to one program, by name. Each is bound and compiled when first used."""
+    """The templates as bound to one program, by name. Each is compiled when first used."""
 
     def __init__(self, program: Program) -> None:
         self._users: dict[Any, Any] = {}
@@ -180,7 +180,7 @@ class Kernels:
             raise self._blame(str(error)) from None
 
     def _blame(self, message: str) -> Uncompilable:
-        """Numba's message goes from the cause outwards, so the first line of the user's is meant."""
+        """Numba's message goes from the cause outwards, so the user's first line is meant."""
         message = re.sub(r"\x1b\[\d+m", "", message)
         lines = (line.strip() for line in message.splitlines())
         reason = next((line for line in lines if line and not line.startswith("Failed in")), "")

@@ -21,7 +21,7 @@ RESIDENTS: dict[str, Any] = {}  # what lives in this process for a client, by th
 
 
 class Lost(Exception):
-    """Some of a run's state is gone or cannot be trusted. Its arguments are the workers to avoid."""
+    """Some of a run's state is gone or cannot be trusted. Its arguments are workers to avoid."""
 
 
 class Address(NamedTuple):

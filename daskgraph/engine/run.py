@@ -49,7 +49,7 @@ class Run:
         return self._ids.of_vertices(self._checked(vertices))
 
     def sample(self, count: int, seed: int | None = None) -> Array:
-        """Up to ``count`` distinct vertices. A seed gives the same ids however the store is laid out."""
+        """Up to ``count`` distinct vertices. A seed gives the same ids in any layout."""
         ordinals = self.random(seed).choice(
             self.num_vertices, min(count, self.num_vertices), replace=False
         )
@@ -82,12 +82,11 @@ class Run:
             raise InputError(f"declare the property {name!r} before the program's first operation")
         self._check_new(name)
         one_of("combine", combine, (None, *COMBINES))
-        suits = dtype.kind in (COMBINES[combine].kinds if combine else "iuf") and dtype.str[
-            1:
-        ] not in ("f2", "f16")
+        kinds = COMBINES[combine].kinds if combine else "iuf"
+        suits = dtype.kind in kinds and dtype.str[1:] not in ("f2", "f16")
         if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
             raise InputError(
-                f"the property {name!r} cannot be {dtype} with combine={combine!r} and width={width}"
+                f"the property {name!r} cannot be {dtype} with {combine=} and {width=}"
             )
         initial = identity(combine, dtype) if initial is None else dtype.type(initial)
         session.properties[name] = Property(dtype, initial, combine, width)
@@ -194,7 +193,7 @@ class Run:
         direction: str = "out",
         heads: bool = False,
     ) -> None:
-        """One superstep: along every edge, ``function(u, v, weight, ...)`` gives a message to ``v``.
+        """One superstep: ``function(u, v, weight, ...)`` gives a message to ``v`` on every edge.
 
         ``where(v, ...)`` says which vertices take messages. ``direction="in"`` sends against the
         edges. ``heads=True`` uses only a vertex's first two edges, and reads nothing from disk.
@@ -268,7 +267,7 @@ class Run:
     def triangle_map(self, function: Function, into: str) -> None:
         """For each corner ``u`` of each triangle, add ``function(u, v, w, arcs, ...)`` to ``u``.
 
-        Directions and self-loops are ignored. ``arcs`` is 2 if ``v`` and ``w`` are joined both ways.
+        Directions and self-loops are ignored. ``arcs`` is 2 if ``v`` and ``w`` link both ways.
         """
         program = self._program({"TRIANGLE": function}, into, whole_lists=True)
         if program.combine != "sum":
@@ -287,7 +286,7 @@ class Run:
         listwise.explore(self._session, program, sides_of(self._layout, direction), len(start))
 
     def pick(self, vertices: Vertices, fractions: Any, *, direction: str = "out") -> Array:
-        """For each vertex, the neighbour that far through its list in id order; -1 if it has none."""
+        """For each vertex, the neighbour that far through its list in id order; -1 if none."""
         vertices = self._checked(vertices)
         fractions = np.broadcast_to(np.asarray(fractions, np.float64), len(vertices))
         if not ((fractions >= 0) & (fractions < 1)).all():
@@ -303,7 +302,7 @@ class Run:
         ordinals: bool = False,
         columns: Sequence[Any] | None = None,
     ) -> Result:
-        """End the run with a property, cast to ``dtype``. With ``ordinals``, its values stand for ids."""
+        """End the run with a property, cast to ``dtype``. With ``ordinals``, it stands for ids."""
         session, declared = self._session, self._property(name)
         session.start()
         session.read(lambda reply: None, last=True)

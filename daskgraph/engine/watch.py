@@ -108,7 +108,7 @@ class Watch:
         *arguments: Any,
         loosely: bool = False,
     ) -> Any:
-        """Submit a call to one worker. ``loosely`` lets it fail elsewhere if that worker is lost."""
+        """Submit a call to one worker. ``loosely`` lets it fail elsewhere if that one is lost."""
         call = functools.partial(function, *arguments)  # keeps Dask from looking into the arguments
         return self.client.submit(
             call, key=task_name(kind), workers=[address], allow_other_workers=loosely

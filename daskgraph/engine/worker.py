@@ -152,6 +152,7 @@ def prepare(
 def receive(address: Address, names: list[str], contents: list[bytes]) -> None:
     resident = address.find()
     mirror = resident.mirror if isinstance(resident, Finished) else resident.edges.mirror
+    assert mirror is not None
     for name, data in zip(names, contents, strict=True):
         mirror.put(name, bytes(data))
 

@@ -23,7 +23,7 @@ _SAMPLE = 1_000_000  # values in a histogram
 
 
 def new_figure(height: float) -> Any:
-    """A figure that pyplot does not know of, so a notebook shows it once and a script needs no screen."""
+    """A figure unknown to pyplot, so a notebook shows it once and a script needs no screen."""
     try:
         from matplotlib.figure import Figure
     except ImportError:

@@ -15,14 +15,20 @@ from daskgraph.views.text import cell, facts, size, summary
 _ROWS = 10
 _CELL = 'style="text-align:left;padding:2px 12px 2px 0;vertical-align:top"'
 _ROW = "display:flex;flex-wrap:wrap;gap:8px 40px;align-items:flex-start"
+_BAR = "display:inline-block;height:0.7em;background:#0072b2"
 _PAGE = """<!doctype html>
 <html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">
-<meta http-equiv="Content-Security-Policy" content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
+<meta http-equiv="Content-Security-Policy"
+ content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>{title}</title>
 <style>body{{font:15px system-ui,sans-serif;max-width:60em;margin:2em auto;padding:0 1em}}
 img{{max-width:100%}} td{{overflow-wrap:anywhere}}</style>
 <h1>{title}</h1>{body}</html>
 """
+
+
+def _row(cells: Iterable[tuple[str, str]]) -> str:
+    return "<tr>" + "".join(f"<{tag} {_CELL}>{html}</{tag}>" for tag, html in cells) + "</tr>"
 
 
 def _table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
@@ -32,26 +38,22 @@ def _table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
         tags = ("th" if place < headings else "td" for place in range(len(values)))
         # The spans keep a notebook from taking text between dollar signs for mathematics.
         texts = (escape(cell(value)).replace("$", "<span>$</span>") for value in values)
-        return (
-            "<tr>"
-            + "".join(f"<{t} {_CELL}>{text}</{t}>" for t, text in zip(tags, texts, strict=True))
-            + "</tr>"
-        )
+        return _row(zip(tags, texts, strict=True))
 
-    body = "".join(row(values, 0 if header else 1) for values in rows)
-    return f'<table class="tex2jax_ignore mathjax_ignore">{row(header, len(header)) if header else ""}{body}</table>'
+    body = row(header, len(header)) if header else ""
+    body += "".join(row(values, 0 if header else 1) for values in rows)
+    return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
 def _degrees(counts: Sequence[int]) -> str:
     """Bars on a logarithmic scale, for degrees that double from one to the next."""
-    tallest, rows = math.log1p(max(counts, default=0)) or 1, []
+    tallest = math.log1p(max(counts, default=0)) or 1
+    rows = _row([("th", "out-degree"), ("th", "vertices (log scale)")])
     for bits, count in enumerate(counts):
         label = str(bits) if bits < 2 else f"{1 << (bits - 1):,} to {(1 << bits) - 1:,}"
-        bar = f"display:inline-block;height:0.7em;background:#0072b2;width:{120 * math.log1p(count) / tallest:.0f}px"
-        rows.append(
-            f'<tr><td {_CELL}>{label}</td><td {_CELL}><span style="{bar}"></span> {int(count):,}</td></tr>'
-        )
-    return f"<table><tr><th {_CELL}>out-degree</th><th {_CELL}>vertices (log scale)</th></tr>{''.join(rows)}</table>"
+        bar = f'<span style="{_BAR};width:{120 * math.log1p(count) / tallest:.0f}px"></span>'
+        rows += _row([("td", label), ("td", f"{bar} {int(count):,}")])
+    return f"<table>{rows}</table>"
 
 
 def graph_html(graph: Any) -> str:
@@ -59,7 +61,8 @@ def graph_html(graph: Any) -> str:
         described = _table(facts(graph.info()).items())
     except Error as error:
         return f"<p>{escape(str(error))}</p>"
-    return f'<div style="{_ROW}"><div style="flex:1 1 26em;max-width:36em">{described}</div>{_degrees(graph._layout.degrees)}</div>'
+    left = f'<div style="flex:1 1 26em;max-width:36em">{described}</div>'
+    return f'<div style="{_ROW}">{left}{_degrees(graph._layout.degrees)}</div>'
 
 
 def result_html(result: Any) -> str:
@@ -80,12 +83,15 @@ def report_html(graph: Any, result: Any) -> str:
     stats = result.stats
     counts = {
         "supersteps": f"{stats.supersteps:,}, in {stats.rounds:,} rounds and {stats.tasks:,} tasks",
-        "read": f"{size(stats.bytes_read)} in {stats.reads:,} requests, of which {size(stats.bytes_used)} were used",
+        "read": f"{size(stats.bytes_read)} in {stats.reads:,} requests, "
+        f"of which {size(stats.bytes_used)} were used",
         "exchanged": size(stats.bytes_exchanged),
     }
     body = (
-        f"<h2>Result</h2>{result_html(result)}{_image(result.plot(), 'How the values are distributed')}"
-        f"<h2>Supersteps</h2>{_table(counts.items())}{_image(stats.plot(), 'Frontier, reads and I/O efficiency')}"
+        f"<h2>Result</h2>{result_html(result)}"
+        f"{_image(result.plot(), 'How the values are distributed')}"
+        f"<h2>Supersteps</h2>{_table(counts.items())}"
+        f"{_image(stats.plot(), 'Frontier, reads and I/O efficiency')}"
         f"<h2>Graph</h2>{graph_html(graph)}"
     )
     return _PAGE.format(title=escape(f"daskgraph: {result.name}"), body=body)

@@ -47,8 +47,10 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
         "on disk": f"{size(info['edge_bytes'])} of edges{weights}",
         "layout": f"order {info['order']}, codec {info['codec']}, intervals {info['intervals']}",
         "read as": "; ".join(info["input"]),
-        "input rows": f"{info['rows']:,}, with {info['repeats']:,} repeats and {info['self_loops']:,} self-loops",
-        "reader": f"{info['io']}, {'direct' if info['direct'] else 'through the page cache'}, {info['queue_depth']} reads in flight",
+        "input rows": f"{info['rows']:,}, with {info['repeats']:,} repeats "
+        f"and {info['self_loops']:,} self-loops",
+        "reader": f"{info['io']}, {'direct' if info['direct'] else 'through the page cache'}, "
+        f"{info['queue_depth']} reads in flight",
         "memory": f"{size(info['memory'])}, of which {size(info['cache'])} caches edges",
     }
 

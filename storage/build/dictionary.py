@@ -217,7 +217,7 @@ class Dictionary:
         )
 
     def ascending(self) -> Iterator[tuple[Array, IdColumn]]:
-        """The numbers and the ids, in pieces, in the order of the ids. Nothing can be added after."""
+        """The numbers and the ids, in pieces, in the order of the ids. It takes no more then."""
         del self._table
         ids = self._all()
         if isinstance(ids, np.ndarray):

@@ -107,8 +107,9 @@ class _TileWriter:
         if self._weights:
             self._weights.append(plain_pages(self._unwritten))
             self._weights.close()
-        for writer in (*self._index, self._starts, self._neighbors):
+        for writer in (*self._index, self._starts):
             writer.close()
+        self._neighbors.close()
         pages = self._neighbors.pages, self._weights.pages if self._weights else 0
         self._layout.tiles[self._key.path] = [self._index[0].length, self._entries, *pages]
 

@@ -62,7 +62,8 @@ class Reading:
         """The vertices that a header declares, after checking that there could be so many."""
         if count > MAX_VERTICES:
             raise InputError(
-                f"{where}: it declares {count:,} vertices, and a store holds at most {MAX_VERTICES:,}"
+                f"{where}: it declares {count:,} vertices, "
+                f"and a store holds at most {MAX_VERTICES:,}"
             )
         self.check_room(count)
         for start in range(first, first + count, BATCH_ROWS):

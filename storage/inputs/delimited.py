@@ -58,7 +58,9 @@ class _Parser:
 
     def _check_comments(self, fields: Fields) -> None:
         """Among names, ``#python,#rust`` could be an edge."""
-        for row in np.flatnonzero(fields.remarks) if self._reading.comments is None else ():
+        for row in (
+            np.flatnonzero(fields.remarks).tolist() if self._reading.comments is None else ()
+        ):
             line = fields.line(row).lstrip()
             if re.match(rb"[#%]\w|[#%][\x80-\xff]", line):
                 split = Fields(self._name, Block(line, 1), self._dialect.delimiter)
@@ -103,7 +105,8 @@ def read(stream: Stream, reading: Reading) -> Iterator[Batch]:
     if declared and count < int(declared[1]) and not reading.several:
         line = first.line + first.data.count(b"\n", 0, declared.start())
         raise InputError(
-            f"{stream.name}, line {line}: it declares {int(declared[1]):,} edges but has {count:,}, "
+            f"{stream.name}, line {line}: it declares {int(declared[1]):,} edges "
+            f"but has {count:,}, "
             "so it is cut off. If that is intended, remove this line"
         )
 

@@ -182,7 +182,10 @@ def dimacs(stream: Stream, reading: Reading) -> Iterator[Batch]:
 
 
 def konect(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    pattern = r"\s*%\s*(sym|asym|bip)\b[ \t]*(\S*).*[\r\n]*(?:%[ \t]*(\d{1,30})(?:[ \t]+(\d{1,30})[ \t]+(\d{1,30}))?[ \t]*[\r\n])?"
+    pattern = (
+        r"\s*%\s*(sym|asym|bip)\b[ \t]*(\S*).*[\r\n]*"
+        r"(?:%[ \t]*(\d{1,30})(?:[ \t]+(\d{1,30})[ \t]+(\d{1,30}))?[ \t]*[\r\n])?"
+    )
     match = re.match(pattern, head_text(stream, reading).replace("\r", "\n"))
     if not match:
         raise InputError(f"{stream.name}, line 1: KONECT files start with % sym, % asym or % bip")

@@ -48,7 +48,10 @@ _SUFFIXES = {
     ".v": "vertices",
     ".adjlist": "adjacency",
 }
-_OTHER_FORMATS = r"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|graph\s*\[|\*vertices|[\[{]\s*[\"\[{]|(di)?graph\b[^\n]*\{)"
+_OTHER_FORMATS = (
+    r"\s*(<\?xml|<graphml|<gexf|<!doctype|<html|graph\s*\[|\*vertices"
+    r"|[\[{]\s*[\"\[{]|(di)?graph\b[^\n]*\{)"
+)
 
 
 def _looks_like_metis(text: str) -> bool:

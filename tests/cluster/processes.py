@@ -117,5 +117,10 @@ class Cluster:
 
     def residents(self):
         """The kinds of things that daskgraph holds on the workers."""
-        code = "[type(r).__name__ for r in __import__('daskgraph.engine.rounds').engine.rounds.RESIDENTS.values()]"
-        return {kind for kinds in self.client.run(lambda: eval(code)).values() for kind in kinds}
+
+        def kinds():
+            from daskgraph.engine.rounds import RESIDENTS
+
+            return [type(resident).__name__ for resident in RESIDENTS.values()]
+
+        return {kind for some in self.client.run(kinds).values() for kind in some}

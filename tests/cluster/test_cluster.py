@@ -168,7 +168,8 @@ def test_errors_closing_and_dead_clients_free_the_workers(cluster, stores):
     assert result.to_numpy().sum() == g.num_edges
     del result
     python(
-        "import os, sys, distributed, daskgraph as dg; c = distributed.Client(sys.argv[1]); r = dg.degree(g := dg.open(sys.argv[2])); os._exit(0)",
+        "import os, sys, distributed, daskgraph as dg; c = distributed.Client(sys.argv[1]);"
+        "r = dg.degree(g := dg.open(sys.argv[2])); os._exit(0)",
         cluster.address,
         stores[1][0],
     )

@@ -82,7 +82,8 @@ def free_port():
 @pytest.mark.parametrize("tls", [False, True])
 def test_the_rendered_commands_run(helm, tls, stores):
     certificate("tls")
-    ports = f"scheduler.port={free_port()},scheduler.httpPort={free_port()},worker.replicas=2,worker.cpus=1"
+    ports = f"scheduler.port={free_port()},scheduler.httpPort={free_port()}"
+    ports += ",worker.replicas=2,worker.cpus=1"
     job = f'job.args=["pagerank","{stores[1][0]}","--tol","1e-3","-o","ranks.parquet"]'
     documents = render(
         helm,

@@ -28,7 +28,9 @@ def cutting(*given):
 Workers.compute = cutting
 dask.config.set({"daskgraph.cluster.patience": "5s", "daskgraph.snapshot-every": 0})
 ranks = dg.pagerank(dg.open("g.zarr"))
-print(json.dumps([any(sees_store.values()), np.allclose(ranks.to_numpy(), expected, rtol=1e-12, atol=0), ranks.stats.restarts > 0, len(ranks.stats.state_bytes)]), flush=True)
+same, stats = np.allclose(ranks.to_numpy(), expected, rtol=1e-12, atol=0), ranks.stats
+found = [any(sees_store.values()), same, stats.restarts > 0, len(stats.state_bytes)]
+print(json.dumps(found), flush=True)
 os._exit(0)
 """
 

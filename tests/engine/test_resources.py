@@ -29,7 +29,9 @@ ssize_t pread64(int fd, void *buffer, size_t size, off_t offset) {
     if (getenv("SHORT") && calls++ % 2) return errno = EINTR, -1;
     return syscall(SYS_pread64, fd, buffer, getenv("SHORT") && size > 1000 ? 1000 : size, offset);
 }
-ssize_t pread(int fd, void *buffer, size_t size, off_t offset) { return pread64(fd, buffer, size, offset); }
+ssize_t pread(int fd, void *buffer, size_t size, off_t offset) {
+    return pread64(fd, buffer, size, offset);
+}
 """
 
 

@@ -33,7 +33,8 @@ def die_at(step):
     steps = itertools.count()
     def audit(event, arguments):
         changes = event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.truncate")
-        if (changes or (event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR))) and next(steps) == step:
+        writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if (changes or writes) and next(steps) == step:
             os.kill(os.getpid(), signal.SIGKILL)
     sys.addaudithook(audit)
 

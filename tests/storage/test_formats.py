@@ -17,7 +17,7 @@ import daskgraph as dg
 from tests.helpers import data, edge_set
 from tests.storage.test_text import WEIGHTED, read
 
-# From SOURCES.md: vertices, rows, repeats, self-loops, pairs, largest component, directed, weighted.
+# From SOURCES.md: vertices, rows, repeats, loops, pairs, largest component, directed, weighted.
 PUBLIC = {
     "snap/wiki-Vote.txt": (7115, 103689, 0, 0, 100762, 7066, True, False),
     "snap/email-Enron.txt.gz": (36692, 367662, 0, 0, 183831, 33696, True, False),

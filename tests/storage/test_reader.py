@@ -1,3 +1,4 @@
+import itertools
 import os
 import random
 from pathlib import Path
@@ -36,7 +37,7 @@ def decode(pages, counts, high):
     )
     column = reader.add_column(".", starts, 1, "packed", (0, high))
     with reader.lane() as lane:
-        for lane.starts[0], lane.stops[0] in zip(starts[:-1], starts[1:], strict=True):
+        for lane.starts[0], lane.stops[0] in itertools.pairwise(starts):
             touch(lane.neighbors, column, lane, 1)
             values.append(
                 ctypes.string_at(
