@@ -29,7 +29,7 @@ def hub(graph):
 
 
 def smallest(components):
-    return {v: min(component) for component in components for v in component}
+    return {v: members[0] for members in map(sorted, components) for v in members}
 
 
 def without_loops(graph):

@@ -114,6 +114,7 @@ def test_a_fused_run_stops_and_frees_what_it_held(how):
             threading.main_thread().ident, signal.SIGINT
         ) if how == "interrupt" else g.close()
 
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     threading.Thread(target=stop).start()
     with pytest.raises(KeyboardInterrupt if how == "interrupt" else dg.StoreError):
         dg.execute(g, endless)
