@@ -33,9 +33,10 @@ def _check_text(delimiter: str | None, comments: str | None, encoding: str | Non
             f"comments must be the characters that start one, such as '#%', not {comments!r}"
         )
     try:
-        b"".decode(encoding or "utf-8"), codecs.getincrementaldecoder(encoding or "utf-8")
-    except LookupError:
-        raise InputError(f"there is no encoding called {encoding!r}") from None
+        b"0000".decode(encoding or "utf-8", "ignore")  # no bytes would pass any codec
+        codecs.getincrementaldecoder(encoding or "utf-8")
+    except (LookupError, UnicodeError):
+        raise InputError(f"there is no text encoding called {encoding!r}") from None
 
 
 def build(

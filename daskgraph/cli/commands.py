@@ -16,11 +16,12 @@ import daskgraph as dg
 from daskgraph import generate as generators
 from daskgraph.cli import values
 from daskgraph.cli.arguments import ALIASES, INPUT, flag
+from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
 from daskgraph.storage import device
 from daskgraph.storage.files import is_url, replacing
 from daskgraph.storage.layout import ROOT
-from daskgraph.views.text import facts, plain, print_table, summary
+from daskgraph.views.text import facts, plain, summary
 
 _DEMO_SCALE = 17
 _WITHOUT_RESULT = ("distances", "random_walks", "shortest_path")

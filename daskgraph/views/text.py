@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import sys
 from typing import Any
-
-_MOST_ROWS = 1000  # that a terminal is given as a table
 
 
 def plain(text: str) -> str:
@@ -21,13 +18,9 @@ def size(count: float) -> str:
 
 
 def cell(value: Any) -> str:
-    return (
-        f"{value:.6g}"
-        if isinstance(value, float)
-        else ""
-        if repr(value) == "<NA>"
-        else plain(str(value))
-    )
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return "" if repr(value) == "<NA>" else plain(str(value))
 
 
 def summary(stats: Any) -> str:
@@ -53,31 +46,3 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
         f"{info['queue_depth']} reads in flight",
         "memory": f"{size(info['memory'])}, of which {size(info['cache'])} caches edges",
     }
-
-
-def print_table(frame: Any, exact: bool = False) -> None:
-    """A table in a terminal, and CSV in a pipe or a file."""
-    if not sys.stdout.isatty():
-        from daskgraph.engine.saving import write_csv
-
-        sys.stdout.flush()
-        write_csv(iter([frame]), sys.stdout.buffer, exact)
-        return
-    from rich import box
-    from rich.console import Console
-    from rich.table import Table
-    from rich.text import Text
-
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for name, dtype in frame.dtypes.items():
-        table.add_column(
-            Text(cell(name)), justify="right" if dtype.kind in "iuf" else "left", overflow="fold"
-        )
-    for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
-        table.add_row(*(Text(cell(value)) for value in row))
-    Console().print(table)
-    if len(frame) > _MOST_ROWS:
-        print(
-            f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all.",
-            file=sys.stderr,
-        )

@@ -1,0 +1,34 @@
+"""Prints a table in a terminal, and CSV into a pipe or a file."""
+
+from __future__ import annotations
+
+import sys
+from typing import Any
+
+from daskgraph.views.text import cell
+
+_MOST_ROWS = 1000  # that a terminal is given
+
+
+def print_table(frame: Any, exact: bool = False) -> None:
+    if not sys.stdout.isatty():
+        from daskgraph.engine.saving import write_csv
+
+        sys.stdout.flush()
+        write_csv(iter([frame]), sys.stdout.buffer, exact)
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False)
+    for name, dtype in frame.dtypes.items():
+        side: Any = "right" if dtype.kind in "iuf" else "left"
+        table.add_column(Text(cell(name)), justify=side, overflow="fold")
+    for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
+        table.add_row(*(Text(cell(value)) for value in row))
+    Console().print(table)
+    if len(frame) > _MOST_ROWS:
+        note = f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all."
+        print(note, file=sys.stderr)
