@@ -31,7 +31,7 @@ CALLS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:.*cached graph")
+@pytest.mark.filterwarnings("ignore:Note. conversions to backend")
 @pytest.mark.parametrize("directed", [True, False])
 def test_stored_and_converted_graphs(directed):
     graph = without_loops(random_graph(directed, 50, 300))

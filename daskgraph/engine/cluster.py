@@ -113,7 +113,8 @@ class Cluster:
             return [self._opened[address].address for address in addresses]
 
     def close(self) -> None:
-        self._opened = {}
+        opened, self._opened = self._opened, {}
+        _release(list(opened.values()))
 
 
 class Workers:

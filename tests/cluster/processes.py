@@ -15,7 +15,8 @@ DASK = [sys.executable, "-m", "dask"]
 
 class Cluster:
     def __init__(self, folder, flags=(), security=None):
-        self.folder, self.flags, self.workers, self.started = Path(folder), list(flags), {}, []
+        self.folder, self.flags = Path(folder).absolute(), list(flags)
+        self.workers, self.started = {}, []
         self.folder.mkdir(exist_ok=True)
         file = self.folder / "scheduler.json"
         self.start(
