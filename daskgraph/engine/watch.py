@@ -96,9 +96,14 @@ class Watch:
             waiting.cancel()
 
     def gather(self, futures: Sequence[Any], addresses: Collection[str]) -> list[Any]:
-        return list(
-            self.wait(lambda: self.client.gather(list(futures), asynchronous=True), addresses)
-        )
+        action = functools.partial(self.client.gather, list(futures), asynchronous=True)
+        try:
+            return list(self.wait(action, addresses))
+        finally:
+            # The client keeps an error, whose traceback would keep its future and the graph alive.
+            for future in futures:
+                if future.status == "error":
+                    future.release()
 
     def run(
         self,

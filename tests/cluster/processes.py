@@ -1,5 +1,6 @@
 """Real ``dask scheduler`` and ``dask worker`` processes on loopback, each with its own folder."""
 
+import gc
 import json
 import os
 import subprocess
@@ -118,6 +119,8 @@ class Cluster:
 
     def residents(self):
         """The kinds of things that daskgraph holds on the workers."""
+
+        gc.collect()
 
         def kinds():
             from daskgraph.engine.rounds import RESIDENTS

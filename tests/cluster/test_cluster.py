@@ -1,4 +1,3 @@
-import gc
 import os
 import shutil
 from concurrent.futures import ThreadPoolExecutor
@@ -35,7 +34,7 @@ def test_each_worker_copies_its_share_once_and_checks_it(cluster):
     def run():
         with dg.open("g.zarr", client=cluster.client) as g:
             check(g, expected, ["pagerank"])
-        wait_until(lambda: gc.collect() is None or not cluster.residents())
+        wait_until(lambda: not cluster.residents())
         return [
             {p: t for p, t in cluster.blocks(name).items() if g._layout.id in p.parts}
             for name in cluster.workers
@@ -161,7 +160,7 @@ def test_errors_closing_and_dead_clients_free_the_workers(cluster, stores):
     g = dg.open(stores[1][0], client=cluster.client)
     with pytest.raises(dg.ConvergenceError):
         dg.pagerank(g, max_iter=1)
-    wait_until(lambda: gc.collect() is None or cluster.residents() == {"_Opened"})
+    wait_until(lambda: cluster.residents() == {"_Opened"})
     result = dg.degree(g)
     g.close()
     wait_until(lambda: cluster.residents() == {"Finished"})
