@@ -30,7 +30,7 @@ def _spans(graph: Graph) -> list[tuple[int, int]]:
     return list(zip(cuts, [*cuts[1:], graph.num_vertices], strict=True))
 
 
-def _by_ordinal(graph: Graph, vertices: Array) -> Iterator[tuple[Array, ...]]:
+def edges_by_ordinal(graph: Graph, vertices: Array) -> Iterator[tuple[Array, ...]]:
     for sources, targets, weights in read_lists(graph._host.edges, "out", vertices, weights=True):
         ends = np.split(graph._store.take("ordinals", np.concatenate([sources, targets])), 2)
         yield (*ends, weights) if weights is not None else tuple(ends)
@@ -44,7 +44,9 @@ def _by_id(graph: Graph, columns: tuple[Array, ...], wanted: Any = True) -> tupl
 
 def _frame(span: tuple[int, int], graph: Graph) -> pd.DataFrame:
     empty = (np.empty(0, graph._ids.dtype),) * 2 + (np.empty(0),) * graph.weighted
-    parts = [_by_id(graph, part) for part in _by_ordinal(graph, np.arange(*span, dtype=np.uint32))]
+    parts = [
+        _by_id(graph, part) for part in edges_by_ordinal(graph, np.arange(*span, dtype=np.uint32))
+    ]
     columns = map(np.concatenate, zip(empty, *parts, strict=True))
     named = zip(("source", "target", "weight"), columns, strict=False)
     return pd.DataFrame(
@@ -66,7 +68,7 @@ def to_scipy(graph: Graph) -> Any:
     size, count = graph.num_vertices, graph._layout.entries
     columns: tuple[Array, ...] = *np.empty((2, count), np.uint32), np.ones(count)
     done = 0
-    for part in _by_ordinal(graph, np.arange(size, dtype=np.uint32)):
+    for part in edges_by_ordinal(graph, np.arange(size, dtype=np.uint32)):
         for column, values in zip(columns, part, strict=False):
             column[done : done + len(values)] = values
         done += len(part[0])
@@ -79,7 +81,7 @@ def to_networkx(graph: Graph) -> Any:
     copy = nx.DiGraph() if graph.directed else nx.Graph()
     copy.add_nodes_from(graph._ids.slice(0, graph.num_vertices).tolist())
     add = copy.add_weighted_edges_from if graph.weighted else copy.add_edges_from
-    for part in _by_ordinal(graph, np.arange(graph.num_vertices, dtype=np.uint32)):
+    for part in edges_by_ordinal(graph, np.arange(graph.num_vertices, dtype=np.uint32)):
         add(zip(*(column.tolist() for column in _by_id(graph, part)), strict=True))
     return copy
 
@@ -105,6 +107,6 @@ def subgraph(
     def inside(targets: Array) -> Array:
         return np.asarray(ordinals[np.searchsorted(ordinals, targets) % len(ordinals)] == targets)
 
-    parts = (_by_id(graph, part, inside(part[1])) for part in _by_ordinal(graph, vertices))
+    parts = (_by_id(graph, part, inside(part[1])) for part in edges_by_ordinal(graph, vertices))
     defaults: dict[str, Any] = {"directed": graph.directed, "memory": graph._options.memory}
     return build(parts, path, vertices=graph._ids.of_ordinals(ordinals), **defaults | options)

@@ -14,6 +14,7 @@ import numpy as np
 
 import daskgraph as dg
 from daskgraph.config import scratch_folder
+from daskgraph.export import edges_by_ordinal
 from daskgraph.jit import Array
 
 
@@ -88,11 +89,12 @@ class _View:
             nodes[i]: values[i].item() for i in places[np.argsort(values[places], kind="stable")]
         }
 
-    def groups(self, labels: dg.Result) -> Iterator[set[Any]]:
+    def groups(self, labels: Array) -> Iterator[set[Any]]:
+        """The nodes of each label, in ascending order of label."""
         groups: dict[Any, set[Any]] = {}
-        for node, label in self.mapping(labels.to_numpy()).items():
+        for node, label in self.mapping(labels).items():
             groups.setdefault(label, set()).add(node)
-        yield from groups.values()
+        yield from (groups[label] for label in sorted(groups))
 
 
 def convert_from_nx(
@@ -186,6 +188,38 @@ def pagerank(
         raise NotImplementedError(str(error)) from None
 
 
+def _leave(v: int, turn: Array, step: int) -> None:
+    turn[v] = step
+
+
+def _peel_sinks(run: dg.Run) -> dg.Result:
+    run.property("remaining", "int64", combine="sum")
+    run.property("turn", "int64")
+    run.edge_map(lambda: 1, into="remaining", direction="in")
+    run.traverse(
+        lambda v: True,
+        lambda: -1,
+        into="remaining",
+        visit=_leave,
+        bucket=lambda v, remaining: remaining[v],
+        direction="in",
+    )
+    return run.result("turn")
+
+
+def _sinks_first(graph: dg.Graph, labels: Array) -> Array:
+    """Renumber strong components so that, as in NetworkX, each follows all that it reaches."""
+    parts = edges_by_ordinal(graph, np.arange(len(labels), dtype=np.uint32))
+    ends = ((labels[part[0]], labels[part[1]]) for part in parts)
+    between = ((a[a != b], b[a != b]) for a, b in ends)
+    with (
+        tempfile.TemporaryDirectory(dir=scratch_folder()) as folder,
+        dg.build(between, os.path.join(folder, "g.zarr"), vertices=labels) as condensed,
+    ):
+        turns = dg.execute(condensed, _peel_sinks).to_numpy()
+    return np.asarray(np.argsort(np.argsort(turns, kind="stable"))[labels])
+
+
 def _components(directed: bool, algorithm: str) -> tuple[Callable[..., Any], ...]:
     """The functions that list the components, count them, and ask whether there is just one."""
 
@@ -198,7 +232,8 @@ def _components(directed: bool, algorithm: str) -> tuple[Callable[..., Any], ...
         return count(G) == 1
 
     def listed(G: _View) -> Iterator[set[Any]]:
-        return G.groups(getattr(dg, algorithm)(G.graph))
+        labels = np.unique(getattr(dg, algorithm)(G.graph).to_numpy(), return_inverse=True)[1]
+        return G.groups(_sinks_first(G.graph, labels) if "strongly" in algorithm else labels)
 
     return tuple(map(_backed(directed), (listed, count, single)))
 

@@ -42,6 +42,13 @@ def test_stored_and_converted_graphs(directed):
         assert call(graph, v, backend="daskgraph") == expected
 
 
+def test_a_strong_component_follows_those_that_it_reaches():
+    graph = random_graph(True, 200, 300)
+    listed = nx.strongly_connected_components(dg.build(graph, "g.zarr"))
+    place = {v: number for number, component in enumerate(listed) for v in component}
+    assert len(place) == len(graph) and all(place[u] >= place[v] for u, v in graph.edges)
+
+
 def test_it_declines_what_it_cannot_match():
     graph = nx.DiGraph([(1, 2)])
     for call in (
