@@ -65,31 +65,40 @@ def as_element(_: Any, array: Any, value: Any) -> Any:
 
 
 @intrinsic
-def add_in_any_order(_: Any, left: Any, right: Any) -> Any:
-    """A sum that the compiler may regroup, so that a loop's additions overlap."""
+def choose(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
+    """``chosen if condition else otherwise`` without a branch, for what cannot be predicted."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        if isinstance(left, types.Float):
-            return builder.fadd(*args, flags=["reassoc"])
-        return builder.add(*args)
+        bits = ir.IntType(otherwise.bitwidth)
+        # The empty assembly hides where the mask is from, or LLVM would make a branch of it again.
+        kind = ir.FunctionType(_INT64, [_INT64])
+        mask = builder.asm(kind, "", "=r,0", [builder.sext(args[0], _INT64)], False)
+        first, second = (builder.bitcast(arg, bits) for arg in args[1:])
+        differences = builder.and_(builder.xor(first, second), builder.trunc(mask, bits))
+        return builder.bitcast(builder.xor(second, differences), args[2].type)
 
-    return left(left, left), generate
+    return otherwise(types.boolean, otherwise, otherwise), generate
 
 
-@intrinsic
-def prefetch(_: Any, array: Any, index: Any) -> Any:
-    """Start loading ``array[index]``. Any index is safe."""
+def _prefetcher(name: str, locality: int) -> Any:
+    def typed(_: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            data = context.make_array(array)(context, builder, args[0]).data
+            offset = context.cast(builder, args[1], index, types.intp)
+            address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+            kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+            function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+            builder.call(function, [address, _INT32(0), _INT32(locality), _INT32(1)])
+            return context.get_dummy_value()
 
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        offset = context.cast(builder, args[1], index, types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])
-        return context.get_dummy_value()
+        return types.void(array, index), generate
 
-    return types.void(array, index), generate
+    typed.__name__ = name
+    return intrinsic(typed)
+
+
+prefetch = _prefetcher("prefetch", 3)  # (array, index): starts loading it; any index is safe
+prefetch_once = _prefetcher("prefetch_once", 0)  # for what should not stay in the cache
 
 
 @intrinsic

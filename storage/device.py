@@ -11,7 +11,7 @@ import os
 import socket
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +28,7 @@ from daskgraph.storage.layout import HEADER, PAGE, block_name
 from daskgraph.storage.reader import Reader, counters, direct_allowed
 
 _DEPTHS = (1, 4, 16, 32, 64, 128)
+BRIEF_DEPTHS = (32, 64, 128)  # a short trial is noisy, and too few reads in flight cost the most
 _SATURATED = 0.9  # of the best rate; deeper queues only add latency
 _STRIDE = 8  # random reads take one page in so many, so that none are neighbours
 _TEST_BLOCKS, _TEST_BLOCK_PAGES = 256, 256
@@ -54,8 +55,9 @@ def throughput(reader: Reader, column: int, starts: Array, random: bool, seconds
     """Bytes a second for one thread, which checks and decodes every page as a kernel would."""
     pages, generator = len(starts) - 1, np.random.default_rng(0)
     with reader.lane() as lane:
-        touch(lane.neighbors, column, lane, 0)
-        began, first, count = time.perf_counter(), 0, 64 if random else 4096
+        lane.starts[0], lane.stops[0] = 0, 1
+        touch(lane.neighbors, column, lane, 1)  # the first read sets up the buffers
+        began, first, count = time.perf_counter(), 0, 512 if random else 4096
         while (elapsed := time.perf_counter() - began) < seconds:
             if random:
                 slots = pages // _STRIDE
@@ -71,9 +73,11 @@ def throughput(reader: Reader, column: int, starts: Array, random: bool, seconds
     return float(counters(lane)[1] / elapsed)
 
 
-def measure(open_column: OpenColumn, starts: Array, seconds: float) -> Device:
-    rates = {d: throughput(*open_column(d), starts, True, seconds) / PAGE for d in _DEPTHS}
-    depth = next(d for d in _DEPTHS if rates[d] >= _SATURATED * max(rates.values()))
+def measure(
+    open_column: OpenColumn, starts: Array, seconds: float, depths: Sequence[int]
+) -> Device:
+    rates = {d: throughput(*open_column(d), starts, True, seconds) / PAGE for d in depths}
+    depth = next(d for d in depths if rates[d] >= _SATURATED * max(rates.values()))
     return Device(
         throughput(*open_column(max(depth, 8)), starts, False, seconds), rates[depth], depth
     )
@@ -124,6 +128,6 @@ def write_test_column(path: Path, blocks: int = _TEST_BLOCKS) -> tuple[OpenColum
 def calibrate(folder: str | os.PathLike[str]) -> Device:
     """Measure the device that holds ``folder`` with 256 MiB of temporary files, and remember it."""
     with writing(f"test files in {folder}"), tempfile.TemporaryDirectory(dir=folder) as path:
-        device = measure(*write_test_column(Path(path)), seconds=0.4)
+        device = measure(*write_test_column(Path(path)), 0.4, _DEPTHS)
         remember(Folder(path), device)
     return device

@@ -24,7 +24,7 @@ from daskgraph.storage.store import Store
 from daskgraph.storage.tiles import TILE_FIELDS, Index
 
 _MEASURABLE_PAGES = 8192  # on less than 32 MiB, a device's own cache would be measured
-_BRIEF_SECONDS = 0.02
+_BRIEF_SECONDS = 0.04
 
 
 @dataclass(frozen=True)
@@ -99,7 +99,9 @@ class Edges:
             reader = self._new_reader(depth)
             return reader, self._add_column(reader, key, False, 0, False)
 
-        measured = device.measure(open_column, self.starts(key), _BRIEF_SECONDS)
+        measured = device.measure(
+            open_column, self.starts(key), _BRIEF_SECONDS, device.BRIEF_DEPTHS
+        )
         device.remember(self._folder, measured)
         return measured
 

@@ -37,8 +37,8 @@ class Space:
             size = size if size < _HUGE else -(-size // _HUGE) * _HUGE
             flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE
             self._map = mmap.mmap(-1, size, flags)
-            with suppress(AttributeError, OSError):
-                self._map.madvise(mmap.MADV_HUGEPAGE)
+        with suppress(AttributeError, OSError):  # for a file, it saves most faults of paging in
+            self._map.madvise(mmap.MADV_HUGEPAGE)
 
     def view(self, dtype: Any, count: int, offset: int = 0) -> Array:
         return np.frombuffer(self._map, dtype, count, offset)

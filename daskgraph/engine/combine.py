@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, u64
-from daskgraph.machine import add_in_any_order, as_element, atomic_add, compare_and_swap
+from daskgraph.machine import as_element, atomic_add, compare_and_swap
 
 UNCHANGED = -1
 
@@ -38,7 +38,7 @@ def _either(value: Any, message: Any) -> Any:
 
 @inline
 def _sum(value: Any, message: Any) -> Any:
-    return add_in_any_order(value, message)
+    return value + message
 
 
 @inline

@@ -14,6 +14,8 @@ from daskgraph.storage.layout import PAGE, Layout, TileKey
 
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
 _PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 2.5e-9, 15e-9, 1.2e-9, 1e-9
+_UNPACK_PAGE = 3e-6
+_SPREAD = 3  # the share of pages that a pull touches, over the share of entries that it looks at
 _FIRST_SHARE = 0.06  # of its entries that a pull looks at when one message is enough
 
 
@@ -33,7 +35,12 @@ def _size(outlook: Outlook, keys: Sequence[TileKey]) -> tuple[int, int, float, f
         layout.pages[s] for s in sides
     )
     missing = max(0.0, 1 - cached)
-    return rows, entries, missing * pages * PAGE / outlook.device.sequential, missing
+    return (
+        rows,
+        entries,
+        missing * pages * (PAGE / outlook.device.sequential + _UNPACK_PAGE),
+        missing,
+    )
 
 
 def should_pull(
@@ -44,7 +51,7 @@ def should_pull(
     pulled: Sequence[TileKey],
 ) -> bool:
     _, entries, scan, missing = _size(outlook, pushed)
-    seeks = missing * vertices / outlook.device.random
+    seeks = missing * vertices * (1 / outlook.device.random + _UNPACK_PAGE)
     push = edges * _PUSH_EDGE + vertices * _PUSH_LIST + min(scan, seeks + scan * edges / entries)
 
     rows, entries, scan, _ = _size(outlook, pulled)
@@ -53,4 +60,5 @@ def should_pull(
     looked_at = outlook.open_share * (
         min(1.0, _FIRST_SHARE / max(reach, 1e-9) ** 0.5) if outlook.first else 1
     )
-    return bool(rows * _PULL_ROW + looked_at * (entries * _PULL_EDGE + scan) < push)
+    touched = min(outlook.open_share, _SPREAD * looked_at)
+    return bool(rows * _PULL_ROW + looked_at * entries * _PULL_EDGE + touched * scan < push)

@@ -22,7 +22,15 @@ from daskgraph.engine.templates import (
 )
 from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
-from daskgraph.machine import address_of, array_at, as_element, lowest_bit, prefetch
+from daskgraph.machine import (
+    address_of,
+    array_at,
+    as_element,
+    choose,
+    lowest_bit,
+    prefetch,
+    prefetch_once,
+)
 from daskgraph.storage.cursor import AHEAD, BASE, BATCH, Lane, plan, stretch, weight_at
 from daskgraph.storage.tiles import Tile, list_of, rows_in_range, tile_at, vertex_of
 
@@ -30,8 +38,9 @@ LIST_COST = 8  # starting on a list takes about as long as this many of its edge
 
 
 _LISTS_AHEAD, _TARGETS_AHEAD = 8, 48  # how far a push prefetches
-_SHORT = 4  # a list up to this long is merged without a loop, whose end could not be predicted
+_STREAM_AHEAD = 512  # entries; left to the processor, they would push state out of its cache
 _SWEEP_STRETCH = 1 << 22  # entries between looks at the halt flag
+_Weights = tuple[int, int, int]  # their base, the bytes of each, and the entry of the first
 
 
 @inline
@@ -57,7 +66,7 @@ def _send(u: int, v: int, weight: float, scope: Scope, now: Now, near: Array, qu
     wanted = WHERE(u32(v), now, scope.state)
     if len(near):  # without a branch: on a road network each would be a coin toss
         old, message = scope.into[u64(v)], _message(u, v, weight, scope, now)
-        new = as_element(scope.into, MERGE(old, message if wanted else scope.identity))
+        new = as_element(scope.into, MERGE(old, choose(wanted, message, scope.identity)))
         scope.into[u64(v)], near[u64(queued)] = new, v
         return queued + (new != old)
     if wanted:
@@ -155,14 +164,24 @@ def split_frontier(table: Array, frontier: Indicator, cuts: Array) -> None:
 def _offer(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
     """The message from ``u`` if it is in the frontier, chosen without a branch."""
     message = _message(u, v, weight, scope, now)
-    return message if EVERYONE or has(scope.frontier.bits, u) else scope.identity
+    return message if EVERYONE else choose(has(scope.frontier.bits, u), message, scope.identity)
 
 
 @helper
-def _receive(
-    v: int, address: int, count: int, weights: tuple[int, int, int], scope: Scope, now: Now
-) -> Any:
-    """The merged messages from a stretch of neighbours."""
+def _merged(first: Any, second: Any, scope: Scope) -> Any:
+    return as_element(scope.into, MERGE(first, second))
+
+
+@helper
+def _fetch(v: int, sources: Array, k: int, weights: _Weights, scope: Scope, now: Now) -> Any:
+    PREFETCH(sources[u64(k + AHEAD)], now, scope.state)
+    weight = weight_at(weights[0], weights[1], weights[2] + k)
+    return _offer(sources[u64(k)], v, weight, scope, now)
+
+
+@helper
+def _receive(v: int, address: int, count: int, weights: _Weights, scope: Scope, now: Now) -> Any:
+    """The merged messages from a stretch of neighbours, which is not empty."""
     base, item, start = weights
     sources, total = array_at(address, count + AHEAD, u32), scope.identity
     if JOINS or FIRST:
@@ -173,26 +192,26 @@ def _receive(
                     deliver(v, total, True, scope)
                 elif total != scope.identity:
                     break
-    elif count <= _SHORT:
-        for k in range(_SHORT):
-            place = min(k, count - 1)
-            PREFETCH(sources[u64(place + AHEAD)], now, scope.state)
-            message = _offer(
-                sources[u64(place)], v, weight_at(base, item, start + place), scope, now
-            )
-            total = as_element(scope.into, MERGE(total, message if k < count else scope.identity))
-    else:
-        for k in range(count):
-            PREFETCH(sources[u64(k + AHEAD)], now, scope.state)
-            message = _offer(sources[k], v, weight_at(base, item, start + k), scope, now)
-            total = as_element(scope.into, MERGE(total, message))
+        return total
+    # Four at a time, so that merges overlap. The last one to four take no loop and no branch.
+    k, last = 0, count - 1
+    while k + 4 <= last:
+        prefetch_once(sources, k + _STREAM_AHEAD)
+        four = _fetch(v, sources, k, weights, scope, now)
+        for j in range(1, 4):
+            four = _merged(four, _fetch(v, sources, k + j, weights, scope, now), scope)
+        total, k = _merged(total, four, scope), k + 4
+    for j in range(4):
+        message = _fetch(v, sources, min(k + j, last), weights, scope, now)
+        message = choose(k + j <= last, message, scope.identity) if j else message
+        total = _merged(total, message, scope)
     return total
 
 
 @inline
 def _is_shared(v: int, words: tuple[int, int]) -> Any:
     """In a pull, only the first and the last word of a task's vertices can have a second writer."""
-    return (v >> 6 == words[0]) | (v >> 6 == words[1] - 1)
+    return (i64(v) >> 6 == words[0]) | (i64(v) >> 6 == words[1] - 1)
 
 
 @helper
@@ -205,7 +224,7 @@ def _pull_list(
         more = _receive(
             v, address_of(sources), len(sources), (base, tile.weight_bytes, start), scope, now
         )
-        total, start = as_element(scope.into, MERGE(total, more)), start + len(sources)
+        total, start = _merged(total, more, scope), start + len(sources)
     return total
 
 
@@ -219,7 +238,7 @@ def _pull_heads(tile: Tile, row: int, v: int, length: int, scope: Scope, now: No
         return scope.identity, length <= 2
     total = _offer(first, v, 1.0, scope, now)
     if not (FIRST and total != scope.identity) and length > 1:
-        total = as_element(scope.into, MERGE(total, _offer(second, v, 1.0, scope, now)))
+        total = _merged(total, _offer(second, v, 1.0, scope, now), scope)
     return total, (length <= 2) | (FIRST and total != scope.identity)
 
 
@@ -279,19 +298,16 @@ def sweep(table: Array, lane: Lane, scope: Scope, now: Now, batch: Array) -> int
             lane, tile.weight_bytes > 0, start, min(tile.stop, start + _SWEEP_STRETCH)
         )
         origin, end = address_of(sources) - 4 * start, start + len(sources)
-        while start < end:
-            v, stop = vertex_of(tile, row), min(tile.offsets[u64(row + 1)], end)
+        while True:
+            stop = tile.offsets[u64(row + 1)]
             if start < stop:
-                total = _receive(
-                    v,
-                    origin + 4 * start,
-                    stop - start,
-                    (base, tile.weight_bytes, start),
-                    scope,
-                    now,
-                )
+                v, weights = vertex_of(tile, row), (base, tile.weight_bytes, start)
+                total = _receive(v, origin + 4 * start, min(stop, end) - start, weights, scope, now)
                 deliver(v, total, _is_shared(v, words), scope)
-            row, start = row + (tile.offsets[u64(row + 1)] <= end), stop
+            if stop >= end:
+                break
+            row, start = row + 1, stop
+        start = end
     return int(tile.stop - tile.start)
 
 

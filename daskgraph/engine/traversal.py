@@ -10,11 +10,13 @@ from daskgraph.engine import edge_jobs, vertex_jobs
 from daskgraph.engine.compiler import Program
 from daskgraph.engine.cost import Outlook, should_pull
 from daskgraph.engine.edge_kernels import LIST_COST
+from daskgraph.engine.placement import Share
 from daskgraph.engine.rounds import Job
 from daskgraph.engine.session import Reply, Session
 from daskgraph.storage.layout import Layout, TileKey
 
 _PARTS_A_THREAD = 4  # evens out what the prediction of work misses
+_SPARE_TASKS = 8  # times the least work, in each of those parts
 _PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
 _LOCAL_EDGES = 1 << 20  # the largest superstep of a local convergence
 
@@ -35,6 +37,13 @@ class Work(NamedTuple):
     edges: float  # predicted
 
 
+def _parts(share: Share, tasks: float) -> int:
+    """How to divide work that is worth so many tasks. Spare parts must be worth more."""
+    if share.threads == 1 or share.slots > 1 or tasks < 2 * _SPARE_TASKS * share.threads:
+        return max(1, min(share.threads, int(tasks)))
+    return share.threads * min(_PARTS_A_THREAD, int(tasks / _SPARE_TASKS / share.threads))
+
+
 def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
     """Tiles go row by row, back and forth, so that each has an interval of the one before."""
     touched, least, heads = [], setting("engine.task-edges"), setting("engine.heads")
@@ -44,13 +53,7 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
         for share in session.shares:
             if key in share.tiles:
                 start, stop = share.tiles[key]
-                most = (
-                    1
-                    if share.threads == 1
-                    else share.threads * (_PARTS_A_THREAD if share.slots == 1 else 1)
-                )
-                parts = max(1, min(most, int(edges * (stop - start) / least)))
-                parts -= parts % share.threads if parts > share.threads else 0
+                parts = _parts(share, edges * (stop - start) / least)
                 intervals = tuple({key.row, key.column})
                 job = Job(
                     edge_jobs.map_edges,
@@ -68,13 +71,8 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
 def map_all_edges(session: Session, program: Program, direction: str, heads: bool) -> None:
     layout = session.layout
     sides = opposite(layout, sides_of(layout, direction))
-    kernel = (
-        "sample"
-        if heads
-        else "pull"
-        if "WHERE" in program.functions or program.combine == "union"
-        else "sweep"
-    )
+    choosy = "WHERE" in program.functions or program.combine == "union"
+    kernel = "sample" if heads else "pull" if choosy else "sweep"
     work = [
         Work(
             key,

@@ -25,7 +25,10 @@
 #endif
 
 static const uint32_t CASTAGNOLI = 0x82f63b78; /* the polynomial, bits reversed */
+enum { STRAND = 1360 }; /* three nearly fill a page */
+
 static uint32_t table[256];
+static uint32_t skips[4][256]; /* what a strand of zeros makes of each byte of a checksum */
 
 /* Both versions take a size that is a multiple of four. */
 static uint32_t crc_portable(uint32_t crc, const uint8_t *data, size_t size) {
@@ -34,16 +37,33 @@ static uint32_t crc_portable(uint32_t crc, const uint8_t *data, size_t size) {
 }
 
 #ifdef HARDWARE
-HARDWARE static uint32_t crc_hardware(uint32_t crc, const uint8_t *data, size_t size) {
+static uint64_t load64(const uint8_t *at) {
     uint64_t word;
-    uint32_t half;
-    for (; size >= 8; data += 8, size -= 8) {
-        memcpy(&word, data, 8);
-        crc = (uint32_t)CRC_WORD(crc, word);
+    memcpy(&word, at, 8);
+    return word;
+}
+
+static uint32_t skip_strand(uint32_t crc) {
+    return skips[0][crc & 0xff] ^ skips[1][crc >> 8 & 0xff] ^ skips[2][crc >> 16 & 0xff] ^
+           skips[3][crc >> 24];
+}
+
+/* The instruction takes three cycles but can start in every one, so three strands run at once. */
+HARDWARE static uint32_t crc_hardware(uint32_t crc, const uint8_t *data, size_t size) {
+    for (; size >= 3 * STRAND; data += 3 * STRAND, size -= 3 * STRAND) {
+        uint32_t second = 0, third = 0;
+        for (int at = 0; at < STRAND; at += 8) {
+            crc = (uint32_t)CRC_WORD(crc, load64(data + at));
+            second = (uint32_t)CRC_WORD(second, load64(data + STRAND + at));
+            third = (uint32_t)CRC_WORD(third, load64(data + 2 * STRAND + at));
+        }
+        crc = skip_strand(skip_strand(crc) ^ second) ^ third;
     }
-    if (size == 0) return crc;
-    memcpy(&half, data, 4);
-    return CRC_HALF(crc, half);
+    for (uint32_t half; size; data += 4, size -= 4) {
+        memcpy(&half, data, 4);
+        crc = CRC_HALF(crc, half);
+    }
+    return crc;
 }
 #endif
 
@@ -55,6 +75,13 @@ const char *crc_select(bool portable) {
         for (int bit = 0; bit < 8; bit++) crc = (crc >> 1) ^ (crc & 1 ? CASTAGNOLI : 0);
         table[byte] = crc;
     }
+    static const uint8_t zeros[STRAND];
+    for (int place = 0; place < 4; place++)
+        for (uint32_t byte = 1; byte < 256; byte++) {
+            uint32_t *row = skips[place], rest = byte & (byte - 1);
+            row[byte] = rest ? row[rest] ^ row[byte ^ rest]
+                             : crc_portable(byte << 8 * place, zeros, STRAND);
+        }
     crc_update = crc_portable;
 #ifdef HARDWARE
     if (!portable && SUPPORTED) crc_update = crc_hardware;

@@ -5,7 +5,10 @@
 
 #include "native.h"
 
-enum { REQUEST_PAGES = 64 }; /* 256 KiB: larger requests gave no more throughput */
+enum {
+    REQUEST_PAGES = 64, /* 256 KiB: larger requests gave no more throughput */
+    BACKLOG = 4,        /* times the depth: requests that have come may wait behind a slow one */
+};
 
 struct Cursor {
     Window window;
@@ -18,7 +21,7 @@ struct Cursor {
     int64_t ahead_range, ahead_page; /* how far reading ahead has come */
     int64_t used_range;              /* how far counting bytes_used has come */
 
-    Request *requests; /* in flight or unconsumed: oldest .. newest - 1, modulo depth */
+    Request *requests; /* in flight or unconsumed: oldest .. newest - 1, in a ring */
     int64_t oldest, newest;
     int64_t consumed; /* pages of the oldest request */
     uint8_t *buffer;  /* buffer_pages for requests, then one spare page */
@@ -39,7 +42,11 @@ static int64_t page_of(const Column *column, int64_t entry) {
 }
 
 static Request *request_at(const Cursor *cursor, int64_t index) {
-    return &cursor->requests[index % cursor->reader->depth];
+    return &cursor->requests[index % (BACKLOG * cursor->reader->depth)];
+}
+
+static int64_t in_flight(const Cursor *cursor) {
+    return cursor->uring ? uring_collect(cursor->uring) : cursor->newest - cursor->oldest;
 }
 
 static int64_t fail(Cursor *cursor, int64_t error, int64_t page) {
@@ -68,10 +75,13 @@ static int64_t next_missing(Cursor *cursor) {
 /* Issues requests while there is room for one of full size. */
 static void read_ahead(Cursor *cursor) {
     Reader *reader = cursor->reader;
-    int64_t block_pages = cursor->column->block_pages, page;
+    int64_t page;
     int64_t largest = min(REQUEST_PAGES, cursor->buffer_pages / 2);
-    while (cursor->newest - cursor->oldest < reader->depth && cursor->free_count >= largest &&
+    int64_t last = min(cursor->newest + reader->depth - in_flight(cursor),
+                       cursor->oldest + BACKLOG * reader->depth);
+    while (cursor->newest < last && cursor->free_count >= largest &&
            (page = next_missing(cursor)) >= 0) {
+        int64_t block_pages = cursor->column->block_pages;
         int64_t room = min(largest, cursor->buffer_pages - cursor->free_page);
         int64_t limit = min(page + room, (page / block_pages + 1) * block_pages), end = page;
         for (int64_t next = page; next >= 0 && next < limit && next - end <= reader->merge_gap;
@@ -92,9 +102,13 @@ static void read_ahead(Cursor *cursor) {
     if (cursor->uring) uring_submit(cursor->uring);
 }
 
+/* Reads finish in any order, and each that does is replaced while the oldest is awaited. */
 static void await(Cursor *cursor, Request *request) {
-    if (cursor->uring) uring_wait(cursor->uring, request);
-    else pool_wait(cursor->reader->pool, request);
+    if (!cursor->uring) pool_wait(cursor->reader->pool, request);
+    while (!request->done) {
+        read_ahead(cursor);
+        if (!request->done) uring_wait(cursor->uring);
+    }
 }
 
 /* Checks, decodes and caches a page that came from the device. */
@@ -126,6 +140,9 @@ static int64_t consume(Cursor *cursor, int64_t target) {
         if (error) return fail(cursor, error, number);
         const uint8_t *page = request->buffer + cursor->consumed++ * PAGE;
         if (accept(cursor, number, page)) return cursor->window.error;
+        /* What the device wrote is in no cache, and processors do not look past a page's end. */
+        for (int at = PAGE; at < 2 * PAGE && cursor->consumed < request->count; at += 64)
+            __builtin_prefetch(page + at);
         if (number == target) cursor->fresh = page;
     }
     return 0;
@@ -169,8 +186,7 @@ static int64_t load(Cursor *cursor, int64_t page) {
     if (reading && consume(cursor, page)) return cursor->window.error;
     if (cursor->fresh || from_cache(cursor, page)) {
         /* Topping up by halves keeps the system calls few. */
-        if (reading && 2 * (cursor->newest - cursor->oldest) <= cursor->reader->depth)
-            read_ahead(cursor);
+        if (reading && 2 * in_flight(cursor) <= cursor->reader->depth) read_ahead(cursor);
         return 0;
     }
     if (cursor->ahead_page <= page) {
@@ -212,6 +228,7 @@ static int64_t seek(Cursor *cursor, int64_t entry) {
 
 /* Waits for whatever is in flight, and forgets it. */
 static void abandon(Cursor *cursor) {
+    cursor->ranges = 0;
     for (; cursor->oldest < cursor->newest; cursor->oldest++)
         await(cursor, request_at(cursor, cursor->oldest));
     cursor->consumed = cursor->free_page = 0;
@@ -222,6 +239,7 @@ static int64_t plan(Cursor *cursor, Column *column, const int64_t *starts, const
                     int64_t ranges) {
     Window *window = &cursor->window;
     bool unconsumed = false;
+    cursor->ranges = 0; /* the old plan's arrays have been overwritten */
     if (cursor->oldest < cursor->newest) {
         unconsumed = cursor->oldest + 1 < cursor->newest ||
                      cursor->consumed < request_at(cursor, cursor->oldest)->count;
@@ -256,7 +274,7 @@ Cursor *cursor_new(Reader *reader, int64_t buffer_pages) {
     cursor->reader = reader;
     cursor->free_count = cursor->buffer_pages = buffer_pages;
     cursor->buffer = memory_map((size_t)(buffer_pages + 1) * PAGE);
-    cursor->requests = calloc((size_t)reader->depth, sizeof(Request));
+    cursor->requests = calloc((size_t)reader->depth * BACKLOG, sizeof(Request));
     /* Rings can run out with descriptors or locked memory; the pool then serves this cursor. */
     if (reader->use_uring) cursor->uring = uring_new((unsigned)reader->depth);
     if (cursor->buffer && cursor->requests) return cursor;

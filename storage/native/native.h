@@ -115,7 +115,8 @@ Uring *uring_new(unsigned depth);
 void uring_free(Uring *ring);
 void uring_add(Uring *ring, const Reader *reader, Request *request);
 void uring_submit(Uring *ring);
-void uring_wait(Uring *ring, Request *request);
+int uring_collect(Uring *ring);
+void uring_wait(Uring *ring);
 
 /* ---- cursor.c ---- */
 

@@ -17,6 +17,7 @@ struct Uring {
     size_t rings_size;
     struct io_uring_sqe *entries;
     unsigned added; /* entries that the kernel has not taken yet */
+    int in_flight;
     int block_fd;   /* the block last opened, which those entries read */
     const Column *column;
     int64_t block;
@@ -65,8 +66,10 @@ static long enter(Uring *ring, unsigned submit, unsigned wait) {
 void uring_submit(Uring *ring) {
     while (ring->added) {
         long taken = enter(ring, ring->added, 0);
-        if (taken > 0) ring->added -= (unsigned)taken;
-        else if (taken == 0 || errno != EINTR) break;
+        if (taken == 0 || (taken < 0 && errno != EINTR)) break;
+        if (taken < 0) continue;
+        ring->added -= (unsigned)taken;
+        ring->in_flight += (int)taken;
     }
     for (; ring->added; ring->added--) { /* take back what the kernel refused */
         unsigned index = --*FIELD(ring, sq_off.tail) & (ring->layout.sq_entries - 1);
@@ -102,26 +105,29 @@ void uring_add(Uring *ring, const Reader *reader, Request *request) {
     ring->added++;
 }
 
-void uring_wait(Uring *ring, Request *request) {
+/* Marks the requests that have finished, and returns how many have not. */
+int uring_collect(Uring *ring) {
     const struct io_uring_cqe *completions = (void *)(ring->rings + ring->layout.cq_off.cqes);
-    while (!request->done) {
-        unsigned head = *FIELD(ring, cq_off.head);
-        if (head == *FIELD(ring, cq_off.tail)) {
-            enter(ring, 0, 1);
-            continue;
-        }
+    unsigned head = *FIELD(ring, cq_off.head), tail = *FIELD(ring, cq_off.tail);
+    if (head == tail) return ring->in_flight;
+    for (; head != tail; head++, ring->in_flight--) {
         const struct io_uring_cqe *completion = &completions[head & (ring->layout.cq_entries - 1)];
         Request *finished = (Request *)(uintptr_t)completion->user_data;
         finished->result = completion->res;
         finished->done = true;
-        *FIELD(ring, cq_off.head) = head + 1;
     }
+    *FIELD(ring, cq_off.head) = head;
+    return ring->in_flight;
 }
+
+/* Returns when some request can be collected, or on a signal. */
+void uring_wait(Uring *ring) { enter(ring, 0, 1); }
 
 #else
 Uring *uring_new(unsigned depth) { return (void)depth, NULL; }
 void uring_free(Uring *ring) { (void)ring; }
 void uring_add(Uring *ring, const Reader *reader, Request *r) { (void)ring, (void)reader, (void)r; }
 void uring_submit(Uring *ring) { (void)ring; }
-void uring_wait(Uring *ring, Request *request) { (void)ring, (void)request; }
+int uring_collect(Uring *ring) { return (void)ring, 0; }
+void uring_wait(Uring *ring) { (void)ring; }
 #endif
