@@ -101,5 +101,6 @@ class Ids:
 
     def _not_found(self, value: Any) -> VertexNotFound:
         shown = reprlib.repr(value.item() if isinstance(value, np.generic) else value)
-        kind = "strings" if self._text else "integers"
-        return VertexNotFound(f"the graph has no vertex {shown}; its ids are {kind}")
+        suits = isinstance(value, str if self._text else int | np.integer)
+        hint = "" if suits else f"; its ids are {'strings' if self._text else 'integers'}"
+        return VertexNotFound(f"the graph has no vertex {shown}{hint}")

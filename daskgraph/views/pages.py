@@ -13,7 +13,8 @@ from daskgraph.views import charts
 from daskgraph.views.text import cell, facts, size, summary
 
 _ROWS = 10
-_CELL = 'style="text-align:left;padding:2px 12px 2px 0;vertical-align:top"'
+_CELL = "text-align:left;padding:2px 12px 2px 0;vertical-align:top"
+_STYLES = {"td": _CELL, "th": f"{_CELL};white-space:nowrap"}
 _ROW = "display:flex;flex-wrap:wrap;gap:8px 40px;align-items:flex-start"
 _BAR = "display:inline-block;height:0.7em;background:#0072b2"
 _PAGE = """<!doctype html>
@@ -28,7 +29,11 @@ img{{max-width:100%}} td{{overflow-wrap:anywhere}}</style>
 
 
 def _row(cells: Iterable[tuple[str, str]]) -> str:
-    return "<tr>" + "".join(f"<{tag} {_CELL}>{html}</{tag}>" for tag, html in cells) + "</tr>"
+    return (
+        "<tr>"
+        + "".join(f'<{tag} style="{_STYLES[tag]}">{html}</{tag}>' for tag, html in cells)
+        + "</tr>"
+    )
 
 
 def _table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
@@ -61,7 +66,7 @@ def graph_html(graph: Any) -> str:
         described = _table(facts(graph.info()).items())
     except Error as error:
         return f"<p>{escape(str(error))}</p>"
-    left = f'<div style="flex:1 1 26em;max-width:36em">{described}</div>'
+    left = f'<div style="flex:1 1 26em;max-width:40em">{described}</div>'
     return f'<div style="{_ROW}">{left}{_degrees(graph._layout.degrees)}</div>'
 
 
@@ -82,7 +87,9 @@ def _image(figure: Any, description: str) -> str:
 def report_html(graph: Any, result: Any) -> str:
     stats = result.stats
     counts = {
-        "supersteps": f"{stats.supersteps:,}, in {stats.rounds:,} rounds and {stats.tasks:,} tasks",
+        "supersteps": f"{stats.supersteps:,}",
+        "rounds": f"{stats.rounds:,}",
+        "tasks": f"{stats.tasks:,}",
         "read": f"{size(stats.bytes_read)} in {stats.reads:,} requests, "
         f"of which {size(stats.bytes_used)} were used",
         "exchanged": size(stats.bytes_exchanged),

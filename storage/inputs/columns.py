@@ -42,6 +42,13 @@ def named_ends(names: Sequence[str]) -> tuple[int, int] | None:
     return None
 
 
+def is_header(names: Sequence[str]) -> bool:
+    """Also if the name of one end has been lost, so that this is an error and not an edge."""
+    plain = set(map(_plain, names))
+    half = "weight" in plain and any(plain & set(ends) for ends in _ENDS[:3])
+    return half or named_ends(names) is not None
+
+
 def _position(column: str | int, names: Sequence[str] | None, count: int, where: str) -> int:
     if not isinstance(column, str):
         if 0 <= column < count:

@@ -18,6 +18,7 @@ from daskgraph.storage.inputs.text import Names, blocks
 from daskgraph.storage.parallel import in_order
 
 _SNAP_COUNTS = re.compile(rb"^# Nodes: \d+ Edges: (\d{1,18})\b", re.MULTILINE)
+_FAILED_CELL = re.compile(rb"\s*(#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!))")
 
 
 class _Parser:
@@ -32,6 +33,7 @@ class _Parser:
         body = dialect.body if block.line == self._first_line else 0
         rows = np.flatnonzero(fields.counts[body:]) + body
         self._check_widths(fields, rows)
+        self._check_failed_cells(fields)
         firsts = fields.firsts[rows]
         source, target = (self._names.ids(fields, firsts + c) for c in dialect.columns[:2])
         if not isinstance(source, np.ndarray) or not isinstance(target, np.ndarray):
@@ -55,6 +57,12 @@ class _Parser:
                 'some with the option columns, or give format="adjacency" for adjacency lists'
             )
             raise fields.error(rows[long.argmax()], why)
+
+    def _check_failed_cells(self, fields: Fields) -> None:
+        """A row that starts with a spreadsheet's error must not pass for a comment."""
+        for row in np.flatnonzero(fields.remarks).tolist():
+            if self._reading.comments is None and (cell := _FAILED_CELL.match(fields.line(row))):
+                raise fields.error(row, f"{cell[1].decode()} is a spreadsheet's error, not an id")
 
     def _check_comments(self, fields: Fields) -> None:
         """Among names, ``#python,#rust`` could be an edge."""

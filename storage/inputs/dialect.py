@@ -84,7 +84,7 @@ def _header_row(fields: Fields, sample: Sample, reading: Reading) -> tuple[int |
     ends = tuple(c for c in (reading.columns or (0, 1))[:2] if isinstance(c, int))
     width = _usual_width(rows)
     for number, row in list(sample.items())[:_TITLE_ROWS]:
-        if wanted <= {name.casefold() for name in row} if wanted else columns.named_ends(row):
+        if wanted <= {name.casefold() for name in row} if wanted else columns.is_header(row):
             return number, number + 1
         if any(map(_NUMBER.fullmatch, row)) and len(row) == width:
             break

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import re
+import warnings
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -26,6 +27,9 @@ _MARKS = {
 }
 # Western text has few accented letters in a row; Cyrillic, Greek or Chinese is all such runs.
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
+# Whole numbers as NumPy, pandas and spreadsheets can write them.
+_RESPELLED = re.compile(r"-?(\d+\.0+|\d(\.\d+)?[eE]\+\d+|\d{1,3}([,.\s]\d{3}){1,2})")
+_GLANCE = 20  # ids in each block that are looked at for those
 
 
 def encoding_of(stream: Stream, reading: Reading) -> str | None:
@@ -102,11 +106,24 @@ class Names:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._seen: set[str] = set()
+        self._warned = False
+
+    def _warn_of_numbers(self, fields: Fields, which: Array) -> None:
+        for field in () if self._warned else which[:_GLANCE].tolist():
+            if _RESPELLED.fullmatch(name := fields.text(field)):
+                self._warned = True
+                warnings.warn(
+                    f"{fields.name}: ids such as {name!r} are taken as names, so two spellings of "
+                    "a number are two vertices. For integer ids, save them as plain digits",
+                    stacklevel=2,
+                )
+                return
 
     def ids(self, fields: Fields, which: Array) -> IdColumn:
         ids = fields.ids(which)
         if isinstance(ids, np.ndarray):
             return ids
+        self._warn_of_numbers(fields, which)
         offsets, data = np.frombuffer(ids.buffers()[1], np.int64), ids.buffers()[2].to_pybytes()
         if data.isascii():
             return ids

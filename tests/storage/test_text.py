@@ -81,6 +81,8 @@ def test_forms(content, expected):
         ("from,to\n1,2\nfrom,to\n", "line 3: the header appears again"),
         ("Анна,Борис\n".encode("cp1251"), "line 1: .*option encoding"),
         ("# Nodes: 3 Edges: 2\n1 2\n", "line 1: .*cut off"),
+        ("src,dst\n1,2\n#N/A,3\n", "line 3: #N/A is a spreadsheet's error"),
+        ("target,weight\na,1.5\n", "line 1: .*columns="),
         ("1 2\n3 4\x00\n", "line 2: a zero byte"),
         ("a " + "b" * 70_000, "line 1: an id is over"),
     ],
@@ -90,6 +92,12 @@ def test_bad_rows(content, words):
     with pytest.raises(dg.InputError, match=f"edges.txt, {words}"):
         read(content)
     assert [path.name for path in Path().iterdir()] == ["edges.txt"]
+
+
+@pytest.mark.parametrize("name", ["1.0", "1.000000e+00", "1,400"])
+def test_numbers_in_another_spelling_are_names_with_a_warning(name):
+    with pytest.warns(UserWarning, match="taken as names"):
+        assert read(f"from\tto\n{name}\t1\n") == {(name, "1")}
 
 
 def test_options_settle_what_is_ambiguous():
