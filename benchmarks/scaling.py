@@ -12,6 +12,7 @@ import daskgraph as dg
 from benchmarks.cluster import workers
 from benchmarks.graphs import Case
 from benchmarks.measure import table
+from benchmarks.speed import agrees
 
 _ROUNDS = 2
 
@@ -20,34 +21,34 @@ def _own_folder(parent: str, dask_worker: object) -> None:
     dask.config.set({"daskgraph.cache-folder": tempfile.mkdtemp(dir=parent)})
 
 
+def _jobs(graph: dg.Graph, source: int) -> list[dg.Result]:
+    return [dg.pagerank(graph, iterations=_ROUNDS), dg.bfs(graph, source)]
+
+
+def _size(copy: Path) -> int:
+    return sum(file.stat().st_size for file in copy.rglob("c.*"))
+
+
 def main(options: Namespace) -> None:
     case, rows = Case((options.graphs or ["kron22"])[0], options.work), []
-    stores = {1: case.store(), 12: case.store("-12", intervals=12, order="none")}
+    stores = {1: case.store(), 16: case.store("-16", intervals=16, order="none")}
     source = case.sources(1)[0]
-    for count in (1, 2, 4, 9):
+    expected = [result.to_numpy() for result in _jobs(dg.open(stores[1]), source)]
+    for count in (1, 2, 4, 9, 16):
         with workers(count) as client, dask.config.set({"daskgraph.cluster.copy": True}):
             for intervals, store in stores.items():
-                with (
-                    tempfile.TemporaryDirectory(dir=options.work) as folder,
-                    dg.open(store) as graph,
-                ):
+                with tempfile.TemporaryDirectory(dir=options.work) as folder, dg.open(store) as g:
                     client.run(_own_folder, folder)
-                    ranks, hops = (
-                        dg.pagerank(graph, iterations=_ROUNDS).stats,
-                        dg.bfs(graph, source).stats,
-                    )
-                    stored = max(
-                        sum(f.stat().st_size for f in copy.rglob("c.*"))
-                        for copy in Path(folder).iterdir()
-                    )
+                    results = _jobs(g, source)
+                    stored = max(map(_size, Path(folder).iterdir()))
+                if not all(
+                    map(agrees, ("pagerank", "bfs"), expected, (r.to_numpy() for r in results))
+                ):
+                    raise SystemExit(f"{count} workers disagree with one machine")
+                ranks, hops = (result.stats for result in results)
                 received = ranks.bytes_exchanged / _ROUNDS / count, hops.bytes_exchanged / count
-                rows.append(
-                    [
-                        intervals,
-                        count,
-                        *(size / 1e6 for size in (stored, max(ranks.state_bytes), *received)),
-                    ]
-                )
+                sizes = stored, max(ranks.state_bytes), *received
+                rows.append([intervals, count, *(size / 1e6 for size in sizes)])
     header = [
         "intervals",
         "workers",

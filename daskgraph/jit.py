@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import hashlib
 import pickle
 from collections.abc import Callable, Iterator
@@ -70,6 +71,13 @@ def _compile(function: Any, **options: Any) -> Any:
     return numba.njit(function, nogil=True, error_model="numpy", _nrt=False, **options)
 
 
+def _save(files: Any, key: Any, code: Any) -> None:
+    """Numba would number the files, and two processes could give two signatures one number."""
+    name = files._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
+    files._save_data(name, code)
+    files._save_index({**files._load_index(), key: name})
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk.
 
@@ -80,10 +88,13 @@ def kernel(function: Function) -> Function:
     plain.fingerprint = fingerprint(function) + ("b" if numba.config.BOUNDSCHECK else "")
     plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}"
     try:
-        compiled: Function = _compile(function, cache=True)
+        compiled = _compile(function, cache=True)
     except RuntimeError:  # no folder is writable
         compiled = _compile(function)
-    return compiled
+    files: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
+    if all(hasattr(files, n) for n in ("_data_name", "_save_data", "_save_index", "_load_index")):
+        files.save = functools.partial(_save, files)
+    return cast(Function, compiled)
 
 
 def inline(function: Function) -> Function:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from daskgraph.engine.edge_kernels import LIST_COST
 from daskgraph.storage.layout import Layout, TileKey
@@ -19,16 +20,39 @@ class Share:
     slot: int
     slots: int
     threads: int
-    tiles: dict[TileKey, tuple[float, float]] = field(
-        default_factory=dict
-    )  # from, to: shares of work
+    tiles: dict[TileKey, tuple[float, float]] = field(default_factory=dict)  # from, to, of 1
     held: list[int] = field(default_factory=list)  # intervals whose state it keeps
     owned: list[int] = field(default_factory=list)  # those that it speaks for
 
 
-def _z_order(pair: tuple[int, int]) -> int:
-    """Any run of this order covers a nearly square patch, so it touches few intervals."""
-    return int(f"{pair[0]:b}", 4) * 2 + int(f"{pair[1]:b}", 4)
+class _Piece(NamedTuple):
+    """Part of the tiles between two intervals."""
+
+    pair: tuple[int, int]
+    start: float
+    stop: float
+    work: float
+
+
+def _divide(pieces: list[_Piece], threads: Sequence[int]) -> list[list[_Piece]]:
+    """Halve along the longer side, so that each patch is nearly square and has few intervals."""
+    if len(threads) == 1:
+        return [pieces]
+    half, total = len(threads) // 2, sum(piece.work for piece in pieces)
+    due, sliver = total * sum(threads[:half]) / sum(threads), _SLIVER * total / len(threads)
+    axis = max((0, 1), key=lambda k: len({piece.pair[k] for piece in pieces}))
+    left, right = [], []
+    for piece in sorted(pieces, key=lambda piece: (piece.pair[axis], piece.pair)):
+        if piece.work <= due + sliver:
+            left.append(piece)
+        elif due <= sliver:
+            right.append(piece)
+        else:
+            cut = piece.start + (piece.stop - piece.start) * due / piece.work
+            left.append(piece._replace(stop=cut, work=due))
+            right.append(piece._replace(start=cut, work=piece.work - due))
+        due -= piece.work
+    return _divide(left, threads[:half]) + _divide(right, threads[half:])
 
 
 def deal(layout: Layout, threads: Sequence[int], whole_lists: bool) -> list[Share]:
@@ -40,22 +64,11 @@ def deal(layout: Layout, threads: Sequence[int], whole_lists: bool) -> list[Shar
         pair = max(key.row, key.column), min(key.row, key.column)
         keys[pair].append(key)
         work[pair] = work.get(pair, 0) + size.entries + LIST_COST * size.rows
-    per_thread = sum(work.values()) / sum(threads)
-    slot, done, due = 0, 0.0, threads[0] * per_thread
-    for pair in sorted(work, key=_z_order):
-        start = 0.0
-        while start < 1:
-            sliver, last = _SLIVER * threads[slot] * per_thread, slot + 1 == len(shares)
-            stop = 1.0 if last or done + work[pair] <= due + sliver else (due - done) / work[pair]
-            if stop == 1 or (stop - start) * work[pair] > sliver:
-                shares[slot].tiles.update(dict.fromkeys(keys[pair], (start, stop)))
-                shares[slot].held += pair
-                start = stop
-            if stop < 1:
-                slot += 1
-                due += threads[slot] * per_thread
-        done += work[pair]
-    for share in shares:
+    patches = _divide([_Piece(pair, 0, 1, size) for pair, size in work.items()], threads)
+    for share, patch in zip(shares, patches, strict=True):
+        for pair, start, stop, _ in patch:
+            share.tiles.update(dict.fromkeys(keys[pair], (start, stop)))
+            share.held += pair
         share.held = list(layout.used_intervals) if whole_lists else sorted(set(share.held))
     for interval in layout.used_intervals:
         holders = [share for share in shares if interval in share.held]

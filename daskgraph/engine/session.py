@@ -26,6 +26,7 @@ from daskgraph.progress import Progress
 from daskgraph.storage.store import Store
 
 _SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
+_MOST_SENDERS = 2  # of one interval's changes that every holder hears directly
 
 
 @dataclass
@@ -129,25 +130,36 @@ class Session:
     def exchange(
         self, program: Program, touched: Iterable[tuple[int, int]], superstep: int
     ) -> None:
-        """Send the changes of each ``(interval, slot)`` to the other holders of that interval."""
+        """Bring the changes of each ``(interval, slot)`` to all holders of that interval.
+
+        If many have changed an interval, its owner combines their changes and passes on one set.
+        With fewer intervals than processes, the owners would be a bottleneck.
+        """
         if len(self.shares) == 1:
             return
-        sent: dict[int, dict[int, int]] = defaultdict(dict)
+
+        def send(interval: int, slot: int) -> int:
+            job = Job(vertex_jobs.emit, (program.into,), 1, (interval,), name="send")
+            self.round.add(slot, job)
+            return self.round.close(slot)
+
+        def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
+            arguments = program, list(tasks), relay, superstep
+            job = Job(vertex_jobs.absorb, arguments, 1, (interval,), name="combine")
+            self.round.add(slot, job, list(tasks.values()))
+
+        senders: dict[int, list[int]] = defaultdict(list)
         for interval, slot in sorted(set(touched)):
-            self.round.add(
-                slot, Job(vertex_jobs.emit, (program.into,), 1, (interval,), name="send")
-            )
-            sent[interval][slot] = self.round.close(slot)
+            senders[interval].append(slot)
+        spread = len(self.layout.used_intervals) >= len(self.shares)
+        relays = {i: self.owner(i) for i in senders if spread and len(senders[i]) > _MOST_SENDERS}
+        sent = {i: {s: send(i, s) for s in senders[i] if s != relays.get(i)} for i in senders}
+        for interval, owner in relays.items():
+            receive(interval, owner, sent[interval], True)
+            sent[interval] = {owner: send(interval, owner)}
         for interval, tasks in sent.items():
             for share in self.holders(interval):
-                job = Job(
-                    vertex_jobs.absorb,
-                    (program, list(tasks), superstep),
-                    1,
-                    (interval,),
-                    name="combine",
-                )
-                self.round.add(share.slot, job, list(tasks.values()))
+                receive(interval, share.slot, tasks, False)
 
     def superstep(self, mode: str, frontier: int, edges: int, repeated: bool = False) -> int:
         """Open a row of the statistics. ``repeated`` work is done even while replaying."""

@@ -178,10 +178,13 @@ def emit(part: Part, name: str) -> Changes:
     return Changes(words, bits, values)
 
 
-def absorb(part: Part, program: Program, senders: list[int], superstep: int) -> None:
-    """Every holder applies the same changes in the same order, so all copies stay equal."""
+def absorb(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
+    """Every holder applies the same changes in the same order, so all copies stay equal.
+
+    A ``relay`` instead adds them to those that it is about to send.
+    """
     process = part.process
-    scope = process.scope(program, part.intervals, False)
+    scope = process.scope(program, part.intervals, sending=relay)
     for sender, changes in zip(senders, part.received, strict=True):
         if sender != process.share.slot:
             process.count(("exchanged", superstep), sum(array.nbytes for array in changes))
@@ -190,7 +193,7 @@ def absorb(part: Part, program: Program, senders: list[int], superstep: int) -> 
         arrays = [array.view() for array in changes]
         for array in arrays:
             array.flags.writeable = False  # some arrive so, and Numba would compile for each mix
-        kernels_of(program)("absorb", scope, *arrays)
+        kernels_of(program)("absorb", scope, *arrays, relay)
 
 
 def report(part: Part) -> dict[str, Any]:

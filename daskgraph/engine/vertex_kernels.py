@@ -148,14 +148,16 @@ def pack_changes(
 
 
 @template
-def absorb(scope: Scope, words: Array, bits: Array, values: Array) -> None:
+def absorb(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
     """Apply what ``pack_changes`` packed. A vertex that changed anywhere is pending everywhere."""
     count = 0
     for i in range(len(words)):
         remaining = bits[i]
         while remaining:
             v = 64 * i64(words[i]) + lowest_bit(remaining)
-            UPDATE(scope.into, v, values[u64(count)], False)
+            changed = UPDATE(scope.into, v, values[u64(count)], False)
+            if relay:  # in a union, it is some root that changes
+                mark(scope.changed, v if changed == UNCHANGED else changed, False)
             if TRAVERSES:
                 add(scope.pending, v, bucket_of(v, scope), False)
             count, remaining = count + 1, remaining & (remaining - u64(1))

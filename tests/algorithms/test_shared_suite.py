@@ -23,8 +23,9 @@ SETTINGS = {
     "paged": ({"intervals": 5}, {}, {}),
     "cluster": ({}, {}, {}),
     "cluster-five-intervals": ({"intervals": 5}, {"cache": "12kB"}, {}),
+    "cluster-relayed": ({"intervals": 3}, {}, {}),
 }
-_SLOW = {"cluster-five-intervals"}
+_SLOW = {"cluster-five-intervals", "cluster-relayed"}
 
 
 @pytest.mark.parametrize("name", CHECKS)
@@ -38,6 +39,8 @@ def test_algorithm(setting, directed, name, request, monkeypatch):
         request.getfixturevalue("small_parts")
     if setting.startswith("cluster"):
         opening = {**opening, "client": request.getfixturevalue("client")}
+    if setting == "cluster-relayed":  # two workers would otherwise hear each other directly
+        monkeypatch.setattr("daskgraph.engine.session._MOST_SENDERS", 1)
     if setting == "paged":  # no real budget is this tight for so small a graph
         split = Budget.split
         monkeypatch.setattr(

@@ -97,6 +97,18 @@ def test_misuse(action, words):
         )
 
 
+def test_signatures_that_are_compiled_at_once_keep_their_own_code(tmp_path):
+    (tmp_path / "twice.py").write_text("def twice(x):\n    return x + x\n")
+    code = "import sys, twice, daskgraph.jit as j; print(j.kernel(twice.twice)(eval(sys.argv[1])))"
+    assert python(code, "2") == "4\n"
+    (index,) = tmp_path.rglob("*.nbi")
+    first = index.read_bytes()
+    index.unlink()  # as another process finds it, that started at the same time
+    assert python(code, "0.25") == "0.5\n"
+    index.write_bytes(first)
+    assert python(code, "2") == "4\n"
+
+
 def test_a_second_process_compiles_nothing():
     code = """
 import daskgraph as dg
