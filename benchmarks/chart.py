@@ -19,12 +19,12 @@ def main(options: Namespace) -> None:
     figure = new_figure(1 + 0.4 * len(labels))
     axes = figure.subplots()
     for place, (system, (name, color)) in enumerate(_BARS.items()):
-        widths = [ratios.get((system, label), np.nan) for label in labels]
-        axes.bar_label(
-            axes.barh(np.arange(len(labels)) + 0.4 * place, widths, 0.38, label=name, color=color),
-            fmt="%.2f",
-            padding=2,
-        )
+        ends = np.array([ratios.get((system, label), np.nan) for label in labels])
+        places = np.arange(len(labels)) + 0.4 * place
+        bars = axes.barh(places, ends - 1, 0.38, left=1, label=name, color=color)
+        axes.bar_label(bars, [f"{end:.2f}" for end in ends], padding=2)
+    axes.set(xscale="log", xlim=(min(ratios.values()) / 2, 2 * axes.dataLim.x1))
+    axes.xaxis.set_major_formatter("{x:g}")
     axes.axvline(1, color="black", linewidth=1)
     axes.set_yticks(np.arange(len(labels)) + 0.2, labels)
     axes.set_xlabel("daskgraph's time over GAP's in memory; less is better")

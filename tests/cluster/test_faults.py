@@ -9,6 +9,8 @@ import daskgraph as dg
 from daskgraph.engine.cluster import Workers
 from tests.cluster.conftest import JOBS, check
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def impatient():

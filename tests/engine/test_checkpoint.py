@@ -63,6 +63,7 @@ def test_a_damaged_or_foreign_checkpoint_is_never_trusted():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_every_algorithm_survives_being_resumed_again_and_again(name, small_parts, monkeypatch):
     from daskgraph.engine import execute
