@@ -34,7 +34,7 @@ def main(options: Namespace) -> None:
     stores = {1: case.store(), 16: case.store("-16", intervals=16, order="none")}
     source = case.sources(1)[0]
     expected = [result.to_numpy() for result in _jobs(dg.open(stores[1]), source)]
-    for count in (1, 2, 4, 9, 16):
+    for count in (1, 2, 4, 9):
         with workers(count) as client, dask.config.set({"daskgraph.cluster.copy": True}):
             for intervals, store in stores.items():
                 with tempfile.TemporaryDirectory(dir=options.work) as folder, dg.open(store) as g:
