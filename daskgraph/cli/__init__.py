@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -18,6 +20,9 @@ def _notice(message: Warning | str, *_: object, **__: object) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     options = parser().parse_args(argv)
+    if argv is None:  # the process is ours, and a short run would spend a fifth of it collecting
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     try:
         from daskgraph.cli import commands
 
