@@ -47,6 +47,7 @@ def test_betweenness_of_a_grid():
     assert scores.top(1).iloc[0] == pytest.approx(90107.6985, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_path_counts_beyond_float64():
     side = 560
     assert math.comb(2 * side - 2, side - 1) > 10**308
