@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import hashlib
-import shutil
 from argparse import Namespace
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Any
 
@@ -42,25 +42,37 @@ def run(
         )
 
 
+def _check(path: Path, source: int) -> None:
+    """No peer holds this graph, so the answers are checked against each other."""
+    with dg.open(path) as graph:
+        labels, reached = dg.connected_components(graph), dg.bfs(graph, source).to_numpy() >= 0
+        if ((labels.to_numpy() == labels[source]) != reached).any():
+            raise SystemExit(f"BFS and components disagree on {path.name}")
+
+
 def main(options: Namespace) -> None:
-    scale, path, rows = (
-        int((options.graphs or ["kron26"])[0][4:]),
-        options.work / "billion.zarr",
-        [],
-    )
+    scale, rows = int((options.graphs or ["kron26"])[0][4:]), []
+    jobs = options.jobs or ["build", "bfs", "components", "pagerank"]
     for each in (scale - 4, scale):
-        _, edges, seconds, peak, _ = isolated(
-            build, partial(generate.kronecker, each), path, "2GB", {"directed": False}
-        )
-        rows.append(
-            [f"kron{each}", edges, "generate and build", seconds, 1e9 * seconds / edges, peak]
-        )
-        source = int(next(generate.kronecker(each))[0][0])
-        settings = {"memory": "2GB"} | ({} if each == scale else {"cache": "16MB"})
-        for job in ("bfs", "components", "pagerank"):
+        name, edges = f"kron{each}", partial(generate.kronecker, each)
+        path, figures = options.work / f"{name}-generated.zarr", []
+        if "build" in jobs or not path.exists():
+            _, _, seconds, peak, _ = isolated(build, edges, path, "2GB", {"directed": False})
+            figures.append(("generate and build", "", seconds, peak))
+        source = int(next(edges())[0][0])
+        for job, direct in product([job for job in jobs if job != "build"], (False, True)):
+            settings = {
+                "memory": "2GB",
+                "direct": direct,
+                "cache": None if each == scale else "16MB",
+            }
             seconds, peak, _ = isolated(
                 run, path, job, source, settings, 1 if job == "pagerank" else 2
             )
-            rows.append([f"kron{each}", edges, job, seconds, 1e9 * seconds / edges, peak])
-    table('memory="2GB"', ["graph", "edges", "job", "seconds", "ns an edge", "peak MB"], rows)
-    shutil.rmtree(path)
+            figures.append((job, "direct" if direct else "page cache", seconds, peak))
+        isolated(_check, path, source)
+        with dg.open(path) as graph:
+            count = graph.num_edges
+        rows += [[name, count, *job, s, 1e9 * s / count, peak] for *job, s, peak in figures]
+    header = ["graph", "edges", "job", "reads", "seconds", "ns an edge", "peak MB"]
+    table('memory="2GB"', header, rows)

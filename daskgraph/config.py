@@ -20,14 +20,23 @@ DEFAULTS: dict[str, Any] = {
     "build": {
         "block-pages": 256,  # 1 MiB: Zarr tools read it well, and placement stays fine-grained
         "degree-bins": True,
+        "whole-lists": True,
         "sort-entries": 1 << 22,  # larger buckets fall out of the processor's cache
     },
-    "reader": {"depth": None, "merge-gap": None, "static-share": 0.5, "resist-sweeps": True},
+    "reader": {
+        "depth": None,
+        "merge-gap": None,
+        "request-pages": 64,  # 256 KiB: larger requests gave no more throughput
+        "static-share": 0.5,
+        "resist-sweeps": True,
+    },
     "engine": {
         "task-edges": 100_000,  # about what Dask's threaded scheduler spends on a task
         "fuse-edges": 50_000,  # about what it spends on a round
         "mode": "auto",
         "heads": True,
+        "hierarchy": True,
+        "equal-work": True,
         "converge": True,
     },
     "cluster": {"patience": "30s", "copy": "auto", "copy-limit": None},

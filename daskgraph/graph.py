@@ -135,6 +135,7 @@ class Graph:
     def preload(self, edges: bool = True) -> None:
         """Read the index now instead of at first use, and as many edges as the cache holds."""
         self._host.edges.load_index()
+        self._ids.load()
         for key in self._layout.sizes if edges else ():
             self._host.edges.read_tile(key)
 

@@ -1,7 +1,14 @@
 from typing import Any
 
 def new_reader(
-    folder: int, direct: bool, use_uring: bool, depth: int, merge_gap: int, cache_pages: int, /
+    folder: int,
+    direct: bool,
+    use_uring: bool,
+    depth: int,
+    merge_gap: int,
+    request_pages: int,
+    cache_pages: int,
+    /,
 ) -> object: ...
 def add_column(
     reader: object,

@@ -83,6 +83,7 @@ class Edges:
             uring=self.uring,
             depth=depth,
             merge_gap=merge_gap,
+            request_pages=self._tuning["request-pages"],
             cache_pages=cache_pages,
         )
 

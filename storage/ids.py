@@ -46,9 +46,18 @@ class Ids:
         return np.asarray(names.to_numpy(zero_copy_only=False))
 
     def _chunk(self, number: int) -> Array:
-        latest = self._latest
+        latest, start = self._latest, number * CHUNK
         if latest[0] != number:
-            ids = self.slice(number * CHUNK, min(self._count, (number + 1) * CHUNK))
+            first, following = self._firsts.get(number), self._firsts.get(number + 1)
+            if (
+                self._text
+                or first is None
+                or following is None
+                or int(following) - int(first) > CHUNK
+            ):
+                ids = self.slice(start, min(self._count, start + CHUNK))
+            else:  # ids without gaps need not be read
+                ids = np.arange(first, following, dtype=self.dtype)
             self._latest = latest = number, ids
         return latest[1]
 
@@ -56,6 +65,11 @@ class Ids:
         if number not in self._firsts:
             self._firsts[number] = self.slice(number * CHUNK, number * CHUNK + 1)[0]
         return self._firsts[number]
+
+    def load(self) -> None:
+        """Learn where each chunk begins, so that a lookup reads only one."""
+        for number in range(-(-self._count // CHUNK)):
+            self._first(number)
 
     def of_ordinals(self, ordinals: Array) -> Array:
         ids = np.empty(len(ordinals), self.dtype)

@@ -9,6 +9,7 @@ from contextlib import contextmanager, suppress
 
 import numpy as np
 
+from daskgraph.config import DEFAULTS
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
@@ -62,13 +63,14 @@ class Reader:
         uring: bool = False,
         depth: int = 32,
         merge_gap: int = 0,
+        request_pages: int = DEFAULTS["reader"]["request-pages"],
         cache_pages: int = 0,
     ) -> None:
         self._location = location
         self._block_pages = block_pages
         try:
             self._native = _native.new_reader(
-                folder.descriptor, direct, uring, depth, merge_gap, cache_pages
+                folder.descriptor, direct, uring, depth, merge_gap, request_pages, cache_pages
             )
         except OSError as error:
             raise unreadable(location, "", error) from None

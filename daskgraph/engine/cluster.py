@@ -120,7 +120,7 @@ class Cluster:
 class Workers:
     """One attempt at a run, on the workers that are usable now."""
 
-    batches = 8
+    round_edges = 1 << 32
 
     def __init__(self, cluster: Cluster, avoided: Collection[str], one_worker: bool) -> None:
         self._cluster, self._watch = cluster, Watch(cluster.client)

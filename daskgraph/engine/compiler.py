@@ -12,8 +12,9 @@ from typing import Any
 
 from numba.core import errors
 
-from daskgraph.engine import edge_kernels, fused_kernels, list_kernels, vertex_kernels
+from daskgraph.engine import fused_kernels, list_kernels, pull_kernels, push_kernels, vertex_kernels
 from daskgraph.engine.combine import COMBINES
+from daskgraph.engine.templates import LANES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
 from daskgraph.machine import prefetch
@@ -34,7 +35,7 @@ _ROLES = {
 }
 _CLOCK = {"level": "now[0]", "step": "now[1]"}
 RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
-_MODULES = vertex_kernels, edge_kernels, fused_kernels, list_kernels
+_MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels
 _COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
 
 
@@ -133,10 +134,10 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
     if role == "PREFETCH":
         result = f"({''.join(f'prefetch(state[{place}], u), ' for place in program.gathered)}0)"
     if role == "VERTEX":
-        own = ("totals", *own)
+        own = ("sums", "place", *own)
         terms = ["r"] if program.totals == 1 else [f"r[{i}]" for i in range(program.totals)]
-        sums = "".join(f"totals[{i}] + {term}, " for i, term in enumerate(terms))
-        body = f"r = {result}; return {sums or 'totals'}"
+        sums = [f"sums[{i * LANES} + place] += {term}" for i, term in enumerate(terms)]
+        body = "; ".join([f"r = {result}", *sums])
     else:
         body = f"return {result}"
     namespace = {"__name__": __name__, "user": _jitted(function, done), "prefetch": prefetch}
@@ -152,13 +153,14 @@ class Kernels:
         self._bound: dict[str, Any] = {
             role: _adapter(role, program, self._users) for role in _ROLES
         }
-        self._bound["NO_TOTALS"] = (0.0,) * max(1, program.totals)
+        self._bound |= {"TOTALS": program.totals, "SUMS": max(1, program.totals) * LANES}
         self._bound |= dict.fromkeys(program.flags, True)
         if program.combine:
             combine = COMBINES[program.combine]
             self._bound |= {
                 "MERGE": combine.merge,
                 "UPDATE": combine.update,
+                "IDEMPOTENT": combine.idempotent,
                 "JOINS": program.combine == "union",
             }
         self._lock = threading.Lock()

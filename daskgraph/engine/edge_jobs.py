@@ -7,19 +7,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from daskgraph.engine.compiler import Program, kernels_of
-from daskgraph.engine.edge_kernels import LIST_COST, split_frontier
+from daskgraph.engine.edge_helpers import LIST_COST
 from daskgraph.engine.fused_kernels import Fusion, rows_of
 from daskgraph.engine.indicator import clear
 from daskgraph.engine.process import Process
+from daskgraph.engine.push_kernels import split_frontier
 from daskgraph.engine.rounds import Part
+from daskgraph.engine.templates import Scope
 from daskgraph.jit import Array
-from daskgraph.storage.cursor import BATCH
 from daskgraph.storage.edges import Edges
 from daskgraph.storage.layout import TileKey
 from daskgraph.storage.reader import counters
 from daskgraph.storage.tiles import START, STOP
 
 _BY_ROWS = 1 << 20  # a cost for each list that makes its edges count for nothing
+_SEEK_COST = 2000  # edges that take as long as fetching a page
 _LOG_ROWS = 1 << 16
 
 
@@ -64,47 +66,45 @@ def _cuts(
     start, stop = table[0, START:]
     if parts == 1:
         return np.array([start, stop])
+    cost = _BY_ROWS if by_rows else LIST_COST
     if kernel != "push":
         memo = "cuts", key, by_rows, parts
         if memo not in process.notes:
-            cost, shares = _BY_ROWS if by_rows else LIST_COST, np.linspace(0, 1, parts + 1).tolist()
+            shares = np.linspace(0, 1, parts + 1).tolist()
             process.notes[memo] = _cut(process.edges, key, start, stop, cost, shares)
         return np.asarray(process.notes[memo])
     cuts = np.full(parts + 1, stop)
     cuts[0] = start
-    split_frontier(table, process.frontier, cuts)
+    seek_cost = 0 if process.edges.all_cached([key]) else _SEEK_COST
+    split_frontier(table, process.frontier, cost, seek_cost, cuts)
     starts = process.edges.starts(key)
     return np.asarray(starts[np.searchsorted(starts, cuts)])
 
 
-def map_edges(part: Part, program: Program, kernel: str, heads: bool, superstep: int) -> None:
+def map_edges(
+    part: Part, program: Program, kernel: str, heads: bool, equal: bool, superstep: int
+) -> None:
     """One part of a push, pull, sweep or sample: a run of the tile's active blocks."""
     process, key = part.process, part.job.tile
     assert key is not None
 
-    def prepare() -> tuple[Array, Array]:
-        worthwhile = kernel != "sweep" and not (
-            kernel == "push" and process.edges.all_cached([key])
-        )
+    def prepare() -> tuple[Array, Scope, int]:
+        """A table for each part, and what the parts have in common."""
+        edges, parts = process.edges, part.job.parts
+        worthwhile = kernel != "sweep" and not (kernel == "push" and edges.all_cached([key]))
         table = _table(process, [key], program, kernel == "sample" or (heads and worthwhile))
-        by_rows = kernel == "sample" or "FIRST" in program.flags
-        return table, _cuts(process, key, table, kernel, by_rows, part.job.parts)
+        by_rows = not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in program.flags)
+        cuts = _cuts(process, key, table, kernel, by_rows, parts)
+        tables = table.repeat(parts, axis=0)
+        tables[:, START], tables[:, STOP] = cuts[:-1], cuts[1:]
+        sweep = edges.sweep(key.side, program.uses("EDGE", "weight")) if kernel == "sweep" else 0
+        return tables, process.scope(program, part.intervals), sweep
 
-    table, cuts = process.once(part.job.serial, prepare)
-    if cuts[part.number] < cuts[part.number + 1]:
-        table = table.copy()
-        table[0, START], table[0, STOP] = cuts[part.number : part.number + 2]
-        scope = process.scope(program, part.intervals)
-        sweep = (
-            process.edges.sweep(key.side, program.uses("EDGE", "weight"))
-            if kernel == "sweep"
-            else 0
-        )
+    tables, scope, sweep = process.once(part.job.serial, prepare)
+    table = tables[part.number : part.number + 1]
+    if table[0, START] < table[0, STOP]:
         with process.lane(superstep, sweep) as lane:
-            volume = kernels_of(program)(
-                kernel, table, lane, scope, process.now, np.empty(BATCH, np.uint32)
-            )
-            process.count("volume", volume)
+            process.count("volume", kernels_of(program)(kernel, table, lane, scope, process.now))
 
 
 def fuse(

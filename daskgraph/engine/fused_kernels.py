@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from daskgraph.engine.edge_kernels import push_lists
 from daskgraph.engine.indicator import (
     EMPTY,
     Indicator,
@@ -18,6 +17,7 @@ from daskgraph.engine.indicator import (
     register,
     word_range,
 )
+from daskgraph.engine.push_kernels import push_lists
 from daskgraph.engine.templates import VISIT, Now, Scope, helper, template
 from daskgraph.engine.vertex_kernels import bucket_of, take_word
 from daskgraph.jit import Array, i64, inline, kernel, u64

@@ -25,12 +25,13 @@ class Indicator(NamedTuple):
     words: Array  # at most the least bucket among 64 vertices
     groups: Array  # the least of 32 words
     chunks: Array  # the least of 32 groups
+    skips: bool  # else every word is looked at, as in a flat bitmap
 
     @classmethod
-    def allocate(cls, vertices: int) -> Indicator:
+    def allocate(cls, vertices: int, skips: bool) -> Indicator:
         chunks = vertices // CHUNK_VERTICES + 1
-        levels = (np.full(chunks * size, EMPTY, np.int32) for size in (FAN * FAN, FAN, 1))
-        return cls(np.zeros(chunks * FAN * FAN, np.uint64), *levels)
+        words, groups, tops = (np.full(chunks * n, EMPTY, np.int32) for n in (FAN * FAN, FAN, 1))
+        return cls(np.zeros(len(words), np.uint64), words, groups, tops, skips)
 
     def rebuild(self) -> None:
         """Work out the upper levels from the words."""
@@ -79,9 +80,9 @@ def word_range(low: int, high: int) -> tuple[int, int]:
 def next_word(indicator: Indicator, word: int, end: int, level: int) -> int:
     """The first word from ``word`` on with a bucket of at most ``level``, or ``end``."""
     while word < end:
-        if indicator.chunks[u64(word) // u64(FAN * FAN)] > level:
+        if indicator.skips and indicator.chunks[u64(word) // u64(FAN * FAN)] > level:
             word = (word | (FAN * FAN - 1)) + 1
-        elif indicator.groups[u64(word) // u64(FAN)] > level:
+        elif indicator.skips and indicator.groups[u64(word) // u64(FAN)] > level:
             word = (word | (FAN - 1)) + 1
         else:
             stop = min(end, (word | (FAN - 1)) + 1)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.engine.compiler import Program, kernels_of
-from daskgraph.engine.edge_kernels import LIST_COST
+from daskgraph.engine.edge_helpers import LIST_COST
 from daskgraph.engine.list_kernels import Corner, Panel, fill_panel
 from daskgraph.engine.process import Process
 from daskgraph.engine.rounds import Part

@@ -20,7 +20,9 @@ def _spread(session: Session, program: Program, job: Job, superstep: int) -> Non
     for share in session.shares:
         most = 1 if share.threads == 1 else share.threads * _PARTS_A_THREAD
         parts = max(1, min(most, session.layout.entries // _LEAST_ENTRIES))
-        session.round.add(share.slot, Job(job.function, job.arguments, parts, name=job.name))
+        session.round.add(
+            share.slot, Job(job.function, job.arguments, parts, name=job.name, apart=True)
+        )
     session.exchange(
         program, [(i, share.slot) for share in session.shares for i in share.held], superstep
     )
@@ -89,7 +91,10 @@ def pick(session: Session, sides: Sides, vertices: Array, fractions: Array) -> A
     session.stage(list_jobs.stage_lists, [(sides, span) for span in spans])
     order = np.argsort(vertices)
     askers, fractions = vertices[order], fractions[order]
-    superstep, jobs = session.superstep("lists", len(askers), 0, repeated=True), Round(slots)
+    superstep, jobs = (
+        session.superstep("lists", len(askers), 0, repeated=True),
+        Round(session.site.threads),
+    )
     for slot, span in enumerate(spans):
         mine = slice(*np.searchsorted(askers, span))
         jobs.add(

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from daskgraph.config import setting
 from daskgraph.engine.combine import COMBINES, identity
 from daskgraph.engine.compiler import Program
 from daskgraph.engine.host import Host, Kept
@@ -79,7 +80,8 @@ class Process:
         except BaseException:
             self._release()
             raise
-        self.pending, self.frontier = (Indicator.allocate(layout.vertices) for _ in range(2))
+        skips = bool(setting("engine.hierarchy"))
+        self.pending, self.frontier = (Indicator.allocate(layout.vertices, skips) for _ in range(2))
         self.changed = np.zeros_like(self.pending.bits) if share.slots > 1 else _NO_BITS
         self.constants: dict[str, Any] = {}
         self.scalars: dict[str, Any] = {"level": -EMPTY, "step": 0}  # and the totals

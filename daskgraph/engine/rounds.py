@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 from dask.task_spec import Task, TaskRef
 
+from daskgraph.engine.crew import Crew
 from daskgraph.engine.process import Process
 from daskgraph.storage.layout import TileKey
 
 Key = tuple[str, int]
 Layer = dict[Key, Any]
-_MOST_LINKS = 64  # between the parts of two jobs; beyond this, one task joins them
+_MOST_LINKS = 64  # between the tasks of two crews; beyond this, one task joins them
 _serials = itertools.count()
 
 RESIDENTS: dict[str, Any] = {}  # what lives in this process for a client, by the name it was given
@@ -47,6 +48,7 @@ class Job:
     intervals: tuple[int, ...] | None = None  # whose state it touches
     tile: TileKey | None = None
     name: str | None = None
+    apart: bool = False  # it may take long, so it starts tasks of its own
     serial: int = field(default_factory=lambda: next(_serials))
 
 
@@ -66,7 +68,7 @@ class _Call:
     """The body of a task. Being one object, it keeps Dask from looking into the arguments."""
 
     address: Address
-    parts: list[tuple[Job, int]]
+    jobs: list[Job]  # which it shares with the other tasks of its crew
     receives: int
     serial: int = field(default_factory=lambda: next(_serials))
 
@@ -77,64 +79,80 @@ class _Call:
                 raise Lost
             process.started.add(self.serial)
         result = None
-        try:
-            for job, number in self.parts:
+
+        def do(place: int, number: int) -> None:
+            nonlocal result
+            job = self.jobs[place]
+            try:
                 if job.intervals is not None:
                     process.hold(job.intervals, job.tile)
-                result = job.function(
-                    Part(process, job, number, inputs[: self.receives]), *job.arguments
-                )
-        finally:
-            if process.halt[0]:
-                raise Lost
+                part = Part(process, job, number, inputs[: self.receives])
+                result = job.function(part, *job.arguments)
+            finally:
+                if process.halt[0]:
+                    raise Lost
+
+        if self.jobs:
+            sizes = [job.parts for job in self.jobs]
+            process.once(("crew", self.jobs[0].serial), lambda: Crew(sizes)).work(do)
         return result
 
 
 class _Node(NamedTuple):
     slot: int
-    parts: list[tuple[Job, int]]
+    jobs: list[Job]
     inputs: list[int]  # the tasks whose results it receives
     after: list[int]
 
 
 class Round:
-    """Gathers jobs into tasks. Consecutive jobs of one part share a task."""
+    """Gathers jobs into tasks. Consecutive jobs share a crew of at most one task a thread."""
 
-    def __init__(self, slots: int) -> None:
+    def __init__(self, threads: Sequence[int]) -> None:
+        self._threads = threads
         self._nodes: list[_Node] = []
-        self._open = [_Node(slot, [], [], []) for slot in range(slots)]
+        self._open = [_Node(slot, [], [], []) for slot in range(len(threads))]
+        self._widths = [1] * len(threads)  # the tasks in each open crew
 
     def is_empty(self) -> bool:
-        return not self._nodes and not any(node.parts for node in self._open)
+        return not self._nodes and not any(node.jobs for node in self._open)
 
-    def close(self, slot: int) -> int:
-        """End a process's open task, and return its number. Its result is that of its last job."""
-        self._nodes.append(self._open[slot])
-        self._open[slot] = _Node(slot, [], [], [len(self._nodes) - 1])
-        return len(self._nodes) - 1
+    def _close(self, slot: int) -> None:
+        node, width = self._open[slot], self._widths[slot]
+        if min(width, len(node.after)) > 1 and width * len(node.after) > _MOST_LINKS:
+            self._nodes.append(_Node(slot, [], [], node.after))
+            node = node._replace(after=[len(self._nodes) - 1])
+        first = len(self._nodes)
+        self._nodes += [node] * width
+        self._open[slot] = _Node(slot, [], [], list(range(first, first + width)))
+        self._widths[slot] = 1
 
     def add(self, slot: int, job: Job, inputs: Sequence[int] = ()) -> None:
-        """``inputs`` are tasks, of any process, whose results a job of one part receives."""
-        node = self._open[slot]
-        crowded = job.parts > 1 and len(node.after) * job.parts > _MOST_LINKS
-        if crowded or (node.parts and (inputs or job.parts > 1)):
-            self.close(slot)
-            node = self._open[slot]
-        if job.parts == 1:
-            node.parts.append((job, 0))
-            node.inputs.extend(inputs)
-        else:
-            first = len(self._nodes)
-            self._nodes += [_Node(slot, [(job, k)], [], node.after) for k in range(job.parts)]
-            self._open[slot] = _Node(slot, [], [], list(range(first, len(self._nodes))))
+        """``inputs`` are tasks, of any process, whose results the job receives."""
+        width = min(job.parts, self._threads[slot])
+        alone = self._widths[slot] == 1
+        if self._open[slot].jobs and (inputs or (width > 1 if alone else job.apart)):
+            self._close(slot)
+        self._open[slot].jobs.append(job)
+        self._open[slot].inputs.extend(inputs)
+        self._widths[slot] = max(width, self._widths[slot])
+
+    def ask(self, slot: int, job: Job) -> int:
+        """Add a job of one part, and return the number of the task that has its result."""
+        if self._widths[slot] > 1:
+            self._close(slot)
+        self.add(slot, job)
+        self._close(slot)
+        return len(self._nodes) - 1
 
     def graph(self, addresses: Sequence[Address], label: str) -> tuple[list[Layer], list[Key]]:
         """The tasks of each process, and the key of each task. No key is ever used again."""
         layers: list[Layer] = [{} for _ in addresses]
         keys: list[Key] = []
-        for slot, parts, inputs, after in self._nodes:
-            call = _Call(addresses[slot], parts, len(inputs))
-            name = next((job.name for job, _ in parts if job.name), "report")
+        for slot, jobs, inputs, after in self._nodes:
+            call = _Call(addresses[slot], jobs, len(inputs))
+            named = sorted((job for job in jobs if job.name), key=lambda job: not job.tile)
+            name = named[0].name if named else "report"  # work on edges is what takes the time
             keys.append(key := (f"{label}_{name}-{addresses[0].token}", call.serial))
             layers[slot][key] = Task(key, call, *(TaskRef(keys[n]) for n in (*inputs, *after)))
         return layers, keys

@@ -26,6 +26,8 @@ from daskgraph.progress import Progress
 from daskgraph.storage.store import Store
 
 _SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
+_MOST_QUEUED = 8  # supersteps in one round
+_PART_CHUNKS, _PARTS_A_THREAD = 4, 4  # spare parts even out the work on vertices
 _MOST_SENDERS = 2  # of one interval's changes that every holder hears directly
 
 
@@ -61,12 +63,12 @@ class Session:
         self.started: list[Started] = []
         self.cached: dict[str, int] = {}  # pages, over all processes
         self.everywhere = all(len(s.held) == len(self.layout.used_intervals) for s in self.shares)
-        self.round = Round(len(self.shares))
+        self.round = Round(self.site.threads)
         self._staged: set[object] = set()
         self._reads: list[Any] = []
         self._replaying = False
         self._copies: dict[int, list[int]] = defaultdict(list)  # the slots with each snapshot file
-        self._queued = 0  # supersteps
+        self._queued: list[int] = []  # the edges of each superstep
         self._interval = parse_timedelta(setting("snapshot-every"))
         self._due = time.monotonic() + self._interval
         self._wrote = False
@@ -113,7 +115,10 @@ class Session:
         for share in self.shares:
             for interval in share.held:
                 low, high = self.layout.span(interval)
-                parts = max(1, min(share.threads, (high - low) // CHUNK_VERTICES)) if split else 1
+                chunks, parts = (high - low) // CHUNK_VERTICES, 1
+                if split and share.threads > 1:
+                    each = min(_PARTS_A_THREAD, chunks // (_PART_CHUNKS * share.threads))
+                    parts = max(1, min(share.threads, chunks), share.threads * each)
                 self.round.add(share.slot, Job(function, arguments, parts, (interval,), name=name))
 
     def agree(
@@ -122,8 +127,7 @@ class Session:
         """Work out a number from all intervals on every process."""
         offers = []
         for share in self.shares if not self.everywhere else ():
-            self.round.add(share.slot, offer(share))
-            offers.append(self.round.close(share.slot))
+            offers.append(self.round.ask(share.slot, offer(share)))
         for share in self.shares:
             self.round.add(share.slot, Job(settle, (*arguments, self.everywhere)), offers)
 
@@ -140,8 +144,7 @@ class Session:
 
         def send(interval: int, slot: int) -> int:
             job = Job(vertex_jobs.emit, (program.into,), 1, (interval,), name="send")
-            self.round.add(slot, job)
-            return self.round.close(slot)
+            return self.round.ask(slot, job)
 
         def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
             arguments = program, list(tasks), relay, superstep
@@ -163,7 +166,7 @@ class Session:
 
     def superstep(self, mode: str, frontier: int, edges: int, repeated: bool = False) -> int:
         """Open a row of the statistics. ``repeated`` work is done even while replaying."""
-        self._queued += 1
+        self._queued.append(edges)
         if self._replaying and not repeated:
             return -1
         self.call.progress.phase = (
@@ -174,11 +177,8 @@ class Session:
     def send(self, jobs: Round | None = None) -> Reply:
         """Run the queued jobs, or some others that do not depend on them."""
         if jobs is None:
-            jobs, self.round, self._queued = self.round, Round(len(self.shares)), 0
-        last = []
-        for share in self.shares:
-            jobs.add(share.slot, Job(vertex_jobs.report))
-            last.append(jobs.close(share.slot))
+            jobs, self.round, self._queued = self.round, Round(self.site.threads), []
+        last = [jobs.ask(share.slot, Job(vertex_jobs.report)) for share in self.shares]
         layers, keys = jobs.graph([started.address for started in self.started], self.call.label)
         stats = self.call.stats
         stats.rounds += 1
@@ -203,8 +203,7 @@ class Session:
             return None
         reply = self.send()
         self._reads.append(extract(reply))
-        wanted = self.properties and not last and (self.call.checkpoint or len(self.shares) > 1)
-        if wanted and time.monotonic() >= self._due:
+        if not last and self._snapshot_is_due():
             self._snapshot(reply.scalars)
         return self._reads[-1]
 
@@ -217,7 +216,8 @@ class Session:
 
     def pause(self) -> None:
         """A place between supersteps, where the queue is sent if it is long enough."""
-        if self._queued >= self.site.batches:
+        full = len(self._queued) >= _MOST_QUEUED or sum(self._queued) >= self.site.round_edges
+        if full or (self._queued and self._snapshot_is_due()):
             self.read(lambda reply: None)
         else:
             self.remember(None)
@@ -225,11 +225,15 @@ class Session:
     def _replay(self) -> Any:
         journal = self.call.journal
         self._reads.append(journal.reads[len(self._reads)])
-        self.round, self._queued = Round(len(self.shares)), 0
+        self.round, self._queued = Round(self.site.threads), []
         if len(self._reads) == len(journal.reads):
             self._replaying = False
             self._restore(journal)
         return self._reads[-1]
+
+    def _snapshot_is_due(self) -> bool:
+        wanted = self.properties and (self.call.checkpoint or len(self.shares) > 1)
+        return bool(wanted) and time.monotonic() >= self._due
 
     def _snapshot(self, scalars: dict[str, Any]) -> None:
         call, began, name = self.call, time.monotonic(), uuid.uuid4().hex
@@ -253,10 +257,9 @@ class Session:
         for interval, slots in self._copies.items():
             lacking = [share.slot for share in self.holders(interval) if share.slot not in slots]
             if lacking:
-                self.round.add(
+                copy = self.round.ask(
                     slots[0], Job(snapshots.send, (journal.snapshot, interval), name="restore")
                 )
-                copy = self.round.close(slots[0])
             for share in self.holders(interval):
                 job = Job(
                     snapshots.restore,
@@ -273,7 +276,7 @@ class Session:
         """A finished run leaves no checkpoint behind, on any machine."""
         if self.started and self.call.checkpoint and self.call.journal.snapshot:
             self.call.journal = Journal()
-            jobs = Round(len(self.shares))
+            jobs = Round(self.site.threads)
             for share in self.shares:
                 jobs.add(share.slot, Job(snapshots.remove_folder))
             self.send(jobs)

@@ -41,7 +41,7 @@ class Site(Protocol):
     """The processes of one attempt at a run."""
 
     threads: list[int]  # of each process
-    batches: int  # supersteps that are worth sending in one round
+    round_edges: int  # supersteps with fewer wait for others to share a round with
 
     def start(self, shares: Sequence[Share], order: Order) -> list[Started]: ...
 
@@ -76,7 +76,7 @@ def start_process(
 
 
 class Threads:
-    batches = 1
+    round_edges = 1 << 24
 
     def __init__(self, host: Host, store: Store) -> None:
         self._host, self._store = host, store

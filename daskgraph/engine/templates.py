@@ -19,19 +19,22 @@ WHERE: Any = None  # (v) -> whether it takes messages
 START: Any = None  # (v) -> whether it is in the first frontier
 BUCKET: Any = None  # (v) -> its bucket
 VISIT: Any = None  # (v) -> anything; it runs as v joins a frontier
-VERTEX: Any = None  # (totals, v) -> totals
+VERTEX: Any = None  # (sums, place, v) -> nothing; adds what it returns to the partial sums
 LIST: Any = None  # (v, neighbors, scratch) -> message
 TRIANGLE: Any = None  # (u, v, w, arcs) -> message
 PREFETCH: Any = None  # (u) -> nothing; starts loading the properties that EDGE takes
 
 MERGE: Any = None  # those of the target's combine
 UPDATE: Any = None
-NO_TOTALS: Any = None
+TOTALS = 0  # the numbers that VERTEX returns
+SUMS = 0  # room for LANES partial sums of each
 JOINS = False  # the combine is a union, which cannot be merged before it is applied
+IDEMPOTENT = False  # a message that is no better than the value changes nothing
 FIRST = False  # a vertex needs only one message
 TRAVERSES = False  # changed vertices become pending
 EVERYONE = False  # the frontier is all vertices
 
+LANES = 256
 Now = tuple[int, int]  # the level, and the number of supersteps before this one
 
 

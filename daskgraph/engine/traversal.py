@@ -9,14 +9,14 @@ from daskgraph.config import one_of, setting
 from daskgraph.engine import edge_jobs, vertex_jobs
 from daskgraph.engine.compiler import Program
 from daskgraph.engine.cost import Outlook, should_pull
-from daskgraph.engine.edge_kernels import LIST_COST
+from daskgraph.engine.edge_helpers import LIST_COST
 from daskgraph.engine.placement import Share
 from daskgraph.engine.rounds import Job
 from daskgraph.engine.session import Reply, Session
 from daskgraph.storage.layout import Layout, TileKey
 
-_PARTS_A_THREAD = 4  # evens out what the prediction of work misses
-_SPARE_TASKS = 8  # times the least work, in each of those parts
+_PARTS_A_THREAD = 8  # evens out what the prediction of work misses
+_SPARE_TASKS = 12  # times the least work, in each of those parts
 _PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
 _LOCAL_EDGES = 1 << 20  # the largest superstep of a local convergence
 
@@ -39,14 +39,15 @@ class Work(NamedTuple):
 
 def _parts(share: Share, tasks: float) -> int:
     """How to divide work that is worth so many tasks. Spare parts must be worth more."""
-    if share.threads == 1 or share.slots > 1 or tasks < 2 * _SPARE_TASKS * share.threads:
+    if share.threads == 1 or tasks < 2 * _SPARE_TASKS * share.threads:
         return max(1, min(share.threads, int(tasks)))
     return share.threads * min(_PARTS_A_THREAD, int(tasks / _SPARE_TASKS / share.threads))
 
 
 def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
     """Tiles go row by row, back and forth, so that each has an interval of the one before."""
-    touched, least, heads = [], setting("engine.task-edges"), setting("engine.heads")
+    touched, least = [], setting("engine.task-edges")
+    choices = setting("engine.heads"), setting("engine.equal-work")
     for key, kernel, edges in sorted(
         work, key=lambda w: (w.key.row, w.key.column * (-1) ** w.key.row)
     ):
@@ -57,11 +58,12 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
                 intervals = tuple({key.row, key.column})
                 job = Job(
                     edge_jobs.map_edges,
-                    (program, kernel, heads, superstep),
+                    (program, kernel, *choices, superstep),
                     parts,
                     intervals,
                     key,
                     kernel,
+                    apart=parts > share.threads,
                 )
                 session.round.add(share.slot, job)
                 touched.append((key.column if kernel == "push" else key.row, share.slot))
@@ -133,10 +135,8 @@ class Traversal:
             if mode == "pull" or (
                 mode == "auto" and should_pull(outlook, count, volume, pushed, pulled)
             ):
-                work += [
-                    Work(k, "pull", layout.sizes[k].rows + share * layout.sizes[k].entries)
-                    for k in pulled
-                ]
+                sizes = [(key, layout.sizes[key]) for key in pulled]
+                work += [Work(k, "pull", LIST_COST * s.rows + share * s.entries) for k, s in sizes]
             else:
                 entries = sum(layout.sizes[key].entries for key in pushed)
                 cost = (volume + LIST_COST * count) / entries
@@ -172,7 +172,15 @@ class Traversal:
                     arguments = self._program, some, limits, setting("engine.heads"), True
                     session.round.add(
                         share.slot,
-                        Job(edge_jobs.fuse, arguments, 1, (interval,), some[0], "converge"),
+                        Job(
+                            edge_jobs.fuse,
+                            arguments,
+                            1,
+                            (interval,),
+                            some[0],
+                            "converge",
+                            apart=True,
+                        ),
                     )
                     touched.append((interval, share.slot))
         session.exchange(self._program, touched, superstep)
@@ -190,7 +198,15 @@ class Traversal:
                 False,
             )
             session.round.add(
-                0, Job(edge_jobs.fuse, arguments, 1, tuple(session.shares[0].held), name="fused")
+                0,
+                Job(
+                    edge_jobs.fuse,
+                    arguments,
+                    1,
+                    tuple(session.shares[0].held),
+                    name="fused",
+                    apart=True,
+                ),
             )
         session.agree(lambda _: Job(vertex_jobs.lowest_pending), vertex_jobs.choose_level, rising)
         choice = self._program, self._sides, self._last_level, self._converging

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from daskgraph.engine.combine import UNCHANGED
 from daskgraph.engine.indicator import (
     CHUNK_VERTICES,
@@ -19,8 +21,10 @@ from daskgraph.engine.indicator import (
 )
 from daskgraph.engine.templates import (
     BUCKET,
-    NO_TOTALS,
+    LANES,
     START,
+    SUMS,
+    TOTALS,
     TRAVERSES,
     UPDATE,
     VERTEX,
@@ -31,19 +35,28 @@ from daskgraph.engine.templates import (
     template,
 )
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.machine import lowest_bit
+from daskgraph.machine import local_array, lowest_bit
 
 
 @template
 def map_vertices(state: Any, low: int, high: int, now: Now, totals: Array) -> None:
-    """Totals are kept by chunk, so that they round alike however the work is split."""
+    """Totals are kept by chunk, so that they round alike however the work is split.
+
+    Within a chunk they are added in lanes, so that the loop can use vectors of any width.
+    """
+    sums = local_array(SUMS, np.float64)
     while low < high:
-        chunk, sums = low // CHUNK_VERTICES, NO_TOTALS
+        chunk = low // CHUNK_VERTICES
         stop = min(high, (chunk + 1) * CHUNK_VERTICES)
-        for v in range(u32(low), u32(stop)):
-            sums = VERTEX(sums, u32(v), now, state)
-        for i in range(len(sums)):
-            totals[chunk, i] = sums[i]
+        for place in range(SUMS):
+            sums[place] = 0
+        for first in range(low, stop, LANES):
+            for place in range(min(LANES, stop - first)):
+                VERTEX(sums, place, u32(first + place), now, state)
+        for i in range(TOTALS):
+            totals[chunk, i] = 0
+            for place in range(LANES):
+                totals[chunk, i] += sums[i * LANES + place]
         low = stop
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daskgraph.config import setting
 from daskgraph.jit import Array, kernel, u32, u64
 from daskgraph.storage.build.buckets import Buckets, Workspace
 from daskgraph.storage.build.writer import (
@@ -120,6 +121,7 @@ class SideWriter:
     def __init__(self, store: StoreWriter, side: str, duplicates: str) -> None:
         self._store, self._layout, self._side = store, store.layout, side
         self._rule = DUPLICATES.index(duplicates)
+        self._whole_lists = setting("build.whole-lists")
         self.loops = 0
         self.min_weight, self.weight_sum = np.inf, 0.0
 
@@ -165,7 +167,7 @@ class SideWriter:
                 rows[:count].copy(),
                 (ends - starts).astype(np.uint32),
                 heads.reshape(-1),
-                packed_pages(neighbors, ends)
+                packed_pages(neighbors, ends if self._whole_lists else ends[-1:])
                 if layout.codec == "packed"
                 else plain_pages(neighbors),
                 weights[part].astype(layout.weight_type),

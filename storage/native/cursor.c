@@ -5,10 +5,7 @@
 
 #include "native.h"
 
-enum {
-    REQUEST_PAGES = 64, /* 256 KiB: larger requests gave no more throughput */
-    BACKLOG = 4,        /* times the depth: requests that have come may wait behind a slow one */
-};
+enum { BACKLOG = 4 }; /* times the depth: requests that have come may wait behind a slow one */
 
 struct Cursor {
     Window window;
@@ -76,7 +73,7 @@ static int64_t next_missing(Cursor *cursor) {
 static void read_ahead(Cursor *cursor) {
     Reader *reader = cursor->reader;
     int64_t page;
-    int64_t largest = min(REQUEST_PAGES, cursor->buffer_pages / 2);
+    int64_t largest = min(reader->request_pages, cursor->buffer_pages / 2);
     int64_t last = min(cursor->newest + reader->depth - in_flight(cursor),
                        cursor->oldest + BACKLOG * reader->depth);
     while (cursor->newest < last && cursor->free_count >= largest &&

@@ -43,19 +43,21 @@ static void reader_free(OwnedReader *owned) {
 static void drop_reader(PyObject *capsule) { reader_free(PyCapsule_GetPointer(capsule, "reader")); }
 
 static PyObject *new_reader(PyObject *Py_UNUSED(self), PyObject *args) {
-    int folder, direct, use_uring, depth, merge_gap;
+    int folder, direct, use_uring, depth, merge_gap, request_pages;
     long long cache_pages;
-    if (!PyArg_ParseTuple(args, "ippiiL", &folder, &direct, &use_uring, &depth, &merge_gap,
-                          &cache_pages))
+    if (!PyArg_ParseTuple(args, "ippiiiL", &folder, &direct, &use_uring, &depth, &merge_gap,
+                          &request_pages, &cache_pages))
         return NULL;
-    if (depth < 1 || merge_gap < 0 || cache_pages < 0 || cache_pages >= INT32_MAX)
-        return PyErr_Format(PyExc_ValueError, "the queue depth, gap or cache size is out of range");
+    if (depth < 1 || merge_gap < 0 || request_pages < 1 || cache_pages < 0 ||
+        cache_pages >= INT32_MAX)
+        return PyErr_Format(PyExc_ValueError,
+                            "the queue depth, gap, request size or cache size is out of range");
     OwnedReader *owned = calloc(1, sizeof *owned);
     if (!owned) return PyErr_NoMemory();
     owned->owner = getpid();
     Reader *reader = &owned->reader;
-    *reader = (Reader){-1, direct, use_uring, depth, merge_gap, cache_new(cache_pages),
-                       pool_new(reader), NULL};
+    *reader = (Reader){-1, direct, use_uring, depth, merge_gap, request_pages,
+                       cache_new(cache_pages), pool_new(reader), NULL};
     PyObject *capsule = NULL;
     if (!reader->cache || !reader->pool) PyErr_NoMemory();
     else if ((reader->folder = fcntl(folder, F_DUPFD_CLOEXEC, 0)) < 0)

@@ -99,7 +99,7 @@ typedef struct Request {
 struct Reader {
     int folder;
     bool direct, use_uring;
-    int depth, merge_gap;
+    int depth, merge_gap, request_pages;
     Cache *cache;
     Pool *pool;
     Column *columns;

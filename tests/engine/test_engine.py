@@ -48,7 +48,7 @@ def test_supersteps_are_dask_graphs_and_are_counted(large):
     with Callback(start=lambda graph: graphs.append(list(graph))):
         stats = dg.pagerank(large, iterations=3).stats
     assert (stats.rounds, stats.tasks, stats.supersteps) == (len(graphs), sum(map(len, graphs)), 3)
-    assert sum(name.startswith("pagerank_sweep-") for name, _ in graphs[1]) >= min(
+    assert sum(name.startswith("pagerank_sweep-") for name, _ in graphs[-1]) >= min(
         2, os.cpu_count()
     )
 
