@@ -154,7 +154,7 @@ class Kernels:
             role: _adapter(role, program, self._users) for role in _ROLES
         }
         self._bound |= {"TOTALS": program.totals, "SUMS": max(1, program.totals) * LANES}
-        self._bound |= dict.fromkeys(program.flags, True)
+        self._bound |= dict.fromkeys(program.flags, True) | {"ALIKE": not program.uses("EDGE", "v")}
         if program.combine:
             combine = COMBINES[program.combine]
             self._bound |= {

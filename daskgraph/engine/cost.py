@@ -13,7 +13,7 @@ from daskgraph.storage.device import Device
 from daskgraph.storage.layout import PAGE, Layout, TileKey
 
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
-_PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 2.5e-9, 15e-9, 1.2e-9, 1e-9
+_PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 3.3e-9, 15e-9, 1.2e-9, 1e-9
 _UNPACK_PAGE = 3e-6
 _SPREAD = 3  # the share of pages that a pull touches, over the share of entries that it looks at
 _FIRST_SHARE = 0.06  # of its entries that a pull looks at when one message is enough

@@ -24,7 +24,7 @@ from daskgraph.storage.cursor import BASE, Lane, plan
 from daskgraph.storage.tiles import Tile, rows_in_range, vertex_of
 
 LIST_COST = 8  # starting on a list takes about as long as this many of its edges
-_LISTS_AHEAD = 8
+_LISTS_AHEAD = 24
 
 
 @inline

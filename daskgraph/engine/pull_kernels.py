@@ -14,6 +14,7 @@ from daskgraph.engine.edge_helpers import (
 )
 from daskgraph.engine.indicator import has
 from daskgraph.engine.templates import (
+    ALIKE,
     EVERYONE,
     FIRST,
     JOINS,
@@ -88,6 +89,7 @@ def _gather(
     sources: Array,
     k: int,
     last: int,
+    spare: bool,
     scattered: bool,
     weights: _Weights,
     scope: Scope,
@@ -95,7 +97,8 @@ def _gather(
 ) -> Any:
     """The merged messages from ``sources[k]`` to ``sources[last]``.
 
-    They go four at a time, so that merges overlap. The last one to four take no loop and no branch.
+    They go four at a time, so that merges overlap. The last one to four take no loop and no branch,
+    and are cheaper still if three ``spare`` entries follow.
     """
     total = scope.identity
     while k + 4 <= last:
@@ -105,7 +108,7 @@ def _gather(
         total, k = merged(total, _merge_four(four, scope), scope), k + 4
     if scattered:
         _look_ahead(sources, k, scope, now)
-    four = _fetch_four(v, sources, k, last, weights, scope, now)
+    four = _fetch_four(v, sources, k, k + 3 if spare and ALIKE else last, weights, scope, now)
     return merged(total, _merge_four(keep_first(four, last + 1 - k, scope.identity), scope), scope)
 
 
@@ -115,7 +118,7 @@ def _receive(v: int, address: int, count: int, weights: _Weights, scope: Scope, 
     base, item, start = weights
     sources, total = array_at(address, count + AHEAD + 3, u32), scope.identity
     if not (JOINS or FIRST):
-        return _gather(v, sources, 0, count - 1, True, weights, scope, now)
+        return _gather(v, sources, 0, count - 1, False, True, weights, scope, now)
     for k in range(count):
         if EVERYONE or has(scope.frontier.bits, sources[k]):
             total = message_of(sources[k], v, weight_at(base, item, start + k), scope, now)
@@ -170,7 +173,9 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
         here, bit = u64(row + lowest_bit(rows)), rows & ~(rows - u64(1))
         length = tile.offsets[here + u64(1)] - tile.offsets[here]
         first, second = tile.heads[here + here], tile.heads[here + here + u64(1)]
-        hit = (has(scope.frontier.bits, first) | has(scope.frontier.bits, second)) & (length > 0)
+        early = has(scope.frontier.bits, first)
+        hit = (early | has(scope.frontier.bits, second)) & (length > 0)
+        PREFETCH(choose(early, first, second), now, scope.state)
         found |= choose(hit, bit, u64(0))
         longer |= choose(length > 2, bit, u64(0))
         rows, entries = rows ^ bit, entries + length
@@ -272,13 +277,19 @@ def sweep(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
         scattered = _is_scattered(ready, vertex_of(tile, row))
         for u in ready[: AHEAD if scattered else 0]:
             PREFETCH(u, now, scope.state)
+        if not (scattered or shared or len(tile.rows) or len(scope.changed)):
+            # On a crawl or a map, time goes by instructions for each row. This loop has half.
+            while tile.offsets[u64(row + 1)] + 3 <= end:
+                v, stop = vertex_of(tile, row), tile.offsets[u64(row + 1)]
+                if start < stop:
+                    total = _gather(v, sources, start, stop - 1, True, False, weights, scope, now)
+                    deliver(v, total, False, scope)
+                row, start = row + 1, stop
         while True:
             stop = tile.offsets[u64(row + 1)]
             if start < stop:
-                v = vertex_of(tile, row)
-                total = _gather(
-                    v, sources, start, min(stop, end) - 1, scattered, weights, scope, now
-                )
+                v, final = vertex_of(tile, row), min(stop, end) - 1
+                total = _gather(v, sources, start, final, False, scattered, weights, scope, now)
                 deliver(v, total, shared, scope)
             if stop >= end:
                 break

@@ -26,7 +26,7 @@ from daskgraph.progress import Progress
 from daskgraph.storage.store import Store
 
 _SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
-_MOST_QUEUED = 8  # supersteps in one round
+_MOST_QUEUED = 16  # supersteps in one round
 _PART_CHUNKS, _PARTS_A_THREAD = 4, 4  # spare parts even out the work on vertices
 _MOST_SENDERS = 2  # of one interval's changes that every holder hears directly
 

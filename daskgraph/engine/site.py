@@ -76,7 +76,7 @@ def start_process(
 
 
 class Threads:
-    round_edges = 1 << 24
+    round_edges = 1 << 26
 
     def __init__(self, host: Host, store: Store) -> None:
         self._host, self._store = host, store

@@ -30,6 +30,7 @@ TOTALS = 0  # the numbers that VERTEX returns
 SUMS = 0  # room for LANES partial sums of each
 JOINS = False  # the combine is a union, which cannot be merged before it is applied
 IDEMPOTENT = False  # a message that is no better than the value changes nothing
+ALIKE = False  # EDGE does not take v, so it may be asked about the edges of another list
 FIRST = False  # a vertex needs only one message
 TRAVERSES = False  # changed vertices become pending
 EVERYONE = False  # the frontier is all vertices

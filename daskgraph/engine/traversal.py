@@ -63,7 +63,7 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
                     intervals,
                     key,
                     kernel,
-                    apart=parts > share.threads,
+                    apart=parts > 2 * share.threads,
                 )
                 session.round.add(share.slot, job)
                 touched.append((key.column if kernel == "push" else key.row, share.slot))
