@@ -1,93 +1,106 @@
-"""Each technique switched off in turn, beside the defaults in the same run."""
+"""Each technique switched off in turn. The two sides take turns, so that noise falls on both."""
 
 from __future__ import annotations
 
+import ctypes
+import os
 from argparse import Namespace
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from statistics import median
+from typing import Any
 
 import dask.config
+import numpy as np
 
+import daskgraph as dg
 from benchmarks import ours
+from benchmarks.changes import CHANGES, Change, Side
 from benchmarks.graphs import Case
-from benchmarks.measure import isolated, table
-from benchmarks.speed import agrees
+from benchmarks.measure import isolated, table, timed
+
+_SET_THP_DISABLE = 41  # Linux's prctl option
+_WALKS, _STEPS = 300, 10
+_ENOUGH_SECONDS, _FEWEST_PAIRS = 20, 3
 
 
-class Change(NamedTuple):
-    label: str
-    job: str
-    config: dict[str, Any] | None = None  # under daskgraph.
-    build: dict[str, Any] | None = None
-    open: dict[str, Any] | None = None
-    base: dict[str, Any] | None = None  # options of both runs
-    road: bool = False
+def _walks(graph: dg.Graph, batches: int) -> Any:
+    starts = np.linspace(0, graph.num_vertices - 1, _WALKS).astype(int)
+    return [dg.random_walks(graph, some, _STEPS, seed=0) for some in np.split(starts, batches)]
 
 
-_HALF = {"memory": "1GB", "cache": "100MB"}
-CHANGES = [
-    Change("input order instead of BFDS", "bfs", build={"order": "none"}),
-    Change("input order instead of BFDS", "pagerank", build={"order": "none"}),
-    Change("BFS order instead", "bfs", build={"order": "bfs"}),
-    Change("neighbourhood order instead", "bfs", build={"order": "neighborhood"}),
-    Change("no degree bins", "bfs", {"build.degree-bins": False}, {}),
-    Change("no degree bins", "pagerank", {"build.degree-bins": False}, {}),
-    Change("no gap compression", "pagerank", build={"codec": "raw"}),
-    Change("no heads in the index", "bfs", {"engine.heads": False}),
-    Change("push only", "bfs", {"engine.mode": "push"}),
-    Change("pull only", "bfs", {"engine.mode": "pull"}),
-    Change("one read in flight", "bfs", {"reader.depth": 1}),
-    Change("pread pool instead of io_uring", "bfs", open={"io": "threads"}),
-    Change("no merging across gaps", "sssp", {"reader.merge-gap": 0}),
-    Change("no static cache", "sssp", {"reader.static-share": 0}, base=_HALF),
-    Change(
-        "plain clock for sweeps",
-        "pagerank",
-        {"reader.resist-sweeps": False, "reader.static-share": 0},
-        base=_HALF,
-    ),
-    Change(
-        "no fused supersteps",
-        "bfs",
-        {"engine.fuse-edges": 0},
-        base={"memory": "1GB", "cache": None},
-        road=True,
-    ),
-]
+_JOBS: dict[str, Callable[[Any, int], Any]] = ours.JOBS | {
+    "pagerank": lambda g, _: dg.pagerank(g, iterations=5),
+    "dfs": lambda g, source: dg.dfs(g, source),
+    "walks": lambda g, _: _walks(g, 1),
+    "single walks": lambda g, _: _walks(g, _WALKS),
+}
+
+
+def _answer(job: str, outcome: Any) -> Any:
+    """What must not change. Walks and the tree of a DFS may."""
+    if job.endswith("walks"):
+        return sum(map(len, outcome))
+    return outcome.to_numpy() >= 0 if job == "dfs" else outcome.to_numpy()
+
+
+def _store(case: Case, side: Side) -> Path:
+    built = side.build | {key: value for key, value in side.config.items() if "build." in key}
+    with dask.config.set({f"daskgraph.{key}": value for key, value in side.config.items()}):
+        return case.store("".join(f"-{key}={value}" for key, value in built.items()), **side.build)
+
+
+def _files(store: Path) -> list[Path]:
+    return [path for path in store.rglob("*") if path.is_file()]
+
+
+def _forget(store: Path) -> None:
+    """Take a store out of the page cache."""
+    for path in _files(store):
+        with path.open("rb") as file:
+            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+def _trial(store: Path, job: str, side: Side, source: int) -> tuple[float, int, Any]:
+    ctypes.CDLL(None).prctl(_SET_THP_DISABLE, *map(ctypes.c_ulong, (not side.huge_pages, 0, 0, 0)))
+    job, config = side.job or job, {f"daskgraph.{k}": value for k, value in side.config.items()}
+    with dask.config.set(config, num_workers=side.threads), dg.open(store, **side.open) as graph:
+        graph.preload(edges=side.cached)
+        if side.open.get("direct") is False:
+            _forget(store)
+        seconds, read, outcome = timed(lambda: _JOBS[job](graph, source))
+        return seconds, read, _answer(job, outcome)
+
+
+def _compare(change: Change, stores: Sequence[Path], sources: Sequence[int]) -> list[Any]:
+    sides, pairs = (change.base, change.changed), []
+    for turn, source in enumerate([sources[0], *sources]):  # the first pair loads the code
+        order = (1, 0) if turn % 2 else (0, 1)
+        found = {k: _trial(stores[k], change.job, sides[k], source) for k in order}
+        if not np.allclose(found[0][2], found[1][2], rtol=1e-9, atol=0):
+            raise SystemExit(f"the answer changes with {change.label}")
+        pairs += [(*found[0][:2], *found[1][:2])] if turn else []
+        if len(pairs) >= _FEWEST_PAIRS and sum(p[0] + p[2] for p in pairs) > _ENOUGH_SECONDS:
+            break
+    seconds, read, _, changed_read = map(median, zip(*pairs, strict=True))
+    ratios = sorted(pair[2] / pair[0] for pair in pairs)
+    spread = f"{ratios[0]:.2f} to {ratios[-1]:.2f}"
+    return [seconds, median(ratios), spread, read / 1e6, changed_read / 1e6]
 
 
 def main(options: Namespace) -> None:
     cases = [Case(name, options.work) for name in options.graphs or ("kron22", "road")]
-    sources, defaults, rows = [case.sources(min(3, options.trials)) for case in cases], {}, []
+    sources, rows = [case.sources(options.trials) for case in cases], []
     for change in CHANGES:
-        case, base = cases[change.road], ours.COLD | (change.base or {})
-        config = {f"daskgraph.{key}": value for key, value in (change.config or {}).items()}
-        arguments = change.job, sources[change.road][: 1 if change.job != "bfs" else None], "index"
-        if (key := (case.name, change.job, str(base))) not in defaults:
-            defaults[key] = isolated(ours.run, case.store(), *arguments, base, {})
-        with dask.config.set(config):
-            store = (
-                case.store()
-                if change.build is None
-                else case.store("-" + change.label.replace(" ", "-"), **change.build)
-            )
-        usual, changed = (
-            defaults[key],
-            isolated(ours.run, store, *arguments, base | (change.open or {}), config),
-        )
-        if not agrees(change.job, usual.answer, changed.answer):
-            raise SystemExit(f"the answer changes with {change.label}")
-        rows.append(
-            [
-                change.label,
-                f"{case.name} {change.job}",
-                usual.seconds,
-                changed.seconds,
-                usual.read / 1e6,
-                changed.read / 1e6,
-            ]
-        )
-    table(
-        "cold, with direct reads",
-        ["change", "job", "default s", "changed s", "default MB read", "changed MB read"],
-        rows,
-    )
+        if options.jobs and change.job not in options.jobs:
+            continue
+        case = cases[change.road]
+        stores = [_store(case, side) for side in (change.base, change.changed)]
+        os.sync()
+        sizes = [sum(path.stat().st_size for path in _files(store)) for store in stores]
+        figures = isolated(_compare, change, stores, sources[change.road])
+        job = f"{case.name} {change.job}{change.conditions}"
+        rows.append([change.label, job, *figures, sizes[1] / sizes[0]])
+    header = ["change", "job", "default s", "time, over the default", "range of that"]
+    header += ["default MB read", "changed MB read", "store, over the default"]
+    table("all answers agree", header, rows)

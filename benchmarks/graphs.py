@@ -5,6 +5,7 @@ from __future__ import annotations
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -67,14 +68,17 @@ class Case:
             generate.write_edges([tuple(self.arrays()[: 2 + weighted])], path)
         return path
 
-    def store(self, variant: str = "", **options: object) -> Path:
+    def store(self, variant: str = "", directed: bool = False, **options: Any) -> Path:
+        """With ``directed``, an undirected graph is stored as an arc each way."""
         path = self.file(f"{variant}.zarr")
         if not path.exists():
             arrays = self.arrays()
             vertices = range(int(arrays[:2].max()) + 1)
-            dg.build(
-                tuple(arrays), path, directed=self.directed, vertices=vertices, **options
-            ).close()
+            batches = [tuple(arrays)]
+            if directed and not self.directed:
+                batches.append((arrays[1], arrays[0], arrays[2]))
+            directed = directed or self.directed
+            dg.build(iter(batches), path, directed=directed, vertices=vertices, **options).close()
         return path
 
     def serialised(self, gap: Path, weighted: bool) -> Path:

@@ -18,7 +18,7 @@ from daskgraph.errors import (
 if TYPE_CHECKING:
     from daskgraph._public import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [  # noqa: F405
     "ClusterError",
     "ConvergenceError",

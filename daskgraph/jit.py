@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import hashlib
 import pickle
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
@@ -23,23 +23,14 @@ u32: Any = np.uint32
 u64: Any = np.uint64
 i64: Any = np.int64
 
-_REMEMBERED = 1024  # code objects; a program's functions are fingerprinted in every superstep
-_FOUNDATION = hashlib.sha256(
-    b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "machine.py"))
-).digest()
+_FOUNDATION = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "machine.py"))
 
 
-@functools.lru_cache(_REMEMBERED)
-def names_in(code: CodeType) -> tuple[str, ...]:
-    inner = [names_in(part) for part in code.co_consts if isinstance(part, CodeType)]
-    return sum(inner, code.co_names)
-
-
-@functools.lru_cache(_REMEMBERED)
-def _describe_code(code: CodeType) -> str:
-    constants = [_describe(constant, set()) for constant in code.co_consts]
-    parts = code.co_code, code.co_names, code.co_varnames, constants
-    return hashlib.sha256(repr(parts).encode()).hexdigest()
+def names_in(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from names_in(constant)
 
 
 def _describe(value: Any, seen: set[int]) -> Any:
@@ -48,14 +39,15 @@ def _describe(value: Any, seen: set[int]) -> Any:
         if hasattr(value, "fingerprint") or id(value) in seen:
             return getattr(value, "fingerprint", value.__name__)
         seen.add(id(value))
-        names = names_in(value.__code__)
+        names = list(names_in(value.__code__))
         used = [value.__globals__[name] for name in names if name in value.__globals__]
         used += [cell.cell_contents for cell in value.__closure__ or ()]
         for module in [part for part in used if isinstance(part, ModuleType) and part is not np]:
             used += [vars(module)[name] for name in names if name in vars(module)]
         return [_describe(part, seen) for part in (value.__code__, value.__defaults__, *used)]
     if isinstance(value, CodeType):
-        return _describe_code(value)
+        constants = [_describe(constant, seen) for constant in value.co_consts]
+        return value.co_code, value.co_names, value.co_varnames, constants
     if isinstance(value, ModuleType | type):
         return value.__name__, getattr(value, "_fields", None)
     if isinstance(value, np.ndarray | np.generic):

@@ -24,15 +24,6 @@ def _element(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     )
 
 
-def _array(context: Any, builder: Any, kind: Any, data: Any, length: Any) -> Any:
-    array = context.make_array(kind)(context, builder)
-    size = _INT64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
-    context.populate_array(
-        array, data=data, shape=[length], strides=[size], itemsize=size, meminfo=None
-    )
-    return array._getvalue()
-
-
 def _atomic(operation: str) -> Any:
     def typed(_: Any, array: Any, index: Any, value: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -89,31 +80,6 @@ def choose(_: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     return otherwise(types.boolean, otherwise, otherwise), generate
 
 
-@intrinsic
-def keep_first(_: Any, values: Any, count: Any, otherwise: Any) -> Any:
-    """A tuple with all but its first ``count`` values replaced, in a few vector instructions."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        size = len(values)
-
-        def vector(items: list[Any]) -> Any:
-            packed = ir.Constant(ir.VectorType(items[0].type, size), None)
-            for place, item in enumerate(items):
-                packed = builder.insert_element(packed, item, _INT32(place))
-            return packed
-
-        places = vector([_INT64(place) for place in range(size)])
-        kept = builder.select(
-            builder.icmp_signed("<", places, vector([args[1]] * size)),
-            vector(cgutils.unpack_tuple(builder, args[0])),
-            vector([args[2]] * size),
-        )
-        items = [builder.extract_element(kept, _INT32(place)) for place in range(size)]
-        return context.make_tuple(builder, values, items)
-
-    return values(values, types.int64, values.dtype), generate
-
-
 def _prefetcher(name: str, locality: int) -> Any:
     def typed(_: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -133,19 +99,6 @@ def _prefetcher(name: str, locality: int) -> Any:
 
 prefetch = _prefetcher("prefetch", 3)  # (array, index): starts loading it; any index is safe
 prefetch_once = _prefetcher("prefetch_once", 0)  # for what should not stay in the cache
-
-
-@intrinsic
-def local_array(_: Any, length: Any, dtype: Any) -> Any:
-    """An array of constant length on the stack, which LLVM knows to overlap with nothing."""
-    kind = types.Array(dtype.instance_type, 1, "C")
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        element = context.get_data_type(kind.dtype)
-        data = cgutils.alloca_once(builder, element, length.literal_value)
-        return _array(context, builder, kind, data, args[0])
-
-    return (kind(length, dtype), generate) if isinstance(length, types.IntegerLiteral) else None
 
 
 @intrinsic
@@ -170,8 +123,13 @@ def array_at(_: Any, address: Any, length: Any, dtype: Any) -> Any:
     kind = types.Array(dtype.instance_type, 1, "C")
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = builder.inttoptr(args[0], context.get_data_type(kind.dtype).as_pointer())
-        return _array(context, builder, kind, data, args[1])
+        array = context.make_array(kind)(context, builder)
+        size = _INT64(context.get_abi_sizeof(context.get_data_type(kind.dtype)))
+        data = builder.inttoptr(args[0], array.data.type)
+        context.populate_array(
+            array, data=data, shape=[args[1]], strides=[size], itemsize=size, meminfo=None
+        )
+        return array._getvalue()
 
     return kind(types.int64, types.int64, dtype), generate
 

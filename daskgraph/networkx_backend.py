@@ -212,15 +212,20 @@ def _sinks_first(graph: dg.Graph, labels: Array) -> Array:
     parts = edges_by_ordinal(graph, np.arange(len(labels), dtype=np.uint32))
     ends = ((labels[part[0]], labels[part[1]]) for part in parts)
     between = ((a[a != b], b[a != b]) for a, b in ends)
+    vertices = range(int(labels.max(initial=-1)) + 1)
     with (
         tempfile.TemporaryDirectory(dir=scratch_folder()) as folder,
-        dg.build(between, os.path.join(folder, "g.zarr"), vertices=labels) as condensed,
+        dg.build(between, os.path.join(folder, "g.zarr"), vertices=vertices) as condensed,
     ):
         turns = dg.execute(condensed, _peel_sinks).to_numpy()
     return np.asarray(np.argsort(np.argsort(turns, kind="stable"))[labels])
 
 
-def _components(directed: bool, algorithm: str) -> tuple[Callable[..., Any], ...]:
+def _components(
+    directed: bool,
+    algorithm: str,
+    renumber: Callable[[dg.Graph, Array], Array] = lambda _, labels: labels,
+) -> tuple[Callable[..., Any], ...]:
     """The functions that list the components, count them, and ask whether there is just one."""
 
     def count(G: _View) -> int:
@@ -233,7 +238,7 @@ def _components(directed: bool, algorithm: str) -> tuple[Callable[..., Any], ...
 
     def listed(G: _View) -> Iterator[set[Any]]:
         labels = np.unique(getattr(dg, algorithm)(G.graph).to_numpy(), return_inverse=True)[1]
-        return G.groups(_sinks_first(G.graph, labels) if "strongly" in algorithm else labels)
+        return G.groups(renumber(G.graph, labels))
 
     return tuple(map(_backed(directed), (listed, count, single)))
 
@@ -245,7 +250,7 @@ weakly_connected_components, number_weakly_connected_components, is_weakly_conne
     True, "connected_components"
 )
 strongly_connected_components, number_strongly_connected_components, is_strongly_connected = (
-    _components(True, "strongly_connected_components")
+    _components(True, "strongly_connected_components", _sinks_first)
 )
 
 

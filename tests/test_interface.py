@@ -52,7 +52,7 @@ print(dg.build(([1], [2]), "h.zarr").info()["queue_depth"])
 
 
 LAYERS = [
-    ("errors", "config", "jit", "machine", "progress", "views", "__version__"),
+    ("errors", "config", "jit", "machine", "vectors", "progress", "views", "__version__"),
     ("storage",),
     ("engine",),
     ("graph", "building", "generate"),

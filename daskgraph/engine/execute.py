@@ -11,7 +11,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 from dask.base import tokenize
 
-from daskgraph import __version__
 from daskgraph.engine.compiler import Uncompilable
 from daskgraph.engine.rounds import Lost
 from daskgraph.engine.run import Run
@@ -27,6 +26,7 @@ if TYPE_CHECKING:
 Outcome = TypeVar("Outcome")
 CheckpointOption = str | os.PathLike[str] | None
 _FRUITLESS_ATTEMPTS = 6  # in a row, without reaching a new snapshot
+_CHECKPOINT_FORMAT = "0.1.0"  # the first release that wrote journals and snapshots as they are
 
 
 def check_graph(graph: Any) -> None:
@@ -103,7 +103,7 @@ def execute(
     if checkpoint is not None:
         saved = Checkpoint(
             checkpoint,
-            tokenize(__version__, graph._store.layout.id, fingerprint(program), arguments),
+            tokenize(_CHECKPOINT_FORMAT, graph._store.layout.id, fingerprint(program), arguments),
         )
     claims: list[Any] = []
     try:

@@ -13,26 +13,13 @@ from daskgraph.engine.edge_helpers import (
     words_of,
 )
 from daskgraph.engine.indicator import EMPTY, Indicator, next_word
-from daskgraph.engine.templates import (
-    IDEMPOTENT,
-    WHERE,
-    Now,
-    Scope,
-    helper,
-    template,
-)
+from daskgraph.engine.templates import IDEMPOTENT, WHERE, Now, Scope, helper, template
 from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.machine import (
-    address_of,
-    array_at,
-    choose,
-    local_array,
-    lowest_bit,
-    prefetch,
-)
+from daskgraph.machine import address_of, array_at, choose, lowest_bit, prefetch
 from daskgraph.storage.cursor import BATCH, Lane, stretch, weight_at
 from daskgraph.storage.tiles import Tile, list_of, tile_at
+from daskgraph.vectors import local_array
 
 _TARGETS_AHEAD = 64
 

@@ -35,7 +35,8 @@ from daskgraph.engine.templates import (
     template,
 )
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.machine import local_array, lowest_bit
+from daskgraph.machine import lowest_bit
+from daskgraph.vectors import local_array
 
 
 @template

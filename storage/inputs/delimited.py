@@ -58,17 +58,19 @@ class _Parser:
             )
             raise fields.error(rows[long.argmax()], why)
 
+    def _presumed_comments(self, fields: Fields) -> list[int]:
+        """The rows that pass for comments, unless the user has said what marks one."""
+        return np.flatnonzero(fields.remarks).tolist() if self._reading.comments is None else []
+
     def _check_failed_cells(self, fields: Fields) -> None:
         """A row that starts with a spreadsheet's error must not pass for a comment."""
-        for row in np.flatnonzero(fields.remarks).tolist():
-            if self._reading.comments is None and (cell := _FAILED_CELL.match(fields.line(row))):
+        for row in self._presumed_comments(fields):
+            if cell := _FAILED_CELL.match(fields.line(row)):
                 raise fields.error(row, f"{cell[1].decode()} is a spreadsheet's error, not an id")
 
     def _check_comments(self, fields: Fields) -> None:
         """Among names, ``#python,#rust`` could be an edge."""
-        for row in (
-            np.flatnonzero(fields.remarks).tolist() if self._reading.comments is None else ()
-        ):
+        for row in self._presumed_comments(fields):
             line = fields.line(row).lstrip()
             if re.match(rb"[#%]\w|[#%][\x80-\xff]", line):
                 split = Fields(self._name, Block(line, 1), self._dialect.delimiter)

@@ -10,14 +10,26 @@ from daskgraph.storage.budget import Budget
 from tests.algorithms.references import CHECKS
 from tests.helpers import random_graph
 
+_OFF = {
+    "build.whole-lists": False,
+    "reader.request-pages": 1,
+    "engine.hierarchy": False,
+    "engine.equal-work": False,
+    "engine.heads": False,
+}
 SETTINGS = {
     "defaults": ({}, {}, {}),
     "raw-push": (
         {"codec": "raw", "order": "none"},
         {"io": "threads", "cache": 0},
-        {"mode": "push"},
+        {"engine.mode": "push"},
     ),
-    "tiny-cache-pull": ({"order": "ioe"}, {"cache": "12kB", "direct": True}, {"mode": "pull"}),
+    "tiny-cache-pull": (
+        {"order": "ioe"},
+        {"cache": "12kB", "direct": True},
+        {"engine.mode": "pull"},
+    ),
+    "techniques-off": ({}, {"cache": "12kB"}, _OFF),
     "two-intervals": ({"order": "bfs", "intervals": 2}, {}, {}),
     "five-intervals": ({"order": "neighborhood", "intervals": 5}, {"cache": "12kB"}, {}),
     "paged": ({"intervals": 5}, {}, {}),
@@ -34,7 +46,7 @@ _SLOW = {"cluster-five-intervals", "cluster-relayed"}
     "setting", [pytest.param(s, marks=[pytest.mark.slow] * (s in _SLOW)) for s in SETTINGS]
 )
 def test_algorithm(setting, directed, name, request, monkeypatch):
-    building, opening, engine = SETTINGS[setting]
+    building, opening, config = SETTINGS[setting]
     if setting != "defaults":
         request.getfixturevalue("small_parts")
     if setting.startswith("cluster"):
@@ -48,9 +60,7 @@ def test_algorithm(setting, directed, name, request, monkeypatch):
         )
         monkeypatch.setattr(Budget, "must_page", lambda self, need: not need.whole)
     graph = random_graph(directed)
-    dg.build(graph, "g.zarr", **building).close()
-    with (
-        dask.config.set({f"daskgraph.engine.{k}": v for k, v in engine.items()}),
-        dg.open("g.zarr", **opening) as g,
-    ):
-        CHECKS[name](g, graph)
+    with dask.config.set({f"daskgraph.{k}": v for k, v in config.items()}):
+        dg.build(graph, "g.zarr", **building).close()
+        with dg.open("g.zarr", **opening) as g:
+            CHECKS[name](g, graph)

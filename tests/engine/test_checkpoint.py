@@ -10,7 +10,7 @@ import pytest
 import daskgraph as dg
 from daskgraph.engine.session import Session
 from tests.algorithms.references import CHECKS
-from tests.helpers import kronecker, random_graph
+from tests.helpers import ROOT, kronecker, random_graph
 
 KILLED = """
 import itertools, os, signal, sys
@@ -61,6 +61,26 @@ def test_a_damaged_or_foreign_checkpoint_is_never_trusted():
         ).stats.supersteps
         == 12
     )
+
+
+def hops_then_sums(run):
+    """Any edit gives this program another checkpoint than the one in fixtures/."""
+    run.property("hops", "uint32", combine="min")
+    run.property("total", "float64", combine="sum")
+    run.assign("hops", [0], 0)
+    run.traverse([0], lambda u, hops: hops[u] + 1, into="hops")
+    for _ in range(6):
+        run.edge_map(lambda u, hops: hops[u], into="total")
+    return run.result("total")
+
+
+@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="it is named after 3.11's bytecode")
+def test_a_checkpoint_of_the_first_release_resumes():
+    g = dg.open(ROOT / "tests/storage/fixtures/1-raw")
+    shutil.copytree(ROOT / "tests/engine/fixtures/checkpoint-0.1.0", "saved")
+    resumed = dg.execute(g, hops_then_sums, checkpoint="saved")
+    assert resumed.stats.supersteps == 3 and os.listdir("saved") == []
+    assert (resumed.to_numpy() == dg.execute(g, hops_then_sums).to_numpy()).all()
 
 
 @pytest.mark.slow

@@ -9,6 +9,7 @@ import xarray
 from scipy.sparse.linalg import eigsh
 
 import daskgraph as dg
+from daskgraph.storage.layout import CHUNK
 from tests.helpers import edge_set, random_graph
 
 AWKWARD = [
@@ -112,3 +113,15 @@ def test_ways_out(directed, intervals):
     assert g.as_linear_operator().T @ x == pytest.approx(matrix.T @ x)
     if not directed:
         assert eigsh(g.as_linear_operator(), 2)[0] == pytest.approx(eigsh(matrix, 2)[0])
+
+
+@pytest.mark.parametrize("first", [-5, 2**63 - 1 - 4 * CHUNK])
+def test_ids_are_found_in_chunks_with_and_without_gaps(first):
+    missing = first + CHUNK + 9
+    ids = np.setdiff1d(np.arange(3 * CHUNK + 5) + first, missing)
+    g = dg.build((ids[:-1], ids[1:]), "g.zarr")
+    g.preload(edges=False)
+    some = ids[[0, CHUNK - 1, CHUNK, CHUNK + 9, 2 * CHUNK - 1, 2 * CHUNK, -6, -1]].tolist()
+    assert dg.execute(g, lambda run: run.ids(run.vertices(some))).tolist() == some
+    with pytest.raises(dg.VertexNotFound, match=str(missing)):
+        dg.bfs(g, missing)
