@@ -25,16 +25,19 @@ class Indicator(NamedTuple):
     words: Array  # at most the least bucket among 64 vertices
     groups: Array  # the least of 32 words
     chunks: Array  # the least of 32 groups
+    ceiling: Array  # one number that no bucket is above, negated to be kept by a minimum
     skips: bool  # else every word is looked at, as in a flat bitmap
 
     @classmethod
     def allocate(cls, vertices: int, skips: bool) -> Indicator:
         chunks = vertices // CHUNK_VERTICES + 1
         words, groups, tops = (np.full(chunks * n, EMPTY, np.int32) for n in (FAN * FAN, FAN, 1))
-        return cls(np.zeros(len(words), np.uint64), words, groups, tops, skips)
+        bits, ceiling = np.zeros(len(words), np.uint64), np.full(1, EMPTY, np.int32)
+        return cls(bits, words, groups, tops, ceiling, skips)
 
     def rebuild(self) -> None:
         """Work out the upper levels from the words."""
+        self.ceiling[0] = -EMPTY
         self.groups[:] = self.words.reshape(-1, FAN).min(axis=1)
         self.chunks[:] = self.groups.reshape(-1, FAN).min(axis=1)
 
@@ -60,6 +63,7 @@ def mark(bits: Array, vertex: int, shared: bool) -> None:
 
 @inline
 def register(indicator: Indicator, word: int, bucket: int) -> None:
+    atomic_min(indicator.ceiling, 0, -bucket)
     if atomic_min(indicator.words, u64(word), bucket):
         atomic_min(indicator.groups, u64(word) // u64(FAN), bucket)
         atomic_min(indicator.chunks, u64(word) // u64(FAN * FAN), bucket)
@@ -69,6 +73,14 @@ def register(indicator: Indicator, word: int, bucket: int) -> None:
 def add(indicator: Indicator, vertex: int, bucket: int, shared: bool) -> None:
     mark(indicator.bits, vertex, shared)
     register(indicator, i64(vertex) >> 6, bucket)
+
+
+@inline
+def add_word(indicator: Indicator, word: int, bits: Any, lowest: int, highest: int) -> None:
+    """Add vertices with buckets in this range, to a word that no other thread writes to."""
+    indicator.bits[u64(word)] |= bits
+    register(indicator, word, lowest)
+    atomic_min(indicator.ceiling, 0, -highest)
 
 
 @inline

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from daskgraph.engine.combine import UNCHANGED
 from daskgraph.engine.edge_helpers import (
     announce,
     is_whole,
@@ -12,20 +13,21 @@ from daskgraph.engine.edge_helpers import (
     prefetch_list,
     words_of,
 )
-from daskgraph.engine.indicator import has
+from daskgraph.engine.indicator import EMPTY, add_word, has
 from daskgraph.engine.templates import (
     ALIKE,
     EVERYONE,
     FIRST,
     JOINS,
     PREFETCH,
+    UPDATE,
     WHERE,
     Now,
     Scope,
     helper,
     template,
 )
-from daskgraph.engine.vertex_kernels import deliver
+from daskgraph.engine.vertex_kernels import bucket_of, deliver
 from daskgraph.jit import Array, i64, inline, u32, u64
 from daskgraph.machine import address_of, array_at, choose, lowest_bit, prefetch_once
 from daskgraph.storage.cursor import AHEAD, BATCH, Lane, stretch, weight_at
@@ -161,6 +163,7 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
     have a head in the frontier. Return those that must read their lists, and the entries of all.
 
     Whether a head is there is a coin toss, so that is first found for all, without a branch.
+    Rows that make up a word of the task's own become pending together.
     """
     found, longer, entries = u64(0), u64(0), 0
     while rows:
@@ -174,6 +177,7 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
         longer |= choose(length > 2, bit, u64(0))
         rows, entries = rows ^ bit, entries + length
     rows, unserved = found, longer & ~found
+    changed, lowest, highest = u64(0), EMPTY, -EMPTY
     while rows:
         here, bit = u64(row + lowest_bit(rows)), rows & ~(rows - u64(1))
         first, second = tile.heads[here + here], tile.heads[here + here + u64(1)]
@@ -181,9 +185,17 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
         message = message_of(u, v, 1.0, scope, now)
         if message == scope.identity:
             unserved |= bit
-        else:
+        elif shared or len(tile.rows) or row % 64:
             deliver(v, message, shared, scope)
+        elif UPDATE(scope.into, v, message, False) != UNCHANGED:
+            bucket = bucket_of(v, scope)
+            changed, lowest, highest = changed | bit, min(lowest, bucket), max(highest, bucket)
         rows ^= bit
+    if changed:
+        word = i64(vertex_of(tile, row)) >> 6
+        add_word(scope.pending, word, changed, lowest, highest)
+        if len(scope.changed):
+            scope.changed[u64(word)] |= changed
     return unserved, entries
 
 
@@ -210,7 +222,7 @@ def pull(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     while row < last and not scope.halt[0]:
         count, limit = 0, min(last, row + _PULL_ROWS)
         while row < limit and count + 64 <= BATCH:
-            size = min(64, limit - row)
+            size = min(64 - row % 64, limit - row)
             rows = _wanting(tile, row, size, scope, now)
             if by_heads:
                 ends = vertex_of(tile, row), vertex_of(tile, row + size - 1)

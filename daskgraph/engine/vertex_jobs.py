@@ -107,6 +107,7 @@ def add_totals(part: Part, names: tuple[str, ...], alone: bool) -> None:
 def begin_traversal(part: Part) -> None:
     process = part.process
     clear(process.pending, 0, process.layout.vertices)
+    process.pending.ceiling[0] = EMPTY
     process.scalars.update(level=-EMPTY, step=0)
 
 
@@ -152,9 +153,12 @@ def select(
     if process.pending.chunks[chunks].min() > level:  # nothing is loaded for an idle interval
         clear(process.frontier, *span)
         return
-    scope, degrees = (
-        process.scope(program, part.intervals, False),
-        _degrees(process, sides, part.intervals),
+    scope, degrees = process.once(
+        part.job.serial,
+        lambda: (
+            process.scope(program, part.intervals, False),
+            _degrees(process, sides, part.intervals),
+        ),
     )
     size = kernels_of(program)("select", scope, degrees, *span, level, process.now)
     if interval in process.share.owned:

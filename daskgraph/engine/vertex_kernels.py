@@ -12,6 +12,7 @@ from daskgraph.engine.indicator import (
     EMPTY,
     Indicator,
     add,
+    add_word,
     clear,
     leave_word,
     mark,
@@ -85,19 +86,21 @@ def activate(scope: Scope, vertices: Array) -> None:
 @template
 def activate_where(scope: Scope, low: int, high: int) -> None:
     for first in range(low, high, 64):
-        bits, lowest = u64(0), EMPTY
+        bits, lowest, highest = u64(0), EMPTY, -EMPTY
         for v in range(first, min(high, first + 64)):
             if START(u32(v), (0, 0), scope.state):
-                bits |= u64(1) << u64(v - first)
-                lowest = min(lowest, bucket_of(v, scope))
-        scope.pending.bits[first >> 6] |= bits
-        register(scope.pending, first >> 6, lowest)
+                bits, bucket = bits | u64(1) << u64(v - first), bucket_of(v, scope)
+                lowest, highest = min(lowest, bucket), max(highest, bucket)
+        if bits:
+            add_word(scope.pending, first >> 6, bits, lowest, highest)
 
 
 @helper
 def take_word(queue: Indicator, word: int, level: int, scope: Scope) -> Any:
     """Take the vertices of one word whose buckets have come up."""
     bits, taken, rest = queue.bits[u64(word)], u64(0), EMPTY
+    if -queue.ceiling[0] <= level:  # as in a BFS, where no bucket need be looked at
+        bits, taken = u64(0), bits
     while bits:
         bucket = bucket_of(64 * word + lowest_bit(bits), scope)
         remaining = bits & (bits - u64(1))
