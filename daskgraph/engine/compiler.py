@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import linecache
 import re
 import threading
@@ -37,10 +38,33 @@ _CLOCK = {"level": "now[0]", "step": "now[1]"}
 RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
 _MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels
 _COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
+_REMEMBERED = 1024  # functions
 
 
 def parameters(function: Callable[..., Any] | None) -> tuple[str, ...]:
     return function.__code__.co_varnames[: function.__code__.co_argcount] if function else ()
+
+
+_names_in = functools.lru_cache(_REMEMBERED)(lambda code: tuple(names_in(code)))
+_digests: dict[tuple[object, ...], str] = {}
+
+
+def _code_alone(function: Any, callers: tuple[Any, ...] = ()) -> tuple[object, ...] | None:
+    """A function's code and that of all it calls; None if it refers to anything else."""
+    plain = isinstance(function, FunctionType) and function not in callers
+    if not plain or function.__closure__ or function.__defaults__:
+        return None
+    known = function.__globals__
+    names = [name for name in _names_in(function.__code__) if name in known]
+    called = [_code_alone(known[name], (*callers, function)) for name in names]
+    return None if None in called else (function.__code__, *names, *called)
+
+
+def _digest_of(function: Callable[..., Any]) -> str:
+    """Its fingerprint, which takes a twentieth of PageRank on a small graph if not remembered."""
+    if (key := _code_alone(function)) is None or len(_digests) >= _REMEMBERED:
+        return fingerprint(function)
+    return _digests.get(key) or _digests.setdefault(key, fingerprint(function))
 
 
 @dataclass(frozen=True)
@@ -86,7 +110,7 @@ class Program:
                             f"{', '.join([*_ROLES[role][0], *_CLOCK])}"
                         )
                     names[name] = None
-        prints = [(role, fingerprint(function)) for role, function in functions.items() if function]
+        prints = [(role, _digest_of(function)) for role, function in functions.items() if function]
         taken = parameters(functions.get("EDGE"))
         gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
         digest = repr((prints, gathered, combine, flags, totals))

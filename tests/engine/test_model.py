@@ -48,9 +48,25 @@ def scaled(run):
 
 def test_a_changed_global_is_never_stale(monkeypatch):
     g = dg.build(([1], [2]), "g.zarr")
-    for factor in (2, 3):
-        monkeypatch.setitem(globals(), "FACTOR", factor)
-        assert dg.execute(g, scaled)[2] == factor
+    for number in (2, 3):
+        monkeypatch.setitem(globals(), "FACTOR", number)
+        assert dg.execute(g, scaled)[2] == number
+
+
+def factor():
+    return 1
+
+
+def test_a_replaced_helper_is_never_stale(monkeypatch):
+    def program(run):
+        run.property("total", "float64", combine="sum")
+        run.edge_map(lambda: factor(), into="total")
+        return run.result("total")
+
+    g = dg.build(([1], [2]), "g.zarr")
+    for helper, expected in [(factor, 1), (lambda: 2, 2), (lambda: 3, 3)]:
+        monkeypatch.setitem(globals(), "factor", helper)
+        assert dg.execute(g, program)[2] == expected
 
 
 def uncompilable(u, total):
