@@ -13,7 +13,7 @@ from statistics import median
 from benchmarks.measure import table
 from daskgraph.storage import device
 
-_SECONDS, _TRIALS = 2, 3
+_SECONDS, _TRIALS = 1, 11
 
 
 def _fio(folder: Path, random: bool, depth: int) -> float:
@@ -56,5 +56,7 @@ def main(options: Namespace) -> None:
                 for _ in range(_TRIALS)
             ]
             reader, fio = map(median, zip(*trials, strict=True))
-            rows.append([label, depth, reader / 1e6, fio / 1e6, f"{reader / fio:.0%}"])
-    table("direct reads", ["pattern", "depth", "reader MB/s", "fio MB/s", "share"], rows)
+            shares = [ours / theirs for ours, theirs in trials]
+            share = f"{median(shares):.0%}", f"{min(shares):.0%} to {max(shares):.0%}"
+            rows.append([label, depth, reader / 1e6, fio / 1e6, *share])
+    table("direct reads", ["pattern", "depth", "reader MB/s", "fio MB/s", "share", "range"], rows)
