@@ -21,7 +21,7 @@ from benchmarks.measure import isolated, table, timed
 
 _SET_THP_DISABLE = 41  # Linux's prctl option
 _WALKS, _STEPS = 300, 10
-_ENOUGH_SECONDS, _FEWEST_PAIRS = 20, 3
+_ENOUGH_SECONDS, _FEWEST_PAIRS = 12, 3
 
 
 def _walks(graph: dg.Graph, batches: int) -> Any:

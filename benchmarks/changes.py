@@ -35,8 +35,8 @@ _BASES = {
     "": Side(COLD),
     "cached": Side({}, cached=True),
     "half cached": Side(COLD | {"memory": "1GB", "cache": "100MB"}),
-    "in tiles": Side({"memory": "1GB", "cache": "16MB", "direct": True}, {"intervals": 4}),
-    "paged": Side({"memory": "120MB"}, {"intervals": 4}),
+    "in tiles": Side({"memory": "1GB", "cache": "4MB", "direct": True}, {"intervals": 4}),
+    "index paged": Side({"memory": "120MB"}, {"intervals": 4}),
 }
 
 
@@ -63,7 +63,7 @@ CHANGES = [
     *_off("work split by vertices", "pagerank, sssp", config={"engine.equal-work": False}),
     *_off("input order", "bfs, pagerank", build={"order": "none"}),
     *_off("no cache", "pagerank, sssp", "half cached", open={"cache": 0}),
-    *_off("state paged", "pagerank", "in tiles", open={"memory": "100MB"}),
+    *_off("state paged", "pagerank", "in tiles", open={"memory": "64MB"}),
     # ChunkGraph
     *_off("no heads in the index", "bfs, components", config={"engine.heads": False}),
     *_off("one page in a request", "pagerank, sssp", config={"reader.request-pages": 1}),
@@ -73,7 +73,7 @@ CHANGES = [
     *_off("push only", "bfs, sssp", config={"engine.mode": "push"}),
     *_off("pull only", "bfs, sssp", config={"engine.mode": "pull"}),
     *_off("4 x 4 tiles", "bfs, pagerank", build={"intervals": 4}),
-    *_off("no running ahead", "road bfs", "paged", config={"engine.converge": False}),
+    *_off("no running ahead", "road bfs", "index paged", config={"engine.converge": False}),
     *_off("no gap compression", "pagerank", build={"codec": "raw"}),
     *_off("two copies", "bfs", build={"directed": True}, open={"memory": "320MB"}),
     # CAVE
