@@ -59,7 +59,9 @@ def _off(label: str, jobs: str, base: str = "", **changes: Any) -> list[Change]:
 
 CHANGES = [
     # RealGraph
-    *_off("a flat bitmap", "cores, road bfs, road sssp", "cached", config={"engine.hierarchy": False}),
+    *_off(
+        "a flat bitmap", "cores, road bfs, road sssp", "cached", config={"engine.hierarchy": False}
+    ),
     *_off("work split by vertices", "pagerank, sssp", config={"engine.equal-work": False}),
     *_off("input order", "bfs, pagerank", build={"order": "none"}),
     *_off("no cache", "pagerank, sssp", "half cached", open={"cache": 0}),
