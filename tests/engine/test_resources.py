@@ -1,7 +1,6 @@
 """What the operating system can refuse."""
 
 import errno
-import gc
 import multiprocessing
 import os
 import shutil
@@ -10,7 +9,6 @@ import sys
 from pathlib import Path
 
 import dask.config
-import psutil
 import pytest
 
 import daskgraph as dg
@@ -129,17 +127,18 @@ def test_use_after_fork(io):
 
 
 def test_a_thousand_cycles_leak_nothing():
+    """In a process of its own: the monitor of another test's cluster keeps opening files here."""
     kronecker("g.zarr", 10)
-    process = psutil.Process()
-
-    def after(cycles):
-        for cycle in range(cycles):
-            with dg.open(
-                "g.zarr", io=("auto", "threads")[cycle % 2], cache=(None, "8kB")[cycle % 3 % 2]
-            ) as g:
-                dg.pagerank(g, iterations=1).to_numpy()
-        gc.collect()
-        return process.memory_info().rss, process.num_threads(), process.num_fds()
-
-    (memory, threads, files), later = after(100), after(1000)
+    code = """
+import gc, psutil, daskgraph as dg
+process = psutil.Process()
+for cycles in (100, 1000):
+    for cycle in range(cycles):
+        io, cache = ("auto", "threads")[cycle % 2], (None, "8kB")[cycle % 3 % 2]
+        with dg.open("g.zarr", io=io, cache=cache) as g:
+            dg.pagerank(g, iterations=1).to_numpy()
+    gc.collect()
+    print(process.memory_info().rss, process.num_threads(), process.num_fds())
+"""
+    memory, threads, files, *later = map(int, python(code).split())
     assert later[0] - memory < 8e6 and later[1] <= threads + 2 and later[2] <= files
