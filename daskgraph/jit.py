@@ -23,7 +23,9 @@ u32: Any = np.uint32
 u64: Any = np.uint64
 i64: Any = np.int64
 
-_FOUNDATION = b"".join(Path(__file__).with_name(n).read_bytes() for n in ("jit.py", "machine.py"))
+# A fingerprint knows an instruction by its name alone, so machine code also depends on this source.
+_SOURCES = [Path(__file__).with_name(name) for name in ("jit.py", "machine.py", "vectors.py")]
+_COMPILER = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
 
 def names_in(code: CodeType) -> Iterator[str]:
@@ -61,9 +63,17 @@ def _describe(value: Any, seen: set[int]) -> Any:
     return getattr(value, "__name__", type(value).__name__)
 
 
+def description(function: Callable[..., Any]) -> bytes:
+    """A function's bytecode, and every function and constant that it refers to.
+
+    Its file, its lines and its comments are left out.
+    """
+    return repr(_describe(function, set())).encode()
+
+
 def fingerprint(function: Callable[..., Any]) -> str:
-    """A digest of a function's code and of every function and constant that it refers to."""
-    return hashlib.sha256(_FOUNDATION + repr(_describe(function, set())).encode()).hexdigest()[:16]
+    """A short digest of the description."""
+    return hashlib.sha256(description(function)).hexdigest()[:16]
 
 
 def _compile(function: Any, **options: Any) -> Any:
@@ -85,8 +95,10 @@ def kernel(function: Function) -> Function:
     it notice edits to helpers too, so define those first.
     """
     plain: Any = function
-    plain.fingerprint = fingerprint(function) + ("b" if numba.config.BOUNDSCHECK else "")
-    plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}"
+    plain.fingerprint = fingerprint(function)
+    plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}_{_COMPILER}"
+    if numba.config.BOUNDSCHECK:
+        plain.__qualname__ += "_checked"
     try:
         compiled = _compile(function, cache=True)
     except RuntimeError:  # no folder is writable

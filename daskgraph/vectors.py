@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -14,14 +13,7 @@ from daskgraph.machine import intrinsic
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 
 
-def _instruction(definition: Callable[..., Any]) -> Any:
-    """An intrinsic whose code is part of the fingerprint of every kernel that uses it."""
-    made = intrinsic(definition)
-    made.py_func = definition
-    return made
-
-
-@_instruction
+@intrinsic
 def keep_first(_: Any, values: Any, count: Any, otherwise: Any) -> Any:
     """A tuple with all but its first ``count`` values replaced, in a few vector instructions."""
 
@@ -46,7 +38,7 @@ def keep_first(_: Any, values: Any, count: Any, otherwise: Any) -> Any:
     return values(values, types.int64, values.dtype), generate
 
 
-@_instruction
+@intrinsic
 def local_array(_: Any, length: Any, dtype: Any) -> Any:
     """An array of constant length on the stack, which LLVM knows to overlap with nothing."""
     kind = types.Array(dtype.instance_type, 1, "C")

@@ -1,3 +1,5 @@
+import os
+import shutil
 import subprocess
 import sys
 import time
@@ -63,6 +65,15 @@ def python(code, *arguments, **options):
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
+
+
+def edited_copy(*names):
+    """An environment in which Python finds a copy of the package, with these files changed."""
+    copy = Path("edited/daskgraph").absolute()
+    shutil.copytree(ROOT / "daskgraph", copy, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in names:
+        (copy / name).write_text((copy / name).read_text() + "\n# An edit.\n")
+    return {**os.environ, "PYTHONPATH": str(copy.parent)}
 
 
 def wait_until(condition, seconds=60):

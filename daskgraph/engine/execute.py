@@ -9,15 +9,13 @@ from collections.abc import Callable
 from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from dask.base import tokenize
-
 from daskgraph.engine.compiler import Uncompilable
+from daskgraph.engine.identity import checkpoint_folder
 from daskgraph.engine.rounds import Lost
 from daskgraph.engine.run import Run
 from daskgraph.engine.session import Call, Session
 from daskgraph.engine.snapshots import Checkpoint, Journal
 from daskgraph.errors import ClusterError, InputError
-from daskgraph.jit import fingerprint
 from daskgraph.progress import ProgressOption, showing
 
 if TYPE_CHECKING:
@@ -26,7 +24,6 @@ if TYPE_CHECKING:
 Outcome = TypeVar("Outcome")
 CheckpointOption = str | os.PathLike[str] | None
 _FRUITLESS_ATTEMPTS = 6  # in a row, without reaching a new snapshot
-_CHECKPOINT_FORMAT = "0.1.0"  # the first release that wrote journals and snapshots as they are
 
 
 def check_graph(graph: Any) -> None:
@@ -101,10 +98,8 @@ def execute(
     began, label = time.perf_counter(), getattr(program, "__name__", "run").strip("_<>")
     saved = None
     if checkpoint is not None:
-        saved = Checkpoint(
-            checkpoint,
-            tokenize(_CHECKPOINT_FORMAT, graph._store.layout.id, fingerprint(program), arguments),
-        )
+        store_id = graph._store.layout.id
+        saved = Checkpoint(checkpoint_folder(checkpoint, store_id, program, arguments))
     claims: list[Any] = []
     try:
         with showing(label, progress) as shown:

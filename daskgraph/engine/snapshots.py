@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import fcntl
 import json
-import os
 import shutil
 import zlib
 from collections.abc import Iterator
@@ -40,8 +39,8 @@ class Journal:
 class Checkpoint:
     """The client's end of ``checkpoint=``: a folder named after the graph and the call."""
 
-    def __init__(self, parent: str | os.PathLike[str], call: str) -> None:
-        self.folder = Path(parent).absolute() / f"daskgraph-{call}"
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
         with writing(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             self._lock = Folder(str(self.folder))

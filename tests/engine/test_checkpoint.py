@@ -8,9 +8,10 @@ import dask.config
 import pytest
 
 import daskgraph as dg
+from daskgraph.engine import identity
 from daskgraph.engine.session import Session
 from tests.algorithms.references import CHECKS
-from tests.helpers import ROOT, kronecker, random_graph
+from tests.helpers import ROOT, edited_copy, kronecker, python, random_graph
 
 KILLED = """
 import itertools, os, signal, sys
@@ -83,6 +84,32 @@ def test_a_checkpoint_of_the_first_release_resumes():
     assert (resumed.to_numpy() == dg.execute(g, hops_then_sums).to_numpy()).all()
 
 
+NAMES = """
+import daskgraph as dg, daskgraph.jit as jit
+from daskgraph.algorithms.components import _connected_components
+from daskgraph.engine.identity import checkpoint_folder
+print(checkpoint_folder("saved", "store", _connected_components, ()).name)
+print(jit.kernel(jit.rebind(_connected_components, {})).__qualname__)
+"""
+
+
+def test_an_edit_to_the_compiler_renames_machine_code_and_no_checkpoint():
+    checkpoint, code = python(NAMES).split()
+    edited = python(NAMES, env=edited_copy("jit.py", "machine.py")).split()
+    assert edited[0] == checkpoint and edited[1] != code
+
+
+def test_a_checkpoint_is_named_by_format_store_program_and_arguments(monkeypatch):
+    def name(source="def program(run): return 1", store="a", arguments=(1,), file="one.py"):
+        exec(compile(source, file, "exec"), namespace := {})
+        return identity.checkpoint_folder("saved", store, namespace["program"], arguments)
+
+    assert name() == name("\n\ndef program(run):\n    # Why.\n    return 1", file="other.py")
+    names = [name(), name("def program(run): return 2"), name(store="b"), name(arguments=(2,))]
+    monkeypatch.setattr(identity, "CHECKPOINT_FORMAT", identity.CHECKPOINT_FORMAT + 1)
+    assert len({*names, name()}) == 5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_every_algorithm_survives_being_resumed_again_and_again(name, small_parts, monkeypatch):
@@ -96,7 +123,7 @@ def test_every_algorithm_survives_being_resumed_again_and_again(name, small_part
             raise execute.Lost
 
     def with_checkpoint(graph, call, *more):
-        call.checkpoint = execute.Checkpoint("saved", call.lineage)
+        call.checkpoint = execute.Checkpoint(Path("saved", call.lineage).absolute())
         return attempts(graph, call, *more)
 
     monkeypatch.setattr(Session, "_snapshot", snapshot_and_fail)
