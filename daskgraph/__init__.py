@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from daskgraph._version import __version__ as __version__
 from daskgraph.errors import (
     ClusterError,
     ConvergenceError,
@@ -18,7 +19,6 @@ from daskgraph.errors import (
 if TYPE_CHECKING:
     from daskgraph._public import *  # noqa: F403
 
-__version__ = "0.2.0"
 __all__ = [  # noqa: F405
     "ClusterError",
     "ConvergenceError",

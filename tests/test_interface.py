@@ -52,7 +52,7 @@ print(dg.build(([1], [2]), "h.zarr").info()["queue_depth"])
 
 
 LAYERS = [
-    ("errors", "config", "jit", "machine", "vectors", "progress", "views", "__version__"),
+    ("errors", "config", "jit", "machine", "vectors", "progress", "views", "_version", "_moved"),
     ("storage",),
     ("engine",),
     ("graph", "building", "generate"),

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any
 
-from daskgraph import __version__
+from daskgraph._version import __version__
 
 ALIASES = {
     "wcc": "connected-components",

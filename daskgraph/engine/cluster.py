@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from dask.highlevelgraph import HighLevelGraph, MaterializedLayer
 
-from daskgraph import __version__
+from daskgraph._version import __version__
 from daskgraph.config import copy_limit, setting
 from daskgraph.engine import worker
 from daskgraph.engine.placement import Share
