@@ -1,0 +1,30 @@
+"""Lets a module be imported under the name that an earlier release had for it.
+
+A pickle names the module of each class in it, so these names must stay for as long as pickles do.
+"""
+
+from __future__ import annotations
+
+import importlib
+import sys
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# Those that held a public name, or a part of a pickled Graph or Result.
+MOVED: dict[str, str] = {
+}
+
+
+class FormerNames:
+    """A finder and loader for ``sys.meta_path``. It imports nothing until a name is asked for."""
+
+    def find_spec(self, name: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        loader: Any = self
+        return ModuleSpec(name, loader) if name in MOVED else None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Python makes an empty one, which ``exec_module`` replaces."""
+
+    def exec_module(self, module: ModuleType) -> None:
+        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
