@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.algorithms.common import NONE, Array, Folder, Graph, Result, Run, Show, execute
-from daskgraph.machine import compare_and_swap
+from daskgraph.jit.machine import compare_and_swap
 
 _TALLEST = 64  # a stack that reaches this is left to go on by itself
 

@@ -13,6 +13,7 @@ from typing import Any
 
 # Those that held a public name, or a part of a pickled Graph or Result.
 MOVED: dict[str, str] = {
+    "daskgraph.machine": "daskgraph.jit.machine",
 }
 
 

@@ -30,5 +30,5 @@ from daskgraph.engine.run import Run as Run
 from daskgraph.engine.stats import Stats as Stats
 from daskgraph.graph import Graph as Graph
 from daskgraph.graph import open as open
-from daskgraph.machine import compare_and_swap as compare_and_swap
+from daskgraph.jit.machine import compare_and_swap as compare_and_swap
 from daskgraph.storage.verify import verify as verify

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel
-from daskgraph.machine import address_of, array_at, call_native
+from daskgraph.jit.machine import address_of, array_at, call_native
 
 # The fields of a Window in native/native.h.
 LOW, HIGH, BASE, SEEK, PLAN, SWEEP, READS, BYTES_READ, BYTES_USED, ERROR, PAGE, COLUMN = range(12)

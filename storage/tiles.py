@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.machine import array_at
+from daskgraph.jit.machine import array_at
 from daskgraph.storage.budget import index_bytes, is_dense
 from daskgraph.storage.layout import CHUNK, TileKey, damaged
 from daskgraph.storage.space import Space, VertexArray

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, u64
-from daskgraph.machine import as_element, atomic_add, compare_and_swap
+from daskgraph.jit.machine import as_element, atomic_add, compare_and_swap
 
 UNCHANGED = -1
 

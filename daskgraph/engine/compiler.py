@@ -18,7 +18,7 @@ from daskgraph.engine.combine import COMBINES
 from daskgraph.engine.templates import LANES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
-from daskgraph.machine import prefetch
+from daskgraph.jit.machine import prefetch
 
 Functions = dict[str, Callable[..., Any] | None]
 

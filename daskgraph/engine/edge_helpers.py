@@ -9,7 +9,7 @@ import numpy as np
 from daskgraph.engine.indicator import word_range
 from daskgraph.engine.templates import EDGE, MERGE, Now, Scope, helper
 from daskgraph.jit import i64, inline, u32, u64
-from daskgraph.machine import array_at, as_element, prefetch
+from daskgraph.jit.machine import array_at, as_element, prefetch
 from daskgraph.storage.cursor import BASE, Lane, plan
 from daskgraph.storage.tiles import Tile, rows_in_range, vertex_of
 

@@ -21,7 +21,7 @@ from daskgraph.engine.push_kernels import push_lists
 from daskgraph.engine.templates import VISIT, Now, Scope, helper, template
 from daskgraph.engine.vertex_kernels import bucket_of, take_word
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.machine import lowest_bit
+from daskgraph.jit.machine import lowest_bit
 from daskgraph.storage.cursor import BATCH, READS, Lane
 from daskgraph.storage.lists import sort
 from daskgraph.storage.tiles import list_of, rows_in_range, tile_at, vertex_of

@@ -13,7 +13,7 @@ import numpy as np
 
 from daskgraph.engine.combine import atomic_min
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.machine import atomic_or
+from daskgraph.jit.machine import atomic_or
 
 EMPTY = 2**31 - 1  # above every bucket
 FAN = 32

@@ -8,7 +8,7 @@ from daskgraph.engine.indicator import add
 from daskgraph.engine.templates import LIST, TRIANGLE, Scope, helper, template
 from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
-from daskgraph.machine import as_element
+from daskgraph.jit.machine import as_element
 from daskgraph.storage.cursor import Lane
 from daskgraph.storage.lists import Lists, collect, sort
 

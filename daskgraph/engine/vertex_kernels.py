@@ -36,8 +36,8 @@ from daskgraph.engine.templates import (
     template,
 )
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.machine import lowest_bit
-from daskgraph.vectors import local_array
+from daskgraph.jit.machine import lowest_bit
+from daskgraph.jit.vectors import local_array
 
 
 @template

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.machine import prefetch
+from daskgraph.jit.machine import prefetch
 from daskgraph.storage.inputs.batch import IdColumn
 from daskgraph.storage.layout import CHUNK
 from daskgraph.storage.space import zeros

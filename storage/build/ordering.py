@@ -11,7 +11,7 @@ import numpy as np
 
 from daskgraph.config import setting
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.machine import bit_length
+from daskgraph.jit.machine import bit_length
 from daskgraph.storage.build.buckets import Workspace
 from daskgraph.storage.build.search import by_falling_degree, search_order
 from daskgraph.storage.build.spill import Spill

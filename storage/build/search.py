@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import overload, register_jitable
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.machine import address_of, call_native
+from daskgraph.jit.machine import address_of, call_native
 from daskgraph.storage import lists
 from daskgraph.storage.build.buckets import Buckets, Workspace
 from daskgraph.storage.build.spill import ScratchFile, Spill

@@ -95,7 +95,7 @@ print(jit.kernel(jit.rebind(_connected_components, {})).__qualname__)
 
 def test_an_edit_to_the_compiler_renames_machine_code_and_no_checkpoint():
     checkpoint, code = python(NAMES).split()
-    edited = python(NAMES, env=edited_copy("jit.py", "machine.py")).split()
+    edited = python(NAMES, env=edited_copy("jit/wrapper.py", "jit/machine.py")).split()
     assert edited[0] == checkpoint and edited[1] != code
 
 

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
-from daskgraph.machine import intrinsic
+from daskgraph.jit.machine import intrinsic
 
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 

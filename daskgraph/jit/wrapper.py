@@ -24,7 +24,7 @@ u64: Any = np.uint64
 i64: Any = np.int64
 
 # A fingerprint knows an instruction by its name alone, so machine code also depends on this source.
-_SOURCES = [Path(__file__).with_name(name) for name in ("jit.py", "machine.py", "vectors.py")]
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _COMPILER = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
 
 

@@ -1,0 +1,32 @@
+"""The Numba wrapper, and the machine instructions that Numba lacks.
+
+Everything that is compiled goes through here. It imports nothing else of daskgraph.
+"""
+
+from daskgraph.jit.wrapper import (
+    Array,
+    Function,
+    description,
+    fingerprint,
+    i64,
+    inline,
+    kernel,
+    names_in,
+    rebind,
+    u32,
+    u64,
+)
+
+__all__ = [
+    "Array",
+    "Function",
+    "description",
+    "fingerprint",
+    "i64",
+    "inline",
+    "kernel",
+    "names_in",
+    "rebind",
+    "u32",
+    "u64",
+]
