@@ -19,7 +19,7 @@ from benchmarks.graphs import Case
 from benchmarks.measure import ALLOWANCE, isolated, peak_bytes, table, timed
 from daskgraph import generate
 from daskgraph.config import parse_size
-from daskgraph.storage.layout import HEADER, PAGE
+from daskgraph.storage.format.layout import HEADER, PAGE
 
 
 def build(make: Callable[[], Any], path: Path, memory: str, options: dict[str, Any]) -> list[Any]:

@@ -11,7 +11,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.measure import table
-from daskgraph.storage import device
+from daskgraph.storage.read import device
 
 _SECONDS, _TRIALS = 1, 11
 

@@ -14,6 +14,10 @@ from typing import Any
 # Those that held a public name, or a part of a pickled Graph or Result.
 MOVED: dict[str, str] = {
     "daskgraph.machine": "daskgraph.jit.machine",
+    "daskgraph.storage.edges": "daskgraph.storage.read.edges",
+    "daskgraph.storage.ids": "daskgraph.storage.format.ids",
+    "daskgraph.storage.store": "daskgraph.storage.format.store",
+    "daskgraph.storage.verify": "daskgraph.storage.read.verify",
 }
 
 

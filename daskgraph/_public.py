@@ -31,4 +31,4 @@ from daskgraph.engine.stats import Stats as Stats
 from daskgraph.graph import Graph as Graph
 from daskgraph.graph import open as open
 from daskgraph.jit.machine import compare_and_swap as compare_and_swap
-from daskgraph.storage.verify import verify as verify
+from daskgraph.storage.read.verify import verify as verify

@@ -13,8 +13,8 @@ from daskgraph.config import memory_or_default, one_of
 from daskgraph.errors import InputError
 from daskgraph.graph import Graph, open
 from daskgraph.progress import ProgressOption, showing
-from daskgraph.storage.files import is_url
-from daskgraph.storage.layout import MAX_INTERVALS
+from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.format.layout import MAX_INTERVALS
 
 
 def _check_columns(columns: Any) -> None:

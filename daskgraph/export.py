@@ -13,7 +13,7 @@ from daskgraph.algorithms.linear import spmv
 from daskgraph.building import build
 from daskgraph.graph import Graph
 from daskgraph.jit import Array
-from daskgraph.storage.lists import read_lists
+from daskgraph.storage.read.lists import read_lists
 
 _PARTITION = 1 << 20  # entries, or vertices
 

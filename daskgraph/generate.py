@@ -10,7 +10,7 @@ import numpy as np
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.storage.files import replacing
+from daskgraph.storage.disk.files import replacing
 
 Edges = tuple[Array, ...]  # sources, targets and perhaps weights
 _BATCH = 1 << 20

@@ -16,13 +16,13 @@ from daskgraph.engine.host import Host
 from daskgraph.engine.site import Site, Threads
 from daskgraph.errors import InputError, StoreError
 from daskgraph.jit import Array
-from daskgraph.storage.edges import Edges, Options
-from daskgraph.storage.files import is_url
-from daskgraph.storage.ids import Ids
-from daskgraph.storage.layout import FORMAT, PAGE
-from daskgraph.storage.lists import read_lists
-from daskgraph.storage.mirror import Mirror
-from daskgraph.storage.store import Store
+from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import FORMAT, PAGE
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.edges import Edges, Options
+from daskgraph.storage.read.lists import read_lists
+from daskgraph.storage.read.mirror import Mirror
 
 if TYPE_CHECKING:
     from daskgraph.engine.cluster import Cluster

@@ -18,9 +18,9 @@ from daskgraph.cli import values
 from daskgraph.cli.arguments import ALIASES, INPUT, flag
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
-from daskgraph.storage import device
-from daskgraph.storage.files import is_url, replacing
-from daskgraph.storage.layout import ROOT
+from daskgraph.storage.disk.files import is_url, replacing
+from daskgraph.storage.format.layout import ROOT
+from daskgraph.storage.read import device
 from daskgraph.views.text import facts, plain, summary
 
 _DEMO_SCALE = 17

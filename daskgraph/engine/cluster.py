@@ -22,8 +22,8 @@ from daskgraph.engine.values import Finish, Values, partitions
 from daskgraph.engine.watch import Watch, task_name
 from daskgraph.errors import ClusterError
 from daskgraph.jit import Array
-from daskgraph.storage.edges import Options
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.edges import Options
 
 _FILES_AT_ONCE = 16  # that the client sends to a worker: about as many megabytes
 

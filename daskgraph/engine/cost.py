@@ -9,8 +9,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from daskgraph.storage.device import Device
-from daskgraph.storage.layout import PAGE, Layout, TileKey
+from daskgraph.storage.format.layout import PAGE, Layout, TileKey
+from daskgraph.storage.read.device import Device
 
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
 _PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 3.3e-9, 15e-9, 1.2e-9, 1e-9

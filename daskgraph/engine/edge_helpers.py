@@ -10,8 +10,8 @@ from daskgraph.engine.indicator import word_range
 from daskgraph.engine.templates import EDGE, MERGE, Now, Scope, helper
 from daskgraph.jit import i64, inline, u32, u64
 from daskgraph.jit.machine import array_at, as_element, prefetch
-from daskgraph.storage.cursor import BASE, Lane, plan
-from daskgraph.storage.tiles import Tile, rows_in_range, vertex_of
+from daskgraph.storage.read.cursor import BASE, Lane, plan
+from daskgraph.storage.read.tiles import Tile, rows_in_range, vertex_of
 
 LIST_COST = 8  # starting on a list takes about as long as this many of its edges
 _LISTS_AHEAD = 24

@@ -15,10 +15,10 @@ from daskgraph.engine.push_kernels import split_frontier
 from daskgraph.engine.rounds import Part
 from daskgraph.engine.templates import Scope
 from daskgraph.jit import Array
-from daskgraph.storage.edges import Edges
-from daskgraph.storage.layout import TileKey
-from daskgraph.storage.reader import counters
-from daskgraph.storage.tiles import START, STOP
+from daskgraph.storage.format.layout import TileKey
+from daskgraph.storage.read.edges import Edges
+from daskgraph.storage.read.reader import counters
+from daskgraph.storage.read.tiles import START, STOP
 
 _BY_ROWS = 1 << 20  # a cost for each list that makes its edges count for nothing
 _SEEK_COST = 2000  # edges that take as long as fetching a page

@@ -22,9 +22,9 @@ from daskgraph.engine.templates import VISIT, Now, Scope, helper, template
 from daskgraph.engine.vertex_kernels import bucket_of, take_word
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import lowest_bit
-from daskgraph.storage.cursor import BATCH, READS, Lane
-from daskgraph.storage.lists import sort
-from daskgraph.storage.tiles import list_of, rows_in_range, tile_at, vertex_of
+from daskgraph.storage.read.cursor import BATCH, READS, Lane
+from daskgraph.storage.read.lists import sort
+from daskgraph.storage.read.tiles import list_of, rows_in_range, tile_at, vertex_of
 
 _SLICE_EDGES = 1 << 25  # then it returns, so that progress shows and a snapshot can be taken
 

@@ -10,9 +10,9 @@ from typing import Any
 
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
-from daskgraph.storage.budget import Need
-from daskgraph.storage.edges import Edges
-from daskgraph.storage.space import Space, VertexArray
+from daskgraph.storage.memory.budget import Need
+from daskgraph.storage.memory.space import Space, VertexArray
+from daskgraph.storage.read.edges import Edges
 
 _POLL_SECONDS = 0.1
 

@@ -14,10 +14,10 @@ from daskgraph.engine.list_kernels import Corner, Panel, fill_panel
 from daskgraph.engine.process import Process
 from daskgraph.engine.rounds import Part
 from daskgraph.jit import Array
-from daskgraph.storage.cursor import BATCH
-from daskgraph.storage.layout import CHUNK
-from daskgraph.storage.lists import Lists, collect, need_lists, paged_table, tiles_of
-from daskgraph.storage.space import zeros
+from daskgraph.storage.format.layout import CHUNK
+from daskgraph.storage.memory.space import zeros
+from daskgraph.storage.read.cursor import BATCH
+from daskgraph.storage.read.lists import Lists, collect, need_lists, paged_table, tiles_of
 
 Sides = tuple[str, ...]
 _STRIDE = 64  # vertices between the places where a range may be cut

@@ -9,8 +9,8 @@ from daskgraph.engine.templates import LIST, TRIANGLE, Scope, helper, template
 from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import as_element
-from daskgraph.storage.cursor import Lane
-from daskgraph.storage.lists import Lists, collect, sort
+from daskgraph.storage.read.cursor import Lane
+from daskgraph.storage.read.lists import Lists, collect, sort
 
 _NOW = (0, 0)
 

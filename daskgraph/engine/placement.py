@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from daskgraph.engine.edge_helpers import LIST_COST
-from daskgraph.storage.layout import Layout, TileKey
+from daskgraph.storage.format.layout import Layout, TileKey
 
 _SLIVER = 0.02  # of a process's work: less is not worth holding two more intervals for
 

@@ -19,12 +19,12 @@ from daskgraph.engine.indicator import EMPTY, Indicator
 from daskgraph.engine.placement import Share
 from daskgraph.engine.templates import Now, Scope
 from daskgraph.jit import Array
-from daskgraph.storage.budget import Need
-from daskgraph.storage.cursor import Lane
-from daskgraph.storage.layout import Layout, TileKey
-from daskgraph.storage.lists import Lists
-from daskgraph.storage.reader import counters
-from daskgraph.storage.space import VertexArray
+from daskgraph.storage.format.layout import Layout, TileKey
+from daskgraph.storage.memory.budget import Need
+from daskgraph.storage.memory.space import VertexArray
+from daskgraph.storage.read.cursor import Lane
+from daskgraph.storage.read.lists import Lists
+from daskgraph.storage.read.reader import counters
 
 Value = TypeVar("Value")
 GIVEN = ("out_degree", "in_degree", "ordinal")  # properties that every program has

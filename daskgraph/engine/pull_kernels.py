@@ -31,8 +31,8 @@ from daskgraph.engine.vertex_kernels import bucket_of, deliver
 from daskgraph.jit import Array, i64, inline, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch_once
 from daskgraph.jit.vectors import keep_first
-from daskgraph.storage.cursor import AHEAD, BATCH, Lane, stretch, weight_at
-from daskgraph.storage.tiles import Tile, rows_in_range, tile_at, vertex_of
+from daskgraph.storage.read.cursor import AHEAD, BATCH, Lane, stretch, weight_at
+from daskgraph.storage.read.tiles import Tile, rows_in_range, tile_at, vertex_of
 
 _STREAM_AHEAD = 512  # entries; left to the processor, they would push state out of its cache
 _SWEEP_STRETCH = 1 << 15  # entries between looks at the halt flag, and at how near neighbours are

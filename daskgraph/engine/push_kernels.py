@@ -18,8 +18,8 @@ from daskgraph.engine.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch
 from daskgraph.jit.vectors import local_array
-from daskgraph.storage.cursor import BATCH, Lane, stretch, weight_at
-from daskgraph.storage.tiles import Tile, list_of, tile_at
+from daskgraph.storage.read.cursor import BATCH, Lane, stretch, weight_at
+from daskgraph.storage.read.tiles import Tile, list_of, tile_at
 
 _TARGETS_AHEAD = 64
 

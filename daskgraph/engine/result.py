@@ -14,8 +14,8 @@ from daskgraph.engine.stats import Stats
 from daskgraph.engine.values import Values, partitions
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.ids import Ids
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from dask.task_spec import Task, TaskRef
 
 from daskgraph.engine.crew import Crew
 from daskgraph.engine.process import Process
-from daskgraph.storage.layout import TileKey
+from daskgraph.storage.format.layout import TileKey
 
 Key = tuple[str, int]
 Layer = dict[Key, Any]

@@ -19,7 +19,7 @@ from daskgraph.engine.session import Session
 from daskgraph.engine.traversal import Traversal, map_all_edges, sides_of
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.ids import Ids
+from daskgraph.storage.format.ids import Ids
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array

@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError
-from daskgraph.storage.files import is_url, replacing, writing
-from daskgraph.storage.layout import CHUNK, ROOT
-from daskgraph.storage.staging import staged
+from daskgraph.storage.disk.files import is_url, replacing, writing
+from daskgraph.storage.disk.staging import staged
+from daskgraph.storage.format.layout import CHUNK, ROOT
 
 SUFFIXES = (".parquet", ".csv", ".zarr")
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"

@@ -23,7 +23,7 @@ from daskgraph.engine.site import Order, Site, Started
 from daskgraph.engine.snapshots import Checkpoint, Journal
 from daskgraph.engine.stats import Stats
 from daskgraph.progress import Progress
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.store import Store
 
 _SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
 _MOST_QUEUED = 16  # supersteps in one round

@@ -13,8 +13,8 @@ from daskgraph.engine.placement import Share
 from daskgraph.engine.process import Process, Property
 from daskgraph.engine.rounds import RESIDENTS, Address, Key, Layer
 from daskgraph.engine.values import LocalValues, Values
-from daskgraph.storage.device import Device
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.device import Device
 
 
 class Order(NamedTuple):

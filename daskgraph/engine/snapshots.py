@@ -23,7 +23,7 @@ from daskgraph.engine.process import Process
 from daskgraph.engine.rounds import Lost, Part
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
-from daskgraph.storage.files import Folder, replacing, writing
+from daskgraph.storage.disk.files import Folder, replacing, writing
 
 _PIECE = 1 << 20
 

@@ -13,7 +13,7 @@ from daskgraph.engine.edge_helpers import LIST_COST
 from daskgraph.engine.placement import Share
 from daskgraph.engine.rounds import Job
 from daskgraph.engine.session import Reply, Session
-from daskgraph.storage.layout import Layout, TileKey
+from daskgraph.storage.format.layout import Layout, TileKey
 
 _PARTS_A_THREAD = 8  # evens out what the prediction of work misses
 _SPARE_TASKS = 12  # times the least work, in each of those parts

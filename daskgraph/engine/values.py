@@ -10,9 +10,9 @@ import numpy as np
 
 from daskgraph.engine.host import Kept
 from daskgraph.jit import Array
-from daskgraph.storage.layout import CHUNK, Layout
-from daskgraph.storage.space import VertexArray
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.layout import CHUNK, Layout
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.space import VertexArray
 
 Finish = Callable[[Store, int, Array], Any]  # makes a partition from its first ordinal and values
 _PAGED_SPAN = 16 << 20  # bytes of a paged result that are mapped at a time

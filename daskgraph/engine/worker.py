@@ -30,11 +30,11 @@ from daskgraph.engine.site import Order, Started, start_process
 from daskgraph.engine.values import Finish, gather
 from daskgraph.errors import ClusterError, StoreError
 from daskgraph.jit import Array
-from daskgraph.storage.edges import Edges, Options
-from daskgraph.storage.files import is_url
-from daskgraph.storage.layout import decode
-from daskgraph.storage.mirror import Mirror, Missing
-from daskgraph.storage.store import Store
+from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.format.layout import decode
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.edges import Edges, Options
+from daskgraph.storage.read.mirror import Mirror, Missing
 
 _MOST_OF_LIMIT = 0.6  # Dask pauses a worker at 80% of its memory limit
 _hosts: weakref.WeakValueDictionary[object, Host] = weakref.WeakValueDictionary()

@@ -14,7 +14,7 @@ import numpy as np
 
 from daskgraph.jit import Array, inline, kernel, u32, u64
 from daskgraph.storage.build.spill import ScratchFile, Spill
-from daskgraph.storage.parallel import in_order
+from daskgraph.storage.memory.parallel import in_order
 
 _CELL_BITS = 14  # a table of 16,384 cells finds a row's bucket, and stays in the processor's cache
 

@@ -16,7 +16,6 @@ import numpy as np
 from daskgraph.config import setting, thread_count
 from daskgraph.errors import InputError, StoreError
 from daskgraph.jit import Array
-from daskgraph.storage.budget import fewest_intervals
 from daskgraph.storage.build import ordering
 from daskgraph.storage.build.buckets import Buckets, Workspace
 from daskgraph.storage.build.dictionary import Dictionary, string_parts
@@ -24,14 +23,15 @@ from daskgraph.storage.build.ingest import BUFFER_BYTES, VERTEX_BYTES, ingest, n
 from daskgraph.storage.build.spill import Spill
 from daskgraph.storage.build.tiling import RepeatedEdge, SideWriter
 from daskgraph.storage.build.writer import ArrayWriter, StoreWriter
-from daskgraph.storage.files import Folder
-from daskgraph.storage.ids import Ids
+from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.disk.staging import staged
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import CHUNK, MAX_INTERVALS, ROOT, Layout
+from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import Reading
 from daskgraph.storage.inputs.recognise import read_edges, read_vertices
-from daskgraph.storage.layout import CHUNK, MAX_INTERVALS, ROOT, Layout
-from daskgraph.storage.space import zeros
-from daskgraph.storage.staging import staged
-from daskgraph.storage.store import Store
+from daskgraph.storage.memory.budget import fewest_intervals
+from daskgraph.storage.memory.space import zeros
 
 _ENTRY_BYTES = (48, 80)  # at the peak of sorting and packing a bucket: unweighted, weighted
 _THREAD_BYTES = 12 << 20  # the least that is worth giving a thread

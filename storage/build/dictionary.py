@@ -16,9 +16,9 @@ import pyarrow.compute as pc
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import prefetch
+from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.inputs.batch import IdColumn
-from daskgraph.storage.layout import CHUNK
-from daskgraph.storage.space import zeros
+from daskgraph.storage.memory.space import zeros
 
 _FULLEST, _EMPTIEST = 0.6, 0.34  # the table's load before and after it grows
 _AHEAD = 16  # ids between a prefetch and its use

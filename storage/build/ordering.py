@@ -15,7 +15,7 @@ from daskgraph.jit.machine import bit_length
 from daskgraph.storage.build.buckets import Workspace
 from daskgraph.storage.build.search import by_falling_degree, search_order
 from daskgraph.storage.build.spill import Spill
-from daskgraph.storage.space import zeros
+from daskgraph.storage.memory.space import zeros
 
 ORDERS = ("auto", "ioe", "bfs", "neighborhood", "none")
 _SAMPLES, _SAMPLE_EDGES = 64, 1024

@@ -10,11 +10,11 @@ from numba.extending import overload, register_jitable
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import address_of, call_native
-from daskgraph.storage import lists
 from daskgraph.storage.build.buckets import Buckets, Workspace
 from daskgraph.storage.build.spill import ScratchFile, Spill
-from daskgraph.storage.parallel import in_order
-from daskgraph.storage.space import zeros
+from daskgraph.storage.memory.parallel import in_order
+from daskgraph.storage.memory.space import zeros
+from daskgraph.storage.read import lists
 
 _UNSEEN = 2**32 - 1
 _SMALL_LEVEL = 256  # up to here, a call into NumPy's sort costs more than it saves

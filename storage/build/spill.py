@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.jit import Array, kernel
-from daskgraph.storage.layout import WEIGHT_TYPES
+from daskgraph.storage.format.layout import WEIGHT_TYPES
 
 
 class ScratchFile:

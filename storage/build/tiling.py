@@ -17,8 +17,8 @@ from daskgraph.storage.build.writer import (
     packed_pages,
     plain_pages,
 )
-from daskgraph.storage.layout import HEADER, PAGE, TileKey
-from daskgraph.storage.parallel import in_order
+from daskgraph.storage.format.layout import HEADER, PAGE, TileKey
+from daskgraph.storage.memory.parallel import in_order
 
 DUPLICATES = ("min", "max", "sum", "error")
 _MIN, _MAX, _SUM, _ERROR = range(4)

@@ -17,8 +17,8 @@ from numcodecs import blosc
 
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.layout import CHUNK, HEADER, PAGE, ROOT, Layout, block_name
-from daskgraph.storage.store import chunk_name
+from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, ROOT, Layout, block_name
+from daskgraph.storage.format.store import chunk_name
 
 _LEVEL = 1  # of zstd; higher levels save little on shuffled integers
 

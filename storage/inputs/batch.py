@@ -11,7 +11,7 @@ import numpy as np
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import Progress
-from daskgraph.storage.layout import MAX_VERTICES
+from daskgraph.storage.format.layout import MAX_VERTICES
 
 BATCH_ROWS = 1 << 18
 MAX_ID_BYTES = 1 << 16

@@ -15,7 +15,7 @@ from daskgraph.storage.inputs.dialect import Dialect, detect
 from daskgraph.storage.inputs.fields import Block, Fields
 from daskgraph.storage.inputs.streams import Stream
 from daskgraph.storage.inputs.text import Names, blocks
-from daskgraph.storage.parallel import in_order
+from daskgraph.storage.memory.parallel import in_order
 
 _SNAP_COUNTS = re.compile(rb"^# Nodes: \d+ Edges: (\d{1,18})\b", re.MULTILINE)
 _FAILED_CELL = re.compile(rb"\s*(#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!))")

@@ -122,7 +122,7 @@ void uring_wait(Uring *ring);
 
 typedef struct Cursor Cursor;
 
-/* Kernels see this as an array of int64; storage/cursor.py names the same fields. */
+/* Kernels see this as an array of int64; read/cursor.py names the same fields. */
 typedef struct {
     int64_t low, high; /* entries low .. high - 1 are ready, entry e at base + e * item */
     int64_t base;

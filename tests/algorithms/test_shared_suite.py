@@ -6,7 +6,7 @@ import dask.config
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.budget import Budget
+from daskgraph.storage.memory.budget import Budget
 from tests.algorithms.references import CHECKS
 from tests.helpers import random_graph
 

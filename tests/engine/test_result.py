@@ -9,7 +9,7 @@ import xarray
 from scipy.sparse.linalg import eigsh
 
 import daskgraph as dg
-from daskgraph.storage.layout import CHUNK
+from daskgraph.storage.format.layout import CHUNK
 from tests.helpers import edge_set, random_graph
 
 AWKWARD = [

@@ -13,7 +13,7 @@ from numcodecs import blosc
 
 import daskgraph as dg
 from daskgraph.storage import _native
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.store import Store
 from tests.helpers import random_graph
 from tests.storage.test_reader import TRIALS
 

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage import _native, device
+from daskgraph.storage import _native
 from daskgraph.storage.build.writer import packed_pages
-from daskgraph.storage.cursor import BASE, touch
-from daskgraph.storage.files import Folder
-from daskgraph.storage.reader import Reader
+from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.read import device
+from daskgraph.storage.read.cursor import BASE, touch
+from daskgraph.storage.read.reader import Reader
 from tests.helpers import kronecker
 
 TRIALS = int(os.environ.get("DASKGRAPH_TRIALS", 300))
@@ -119,7 +120,7 @@ def test_back_ends(store, io, direct):
 
 def test_auto_falls_back(store, monkeypatch):
     monkeypatch.setattr(_native, "uring_allowed", lambda: False)
-    monkeypatch.setattr("daskgraph.storage.edges.direct_allowed", lambda *_: False)
+    monkeypatch.setattr("daskgraph.storage.read.edges.direct_allowed", lambda *_: False)
     g = dg.open(store["path"], direct=True)
     assert (g.info()["io"], g.info()["direct"]) == ("threads", False)
     assert dg.pagerank(g).to_numpy().sum() == pytest.approx(1)

@@ -12,8 +12,8 @@ from numcodecs import blosc
 
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
-from daskgraph.storage.files import Folder, Remote, is_url, unreadable
-from daskgraph.storage.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
+from daskgraph.storage.disk.files import Folder, Remote, is_url, unreadable
+from daskgraph.storage.format.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
 
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
 _PERMUTATIONS = ("vertices", "ordinals")

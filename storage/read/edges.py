@@ -13,15 +13,16 @@ import numpy as np
 from daskgraph.config import DEFAULTS, memory_or_default, setting
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
-from daskgraph.storage import _native, device
-from daskgraph.storage.budget import Budget
-from daskgraph.storage.cursor import touch
-from daskgraph.storage.files import Folder
-from daskgraph.storage.layout import HEADER, PAGE, TileKey, block_name, damaged
-from daskgraph.storage.mirror import Mirror
-from daskgraph.storage.reader import Reader, direct_allowed
-from daskgraph.storage.store import Store
-from daskgraph.storage.tiles import TILE_FIELDS, Index
+from daskgraph.storage import _native
+from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.format.layout import HEADER, PAGE, TileKey, block_name, damaged
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.budget import Budget
+from daskgraph.storage.read import device
+from daskgraph.storage.read.cursor import touch
+from daskgraph.storage.read.mirror import Mirror
+from daskgraph.storage.read.reader import Reader, direct_allowed
+from daskgraph.storage.read.tiles import TILE_FIELDS, Index
 
 _MEASURABLE_PAGES = 8192  # on less than 32 MiB, a device's own cache would be measured
 _BRIEF_SECONDS = 0.04

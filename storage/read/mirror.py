@@ -12,9 +12,9 @@ from pathlib import Path
 
 from daskgraph.config import megabytes
 from daskgraph.errors import StoreError
-from daskgraph.storage.files import Folder, replacing, writing
-from daskgraph.storage.layout import PAGE, Layout, damaged
-from daskgraph.storage.store import Store
+from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.storage.format.layout import PAGE, Layout, damaged
+from daskgraph.storage.format.store import Store
 
 _COPY_THREADS = 8  # hides the latency of an object store
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from daskgraph.errors import VertexNotFound
 from daskgraph.jit import Array
-from daskgraph.storage.layout import CHUNK, damaged
-from daskgraph.storage.store import Store, by_chunk
+from daskgraph.storage.format.layout import CHUNK, damaged
+from daskgraph.storage.format.store import Store, by_chunk
 
 
 class Ids:

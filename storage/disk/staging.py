@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daskgraph.errors import StoreError
-from daskgraph.storage.files import sync, writing
+from daskgraph.storage.disk.files import sync, writing
 
 _AT_FDCWD, _EXCHANGE = -100, 2  # from Linux's headers; macOS's RENAME_SWAP is 2 as well
 _SYNC_THREADS = 16  # concurrent syncs share the file system's journal commits

@@ -22,10 +22,10 @@ from daskgraph.config import cache_folder
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.cursor import touch
-from daskgraph.storage.files import Folder, replacing, writing
-from daskgraph.storage.layout import HEADER, PAGE, block_name
-from daskgraph.storage.reader import Reader, counters, direct_allowed
+from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.storage.format.layout import HEADER, PAGE, block_name
+from daskgraph.storage.read.cursor import touch
+from daskgraph.storage.read.reader import Reader, counters, direct_allowed
 
 _DEPTHS = (1, 4, 16, 32, 64, 128)
 BRIEF_DEPTHS = (32, 64, 128)  # a short trial is noisy, and too few reads in flight cost the most

@@ -5,11 +5,11 @@ from __future__ import annotations
 import os
 
 from daskgraph.config import thread_count
-from daskgraph.storage.edges import Edges, Options
-from daskgraph.storage.files import Folder
-from daskgraph.storage.ids import Ids
-from daskgraph.storage.layout import CHUNK, block_name
-from daskgraph.storage.store import Store
+from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import CHUNK, block_name
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.edges import Edges, Options
 
 
 def verify(path: str | os.PathLike[str]) -> None:

@@ -13,7 +13,9 @@ from daskgraph.config import DEFAULTS
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.cursor import (
+from daskgraph.storage.disk.files import Folder, unreadable
+from daskgraph.storage.format.layout import ROOT, block_name, damaged
+from daskgraph.storage.read.cursor import (
     BATCH,
     BYTES_USED,
     COLUMN,
@@ -25,8 +27,6 @@ from daskgraph.storage.cursor import (
     ListTooLong,
     ReadFailed,
 )
-from daskgraph.storage.files import Folder, unreadable
-from daskgraph.storage.layout import ROOT, block_name, damaged
 
 CODECS = {"packed": 0, "raw": 1, "weights": 2}
 _FAULTS = {

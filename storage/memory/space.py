@@ -14,7 +14,7 @@ import numpy as np
 
 from daskgraph.config import scratch_folder
 from daskgraph.jit import Array
-from daskgraph.storage.files import writing
+from daskgraph.storage.disk.files import writing
 
 _HUGE = 2 << 20  # a smaller array would waste most of a huge page
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it from 3.13 on

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
-from daskgraph.storage.layout import MAX_INTERVALS, PAGE, Layout, TileKey, interval_width
+from daskgraph.storage.format.layout import MAX_INTERVALS, PAGE, Layout, TileKey, interval_width
 
 COMMON_STATE = 24  # bytes for each vertex that BFS, components, shortest paths or PageRank needs
 AMPLE_STATE = 48  # what the cache leaves free, enough for every algorithm with one value a vertex

@@ -9,10 +9,10 @@ import numpy as np
 
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.jit.machine import array_at
-from daskgraph.storage.budget import index_bytes, is_dense
-from daskgraph.storage.layout import CHUNK, TileKey, damaged
-from daskgraph.storage.space import Space, VertexArray
-from daskgraph.storage.store import Store
+from daskgraph.storage.format.layout import CHUNK, TileKey, damaged
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.budget import index_bytes, is_dense
+from daskgraph.storage.memory.space import Space, VertexArray
 
 
 class Tile(NamedTuple):

@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.storage.cursor import BATCH, Lane, ListTooLong, plan, stretch, weight_at
-from daskgraph.storage.edges import Edges
-from daskgraph.storage.layout import Layout, TileKey
-from daskgraph.storage.space import zeros
-from daskgraph.storage.tiles import list_of, tile_at
+from daskgraph.storage.format.layout import Layout, TileKey
+from daskgraph.storage.memory.space import zeros
+from daskgraph.storage.read.cursor import BATCH, Lane, ListTooLong, plan, stretch, weight_at
+from daskgraph.storage.read.edges import Edges
+from daskgraph.storage.read.tiles import list_of, tile_at
 
 _BATCH_ENTRIES = 1 << 18  # 1 MiB of neighbours stays in the processor's cache
 
