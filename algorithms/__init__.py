@@ -1,1 +1,5 @@
-"""The built-in algorithms. They use the public programming model and nothing else."""
+"""The built-in algorithms, each a program on ``Run``.
+
+They know nothing of pages, files, threads or Dask. They may import ``Graph``, ``execute``, ``Run``
+and ``Result``, and nothing of ``storage``.
+"""

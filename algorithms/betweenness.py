@@ -24,7 +24,7 @@ from daskgraph.algorithms.common import (
     id_list,
     optional_whole,
 )
-from daskgraph.engine.execute import check_graph
+from daskgraph.engine.recovery import check_graph
 from daskgraph.errors import InputError
 
 _MOST_PATHS = 1e280  # its reciprocal is still far from underflow

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.execute import CheckpointOption, check_graph
-from daskgraph.engine.execute import execute as execute
-from daskgraph.engine.result import Result as Result
+from daskgraph.engine.recovery import CheckpointOption, check_graph
+from daskgraph.engine.recovery import execute as execute
 from daskgraph.engine.run import Run as Run
 from daskgraph.errors import InputError
 from daskgraph.graph import Graph as Graph
 from daskgraph.jit import Array as Array
 from daskgraph.progress import ProgressOption
+from daskgraph.results.result import Result as Result
 
 NONE = 2**32 - 1  # as a uint32: no vertex, or not reached. Cast to int32, it is -1.
 Show = ProgressOption

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.algorithms.common import NONE, Array, Folder, Graph, Result, Run, Show, execute
-from daskgraph.engine.combine import atomic_min
+from daskgraph.engine.kernels.combine import atomic_min
 
 _SAMPLES = 1024  # enough to find a component that holds a few percent of the vertices
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from daskgraph.algorithms.common import Array, Folder, Graph, Result, Run, Show, by_vertex, execute
 from daskgraph.config import one_of
-from daskgraph.engine.execute import check_graph
+from daskgraph.engine.recovery import check_graph
 
 
 def _spmv(run: Run, vertices: Array, values: Array, transpose: bool) -> Result:

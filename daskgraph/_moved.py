@@ -13,7 +13,13 @@ from typing import Any
 
 # Those that held a public name, or a part of a pickled Graph or Result.
 MOVED: dict[str, str] = {
+    "daskgraph.engine.combine": "daskgraph.engine.kernels.combine",
+    "daskgraph.engine.execute": "daskgraph.engine.recovery",
+    "daskgraph.engine.result": "daskgraph.results.result",
+    "daskgraph.engine.stats": "daskgraph.results.stats",
+    "daskgraph.engine.values": "daskgraph.engine.runtime.values",
     "daskgraph.machine": "daskgraph.jit.machine",
+    "daskgraph.networkx_backend": "daskgraph.interop.networkx_backend",
     "daskgraph.storage.edges": "daskgraph.storage.read.edges",
     "daskgraph.storage.ids": "daskgraph.storage.format.ids",
     "daskgraph.storage.store": "daskgraph.storage.format.store",

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskgraph.config import cache_folder, copy_limit, one_of, parse_size, thread_count
-from daskgraph.engine.host import Host
-from daskgraph.engine.site import Site, Threads
+from daskgraph.engine.runtime.host import Host
+from daskgraph.engine.runtime.site import Site, Threads
 from daskgraph.errors import InputError, StoreError
 from daskgraph.jit import Array
 from daskgraph.storage.disk.files import is_url
@@ -25,7 +25,7 @@ from daskgraph.storage.read.lists import read_lists
 from daskgraph.storage.read.mirror import Mirror
 
 if TYPE_CHECKING:
-    from daskgraph.engine.cluster import Cluster
+    from daskgraph.engine.cluster.client import Cluster
 
 
 def _current_client() -> Any:
@@ -114,7 +114,7 @@ class Graph:
         if client is None:
             site = Threads(self._host, store)
         else:
-            from daskgraph.engine.cluster import Cluster, Workers
+            from daskgraph.engine.cluster.client import Cluster, Workers
 
             with self._lock:
                 if self._cluster is None or self._cluster.client is not client:

@@ -1,4 +1,7 @@
-"""The ``daskgraph`` command. Nothing heavy is imported until the arguments are parsed."""
+"""The ``daskgraph`` command. Nothing heavy is imported until the arguments are parsed.
+
+It stands on top, and may import everything but ``interop``.
+"""
 
 from __future__ import annotations
 

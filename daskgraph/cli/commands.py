@@ -143,7 +143,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
 
 def _check_outputs(name: str, options: Namespace) -> None:
     """Before the work, so that none is wasted."""
-    from daskgraph.engine.saving import check_suffix
+    from daskgraph.results.saving import check_suffix
 
     if name in _WITHOUT_RESULT and (options.top is not None or options.report):
         raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
@@ -176,7 +176,7 @@ def _as_frame(outcome: Any) -> Any:
 
 
 def run(options: Namespace) -> None:
-    from daskgraph.engine import saving
+    from daskgraph.results import saving
 
     name = ALIASES.get(options.algorithm, options.algorithm).replace("-", "_")
     function = getattr(dg, name)

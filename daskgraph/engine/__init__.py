@@ -1,1 +1,5 @@
-"""Runs programs as Dask task graphs. docs/design.md is the map."""
+"""Runs programs: ``Run``, the way into an open graph, and recovery from lost state.
+
+Imports run down this list: the modules here, ``plan``, ``cluster``, ``jobs``, ``runtime``,
+``kernels``. Below them are ``results``, ``storage`` and ``jit``. Nothing here knows of ``Graph``.
+"""

@@ -8,17 +8,18 @@ from typing import Any
 import numpy as np
 
 from daskgraph.config import one_of
-from daskgraph.engine import listwise, vertex_jobs
-from daskgraph.engine.combine import COMBINES, identity
-from daskgraph.engine.compiler import RESERVED, Functions, Program
-from daskgraph.engine.indicator import EMPTY
-from daskgraph.engine.process import GIVEN, Property
-from daskgraph.engine.result import Result
-from daskgraph.engine.rounds import Job
-from daskgraph.engine.session import Session
-from daskgraph.engine.traversal import Traversal, map_all_edges, sides_of
+from daskgraph.engine.jobs import vertex_jobs
+from daskgraph.engine.kernels.combine import COMBINES, identity
+from daskgraph.engine.kernels.compiler import RESERVED, Functions, Program
+from daskgraph.engine.kernels.indicator import EMPTY
+from daskgraph.engine.plan import listwise
+from daskgraph.engine.plan.rounds import Job
+from daskgraph.engine.plan.session import Session
+from daskgraph.engine.plan.traversal import Traversal, map_all_edges, sides_of
+from daskgraph.engine.runtime.process import GIVEN, Property
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.results.result import Result
 from daskgraph.storage.format.ids import Ids
 
 Function = Callable[..., Any]

@@ -1,1 +1,5 @@
-"""What people look at: notebook views, charts and the report page."""
+"""What people look at: notebook views, charts, the report page, and text for terminals.
+
+Graphs and results show themselves through it, so it is handed what it shows. It imports only the
+errors.
+"""

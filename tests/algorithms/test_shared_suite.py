@@ -52,7 +52,7 @@ def test_algorithm(setting, directed, name, request, monkeypatch):
     if setting.startswith("cluster"):
         opening = {**opening, "client": request.getfixturevalue("client")}
     if setting == "cluster-relayed":  # two workers would otherwise hear each other directly
-        monkeypatch.setattr("daskgraph.engine.session._MOST_SENDERS", 1)
+        monkeypatch.setattr("daskgraph.engine.plan.session._MOST_SENDERS", 1)
     if setting == "paged":  # no real budget is this tight for so small a graph
         split = Budget.split
         monkeypatch.setattr(

@@ -123,7 +123,7 @@ def test_s3(stores, monkeypatch):
 def test_nothing_the_size_of_the_graph_passes_the_client(cluster, stores, monkeypatch):
     import pickle
 
-    from daskgraph.engine.cluster import Workers
+    from daskgraph.engine.cluster.client import Workers
 
     cluster.keep(2)
     sizes, compute = [], Workers.compute

@@ -6,7 +6,7 @@ import dask.config
 import pytest
 
 import daskgraph as dg
-from daskgraph.engine.cluster import Workers
+from daskgraph.engine.cluster.client import Workers
 from tests.cluster.conftest import JOBS, check
 
 pytestmark = pytest.mark.slow

@@ -14,7 +14,7 @@ CLIENT = """
 import itertools, json, os, subprocess, sys
 import dask.config, distributed, numpy as np, daskgraph as dg
 from daskgraph import generate
-from daskgraph.engine.cluster import Workers
+from daskgraph.engine.cluster.client import Workers
 
 expected = dg.pagerank(dg.build(generate.kronecker(15), "g.zarr", intervals=2)).to_numpy()
 client = distributed.Client("10.77.0.1:8786")

@@ -9,7 +9,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.engine import identity
-from daskgraph.engine.session import Session
+from daskgraph.engine.plan.session import Session
 from tests.algorithms.references import CHECKS
 from tests.helpers import ROOT, edited_copy, kronecker, python, random_graph
 
@@ -113,7 +113,7 @@ def test_a_checkpoint_is_named_by_format_store_program_and_arguments(monkeypatch
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_every_algorithm_survives_being_resumed_again_and_again(name, small_parts, monkeypatch):
-    from daskgraph.engine import execute
+    from daskgraph.engine import recovery as execute
 
     snapshot, attempts = Session._snapshot, execute._attempts
 

@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from daskgraph.engine.crew import Crew
+from daskgraph.engine.runtime.crew import Crew
 
 SIZES = [1, 5, 1, 1, 16, 2, 1, 7]
 

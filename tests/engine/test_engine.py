@@ -12,8 +12,8 @@ from dask.callbacks import Callback
 from scipy.sparse import csgraph
 
 import daskgraph as dg
-from daskgraph.engine.placement import deal
-from daskgraph.engine.rounds import RESIDENTS
+from daskgraph.engine.plan.placement import deal
+from daskgraph.engine.plan.rounds import RESIDENTS
 from tests.engine.test_model import scaled
 from tests.helpers import grid, kronecker
 

@@ -1,0 +1,212 @@
+"""What tasks do with vertices: fill, map, select, and exchange."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from daskgraph.engine.kernels import vertex_kernels
+from daskgraph.engine.kernels.combine import identity
+from daskgraph.engine.kernels.compiler import Program, kernels_of
+from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
+from daskgraph.engine.plan.rounds import Part
+from daskgraph.engine.runtime.process import Process
+from daskgraph.jit import Array
+
+_NO_DEGREES = np.empty(0, np.uint32)
+_LONGEST_CHAIN = 1 << 16
+
+
+class Changes(NamedTuple):
+    """A bitmap without its empty words, and a value for each bit: sparse or dense by itself."""
+
+    words: Array
+    bits: Array
+    values: Array
+
+
+def _span(part: Part) -> tuple[int, int]:
+    """This part's vertices: some whole chunks of the job's interval."""
+    low, high = part.process.layout.span(part.intervals[0])
+    first, chunks = low // CHUNK_VERTICES, (high - 1) // CHUNK_VERTICES - low // CHUNK_VERTICES + 1
+    start, stop = (
+        (first + chunks * k // part.job.parts) * CHUNK_VERTICES
+        for k in (part.number, part.number + 1)
+    )
+    return max(low, start), min(high, stop)
+
+
+def initialise(part: Part) -> None:
+    low, high = _span(part)
+    for name, declared in part.process.properties.items():
+        values = part.process.arrays[name].values
+        if declared.combine == "union":
+            for start in range(low, high, CHUNK_VERTICES):
+                stop = min(high, start + CHUNK_VERTICES)
+                values[start:stop] = np.arange(start, stop, dtype=values.dtype)
+        elif declared.initial or not part.process.arrays[name].zeroed:
+            values[low:high] = declared.initial
+
+
+def let(part: Part, constants: dict[str, Any]) -> None:
+    part.process.constants.update(constants)
+    for name in constants:
+        part.process.scalars.pop(name, None)
+
+
+def set_scalars(part: Part, scalars: dict[str, Any]) -> None:
+    part.process.scalars.update(scalars)
+
+
+def assign(part: Part, name: str, vertices: Array, values: Array) -> None:
+    part.process.arrays[name].values[vertices] = values
+
+
+def read_values(part: Part, name: str, vertices: Array) -> None:
+    part.process.answers["values", part.intervals[0]] = part.process.values(name, part.intervals)[
+        vertices
+    ]
+
+
+def follow(part: Part, name: str, start: int) -> None:
+    process, chain = part.process, np.empty(_LONGEST_CHAIN, np.int64)
+    chain[0] = start
+    low, high = (process.layout.span(part.intervals[k])[k] for k in (0, -1))
+    process.answers["chain"] = chain[
+        : vertex_kernels.follow(process.arrays[name].values, low, high, chain)
+    ]
+
+
+def map_vertices(part: Part, program: Program) -> None:
+    process = part.process
+    shape = len(process.pending.chunks), max(1, program.totals)
+    totals = process.once(part.job.serial, lambda: np.zeros(shape))
+    process.notes["totals", part.intervals[0]] = totals
+    kernels_of(program)(
+        "map_vertices", process.state(program, part.intervals), *_span(part), process.now, totals
+    )
+
+
+def flatten(part: Part, name: str) -> None:
+    vertex_kernels.flatten(part.process.arrays[name].values, *_span(part))
+
+
+def partial_totals(part: Part, intervals: list[int]) -> dict[int, Array]:
+    return {i: part.process.notes["totals", i].sum(axis=0) for i in intervals}
+
+
+def add_totals(part: Part, names: tuple[str, ...], alone: bool) -> None:
+    """Every process adds the same numbers in the same order, so that all get the same bits."""
+    partials = [partial_totals(part, part.process.share.held)] if alone else part.received
+    by_interval = {interval: sums for partial in partials for interval, sums in partial.items()}
+    totals = sum((by_interval[interval] for interval in sorted(by_interval)), np.zeros(len(names)))
+    part.process.scalars.update(zip(names, totals.tolist(), strict=True))
+
+
+def begin_traversal(part: Part) -> None:
+    process = part.process
+    clear(process.pending, 0, process.layout.vertices)
+    process.pending.ceiling[0] = EMPTY
+    process.scalars.update(level=-EMPTY, step=0)
+
+
+def activate(part: Part, program: Program, vertices: Array) -> None:
+    kernels_of(program)("activate", part.process.scope(program, part.intervals, False), vertices)
+
+
+def activate_where(part: Part, program: Program) -> None:
+    kernels_of(program)(
+        "activate_where", part.process.scope(program, part.intervals, False), *_span(part)
+    )
+
+
+def next_step(part: Part) -> None:
+    part.process.scalars["step"] += 1
+
+
+def lowest_pending(part: Part) -> int:
+    return int(part.process.pending.chunks.min())
+
+
+def choose_level(part: Part, rising: bool, alone: bool) -> None:
+    scalars = part.process.scalars
+    lowest = lowest_pending(part) if alone else min(part.received)
+    scalars["level"] = max(lowest, scalars["level"]) if rising else lowest
+
+
+def _degrees(
+    process: Process, sides: tuple[str, ...], intervals: tuple[int, ...]
+) -> tuple[Array, ...]:
+    return (*(process.values(f"{side}_degree", intervals) for side in sides), _NO_DEGREES)[:2]
+
+
+def select(
+    part: Part, program: Program, sides: tuple[str, ...], last_level: int, everything: bool
+) -> None:
+    """Make the frontier from the current level, or from ``everything`` up to the last."""
+    process, (interval,) = part.process, part.intervals
+    if process.now[0] > last_level:
+        return
+    level, span = last_level if everything else process.now[0], _span(part)
+    chunks = slice(span[0] // CHUNK_VERTICES, -(-span[1] // CHUNK_VERTICES))
+    if process.pending.chunks[chunks].min() > level:  # nothing is loaded for an idle interval
+        clear(process.frontier, *span)
+        return
+    scope, degrees = process.once(
+        part.job.serial,
+        lambda: (
+            process.scope(program, part.intervals, False),
+            _degrees(process, sides, part.intervals),
+        ),
+    )
+    size = kernels_of(program)("select", scope, degrees, *span, level, process.now)
+    if interval in process.share.owned:
+        process.count(("frontier", interval), size)
+
+
+def emit(part: Part, name: str) -> Changes:
+    """What this process has changed in an interval since the last exchange."""
+    process, declared = part.process, part.process.properties[name]
+    low, high = process.layout.span(part.intervals[0])
+    words = (np.flatnonzero(process.changed[low // 64 : -(-high // 64)]) + low // 64).astype(
+        np.uint32
+    )
+    bits = process.changed[words]
+    process.changed[words] = 0
+    values = np.empty(int(np.bitwise_count(bits).sum()), declared.dtype)
+    nothing = identity(declared.combine, declared.dtype)
+    vertex_kernels.pack_changes(
+        process.outgoing(name), words, bits, values, declared.uses_inbox, nothing
+    )
+    return Changes(words, bits, values)
+
+
+def absorb(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
+    """Every holder applies the same changes in the same order, so all copies stay equal.
+
+    A ``relay`` instead adds them to those that it is about to send.
+    """
+    process = part.process
+    scope = process.scope(program, part.intervals, sending=relay)
+    for sender, changes in zip(senders, part.received, strict=True):
+        if sender != process.share.slot:
+            process.count(("exchanged", superstep), sum(array.nbytes for array in changes))
+        elif program.into and not process.properties[program.into].uses_inbox:
+            continue  # applied already, as they were made
+        arrays = [array.view() for array in changes]
+        for array in arrays:
+            array.flags.writeable = False  # some arrive so, and Numba would compile for each mix
+        kernels_of(program)("absorb", scope, *arrays, relay)
+
+
+def report(part: Part) -> dict[str, Any]:
+    process = part.process
+    reply = {
+        "counts": dict(process.counts),
+        "answers": process.answers,
+        "scalars": dict(process.scalars),
+    }
+    reply["cached"] = process.edges.cached()
+    process.begin_round()
+    return reply

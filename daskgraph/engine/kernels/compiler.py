@@ -1,0 +1,233 @@
+"""Binds a program's functions into the kernel templates."""
+
+from __future__ import annotations
+
+import functools
+import linecache
+import re
+import threading
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from types import CellType, FunctionType
+from typing import Any
+
+from numba.core import errors
+
+from daskgraph.engine.kernels import (
+    fused_kernels,
+    list_kernels,
+    pull_kernels,
+    push_kernels,
+    vertex_kernels,
+)
+from daskgraph.engine.kernels.combine import COMBINES
+from daskgraph.engine.kernels.templates import LANES
+from daskgraph.errors import InputError
+from daskgraph.jit import fingerprint, inline, names_in, rebind
+from daskgraph.jit.machine import prefetch
+
+Functions = dict[str, Callable[..., Any] | None]
+
+# The arguments that a function in each role may name, and what stands in for one that is left out.
+_ROLES = {
+    "EDGE": (("u", "v", "weight"), "0"),
+    "PREFETCH": (("u",), "0"),
+    "WHERE": (("v",), "True"),
+    "START": (("v",), "True"),
+    "BUCKET": (("v",), "0"),
+    "VISIT": (("v",), "0"),
+    "VERTEX": (("v",), "0"),
+    "LIST": (("v", "neighbors", "scratch"), "0"),
+    "TRIANGLE": (("u", "v", "w", "arcs"), "0"),
+}
+_CLOCK = {"level": "now[0]", "step": "now[1]"}
+RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
+_MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels
+_COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
+_REMEMBERED = 1024  # functions
+
+
+def parameters(function: Callable[..., Any] | None) -> tuple[str, ...]:
+    return function.__code__.co_varnames[: function.__code__.co_argcount] if function else ()
+
+
+_names_in = functools.lru_cache(_REMEMBERED)(lambda code: tuple(names_in(code)))
+_digests: dict[tuple[object, ...], str] = {}
+
+
+def _code_alone(function: Any, callers: tuple[Any, ...] = ()) -> tuple[object, ...] | None:
+    """A function's code and that of all it calls; None if it refers to anything else."""
+    plain = isinstance(function, FunctionType) and function not in callers
+    if not plain or function.__closure__ or function.__defaults__:
+        return None
+    known = function.__globals__
+    names = [name for name in _names_in(function.__code__) if name in known]
+    called = [_code_alone(known[name], (*callers, function)) for name in names]
+    return None if None in called else (function.__code__, *names, *called)
+
+
+def _digest_of(function: Callable[..., Any]) -> str:
+    """Its fingerprint, which takes a twentieth of PageRank on a small graph if not remembered."""
+    if (key := _code_alone(function)) is None or len(_digests) >= _REMEMBERED:
+        return fingerprint(function)
+    return _digests.get(key) or _digests.setdefault(key, fingerprint(function))
+
+
+@dataclass(frozen=True)
+class Program:
+    """Some functions and how they are used. It is small, and travels to workers with each task."""
+
+    functions: Functions
+    names: tuple[str, ...]  # of the properties and constants in ``Scope.state``
+    gathered: tuple[int, ...]  # the places there of the properties that EDGE takes
+    into: str | None
+    combine: str | None
+    flags: tuple[str, ...]
+    totals: int
+    digest: str
+
+    @classmethod
+    def of(
+        cls,
+        functions: Functions,
+        known: Mapping[str, bool],
+        into: str | None = None,
+        combine: str | None = None,
+        flags: tuple[str, ...] = (),
+        totals: int = 0,
+    ) -> Program:
+        """``known`` says of each name in the run whether it has one number for each vertex."""
+        functions = {
+            role: getattr(f, "py_func", f) for role, f in functions.items() if f is not None
+        }
+        names: dict[str, None] = {}
+        for role, function in functions.items():
+            if not isinstance(function, FunctionType):
+                raise InputError(
+                    f"{function!r} cannot be compiled; give a plain function or a lambda"
+                )
+            for name in parameters(function):
+                if name not in _ROLES[role][0] and name not in _CLOCK:
+                    if name not in known:
+                        code = function.__code__
+                        raise InputError(
+                            f"{code.co_filename}, line {code.co_firstlineno}: {function.__name__} "
+                            f"takes {name!r}, which is not a property, a constant, or one of "
+                            f"{', '.join([*_ROLES[role][0], *_CLOCK])}"
+                        )
+                    names[name] = None
+        prints = [(role, _digest_of(function)) for role, function in functions.items() if function]
+        taken = parameters(functions.get("EDGE"))
+        gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
+        digest = repr((prints, gathered, combine, flags, totals))
+        return cls(functions, tuple(names), gathered, into, combine, flags, totals, digest)
+
+    def uses(self, role: str, parameter: str) -> bool:
+        return parameter in parameters(self.functions.get(role))
+
+
+class Uncompilable(Exception):
+    """Carries a file, a line and a reason to the client, which has the source text."""
+
+    def explain(self) -> InputError:
+        file, line, reason = self.args
+        text = linecache.getline(file, line).strip()
+        return InputError(
+            f"{file}, line {line}: Numba cannot compile this: {reason}\n    {text}\n"
+            "A function for the engine works on numbers and on the arrays it is given, and "
+            "allocates nothing."
+        )
+
+
+def _jitted(function: Any, done: dict[Any, Any]) -> Any:
+    """Compile a user's function, and with it the plain functions that it calls."""
+    if not isinstance(function, FunctionType) or (function.__module__ or "").startswith(
+        ("numpy", "numba")
+    ):
+        return function
+    if function not in done:
+        done[function] = function  # recursion gets no further, and Numba then reports it
+        known = function.__globals__
+        namespace = {n: _jitted(known[n], done) for n in names_in(function.__code__) if n in known}
+        cells = tuple(CellType(_jitted(c.cell_contents, done)) for c in function.__closure__ or ())
+        done[function] = inline(rebind(function, {"__name__": __name__, **namespace}, cells))
+    return done[function]
+
+
+def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
+    """A function of the role's fixed signature, which passes on just what the user's names."""
+    own, result = _ROLES[role]
+    function = program.functions.get(role)
+    if function:
+        state = {name: f"state[{i}]" for i, name in enumerate(program.names)}
+        result = f"user({', '.join({**state, **_CLOCK}.get(n, n) for n in parameters(function))})"
+    if role == "PREFETCH":
+        result = f"({''.join(f'prefetch(state[{place}], u), ' for place in program.gathered)}0)"
+    if role == "VERTEX":
+        own = ("sums", "place", *own)
+        terms = ["r"] if program.totals == 1 else [f"r[{i}]" for i in range(program.totals)]
+        sums = [f"sums[{i * LANES} + place] += {term}" for i, term in enumerate(terms)]
+        body = "; ".join([f"r = {result}", *sums])
+    else:
+        body = f"return {result}"
+    namespace = {"__name__": __name__, "user": _jitted(function, done), "prefetch": prefetch}
+    exec(f"def adapter({', '.join(own)}, now, state): {body}", namespace)
+    return inline(namespace["adapter"])
+
+
+class Kernels:
+    """The templates as bound to one program, by name. Each is compiled when first used."""
+
+    def __init__(self, program: Program) -> None:
+        self._users: dict[Any, Any] = {}
+        self._bound: dict[str, Any] = {
+            role: _adapter(role, program, self._users) for role in _ROLES
+        }
+        self._bound |= {"TOTALS": program.totals, "SUMS": max(1, program.totals) * LANES}
+        self._bound |= dict.fromkeys(program.flags, True) | {"ALIKE": not program.uses("EDGE", "v")}
+        if program.combine:
+            combine = COMBINES[program.combine]
+            self._bound |= {
+                "MERGE": combine.merge,
+                "UPDATE": combine.update,
+                "IDEMPOTENT": combine.idempotent,
+                "JOINS": program.combine == "union",
+            }
+        self._lock = threading.Lock()
+
+    def _bind(self, name: str, value: Any) -> Any:
+        if name not in self._bound and hasattr(value, "compile_with"):
+            known = value.__globals__
+            used = {n: self._bind(n, known[n]) for n in names_in(value.__code__) if n in known}
+            self._bound[name] = value.compile_with(rebind(value, {**known, **used}))
+        return self._bound.get(name, value)
+
+    def __call__(self, name: str, *arguments: Any) -> Any:
+        if name not in self._bound:
+            with self._lock:
+                self._bind(name, next(vars(m)[name] for m in _MODULES if name in vars(m)))
+        try:
+            return self._bound[name](*arguments)
+        except _COMPILE_ERRORS as error:
+            raise self._blame(str(error)) from None
+
+    def _blame(self, message: str) -> Uncompilable:
+        """Numba's message goes from the cause outwards, so the user's first line is meant."""
+        message = re.sub(r"\x1b\[\d+m", "", message)
+        lines = (line.strip() for line in message.splitlines())
+        reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
+        codes = [function.__code__ for function in self._users]
+        for file, line in re.findall(r'File "([^"]+)", line (\d+)', message):
+            for code in codes:
+                same = code.co_filename.endswith(file.lstrip("./"))
+                if same and any(number == int(line) for *_, number in code.co_lines()):
+                    return Uncompilable(code.co_filename, int(line), reason)
+        reason = f"{reason} (does it return a value of the right type?)"
+        return Uncompilable(codes[0].co_filename, codes[0].co_firstlineno, reason)
+
+
+_known: dict[str, Kernels] = {}
+
+
+def kernels_of(program: Program) -> Kernels:
+    return _known.get(program.digest) or _known.setdefault(program.digest, Kernels(program))

@@ -1,0 +1,56 @@
+"""What the templates for push and for pull have in common."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from daskgraph.engine.kernels.indicator import word_range
+from daskgraph.engine.kernels.templates import EDGE, MERGE, Now, Scope, helper
+from daskgraph.jit import i64, inline, u32, u64
+from daskgraph.jit.machine import array_at, as_element, prefetch
+from daskgraph.storage.read.cursor import BASE, Lane, plan
+from daskgraph.storage.read.tiles import Tile, rows_in_range, vertex_of
+
+LIST_COST = 8  # starting on a list takes about as long as this many of its edges
+_LISTS_AHEAD = 24
+
+
+@inline
+def announce(lane: Lane, tile: Tile, count: int) -> None:
+    plan(lane.neighbors, tile.neighbors, lane, count)
+    if tile.weight_bytes:
+        plan(lane.weights, tile.weights, lane, count)
+
+
+@inline
+def is_whole(tile: Tile, row: int, start: int, stop: int) -> Any:
+    return stop - start == tile.offsets[u64(row + 1)] - tile.offsets[u64(row)]
+
+
+@helper
+def message_of(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
+    return as_element(scope.into, EDGE(u32(u), u32(v), weight, now, scope.state))
+
+
+@helper
+def merged(first: Any, second: Any, scope: Scope) -> Any:
+    return as_element(scope.into, MERGE(first, second))
+
+
+@inline
+def words_of(tile: Tile) -> tuple[int, int]:
+    first, last = rows_in_range(tile)
+    if first == last:
+        return 0, 0
+    return word_range(i64(vertex_of(tile, first)), i64(vertex_of(tile, last - 1)) + 1)
+
+
+@inline
+def prefetch_list(lane: Lane, tile: Tile, place: int, count: int) -> None:
+    """Start loading a list that comes a little after ``place`` in the lane's batch."""
+    later = lane.starts[u64(min(place + _LISTS_AHEAD, count - 1))]
+    prefetch(array_at(lane.neighbors[BASE], 0, u32), later)
+    if tile.weight_bytes:
+        prefetch(array_at(lane.weights[BASE], 0, np.uint8), later * tile.weight_bytes)

@@ -1,0 +1,194 @@
+"""Templates that go over vertices. ``low`` is always a multiple of 64 unless it says otherwise."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from daskgraph.engine.kernels.combine import UNCHANGED
+from daskgraph.engine.kernels.indicator import (
+    CHUNK_VERTICES,
+    EMPTY,
+    Indicator,
+    add,
+    add_word,
+    clear,
+    leave_word,
+    mark,
+    next_word,
+    register,
+    word_range,
+)
+from daskgraph.engine.kernels.templates import (
+    BUCKET,
+    LANES,
+    START,
+    SUMS,
+    TOTALS,
+    TRAVERSES,
+    UPDATE,
+    VERTEX,
+    VISIT,
+    Now,
+    Scope,
+    helper,
+    template,
+)
+from daskgraph.jit import Array, i64, kernel, u32, u64
+from daskgraph.jit.machine import lowest_bit
+from daskgraph.jit.vectors import local_array
+
+
+@template
+def map_vertices(state: Any, low: int, high: int, now: Now, totals: Array) -> None:
+    """Totals are kept by chunk, so that they round alike however the work is split.
+
+    Within a chunk they are added in lanes, so that the loop can use vectors of any width.
+    """
+    sums = local_array(SUMS, np.float64)
+    while low < high:
+        chunk = low // CHUNK_VERTICES
+        stop = min(high, (chunk + 1) * CHUNK_VERTICES)
+        for place in range(SUMS):
+            sums[place] = 0
+        for first in range(low, stop, LANES):
+            for place in range(min(LANES, stop - first)):
+                VERTEX(sums, place, u32(first + place), now, state)
+        for i in range(TOTALS):
+            totals[chunk, i] = 0
+            for place in range(LANES):
+                totals[chunk, i] += sums[i * LANES + place]
+        low = stop
+
+
+@helper
+def bucket_of(v: int, scope: Scope) -> Any:
+    return i64(max(-EMPTY, min(BUCKET(u32(v), (0, 0), scope.state), EMPTY - 1)))
+
+
+@helper
+def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
+    v = UPDATE(scope.into, v, message, shared)
+    if v != UNCHANGED:
+        if TRAVERSES:
+            add(scope.pending, v, bucket_of(v, scope), shared)
+        if len(scope.changed):
+            mark(scope.changed, v, shared)
+
+
+@template
+def activate(scope: Scope, vertices: Array) -> None:
+    for v in vertices:
+        add(scope.pending, v, bucket_of(v, scope), False)
+
+
+@template
+def activate_where(scope: Scope, low: int, high: int) -> None:
+    for first in range(low, high, 64):
+        bits, lowest, highest = u64(0), EMPTY, -EMPTY
+        for v in range(first, min(high, first + 64)):
+            if START(u32(v), (0, 0), scope.state):
+                bits, bucket = bits | u64(1) << u64(v - first), bucket_of(v, scope)
+                lowest, highest = min(lowest, bucket), max(highest, bucket)
+        if bits:
+            add_word(scope.pending, first >> 6, bits, lowest, highest)
+
+
+@helper
+def take_word(queue: Indicator, word: int, level: int, scope: Scope) -> Any:
+    """Take the vertices of one word whose buckets have come up."""
+    bits, taken, rest = queue.bits[u64(word)], u64(0), EMPTY
+    if -queue.ceiling[0] <= level:  # as in a BFS, where no bucket need be looked at
+        bits, taken = u64(0), bits
+    while bits:
+        bucket = bucket_of(64 * word + lowest_bit(bits), scope)
+        remaining = bits & (bits - u64(1))
+        taken |= bits ^ remaining if bucket <= level else u64(0)
+        rest = rest if bucket <= level else min(rest, bucket)
+        bits = remaining
+    queue.bits[u64(word)] ^= taken
+    queue.words[u64(word)] = rest
+    return taken
+
+
+@helper
+def degree_of(degrees: tuple[Array, Array], v: int) -> Any:
+    """The second array is empty unless edges are followed both ways."""
+    return i64(degrees[0][u64(v)]) + (i64(degrees[1][u64(v)]) if len(degrees[1]) else 0)
+
+
+@template
+def select(
+    scope: Scope, degrees: tuple[Array, Array], low: int, high: int, level: int, now: Now
+) -> tuple[int, int]:
+    """Make the pending vertices up to ``level`` the frontier; return its vertices and edges."""
+    clear(scope.frontier, low, high)
+    first, end = word_range(low, high)
+    word, count, edges = next_word(scope.pending, first, end, level), 0, 0
+    while word < end:
+        bits = take_word(scope.pending, word, level, scope)
+        if bits:
+            scope.frontier.bits[word] = bits
+            register(scope.frontier, word, 0)
+        while bits:
+            v = u32(64 * word + lowest_bit(bits))
+            VISIT(v, now, scope.state)
+            count, edges = count + 1, edges + degree_of(degrees, v)
+            bits &= bits - u64(1)
+        word = leave_word(scope.pending, word, end, level)
+    return count, edges
+
+
+@kernel
+def flatten(parents: Array, low: int, high: int) -> None:
+    for v in range(u32(low), u32(high)):
+        root = parents[u32(v)]
+        while parents[root] != root:
+            root = parents[root]
+        parents[u32(v)] = root
+
+
+@kernel
+def pack_changes(
+    values: Array, words: Array, bits: Array, out: Array, reset: bool, identity: Any
+) -> None:
+    count = 0
+    for i in range(len(words)):
+        remaining = bits[i]
+        while remaining:
+            v = u64(64 * i64(words[i]) + lowest_bit(remaining))
+            out[u64(count)] = values[v]
+            if reset:
+                values[v] = identity
+            count, remaining = count + 1, remaining & (remaining - u64(1))
+
+
+@template
+def absorb(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
+    """Apply what ``pack_changes`` packed. A vertex that changed anywhere is pending everywhere."""
+    count = 0
+    for i in range(len(words)):
+        remaining = bits[i]
+        while remaining:
+            v = 64 * i64(words[i]) + lowest_bit(remaining)
+            changed = UPDATE(scope.into, v, values[u64(count)], False)
+            if relay:  # in a union, it is some root that changes
+                mark(scope.changed, v if changed == UNCHANGED else changed, False)
+            if TRAVERSES:
+                add(scope.pending, v, bucket_of(v, scope), False)
+            count, remaining = count + 1, remaining & (remaining - u64(1))
+
+
+@kernel
+def follow(values: Array, low: int, high: int, chain: Array) -> int:
+    """Extend ``chain`` from its first vertex, until one names itself or lies outside the range."""
+    count = 1
+    while (
+        count < len(chain)
+        and low <= chain[count - 1] < high
+        and values[chain[count - 1]] != chain[count - 1]
+    ):
+        chain[count] = values[chain[count - 1]]
+        count += 1
+    return count

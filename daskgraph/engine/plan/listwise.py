@@ -1,0 +1,107 @@
+"""Turns the operations on whole lists into rounds of jobs."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from daskgraph.engine.jobs import list_jobs
+from daskgraph.engine.jobs.list_jobs import Sides
+from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.plan.rounds import Job, Round
+from daskgraph.engine.plan.session import Session
+from daskgraph.jit import Array
+
+_PARTS_A_THREAD = 8  # the work on a list is far from proportional to its length
+_LEAST_ENTRIES = 50_000  # in a part
+_FIRST_VISITS, _MOST_VISITS = 1 << 10, 1 << 19  # a part's, before the vertices are dealt afresh
+
+
+def _spread(session: Session, program: Program, job: Job, superstep: int) -> None:
+    for share in session.shares:
+        most = 1 if share.threads == 1 else share.threads * _PARTS_A_THREAD
+        parts = max(1, min(most, session.layout.entries // _LEAST_ENTRIES))
+        session.round.add(
+            share.slot, Job(job.function, job.arguments, parts, name=job.name, apart=True)
+        )
+    session.exchange(
+        program, [(i, share.slot) for share in session.shares for i in share.held], superstep
+    )
+
+
+def _stage(session: Session, sides: Sides, span: tuple[int, int] | None) -> None:
+    session.stage(list_jobs.stage_lists, [(sides, span)] * len(session.shares))
+
+
+def map_lists(session: Session, program: Program, sides: Sides) -> None:
+    layout = session.layout
+    if layout.vertices:
+        _stage(session, sides, None)
+        superstep = session.superstep("lists", layout.vertices, layout.entries * len(sides))
+        _spread(
+            session,
+            program,
+            Job(list_jobs.map_lists, (program, sides, superstep), name="lists"),
+            superstep,
+        )
+
+
+def map_triangles(session: Session, program: Program) -> None:
+    """One superstep for each panel of lists that memory can hold."""
+    layout, low = session.layout, 0
+    _stage(session, layout.sides, (0, layout.vertices))
+    room = min(started.panel for started in session.started)
+    while low < layout.vertices:
+        superstep = session.superstep("lists", layout.vertices - low, 0)
+        for share in session.shares:
+            session.round.add(
+                share.slot, Job(list_jobs.load_panel, (low, room, superstep), name="panel")
+            )
+        _spread(
+            session,
+            program,
+            Job(list_jobs.map_triangles, (program, low, superstep), name="triangles"),
+            superstep,
+        )
+        low = session.read(lambda reply: reply.answers["panel"])
+
+
+def explore(session: Session, program: Program, sides: Sides, waiting: int) -> None:
+    _stage(session, sides, (0, session.layout.vertices))
+    visits = _FIRST_VISITS
+    while waiting:
+        arguments = program, sides, visits, session.superstep("lists", 0, 0)
+        session.round.add(
+            0,
+            Job(
+                list_jobs.explore,
+                arguments,
+                min(waiting, session.shares[0].threads),
+                name="explore",
+            ),
+        )
+        session.round.add(0, Job(list_jobs.count_pending))
+        waiting = session.read(lambda reply: int(reply.counts["pending"]))
+        visits = min(2 * visits, _MOST_VISITS)
+
+
+def pick(session: Session, sides: Sides, vertices: Array, fractions: Array) -> Array:
+    """Askers are grouped by vertex, so that each block is read once for all of them."""
+    slots, count = len(session.shares), session.layout.vertices
+    spans = [(count * slot // slots, count * (slot + 1) // slots) for slot in range(slots)]
+    session.stage(list_jobs.stage_lists, [(sides, span) for span in spans])
+    order = np.argsort(vertices)
+    askers, fractions = vertices[order], fractions[order]
+    superstep, jobs = (
+        session.superstep("lists", len(askers), 0, repeated=True),
+        Round(session.site.threads),
+    )
+    for slot, span in enumerate(spans):
+        mine = slice(*np.searchsorted(askers, span))
+        jobs.add(
+            slot,
+            Job(list_jobs.pick, (sides, askers[mine], fractions[mine], superstep), name="pick"),
+        )
+    found = session.send(jobs).answers
+    answers = np.empty(len(askers), np.int64)
+    answers[order] = np.concatenate([found["picked", slot] for slot in range(slots)])
+    return answers

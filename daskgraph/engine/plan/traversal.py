@@ -1,0 +1,233 @@
+"""Turns edge maps and traversals into rounds of jobs."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from daskgraph.config import one_of, setting
+from daskgraph.engine.jobs import edge_jobs, vertex_jobs
+from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.kernels.edge_helpers import LIST_COST
+from daskgraph.engine.plan.cost import Outlook, should_pull
+from daskgraph.engine.plan.placement import Share
+from daskgraph.engine.plan.rounds import Job
+from daskgraph.engine.plan.session import Reply, Session
+from daskgraph.storage.format.layout import Layout, TileKey
+
+_PARTS_A_THREAD = 8  # evens out what the prediction of work misses
+_SPARE_TASKS = 12  # times the least work, in each of those parts
+_PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
+_LOCAL_EDGES = 1 << 20  # the largest superstep of a local convergence
+
+
+def sides_of(layout: Layout, direction: str) -> tuple[str, ...]:
+    """The stored sides that hold each vertex's list in a direction."""
+    one_of("direction", direction, ("out", "in", "both"))
+    return layout.sides if direction == "both" else (layout.side(direction),)
+
+
+def opposite(layout: Layout, sides: Sequence[str]) -> list[str]:
+    return [layout.side("in" if side == "out" else "out") for side in sides]
+
+
+class Work(NamedTuple):
+    key: TileKey
+    kernel: str
+    edges: float  # predicted
+
+
+def _parts(share: Share, tasks: float) -> int:
+    """How to divide work that is worth so many tasks. Spare parts must be worth more."""
+    if share.threads == 1 or tasks < 2 * _SPARE_TASKS * share.threads:
+        return max(1, min(share.threads, int(tasks)))
+    return share.threads * min(_PARTS_A_THREAD, int(tasks / _SPARE_TASKS / share.threads))
+
+
+def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
+    """Tiles go row by row, back and forth, so that each has an interval of the one before."""
+    touched, least = [], setting("engine.task-edges")
+    choices = setting("engine.heads"), setting("engine.equal-work")
+    for key, kernel, edges in sorted(
+        work, key=lambda w: (w.key.row, w.key.column * (-1) ** w.key.row)
+    ):
+        for share in session.shares:
+            if key in share.tiles:
+                start, stop = share.tiles[key]
+                parts = _parts(share, edges * (stop - start) / least)
+                intervals = tuple({key.row, key.column})
+                job = Job(
+                    edge_jobs.map_edges,
+                    (program, kernel, *choices, superstep),
+                    parts,
+                    intervals,
+                    key,
+                    kernel,
+                    apart=parts > 2 * share.threads,
+                )
+                session.round.add(share.slot, job)
+                touched.append((key.column if kernel == "push" else key.row, share.slot))
+    session.exchange(program, touched, superstep)
+
+
+def map_all_edges(session: Session, program: Program, direction: str, heads: bool) -> None:
+    layout = session.layout
+    sides = opposite(layout, sides_of(layout, direction))
+    choosy = "WHERE" in program.functions or program.combine == "union"
+    kernel = "sample" if heads else "pull" if choosy else "sweep"
+    work = [
+        Work(
+            key,
+            kernel,
+            size.rows * 2 if kernel != "sweep" else size.entries + LIST_COST * size.rows,
+        )
+        for key, size in layout.sizes.items()
+        if key.side in sides and (program.combine != "union" or key.row == key.column)
+    ]
+    edges = sum(layout.sizes[key].entries for key, _, _ in work)
+    superstep = session.superstep(
+        "heads" if heads else "pull", layout.vertices, 0 if heads else edges
+    )
+    queue_edges(session, program, work, superstep)
+
+
+class Traversal:
+    """Supersteps until no vertex is pending. Each round ends by selecting the next frontier."""
+
+    def __init__(
+        self, session: Session, program: Program, direction: str, monotone: bool, last_level: int
+    ) -> None:
+        self._session, self._program, self._layout = session, program, session.layout
+        self._sides = sides_of(session.layout, direction)
+        self._monotone, self._last_level = monotone, last_level
+        self._small = setting("engine.fuse-edges")
+        self._exact = len(session.shares) == 1 and not session.started[0].paged
+        self._entries = self._open = session.layout.entries * len(self._sides)
+        self._converging = self._all_pulled = False
+
+    def run(self) -> None:
+        streak, frontier = 0, self._select(fuse=True, split=True)
+        while frontier is not None:
+            vertices, edges = (sum(row[k] for row in frontier) for k in (1, 2))
+            small = max(vertices, edges) <= self._small
+            streak = streak + 1 if small else 0
+            superstep = self._map_edges(frontier, vertices, edges) if vertices else -1
+            if self._monotone and not self._exact and streak >= _PATIENCE and vertices:
+                self._converging = setting("engine.converge")
+            if self._converging and vertices:
+                self._converge(superstep)
+            frontier = self._select(fuse=small, split=not small)
+
+    def _map_edges(self, frontier: list[list[int]], vertices: int, edges: int) -> int:
+        session, layout, program = self._session, self._layout, self._program
+        # One message is enough only if the whole frontier is on one level.
+        mode = "push" if self._converging and "FIRST" in program.flags else setting("engine.mode")
+        share = self._open / max(1, self._entries)
+        outlook = Outlook(
+            layout, session.started[0].device, session.cached, share, "FIRST" in program.flags
+        )
+        work, pulled_sides = [], opposite(layout, self._sides)
+        for interval, count, volume in frontier:
+            pushed = [k for k in layout.sizes if k.row == interval and k.side in self._sides]
+            pulled = [k for k in layout.sizes if k.column == interval and k.side in pulled_sides]
+            if not volume or not pushed or not pulled:
+                continue
+            if mode == "pull" or (
+                mode == "auto" and should_pull(outlook, count, volume, pushed, pulled)
+            ):
+                sizes = [(key, layout.sizes[key]) for key in pulled]
+                work += [Work(k, "pull", LIST_COST * s.rows + share * s.entries) for k, s in sizes]
+            else:
+                entries = sum(layout.sizes[key].entries for key in pushed)
+                cost = (volume + LIST_COST * count) / entries
+                work += [Work(key, "push", cost * layout.sizes[key].entries) for key in pushed]
+        kernels = {kernel for _, kernel, _ in work} or {"push"}
+        self._all_pulled = kernels == {"pull"} and len(frontier) == len(layout.used_intervals)
+        superstep = session.superstep(
+            "mixed" if len(kernels) > 1 else kernels.pop(), vertices, edges
+        )
+        queue_edges(session, program, work, superstep)
+        session.everyone(vertex_jobs.next_step)
+        return superstep
+
+    def _converge(self, superstep: int) -> None:
+        """Each process goes as far as its own diagonal tiles take it, before anything travels.
+
+        What changes stays pending, and the next superstep sends from all of it along all edges.
+        """
+        session, touched = self._session, []
+        limits = _LOCAL_EDGES, self._last_level, False
+        for share in session.shares:
+            for interval in share.held:
+                keys = [
+                    k
+                    for side in self._sides
+                    if (k := TileKey(side, interval, interval)) in share.tiles
+                ]
+                for some in (
+                    [[key] for key in keys]
+                    if session.started[share.slot].paged
+                    else [keys] * bool(keys)
+                ):
+                    arguments = self._program, some, limits, setting("engine.heads"), True
+                    session.round.add(
+                        share.slot,
+                        Job(
+                            edge_jobs.fuse,
+                            arguments,
+                            1,
+                            (interval,),
+                            some[0],
+                            "converge",
+                            apart=True,
+                        ),
+                    )
+                    touched.append((interval, share.slot))
+        session.exchange(self._program, touched, superstep)
+
+    def _select(self, fuse: bool, split: bool) -> list[list[int]] | None:
+        """Return the interval, vertices and edges of each part of the frontier; None at the end."""
+        session, rising = self._session, not self._monotone
+        if fuse and self._exact and self._small:
+            keys = [key for key in self._layout.sizes if key.side in self._sides]
+            arguments = (
+                self._program,
+                keys,
+                (self._small, self._last_level, rising),
+                setting("engine.heads"),
+                False,
+            )
+            session.round.add(
+                0,
+                Job(
+                    edge_jobs.fuse,
+                    arguments,
+                    1,
+                    tuple(session.shares[0].held),
+                    name="fused",
+                    apart=True,
+                ),
+            )
+        session.agree(lambda _: Job(vertex_jobs.lowest_pending), vertex_jobs.choose_level, rising)
+        choice = self._program, self._sides, self._last_level, self._converging
+        session.by_interval(vertex_jobs.select, *choice, name="select", split=split)
+        frontier, self._converging, self._open = session.read(self._summarise)
+        self._all_pulled = False
+        return frontier  # type: ignore[no-any-return]
+
+    def _summarise(self, reply: Reply) -> Any:
+        stats, still_open = self._session.call.stats, self._open
+        if self._all_pulled:  # a pull counts what the prediction can only guess
+            still_open = int(reply.counts["volume"])
+        for key, log in reply.answers.items():
+            if key[0] == "fused":
+                stats._extend("fused" if self._exact else "local", log, stats.rounds)
+                still_open -= int(log[:, 1].sum()) * self._exact
+        parts = [
+            [key[1], *size.tolist()] for key, size in reply.counts.items() if key[0] == "frontier"
+        ]
+        still_open -= sum(edges for _, _, edges in parts)
+        if "WHERE" not in self._program.functions:
+            still_open = self._entries
+        finished = reply.scalars["level"] > self._last_level
+        return None if finished else parts, self._converging, max(0, still_open)

@@ -1,0 +1,186 @@
+"""A value for each vertex, by the user's own ids."""
+
+from __future__ import annotations
+
+import os
+import uuid
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskgraph.engine.runtime.values import Values, partitions
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.results.stats import Stats
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class _Form:
+    """How stored values become the user's."""
+
+    dtype: np.dtype[Any]
+    ordinals: bool
+    columns: list[Any] | None
+
+    def convert(self, ids: Ids, values: Array) -> Array:
+        return ids.of_ordinals(values) if self.ordinals else values.astype(self.dtype, copy=False)
+
+    def frame(self, ids: Array, values: Array) -> pd.DataFrame:
+        import pandas as pd
+
+        names = (
+            ["value"] if self.columns is None else [f"value_{column}" for column in self.columns]
+        )
+        columns = {
+            "vertex": ids,
+            **dict(zip(names, values.reshape(len(ids), len(names)).T, strict=True)),
+        }
+        return pd.DataFrame(
+            {n: pd.array(c, "string") if c.dtype == object else c for n, c in columns.items()}
+        )
+
+    def __call__(self, store: Store, start: int, values: Array) -> pd.DataFrame:
+        ids = Ids(store)
+        return self.frame(ids.slice(start, start + len(values)), self.convert(ids, values))
+
+
+class Result:
+    """What an algorithm returns. The values stay where they were computed until asked for.
+
+    Examples
+    --------
+    >>> graph = dg.build((["a", "b"], ["b", "c"]), "letters.zarr")
+    >>> hops = dg.bfs(graph, "a")
+    >>> hops["c"]
+    2
+    >>> hops.top(2).to_dict()
+    {'c': 2, 'b': 1}
+    """
+
+    def __init__(
+        self,
+        name: str,
+        store: Store,
+        values: Values,
+        dtype: np.dtype[Any],
+        ordinals: bool,
+        columns: list[Any] | None,
+        stats: Stats,
+    ) -> None:
+        self.name, self.stats = name, stats
+        self._store, self._values, self._ids = store, values, Ids(store)
+        self._form = _Form(dtype, ordinals, columns)
+        self._shape = () if columns is None else (len(columns),)
+        self._dtype = self._ids.dtype if ordinals else dtype
+        self._token = uuid.uuid4().hex
+
+    def __len__(self) -> int:
+        return self._store.layout.vertices
+
+    def __getitem__(self, vertex: Any) -> Any:
+        values = self._form.convert(
+            self._ids, self._values.of_vertices(self._ids.vertices([vertex]))
+        )
+        return values[0] if self._shape else values.tolist()[0]
+
+    __iter__ = None  # else Python would iterate by looking up 0, 1, 2 and so on
+
+    def _stored(self) -> Iterator[tuple[int, Array]]:
+        for start, stop in partitions(self._store.layout, 8 * int(np.prod(self._shape))):
+            yield start, self._values.of_vertices(self._store.slice("vertices", start, stop))
+
+    def _frames(self) -> Iterator[pd.DataFrame]:
+        """Ids and their values, in ascending order, a bounded number at a time."""
+        for start, values in self._stored():
+            yield self._form(self._store, start, values)
+
+    def _labelled(self, ids: Array, values: Array) -> Any:
+        import pandas as pd
+
+        index = pd.Index(ids, name="vertex")
+        if self._form.columns is None:
+            return pd.Series(values, index, name="value", copy=False)
+        return pd.DataFrame(values, index, self._form.columns, copy=False)
+
+    def to_numpy(self) -> Array:
+        """The values in ascending order of id."""
+        gathered = np.empty((len(self), *self._shape), self._dtype)
+        for start, values in self._stored():
+            gathered[start : start + len(values)] = self._form.convert(self._ids, values)
+        return gathered
+
+    def to_pandas(self) -> Any:
+        """A Series indexed by id, ascending; a DataFrame if each vertex has several values."""
+        return self._labelled(self._ids.slice(0, len(self)), self.to_numpy())
+
+    def to_dask(self) -> Any:
+        """A Dask DataFrame with the columns ``vertex`` and ``value``."""
+        meta = self._form.frame(
+            np.empty(0, self._ids.dtype), np.empty((0, *self._shape), self._dtype)
+        )
+        return self._values.to_dask(self._form, meta)
+
+    def top(self, n: int = 10) -> Any:
+        """The ``n`` greatest values, greatest first; among equals, the smallest ids.
+
+        If each vertex has several values, the first decides.
+        """
+        if not isinstance(n, int | np.integer) or n < 0:
+            raise InputError(f"top takes a whole number that is not negative, not {n!r}")
+        ordinals, best = np.empty(0, np.int64), None
+        for start, stored in self._stored():
+            values = stored if self._form.ordinals else stored.astype(self._dtype, copy=False)
+            ordinals = np.concatenate([ordinals, np.arange(start, start + len(values))])
+            best = values if best is None else np.concatenate([best, values])
+            places = _greatest(best[:, 0] if self._shape else best, n)
+            ordinals, best = ordinals[places], best[places]
+        assert best is not None
+        return self._labelled(self._ids.of_ordinals(ordinals), self._form.convert(self._ids, best))
+
+    def save(self, path: str | os.PathLike[str], *, exact: bool = False) -> None:
+        """Write the columns ``vertex`` and ``value`` as Parquet, CSV or Zarr, by the suffix.
+
+        In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, with
+        a warning, unless ``exact`` is true.
+        """
+        from daskgraph.results.saving import save
+
+        save(self._frames(), len(self), path, exact)
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of how the values are distributed."""
+        from daskgraph.views import charts
+
+        return charts.result_figure(self)
+
+    def __dask_tokenize__(self) -> str:
+        return self._token
+
+    def __repr__(self) -> str:
+        return f"<Result of {self.name}: {len(self):,} vertices in {self.stats.seconds:.3f} s>"
+
+    def _repr_html_(self) -> str:
+        from daskgraph.views import pages
+
+        return pages.result_html(self)
+
+
+def _greatest(keys: Array, n: int) -> Array:
+    """The places of the greatest, greatest first, with earlier places first among equals."""
+    keys = -keys if keys.dtype.kind == "f" else ~keys  # this also puts NaN last
+    places = np.arange(len(keys))
+    if n < len(keys):
+        limit = np.partition(keys, n)[n]
+        places = (
+            places
+            if limit != limit
+            else np.concatenate([places[keys < limit], places[keys == limit][:n]])
+        )
+    return places[np.argsort(keys[places], kind="stable")][:n]
