@@ -18,7 +18,7 @@ test-slow: $(VENV)/has-test $(VENV)/has-test-slow
 	$(PYTEST) -m slow
 
 fuzz: $(VENV)/has-test
-	DASKGRAPH_TRIALS=5000 $(BIN)/pytest --timeout 0 tests/storage/test_damage.py tests/storage/test_reader.py
+	DASKGRAPH_TRIALS=5000 $(BIN)/pytest --timeout 0 tests/storage/format/test_damage.py tests/storage/read/test_reader.py
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

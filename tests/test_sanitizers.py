@@ -66,8 +66,8 @@ def test_the_reader_under_sanitizers(tmp_path):
     )
     assert where.startswith(str(tmp_path))
     tests = (
-        "tests/storage/test_reader.py",
-        "tests/storage/test_damage.py",
+        "tests/storage/read/test_reader.py",
+        "tests/storage/format/test_damage.py",
         "tests/engine/test_engine.py::test_many_runs_at_once_with_a_cache_of_a_few_pages",
     )
     run_tests(tmp_path, *tests, "-k", "not fuzzed_text", **environment)
@@ -76,9 +76,9 @@ def test_the_reader_under_sanitizers(tmp_path):
 def test_the_kernels_with_bounds_checks():
     tests = (
         "algorithms/test_shared_suite.py",
-        "storage/test_damage.py",
-        "storage/test_text.py",
-        "storage/test_reader.py",
+        "storage/format/test_damage.py",
+        "storage/inputs/test_text.py",
+        "storage/read/test_reader.py",
     )
     run_tests(ROOT, *(f"tests/{name}" for name in tests), NUMBA_BOUNDSCHECK="1")
 
@@ -89,7 +89,7 @@ def test_the_kernels_with_bounds_checks():
 )
 def test_neon_and_arm_checksums_equal_the_portable_code():
     sources = [
-        ROOT / "tests/storage/compare_code.c",
+        ROOT / "tests/storage/native/compare_code.c",
         *(ROOT / f"storage/native/{name}.c" for name in ("codec", "unpack", "crc")),
     ]
     subprocess.run(

@@ -7,7 +7,7 @@ import sys
 
 import pytest
 
-from tests.cluster.processes import DASK
+from tests.engine.cluster.processes import DASK
 
 pytestmark = pytest.mark.namespaces
 CLIENT = """

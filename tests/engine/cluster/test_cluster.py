@@ -9,8 +9,8 @@ import pytest
 from distributed import Client, Security
 
 import daskgraph as dg
-from tests.cluster.conftest import JOBS, build, check
-from tests.cluster.processes import Cluster
+from tests.engine.cluster.conftest import JOBS, build, check
+from tests.engine.cluster.processes import Cluster
 from tests.helpers import grid, python, wait_until
 
 

@@ -15,7 +15,7 @@ import scipy.sparse
 
 import daskgraph as dg
 from tests.helpers import data, edge_set
-from tests.storage.test_text import WEIGHTED, read
+from tests.storage.inputs.test_text import WEIGHTED, read
 
 # From SOURCES.md: vertices, rows, repeats, loops, pairs, largest component, directed, weighted.
 PUBLIC = {

@@ -15,7 +15,7 @@ import daskgraph as dg
 from daskgraph.storage import _native
 from daskgraph.storage.format.store import Store
 from tests.helpers import random_graph
-from tests.storage.test_reader import TRIALS
+from tests.storage.read.test_reader import TRIALS
 
 
 def answers(path, cache):

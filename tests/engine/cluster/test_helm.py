@@ -15,7 +15,7 @@ import pandas as pd
 import pytest
 import yaml
 
-from tests.cluster.test_cluster import certificate
+from tests.engine.cluster.test_cluster import certificate
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.slow

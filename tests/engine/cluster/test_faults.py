@@ -7,7 +7,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.engine.cluster.client import Workers
-from tests.cluster.conftest import JOBS, check
+from tests.engine.cluster.conftest import JOBS, check
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph import generate
-from tests.cluster.processes import Cluster
+from tests.engine.cluster.processes import Cluster
 
 JOBS = {
     "bfs": lambda g: dg.bfs(g, 0),
