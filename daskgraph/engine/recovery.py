@@ -10,11 +10,11 @@ from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from daskgraph.engine.identity import checkpoint_folder
-from daskgraph.engine.jobs.snapshots import Checkpoint, Journal
 from daskgraph.engine.kernels.compiler import Uncompilable
-from daskgraph.engine.plan.rounds import Lost
+from daskgraph.engine.plan.journal import Checkpoint, Journal
 from daskgraph.engine.plan.session import Call, Session
 from daskgraph.engine.run import Run
+from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError, InputError
 from daskgraph.progress import ProgressOption, showing
 

@@ -13,10 +13,10 @@ from daskgraph.engine.kernels.combine import COMBINES, identity
 from daskgraph.engine.kernels.compiler import RESERVED, Functions, Program
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
-from daskgraph.engine.plan.rounds import Job
 from daskgraph.engine.plan.session import Session
 from daskgraph.engine.plan.traversal import Traversal, map_all_edges, sides_of
 from daskgraph.engine.runtime.process import GIVEN, Property
+from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.result import Result

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import functools
 import hashlib
-import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 import numpy.typing as npt
 from numba.core.types.misc import unliteral
+
+from daskgraph.jit.fingerprints import fingerprint
 
 Array = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -26,54 +27,6 @@ i64: Any = np.int64
 # A fingerprint knows an instruction by its name alone, so machine code also depends on this source.
 _SOURCES = sorted(Path(__file__).parent.glob("*.py"))
 _COMPILER = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
-
-
-def names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from names_in(constant)
-
-
-def _describe(value: Any, seen: set[int]) -> Any:
-    value = getattr(value, "py_func", value)
-    if isinstance(value, FunctionType):
-        if hasattr(value, "fingerprint") or id(value) in seen:
-            return getattr(value, "fingerprint", value.__name__)
-        seen.add(id(value))
-        names = list(names_in(value.__code__))
-        used = [value.__globals__[name] for name in names if name in value.__globals__]
-        used += [cell.cell_contents for cell in value.__closure__ or ()]
-        for module in [part for part in used if isinstance(part, ModuleType) and part is not np]:
-            used += [vars(module)[name] for name in names if name in vars(module)]
-        return [_describe(part, seen) for part in (value.__code__, value.__defaults__, *used)]
-    if isinstance(value, CodeType):
-        constants = [_describe(constant, seen) for constant in value.co_consts]
-        return value.co_code, value.co_names, value.co_varnames, constants
-    if isinstance(value, ModuleType | type):
-        return value.__name__, getattr(value, "_fields", None)
-    if isinstance(value, np.ndarray | np.generic):
-        return hashlib.sha256(pickle.dumps(value)).digest()
-    if isinstance(value, tuple):
-        return [_describe(part, seen) for part in value]
-    if isinstance(value, frozenset):
-        return sorted(map(repr, value))
-    if value is None or isinstance(value, int | float | complex | str | bytes):
-        return value
-    return getattr(value, "__name__", type(value).__name__)
-
-
-def description(function: Callable[..., Any]) -> bytes:
-    """A function's bytecode, and every function and constant that it refers to.
-
-    Its file, its lines and its comments are left out.
-    """
-    return repr(_describe(function, set())).encode()
-
-
-def fingerprint(function: Callable[..., Any]) -> str:
-    """A short digest of the description."""
-    return hashlib.sha256(description(function)).hexdigest()[:16]
 
 
 def _compile(function: Any, **options: Any) -> Any:

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskgraph.engine.runtime.values import Values, partitions
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.stats import Stats
+from daskgraph.results.values import Values, partitions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
 

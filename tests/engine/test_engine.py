@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 import daskgraph as dg
 from daskgraph.engine.plan.placement import deal
-from daskgraph.engine.plan.rounds import RESIDENTS
+from daskgraph.engine.runtime.residents import RESIDENTS
 from tests.engine.test_model import scaled
 from tests.helpers import grid, kronecker
 

@@ -16,12 +16,13 @@ from daskgraph._version import __version__
 from daskgraph.config import copy_limit, setting
 from daskgraph.engine.cluster import worker
 from daskgraph.engine.cluster.watch import Watch, task_name
-from daskgraph.engine.plan.placement import Share
-from daskgraph.engine.plan.rounds import Address, Key, Layer, Lost
+from daskgraph.engine.runtime.residents import Address, Lost
+from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.site import Order, Started
-from daskgraph.engine.runtime.values import Finish, Values, partitions
+from daskgraph.engine.runtime.tasks import Key, Layer
 from daskgraph.errors import ClusterError
 from daskgraph.jit import Array
+from daskgraph.results.values import Finish, Values, partitions
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.read.edges import Options
 

@@ -17,7 +17,7 @@ from dask.utils import parse_timedelta
 from distributed import KilledWorker
 
 from daskgraph.config import setting
-from daskgraph.engine.plan.rounds import Lost
+from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError
 
 _POLL_SECONDS = 0.25

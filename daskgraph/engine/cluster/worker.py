@@ -23,13 +23,14 @@ import numpy as np
 from distributed import WorkerPlugin, get_worker
 
 from daskgraph.config import memory_or_default, setting
-from daskgraph.engine.plan.placement import Share
-from daskgraph.engine.plan.rounds import RESIDENTS, Address, Lost
 from daskgraph.engine.runtime.host import Host, Kept
+from daskgraph.engine.runtime.residents import RESIDENTS, Address, Lost
+from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.site import Order, Started, start_process
-from daskgraph.engine.runtime.values import Finish, gather
+from daskgraph.engine.runtime.values import gather
 from daskgraph.errors import ClusterError, StoreError
 from daskgraph.jit import Array
+from daskgraph.results.values import Finish
 from daskgraph.storage.disk.files import is_url
 from daskgraph.storage.format.layout import decode
 from daskgraph.storage.format.store import Store

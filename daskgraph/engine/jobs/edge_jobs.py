@@ -12,8 +12,8 @@ from daskgraph.engine.kernels.fused_kernels import Fusion, rows_of
 from daskgraph.engine.kernels.indicator import clear
 from daskgraph.engine.kernels.push_kernels import split_frontier
 from daskgraph.engine.kernels.templates import Scope
-from daskgraph.engine.plan.rounds import Part
 from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import TileKey
 from daskgraph.storage.read.edges import Edges

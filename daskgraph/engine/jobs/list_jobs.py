@@ -11,8 +11,8 @@ import numpy as np
 from daskgraph.engine.kernels.compiler import Program, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.list_kernels import Corner, Panel, fill_panel
-from daskgraph.engine.plan.rounds import Part
 from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.memory.space import zeros

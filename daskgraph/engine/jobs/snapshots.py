@@ -1,74 +1,22 @@
-"""A run's last consistent state, for going on after a lost worker or a killed client.
-
-Processes write their intervals to their own disks. The client keeps a journal of all that the
-program has read. To go on, the program runs again from its start, with its reads answered from the
-journal and its work skipped, until it reaches the snapshot.
-"""
+"""What tasks do with snapshots: each process writes its intervals to its own disk."""
 
 from __future__ import annotations
 
-import fcntl
-import json
 import shutil
 import zlib
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.plan.rounds import Lost, Part
 from daskgraph.engine.runtime.process import Process
-from daskgraph.errors import StoreError
+from daskgraph.engine.runtime.residents import Lost
+from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.storage.disk.files import replacing
 
 _PIECE = 1 << 20
-
-
-@dataclass
-class Journal:
-    reads: list[Any] = field(default_factory=list)
-    snapshot: str | None = None  # taken just after the last of the reads
-    scalars: dict[str, Any] = field(default_factory=dict)
-    checksums: list[list[int]] = field(default_factory=list)  # for each interval, of every copy
-
-
-class Checkpoint:
-    """The client's end of ``checkpoint=``: a folder named after the graph and the call."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        with writing(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock = Folder(str(self.folder))
-        try:
-            fcntl.flock(self._lock.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError(
-                f"{self.folder} is in use by the same call, which is still running"
-            ) from None
-
-    def _checksum(self, body: bytes) -> bytes:
-        return b"%08x" % zlib.crc32(self.folder.name.encode() + body)
-
-    def load(self) -> Journal:
-        """An empty journal, unless a whole one is there."""
-        with suppress(OSError, ValueError, TypeError):
-            data = (self.folder / "journal").read_bytes()
-            if data[:8] == self._checksum(data[8:]):
-                return Journal(**json.loads(data[8:]))
-        return Journal()
-
-    def save(self, journal: Journal) -> None:
-        body = json.dumps(vars(journal)).encode()
-        with replacing(self.folder / "journal") as partial:
-            partial.write_bytes(self._checksum(body) + body)
-
-    def release(self) -> None:
-        fcntl.flock(self._lock.descriptor, fcntl.LOCK_UN)
 
 
 def _path(process: Process, snapshot: str, interval: int) -> Path:

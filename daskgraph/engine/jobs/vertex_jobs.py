@@ -1,29 +1,20 @@
-"""What tasks do with vertices: fill, map, select, and exchange."""
+"""What tasks do with vertices: fill, map and select."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.kernels import vertex_kernels
-from daskgraph.engine.kernels.combine import identity
 from daskgraph.engine.kernels.compiler import Program, kernels_of
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
-from daskgraph.engine.plan.rounds import Part
 from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 
 _NO_DEGREES = np.empty(0, np.uint32)
 _LONGEST_CHAIN = 1 << 16
-
-
-class Changes(NamedTuple):
-    """A bitmap without its empty words, and a value for each bit: sparse or dense by itself."""
-
-    words: Array
-    bits: Array
-    values: Array
 
 
 def _span(part: Part) -> tuple[int, int]:
@@ -163,41 +154,6 @@ def select(
     size = kernels_of(program)("select", scope, degrees, *span, level, process.now)
     if interval in process.share.owned:
         process.count(("frontier", interval), size)
-
-
-def emit(part: Part, name: str) -> Changes:
-    """What this process has changed in an interval since the last exchange."""
-    process, declared = part.process, part.process.properties[name]
-    low, high = process.layout.span(part.intervals[0])
-    words = (np.flatnonzero(process.changed[low // 64 : -(-high // 64)]) + low // 64).astype(
-        np.uint32
-    )
-    bits = process.changed[words]
-    process.changed[words] = 0
-    values = np.empty(int(np.bitwise_count(bits).sum()), declared.dtype)
-    nothing = identity(declared.combine, declared.dtype)
-    vertex_kernels.pack_changes(
-        process.outgoing(name), words, bits, values, declared.uses_inbox, nothing
-    )
-    return Changes(words, bits, values)
-
-
-def absorb(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
-    """Every holder applies the same changes in the same order, so all copies stay equal.
-
-    A ``relay`` instead adds them to those that it is about to send.
-    """
-    process = part.process
-    scope = process.scope(program, part.intervals, sending=relay)
-    for sender, changes in zip(senders, part.received, strict=True):
-        if sender != process.share.slot:
-            process.count(("exchanged", superstep), sum(array.nbytes for array in changes))
-        elif program.into and not process.properties[program.into].uses_inbox:
-            continue  # applied already, as they were made
-        arrays = [array.view() for array in changes]
-        for array in arrays:
-            array.flags.writeable = False  # some arrive so, and Numba would compile for each mix
-        kernels_of(program)("absorb", scope, *arrays, relay)
 
 
 def report(part: Part) -> dict[str, Any]:

@@ -7,8 +7,9 @@ import numpy as np
 from daskgraph.engine.jobs import list_jobs
 from daskgraph.engine.jobs.list_jobs import Sides
 from daskgraph.engine.kernels.compiler import Program
-from daskgraph.engine.plan.rounds import Job, Round
+from daskgraph.engine.plan.rounds import Round
 from daskgraph.engine.plan.session import Session
+from daskgraph.engine.runtime.tasks import Job
 from daskgraph.jit import Array
 
 _PARTS_A_THREAD = 8  # the work on a list is far from proportional to its length

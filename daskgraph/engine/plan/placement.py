@@ -4,25 +4,13 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
+from daskgraph.engine.runtime.share import Share
 from daskgraph.storage.format.layout import Layout, TileKey
 
 _SLIVER = 0.02  # of a process's work: less is not worth holding two more intervals for
-
-
-@dataclass
-class Share:
-    """What one process does in a run."""
-
-    slot: int
-    slots: int
-    threads: int
-    tiles: dict[TileKey, tuple[float, float]] = field(default_factory=dict)  # from, to, of 1
-    held: list[int] = field(default_factory=list)  # intervals whose state it keeps
-    owned: list[int] = field(default_factory=list)  # those that it speaks for
 
 
 class _Piece(NamedTuple):

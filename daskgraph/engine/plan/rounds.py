@@ -2,100 +2,15 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import NamedTuple
 
 from dask.task_spec import Task, TaskRef
 
-from daskgraph.engine.runtime.crew import Crew
-from daskgraph.engine.runtime.process import Process
-from daskgraph.storage.format.layout import TileKey
+from daskgraph.engine.runtime.residents import Address
+from daskgraph.engine.runtime.tasks import Job, Key, Layer, TaskBody
 
-Key = tuple[str, int]
-Layer = dict[Key, Any]
 _MOST_LINKS = 64  # between the tasks of two crews; beyond this, one task joins them
-_serials = itertools.count()
-
-RESIDENTS: dict[str, Any] = {}  # what lives in this process for a client, by the name it was given
-
-
-class Lost(Exception):
-    """Some of a run's state is gone or cannot be trusted. Its arguments are workers to avoid."""
-
-
-class Address(NamedTuple):
-    """How a task finds its run's state."""
-
-    name: str
-    token: str
-
-    def find(self) -> Any:
-        resident = RESIDENTS.get(self.name)
-        if resident is None or resident.token != self.token:
-            raise Lost
-        return resident
-
-
-@dataclass
-class Job:
-    """Work for one process, in parts that run side by side. Jobs run one after another."""
-
-    function: Callable[..., Any]  # takes a Part, then the arguments
-    arguments: tuple[Any, ...] = ()
-    parts: int = 1
-    intervals: tuple[int, ...] | None = None  # whose state it touches
-    tile: TileKey | None = None
-    name: str | None = None
-    apart: bool = False  # it may take long, so it starts tasks of its own
-    serial: int = field(default_factory=lambda: next(_serials))
-
-
-class Part(NamedTuple):
-    process: Process
-    job: Job
-    number: int
-    received: tuple[Any, ...]
-
-    @property
-    def intervals(self) -> tuple[int, ...]:
-        return self.job.intervals or ()
-
-
-@dataclass
-class _Call:
-    """The body of a task. Being one object, it keeps Dask from looking into the arguments."""
-
-    address: Address
-    jobs: list[Job]  # which it shares with the other tasks of its crew
-    receives: int
-    serial: int = field(default_factory=lambda: next(_serials))
-
-    def __call__(self, *inputs: Any) -> Any:
-        process: Process = self.address.find()
-        with process.lock:
-            if self.serial in process.started:  # Dask runs a task again if its result is lost
-                raise Lost
-            process.started.add(self.serial)
-        result = None
-
-        def do(place: int, number: int) -> None:
-            nonlocal result
-            job = self.jobs[place]
-            try:
-                if job.intervals is not None:
-                    process.hold(job.intervals, job.tile)
-                part = Part(process, job, number, inputs[: self.receives])
-                result = job.function(part, *job.arguments)
-            finally:
-                if process.halt[0]:
-                    raise Lost
-
-        if self.jobs:
-            sizes = [job.parts for job in self.jobs]
-            process.once(("crew", self.jobs[0].serial), lambda: Crew(sizes)).work(do)
-        return result
 
 
 class _Node(NamedTuple):
@@ -150,9 +65,9 @@ class Round:
         layers: list[Layer] = [{} for _ in addresses]
         keys: list[Key] = []
         for slot, jobs, inputs, after in self._nodes:
-            call = _Call(addresses[slot], jobs, len(inputs))
+            body = TaskBody(addresses[slot], jobs, len(inputs))
             named = sorted((job for job in jobs if job.name), key=lambda job: not job.tile)
             name = named[0].name if named else "report"  # work on edges is what takes the time
-            keys.append(key := (f"{label}_{name}-{addresses[0].token}", call.serial))
-            layers[slot][key] = Task(key, call, *(TaskRef(keys[n]) for n in (*inputs, *after)))
+            keys.append(key := (f"{label}_{name}-{addresses[0].token}", body.serial))
+            layers[slot][key] = Task(key, body, *(TaskRef(keys[n]) for n in (*inputs, *after)))
         return layers, keys

@@ -12,15 +12,17 @@ from typing import Any, NamedTuple
 from dask.utils import parse_timedelta
 
 from daskgraph.config import setting
-from daskgraph.engine.jobs import snapshots, vertex_jobs
+from daskgraph.engine.jobs import exchange_jobs, snapshots, vertex_jobs
 from daskgraph.engine.jobs.edge_jobs import stage_share
-from daskgraph.engine.jobs.snapshots import Checkpoint, Journal
 from daskgraph.engine.kernels.compiler import Program
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES
-from daskgraph.engine.plan.placement import Share, deal
-from daskgraph.engine.plan.rounds import Job, Round
+from daskgraph.engine.plan.journal import Checkpoint, Journal
+from daskgraph.engine.plan.placement import deal
+from daskgraph.engine.plan.rounds import Round
 from daskgraph.engine.runtime.process import Property
+from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.site import Order, Site, Started
+from daskgraph.engine.runtime.tasks import Job
 from daskgraph.progress import Progress
 from daskgraph.results.stats import Stats
 from daskgraph.storage.format.store import Store
@@ -143,12 +145,12 @@ class Session:
             return
 
         def send(interval: int, slot: int) -> int:
-            job = Job(vertex_jobs.emit, (program.into,), 1, (interval,), name="send")
+            job = Job(exchange_jobs.emit, (program.into,), 1, (interval,), name="send")
             return self.round.ask(slot, job)
 
         def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
             arguments = program, list(tasks), relay, superstep
-            job = Job(vertex_jobs.absorb, arguments, 1, (interval,), name="combine")
+            job = Job(exchange_jobs.absorb, arguments, 1, (interval,), name="combine")
             self.round.add(slot, job, list(tasks.values()))
 
         senders: dict[int, list[int]] = defaultdict(list)

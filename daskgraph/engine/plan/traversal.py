@@ -10,9 +10,9 @@ from daskgraph.engine.jobs import edge_jobs, vertex_jobs
 from daskgraph.engine.kernels.compiler import Program
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.plan.cost import Outlook, should_pull
-from daskgraph.engine.plan.placement import Share
-from daskgraph.engine.plan.rounds import Job
 from daskgraph.engine.plan.session import Reply, Session
+from daskgraph.engine.runtime.share import Share
+from daskgraph.engine.runtime.tasks import Job
 from daskgraph.storage.format.layout import Layout, TileKey
 
 _PARTS_A_THREAD = 8  # evens out what the prediction of work misses

@@ -16,8 +16,8 @@ from daskgraph.engine.kernels.combine import COMBINES, identity
 from daskgraph.engine.kernels.compiler import Program
 from daskgraph.engine.kernels.indicator import EMPTY, Indicator
 from daskgraph.engine.kernels.templates import Now, Scope
-from daskgraph.engine.plan.placement import Share
 from daskgraph.engine.runtime.host import Host, Kept
+from daskgraph.engine.runtime.share import Share
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import Layout, TileKey
 from daskgraph.storage.memory.budget import Need

@@ -8,11 +8,13 @@ from typing import Any, NamedTuple, Protocol
 
 import dask.threaded
 
-from daskgraph.engine.plan.placement import Share
-from daskgraph.engine.plan.rounds import RESIDENTS, Address, Key, Layer
 from daskgraph.engine.runtime.host import Host
 from daskgraph.engine.runtime.process import Process, Property
-from daskgraph.engine.runtime.values import LocalValues, Values
+from daskgraph.engine.runtime.residents import RESIDENTS, Address
+from daskgraph.engine.runtime.share import Share
+from daskgraph.engine.runtime.tasks import Key, Layer
+from daskgraph.engine.runtime.values import LocalValues
+from daskgraph.results.values import Values
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.read.device import Device
 

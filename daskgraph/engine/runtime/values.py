@@ -1,35 +1,19 @@
-"""A finished property, read in the order of the ids, a partition at a time."""
+"""A finished property in this process, read in the order of the ids, a partition at a time."""
 
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.runtime.host import Kept
 from daskgraph.jit import Array
-from daskgraph.storage.format.layout import CHUNK, Layout
+from daskgraph.results.values import Finish, partitions
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.space import VertexArray
 
-Finish = Callable[[Store, int, Array], Any]  # makes a partition from its first ordinal and values
 _PAGED_SPAN = 16 << 20  # bytes of a paged result that are mapped at a time
-
-
-class Values(Protocol):
-    def of_vertices(self, vertices: Array) -> Array: ...
-
-    def to_dask(self, finish: Finish, meta: Any) -> Any: ...
-
-
-def partitions(layout: Layout, row_bytes: int = 8) -> list[tuple[int, int]]:
-    """Ranges of ordinals. A string id takes far more memory than its value."""
-    size = (
-        CHUNK if layout.id_type == "string" else max(CHUNK // 16, 64 * CHUNK // max(8, row_bytes))
-    )
-    return [(s, min(layout.vertices, s + size)) for s in range(0, max(1, layout.vertices), size)]
 
 
 def gather(kept: Kept, vertices: Array) -> Array:

@@ -123,7 +123,7 @@ class Cluster:
         gc.collect()
 
         def kinds():
-            from daskgraph.engine.plan.rounds import RESIDENTS
+            from daskgraph.engine.runtime.residents import RESIDENTS
 
             return [type(resident).__name__ for resident in RESIDENTS.values()]
 
