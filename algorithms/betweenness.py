@@ -20,11 +20,11 @@ from daskgraph.algorithms.common import (
     Result,
     Run,
     Show,
+    check_graph,
     execute,
     id_list,
     optional_whole,
 )
-from daskgraph.engine.recovery import check_graph
 from daskgraph.errors import InputError
 
 _MOST_PATHS = 1e280  # its reciprocal is still far from underflow

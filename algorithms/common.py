@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.recovery import CheckpointOption, check_graph
-from daskgraph.engine.recovery import execute as execute
+from daskgraph.engine.recovery import CheckpointOption
 from daskgraph.engine.run import Run as Run
 from daskgraph.errors import InputError
+from daskgraph.executing import execute as execute
 from daskgraph.graph import Graph as Graph
+from daskgraph.graph import access_to
 from daskgraph.jit import Array as Array
 from daskgraph.progress import ProgressOption
 from daskgraph.results.result import Result as Result
@@ -44,26 +45,28 @@ def id_list(name: str, ids: Any) -> Any:
     return np.asarray(ids) if hasattr(ids, "dtype") else list(ids)
 
 
+def check_graph(graph: Any) -> None:
+    """For an algorithm that looks at the graph before ``execute`` does."""
+    access_to(graph)
+
+
 def check_weights(graph: Graph, algorithm: str) -> None:
-    check_graph(graph)
-    if graph._layout.min_weight < 0:
+    least = access_to(graph).layout.min_weight
+    if least < 0:
         raise InputError(
-            f"{algorithm} needs weights that are not negative, "
-            f"and the graph has {graph._layout.min_weight:g}"
+            f"{algorithm} needs weights that are not negative, and the graph has {least:g}"
         )
 
 
 def by_vertex(graph: Graph, name: str, given: Any, width: int | None = None) -> tuple[Array, Array]:
     """Vertices and their numbers, from a Result, from something keyed by id, or in id order."""
-    check_graph(graph)
+    access = access_to(graph)
     given = given.to_pandas() if isinstance(given, Result) else given
-    ids = (
-        list(given)
-        if isinstance(given, Mapping)
-        else given.index.to_numpy()
-        if hasattr(given, "iloc")
-        else None
-    )
+    ids = None
+    if isinstance(given, Mapping):
+        ids = list(given)
+    elif hasattr(given, "iloc"):
+        ids = given.index.to_numpy()
     try:
         values = np.asarray(list(given.values()) if isinstance(given, Mapping) else given)
         values = values.astype(
@@ -71,12 +74,13 @@ def by_vertex(graph: Graph, name: str, given: Any, width: int | None = None) -> 
         )
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold real numbers") from None
-    shape = (graph.num_vertices if ids is None else len(ids), *[width] * (width is not None))
-    if values.shape != shape and (values.size or shape[0]):
+    rows = graph.num_vertices if ids is None else len(ids)
+    shape = (rows,) if width is None else (rows, width)
+    if values.shape != shape and (values.size or rows):
         raise InputError(f"{name} has the shape {values.shape}, where {shape} is needed")
     if ids is None:
-        return graph._store.slice("vertices", 0, graph.num_vertices), values
-    vertices = graph._ids.vertices(ids)
+        return access.ids.all_vertices(), values
+    vertices = access.ids.vertices(ids)
     if len(np.unique(vertices)) < len(vertices):
         raise InputError(f"{name} names a vertex twice")
-    return vertices, values.reshape(shape)  # type: ignore[arg-type]
+    return vertices, values.reshape(shape)

@@ -4,19 +4,19 @@ from __future__ import annotations
 
 from typing import Any
 
-from daskgraph.algorithms.common import Array, Folder, Graph, Result, Run, Show, by_vertex, execute
+from daskgraph import products
+from daskgraph.algorithms.common import (
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    by_vertex,
+    check_graph,
+    execute,
+)
 from daskgraph.config import one_of
-from daskgraph.engine.recovery import check_graph
-
-
-def _spmv(run: Run, vertices: Array, values: Array, transpose: bool) -> Result:
-    run.property("x", "float64")
-    run.property("y", "float64", combine="sum")
-    run.assign("x", vertices, values)
-    run.edge_map(
-        lambda u, weight, x: weight * x[u], into="y", direction="out" if transpose else "in"
-    )
-    return run.result("y")
 
 
 def spmv(
@@ -32,9 +32,8 @@ def spmv(
     >>> dg.spmv(dg.build(([1, 1], [2, 3], [2, 10]), "g.zarr"), [0, 1, 5]).to_numpy().tolist()
     [52.0, 0.0, 0.0]
     """
-    return execute(
-        g, _spmv, *by_vertex(g, "x", x), bool(transpose), progress=progress, checkpoint=checkpoint
-    )
+    arguments = *by_vertex(g, "x", x), bool(transpose)
+    return execute(g, products.spmv, *arguments, progress=progress, checkpoint=checkpoint)
 
 
 def _add_out(v: int, count: Array, out_degree: Array) -> None:

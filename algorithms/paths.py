@@ -17,6 +17,7 @@ from daskgraph.algorithms.common import (
     check_weights,
     execute,
 )
+from daskgraph.graph import access_to
 
 _WIDTH = 12  # a bucket, in mean weights over mean degree: fewer rounds outweigh the repeated edges
 _NO_PARENT = np.uint64(2**64 - 1)
@@ -24,9 +25,8 @@ _NO_PARENT = np.uint64(2**64 - 1)
 
 def _buckets_per_unit(g: Graph) -> float:
     degree = max(1.0, g.num_edges * (2 - g.directed) / max(1, g.num_vertices))
-    delta = (
-        max(g._layout.min_weight, _WIDTH * g._layout.mean_weight / degree) if g.weighted else 1.0
-    )
+    layout = access_to(g).layout
+    delta = max(layout.min_weight, _WIDTH * layout.mean_weight / degree) if g.weighted else 1.0
     return 1 / min(max(delta, 1e-300), 1e300)
 
 

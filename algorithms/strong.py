@@ -12,9 +12,18 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.algorithms.common import NONE, Array, Folder, Graph, Result, Run, Show, execute
+from daskgraph.algorithms.common import (
+    NONE,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    check_graph,
+    execute,
+)
 from daskgraph.algorithms.components import connected_components, spread_least
-from daskgraph.engine.recovery import check_graph
 
 
 def _priority(v: int, salt: int) -> Any:

@@ -13,8 +13,9 @@ from typing import Any
 
 # Those that held a public name, or a part of a pickled Graph or Result.
 MOVED: dict[str, str] = {
+    "daskgraph.building": "daskgraph.graph",
     "daskgraph.engine.combine": "daskgraph.engine.kernels.combine",
-    "daskgraph.engine.execute": "daskgraph.engine.recovery",
+    "daskgraph.engine.execute": "daskgraph.executing",
     "daskgraph.engine.result": "daskgraph.results.result",
     "daskgraph.engine.stats": "daskgraph.results.stats",
     "daskgraph.engine.values": "daskgraph.engine.runtime.values",

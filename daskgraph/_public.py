@@ -22,11 +22,11 @@ from daskgraph.algorithms.strong import (
 from daskgraph.algorithms.triangles import clustering as clustering
 from daskgraph.algorithms.triangles import triangles as triangles
 from daskgraph.algorithms.walks import random_walks as random_walks
-from daskgraph.building import build as build
 from daskgraph.engine.kernels.combine import atomic_min as atomic_min
-from daskgraph.engine.recovery import execute as execute
 from daskgraph.engine.run import Run as Run
+from daskgraph.executing import execute as execute
 from daskgraph.graph import Graph as Graph
+from daskgraph.graph import build as build
 from daskgraph.graph import open as open
 from daskgraph.jit.machine import compare_and_swap as compare_and_swap
 from daskgraph.results.result import Result as Result

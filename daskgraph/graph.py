@@ -1,40 +1,24 @@
-"""An open store, and the processes that run algorithms on it."""
+"""``Graph``, and the two ways to get one: ``open`` and ``build``."""
 
 from __future__ import annotations
 
 import os
-import sys
-import threading
-import weakref
-from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from daskgraph.config import cache_folder, copy_limit, one_of, parse_size, thread_count
-from daskgraph.engine.runtime.host import Host
-from daskgraph.engine.runtime.site import Site, Threads
-from daskgraph.errors import InputError, StoreError
+from daskgraph import export, products
+from daskgraph.config import one_of, parse_size
+from daskgraph.engine.access import Access
+from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import is_url
-from daskgraph.storage.format.ids import Ids
+from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.read.edges import Edges, Options
+from daskgraph.storage.read.edges import Options
 from daskgraph.storage.read.lists import read_lists
-from daskgraph.storage.read.mirror import Mirror
-
-if TYPE_CHECKING:
-    from daskgraph.engine.cluster.client import Cluster
-
-
-def _current_client() -> Any:
-    if "distributed" not in sys.modules:
-        return None
-    try:
-        return sys.modules["distributed"].default_client()
-    except ValueError:
-        return None
+from daskgraph.views import pages
 
 
 class Graph:
@@ -50,17 +34,8 @@ class Graph:
     __networkx_backend__ = "daskgraph"
 
     def __init__(self, store: Store, options: Options, client: Any = None) -> None:
-        self._open_store: Store | None = store
-        self._layout, self._location = store.layout, store.location
-        self._options, self._client = options, client
-        self._reset()
-
-    def _reset(self) -> None:
-        self._pid, self._lock = os.getpid(), threading.RLock()
-        self._own_ids: Ids | None = None
-        self._own_host: Host | None = None
-        self._cluster: Cluster | None = None
-        self._sites: weakref.WeakSet[Site] = weakref.WeakSet()
+        self._access = Access(store, options, client)
+        self._layout = store.layout
 
     @property
     def num_vertices(self) -> int:
@@ -79,71 +54,27 @@ class Graph:
     def weighted(self) -> bool:
         return self._layout.weight_type is not None
 
-    @property
-    def _store(self) -> Store:
-        if self._open_store is None:
-            raise StoreError(f"the graph {self._location} is closed; open it again")
-        if self._pid != os.getpid():  # threads, rings and caches do not survive a fork
-            self._client = None
-            self._reset()
-        return self._open_store
-
-    @property
-    def _ids(self) -> Ids:
-        store = self._store
-        self._own_ids = self._own_ids or Ids(store)
-        return self._own_ids
-
-    @property
-    def _host(self) -> Host:
-        store = self._store
-        with self._lock:
-            if self._own_host is None:
-                remote = is_url(store.location)
-                source = (
-                    Mirror(cache_folder() / "copies", store.layout, store, copy_limit())
-                    if remote
-                    else store
-                )
-                self._own_host = Host(Edges(source, self._options, thread_count()), patient=True)
-            return self._own_host
-
-    def _site(self, avoided: Collection[str], one_worker: bool) -> Site:
-        store, client = self._store, self._client or _current_client()
-        site: Site
-        if client is None:
-            site = Threads(self._host, store)
-        else:
-            from daskgraph.engine.cluster.client import Cluster, Workers
-
-            with self._lock:
-                if self._cluster is None or self._cluster.client is not client:
-                    self._cluster = Cluster(client, store, self._options)
-                cluster = self._cluster
-            site = Workers(cluster, avoided, one_worker)
-        with self._lock:
-            self._sites.add(site)
-        return site
-
     def neighbors(self, vertex: Any, direction: str = "out") -> Array:
         """The ids that a vertex has edges to, or with ``direction="in"`` from, ascending."""
         one_of("direction", direction, ("out", "in"))
-        side = self._layout.side(direction)
-        ((_, found, _),) = read_lists(self._host.edges, side, self._ids.vertices([vertex]))
-        return self._ids.of_ordinals(np.sort(self._store.take("ordinals", found)))
+        access, side = self._access, self._layout.side(direction)
+        ((_, found, _),) = read_lists(access.host.edges, side, access.ids.vertices([vertex]))
+        return access.ids.of_ordinals(np.sort(access.store.take("ordinals", found)))
 
     def preload(self, edges: bool = True) -> None:
         """Read the index now instead of at first use, and as many edges as the cache holds."""
-        self._host.edges.load_index()
-        self._ids.load()
-        for key in self._layout.sizes if edges else ():
-            self._host.edges.read_tile(key)
+        stored = self._access.host.edges
+        stored.load_index()
+        self._access.ids.load()
+        if edges:
+            for key in self._layout.sizes:
+                stored.read_tile(key)
 
     def info(self) -> dict[str, Any]:
         """What the store holds, how it was built, and how this process reads it."""
-        layout, edges = self._layout, self._host.edges
+        layout, edges = self._layout, self._access.host.edges
         return {
-            "path": self._location,
+            "path": self._access.location,
             "format": FORMAT,
             "num_vertices": layout.vertices,
             "num_edges": layout.edges,
@@ -166,47 +97,34 @@ class Graph:
 
     def edges(self) -> Any:
         """A Dask DataFrame of ``source``, ``target`` and perhaps ``weight``, each edge once."""
-        from daskgraph import export
-
-        return export.edges(self)
+        return export.edges(self._access)
 
     def to_scipy(self) -> Any:
         """The adjacency matrix in memory, as a CSR array with rows in ascending order of id."""
-        from daskgraph import export
-
-        return export.to_scipy(self)
+        return export.to_scipy(self._access)
 
     def to_networkx(self) -> Any:
         """A NetworkX ``Graph`` or ``DiGraph`` in memory."""
-        from daskgraph import export
-
-        return export.to_networkx(self)
+        return export.to_networkx(self._access)
 
     def as_linear_operator(self) -> Any:
         """The adjacency matrix as a SciPy ``LinearOperator``, whose products run out of core."""
-        from daskgraph import export
-
-        return export.linear_operator(self)
+        return products.linear_operator(self._access)
 
     def subgraph(
         self, vertices: Iterable[Any], path: str | os.PathLike[str], **options: Any
     ) -> Graph:
         """Build a store of these vertices and the edges among them. ``options`` go to ``build``."""
-        from daskgraph import export
-
-        return export.subgraph(self, vertices, path, options)
+        ids, edges = export.subgraph(self._access, vertices)
+        defaults: dict[str, Any] = {
+            "directed": self.directed,
+            "memory": self._access.options.memory,
+        }
+        return build(edges, path, vertices=ids, **defaults | options)
 
     def close(self) -> None:
         """Stop any runs, and free the cache here and on workers. Results stay readable."""
-        if self._pid == os.getpid():
-            with self._lock:
-                self._open_store = None
-                for site in list(self._sites):
-                    site.close()
-                if self._cluster:
-                    self._cluster.close()
-        self._open_store = None
-        self._reset()
+        self._access.close()
 
     def is_directed(self) -> bool:
         """As NetworkX asks it."""
@@ -223,20 +141,29 @@ class Graph:
         self.close()
 
     def __reduce__(self) -> tuple[type[Graph], tuple[Store, Options]]:
-        return Graph, (self._store, self._options)
+        return Graph, (self._access.store, self._access.options)
 
     def __dask_tokenize__(self) -> str:
         return self._layout.id
 
     def __repr__(self) -> str:
-        kind = ("directed" if self.directed else "undirected") + ", weighted" * self.weighted
+        kind = "directed" if self.directed else "undirected"
+        if self.weighted:
+            kind += ", weighted"
         counts = f"{self.num_vertices:,} vertices, {self.num_edges:,} edges"
-        return f"<Graph {self._location!r}: {counts}, {kind}>"
+        return f"<Graph {self._access.location!r}: {counts}, {kind}>"
 
     def _repr_html_(self) -> str:
-        from daskgraph.views import pages
+        return pages.graph_html(self, self._layout.degrees)
 
-        return pages.graph_html(self)
+
+def access_to(graph: Graph) -> Access:
+    """How the rest of daskgraph gets behind a ``Graph``. It refuses anything else."""
+    if not isinstance(graph, Graph):
+        raise InputError(
+            f"this takes a graph from dg.build or dg.open, not a {type(graph).__name__}"
+        )
+    return graph._access  # noqa: SLF001
 
 
 def open(
@@ -276,8 +203,94 @@ def open(
     one_of("direct", direct, (None, True, False))
     if client is not None and (not hasattr(client, "submit") or client.asynchronous):
         raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
-    sizes = (
-        None if size is None else parse_size(size, name)
-        for name, size in (("memory", memory), ("cache", cache))
+    options = Options(
+        memory=None if memory is None else parse_size(memory, "memory"),
+        cache=None if cache is None else parse_size(cache, "cache"),
+        io=io,
+        direct=direct,
     )
-    return Graph(Store.open(path), Options(next(sizes), next(sizes), io, direct), client)
+    return Graph(Store.open(path), options, client)
+
+
+def build(
+    edges: Any,
+    path: str | os.PathLike[str],
+    *,
+    directed: bool | None = None,
+    columns: Sequence[str | int] | None = None,
+    vertices: Any = None,
+    format: str | None = None,
+    duplicates: str = "min",
+    order: str = "auto",
+    codec: str = "packed",
+    intervals: int | None = None,
+    memory: int | str | None = None,
+    overwrite: bool = False,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    comments: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    progress: ProgressOption = None,
+) -> Graph:
+    """Build a store from edges, within ``memory``, and open it. docs/inputs.md has the details.
+
+    Parameters
+    ----------
+    edges
+        A path, glob, folder, URL or list of them; a pandas, Polars, Arrow or Dask table; a SciPy
+        sparse array; a NetworkX graph; a tuple of arrays ``(source, target[, weight])``; or an
+        iterator of tables or of such tuples.
+    path
+        The local folder to create.
+    directed
+        By default what the input declares, and otherwise true.
+    columns
+        ``(source, target)`` or ``(source, target, weight)``, by name or by position from 0.
+    vertices
+        More ids, or a file of them, so that vertices without edges exist.
+    format
+        For a file that cannot be recognised, such as ``"adjacency"`` or ``"binary32"``.
+    duplicates
+        How the weights of a repeated edge merge: ``"min"``, ``"max"``, ``"sum"`` or ``"error"``.
+    order
+        Of the vertices on disk: ``"auto"``, ``"ioe"``, ``"bfs"``, ``"neighborhood"`` or ``"none"``.
+    codec
+        ``"packed"``, or ``"raw"`` for plain uint32 neighbours.
+    intervals
+        More than one lets vertex state be paged. By default, the fewest that fit ``memory``.
+    overwrite
+        Replace a store that is at ``path``. Nothing else is ever replaced.
+    delimiter, header, comments, decimal, encoding
+        Settle what a text file leaves open.
+
+    Examples
+    --------
+    >>> dg.build(([1, 2, 2], [2, 3, 3]), "small.zarr").num_edges
+    2
+    """
+    from daskgraph.storage.build import builder, options  # loads Arrow and Zarr
+
+    reading = options.checked_reading(
+        columns=columns,
+        format=format,
+        delimiter=delimiter,
+        header=header,
+        comments=comments,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    plan = options.checked_plan(
+        directed=directed,
+        duplicates=duplicates,
+        order=order,
+        codec=codec,
+        intervals=intervals,
+        memory=memory,
+        overwrite=overwrite,
+    )
+    folder = options.checked_path(path)
+    with showing("build", progress) as shown:
+        reading.progress = shown
+        builder.build_store(edges, vertices, folder, plan, reading)
+    return open(path, memory=memory)

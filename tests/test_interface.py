@@ -1,6 +1,5 @@
 """What programs rely on. interface.txt may gain lines and arguments, but never lose any."""
 
-import ast
 import inspect
 
 import daskgraph as dg
@@ -49,31 +48,3 @@ with dask.config.set({"daskgraph.reader.depth": 3}):
 print(dg.build(([1], [2]), "h.zarr").info()["queue_depth"])
 """
     assert python(code).split() == ["3", "32"]
-
-
-LAYERS = [
-    ("errors", "config", "jit", "machine", "vectors", "progress", "views", "_version", "_moved"),
-    ("storage",),
-    ("engine",),
-    ("graph", "building", "generate"),
-    ("algorithms",),
-    ("export", "_public"),
-    ("cli", "networkx_backend", "__main__", "__init__"),
-]
-# Methods that users expect on Graph, whose work lies above it; the engine names Graph as a type.
-EXCEPTIONS = {("graph", "export"), ("engine", "graph")}
-
-
-def test_imports_run_one_way():
-    height = {part: number for number, parts in enumerate(LAYERS) for part in parts}
-    for folder in ("daskgraph", "storage", "algorithms"):
-        for path in (ROOT / folder).rglob("*.py"):
-            own = (
-                path.relative_to(ROOT / "daskgraph" if folder == "daskgraph" else ROOT)
-                .with_suffix("")
-                .parts[0]
-            )
-            for node in ast.walk(ast.parse(path.read_text())):
-                if isinstance(node, ast.ImportFrom) and node.module.startswith("daskgraph"):
-                    other = [*node.module.split("."), node.names[0].name][1]
-                    assert height[other] <= height[own] or (own, other) in EXCEPTIONS, (path, other)

@@ -18,9 +18,12 @@ from daskgraph.cli import values
 from daskgraph.cli.arguments import ALIASES, INPUT, flag
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
+from daskgraph.results.result import frames_of
 from daskgraph.storage.disk.files import is_url, replacing
 from daskgraph.storage.format.layout import ROOT
 from daskgraph.storage.read import device
+from daskgraph.views.charts import new_figure
+from daskgraph.views.pages import report_html
 from daskgraph.views.text import facts, plain, summary
 
 _DEMO_SCALE = 17
@@ -143,7 +146,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
 
 def _check_outputs(name: str, options: Namespace) -> None:
     """Before the work, so that none is wasted."""
-    from daskgraph.results.saving import check_suffix
+    from daskgraph.results.saving import check_suffix  # loads pandas and Arrow
 
     if name in _WITHOUT_RESULT and (options.top is not None or options.report):
         raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
@@ -152,8 +155,6 @@ def _check_outputs(name: str, options: Namespace) -> None:
     if options.output:
         check_suffix(options.output)
     if options.report:
-        from daskgraph.views.charts import new_figure
-
         if Path(options.report).suffix not in (".html", ".htm"):
             raise dg.InputError(f"the report is a web page, so end {options.report} in .html")
         new_figure(1)
@@ -176,7 +177,7 @@ def _as_frame(outcome: Any) -> Any:
 
 
 def run(options: Namespace) -> None:
-    from daskgraph.results import saving
+    from daskgraph.results import saving  # loads pandas and Arrow
 
     name = ALIASES.get(options.algorithm, options.algorithm).replace("-", "_")
     function = getattr(dg, name)
@@ -190,14 +191,12 @@ def run(options: Namespace) -> None:
         )
         if isinstance(outcome, dg.Result):
             _say(f"{options.algorithm}: {summary(outcome.stats)}")
-            frames = outcome._frames()
+            frames = frames_of(outcome)
         else:
             frames = iter([_as_frame(outcome)])
             if name == "shortest_path" and not outcome:
                 _say(f"There is no path from {options.source} to {options.target}.")
         if options.report:
-            from daskgraph.views.pages import report_html
-
             with replacing(Path(options.report)) as partial:
                 partial.write_text(report_html(graph, outcome), "utf-8")
         if options.output:

@@ -12,7 +12,7 @@ _MOST_ROWS = 1000  # that a terminal is given
 
 def print_table(frame: Any, exact: bool = False) -> None:
     if not sys.stdout.isatty():
-        from daskgraph.results.saving import write_csv
+        from daskgraph.results.saving import write_csv  # loads pandas and Arrow
 
         sys.stdout.flush()
         write_csv(iter([frame]), sys.stdout.buffer, exact)

@@ -11,7 +11,7 @@ from typing import Any
 
 from daskgraph.cli.arguments import PARAMETERS, flag
 from daskgraph.errors import InputError
-from daskgraph.graph import Graph
+from daskgraph.graph import Graph, access_to
 
 
 def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
@@ -27,7 +27,7 @@ def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[st
 
 
 def _id(graph: Graph, text: str) -> int | str:
-    numeric = graph._layout.id_type != "string" and re.fullmatch(r"-?[0-9]{1,20}", text)
+    numeric = access_to(graph).layout.id_type != "string" and re.fullmatch(r"-?[0-9]{1,20}", text)
     return int(text) if numeric else text
 
 

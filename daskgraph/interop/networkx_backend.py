@@ -15,6 +15,7 @@ import numpy as np
 import daskgraph as dg
 from daskgraph.config import scratch_folder
 from daskgraph.export import edges_by_ordinal
+from daskgraph.graph import access_to
 from daskgraph.jit import Array
 
 
@@ -44,11 +45,10 @@ class _View:
 
     def __contains__(self, node: Any) -> bool:
         try:
-            return (
-                node in self._ids
-                if self._ids is not None
-                else bool(len(self.graph._ids.vertices([node])))
-            )
+            if self._ids is not None:
+                return node in self._ids
+            access_to(self.graph).ids.vertices([node])
+            return True
         except (dg.VertexNotFound, TypeError):
             return False
 
@@ -59,9 +59,9 @@ class _View:
 
     @property
     def nodes(self) -> list[Any]:
-        return list(
-            self.graph._ids.slice(0, len(self)).tolist() if self._ids is None else self._ids
-        )
+        if self._ids is not None:
+            return list(self._ids)
+        return list(access_to(self.graph).ids.slice(0, len(self)).tolist())
 
     def weighted(self, weight: Any) -> bool:
         if callable(weight):
@@ -142,9 +142,8 @@ def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Call
         def call(G: Any, *arguments: Any, **options: Any) -> Any:
             view = G if isinstance(G, _View) else _View(G)
             if directed is not None and view.is_directed() != directed:
-                raise nx.NetworkXNotImplemented(
-                    f"not implemented for {'un' * directed}directed type"
-                )
+                refused = "undirected" if directed else "directed"
+                raise nx.NetworkXNotImplemented(f"not implemented for {refused} type")
             return function(view, *arguments, **options)
 
         return call
@@ -209,7 +208,7 @@ def _peel_sinks(run: dg.Run) -> dg.Result:
 
 def _sinks_first(graph: dg.Graph, labels: Array) -> Array:
     """Renumber strong components so that, as in NetworkX, each follows all that it reaches."""
-    parts = edges_by_ordinal(graph, np.arange(len(labels), dtype=np.uint32))
+    parts = edges_by_ordinal(access_to(graph), np.arange(len(labels), dtype=np.uint32))
     ends = ((labels[part[0]], labels[part[1]]) for part in parts)
     between = ((a[a != b], b[a != b]) for a, b in ends)
     vertices = range(int(labels.max(initial=-1)) + 1)
@@ -292,7 +291,7 @@ def betweenness_centrality(
 
 
 def _cores(G: _View) -> Array:
-    if G.graph._layout.report["self_loops"]:
+    if access_to(G.graph).layout.report["self_loops"]:
         raise nx.NetworkXNotImplemented("Input graph has self loops which is not permitted")
     return dg.core_number(G.graph).to_numpy()
 

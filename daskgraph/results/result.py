@@ -16,9 +16,12 @@ from daskgraph.results.stats import Stats
 from daskgraph.results.values import Values, partitions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
+from daskgraph.views import charts, pages
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_PLOTTED = 1_000_000  # values in a histogram; a larger result is sampled evenly
 
 
 @dataclass(frozen=True)
@@ -150,15 +153,17 @@ class Result:
         In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, with
         a warning, unless ``exact`` is true.
         """
-        from daskgraph.results.saving import save
+        from daskgraph.results.saving import save  # loads pandas and Arrow
 
         save(self._frames(), len(self), path, exact)
 
     def plot(self) -> Any:
         """A Matplotlib figure of how the values are distributed."""
-        from daskgraph.views import charts
-
-        return charts.result_figure(self)
+        stride = len(self) // _PLOTTED + 1
+        values = np.concatenate([stored[::stride].copy() for _, stored in self._stored()])
+        if not self._form.ordinals:
+            values = values.astype(self._dtype)
+        return charts.result_figure(self.name, values, stride, labels=self._form.ordinals)
 
     def __dask_tokenize__(self) -> str:
         return self._token
@@ -167,9 +172,12 @@ class Result:
         return f"<Result of {self.name}: {len(self):,} vertices in {self.stats.seconds:.3f} s>"
 
     def _repr_html_(self) -> str:
-        from daskgraph.views import pages
-
         return pages.result_html(self)
+
+
+def frames_of(result: Result) -> Iterator[pd.DataFrame]:
+    """The table that ``save`` writes, a bounded number of rows at a time."""
+    return result._frames()  # noqa: SLF001
 
 
 def _greatest(keys: Array, n: int) -> Array:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskgraph.jit import Array
+from daskgraph.views import charts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -47,40 +48,12 @@ class Stats:
         A row for each superstep.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, rows: dict[int, Array] | None = None) -> None:
         self.seconds = 0.0
         self.rounds = self.tasks = self.restarts = self.supersteps = 0
         self.reads = self.bytes_read = self.bytes_used = self.bytes_exchanged = 0
         self.state_bytes: list[int] = []
-        self._rows: dict[int, Array] = {}  # by the number of the first superstep in each
-
-    def _begin(self, mode: str, frontier: int, edges: int) -> int:
-        return self._extend(mode, np.array([[frontier, edges, 0, 0, 0]]), self.rounds + 1)
-
-    def _extend(self, mode: str, log: Array, round_number: int) -> int:
-        rows = np.zeros((len(log), len(_COLUMNS)), np.int64)
-        rows[:, :_FRONTIER] = round_number, MODES.index(mode)
-        rows[:, _FRONTIER:_EXCHANGED] = log
-        first, self.supersteps = self.supersteps, self.supersteps + len(log)
-        if len(log):
-            self._rows[first] = rows
-            self._add_reads(*log[:, 2:].sum(axis=0).tolist())
-        return first
-
-    def _add_reads(self, reads: int, read: int, used: int) -> None:
-        self.reads += reads
-        self.bytes_read += read
-        self.bytes_used += used
-
-    def _count(self, superstep: int, kind: str, amounts: Array) -> None:
-        if kind == "read":
-            self._rows[superstep][0, _READS:_EXCHANGED] += amounts
-            self._add_reads(*amounts.tolist())
-        elif kind == "visited":
-            self._rows[superstep][0, _FRONTIER] += amounts
-        else:
-            self._rows[superstep][0, _EXCHANGED] += amounts
-            self.bytes_exchanged += int(amounts)
+        self._rows = {} if rows is None else rows
 
     @property
     def steps(self) -> pd.DataFrame:
@@ -93,8 +66,6 @@ class Stats:
 
     def plot(self) -> Any:
         """A Matplotlib figure of frontier, mode, bytes read and I/O efficiency by superstep."""
-        from daskgraph.views import charts
-
         return charts.steps_figure(self.steps)
 
     def __repr__(self) -> str:
@@ -102,3 +73,43 @@ class Stats:
             f"<Stats: {self.seconds:.3f} s, {self.supersteps:,} supersteps in {self.rounds:,} "
             f"rounds, {self.tasks:,} tasks, {self.bytes_read:,} bytes in {self.reads:,} reads>"
         )
+
+
+class Tally:
+    """The engine's end of a ``Stats``: it writes what users read."""
+
+    def __init__(self) -> None:
+        self._rows: dict[int, Array] = {}  # by the number of the first superstep in each
+        self.stats = Stats(self._rows)
+
+    def begin(self, mode: str, frontier: int, edges: int) -> int:
+        """Add a superstep of the coming round, and return its number."""
+        return self.extend(mode, np.array([[frontier, edges, 0, 0, 0]]), self.stats.rounds + 1)
+
+    def extend(self, mode: str, log: Array, round_number: int) -> int:
+        """Add supersteps, each a row of the columns ``frontier`` to ``bytes_used``."""
+        rows = np.zeros((len(log), len(_COLUMNS)), np.int64)
+        rows[:, :_FRONTIER] = round_number, MODES.index(mode)
+        rows[:, _FRONTIER:_EXCHANGED] = log
+        first = self.stats.supersteps
+        self.stats.supersteps += len(log)
+        if len(log):
+            self._rows[first] = rows
+            self._add_reads(*log[:, 2:].sum(axis=0).tolist())
+        return first
+
+    def count(self, superstep: int, kind: str, amounts: Array) -> None:
+        """Add what a process reports of a superstep: "read", "visited" or "exchanged"."""
+        if kind == "read":
+            self._rows[superstep][0, _READS:_EXCHANGED] += amounts
+            self._add_reads(*amounts.tolist())
+        elif kind == "visited":
+            self._rows[superstep][0, _FRONTIER] += amounts
+        else:
+            self._rows[superstep][0, _EXCHANGED] += amounts
+            self.stats.bytes_exchanged += int(amounts)
+
+    def _add_reads(self, reads: int, read: int, used: int) -> None:
+        self.stats.reads += reads
+        self.stats.bytes_read += read
+        self.stats.bytes_used += used

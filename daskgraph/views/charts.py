@@ -19,7 +19,6 @@ _COLORS = {
     "lists": "#666666",
 }
 _MOST_BARS, _BINS = 200, 50
-_SAMPLE = 1_000_000  # values in a histogram
 
 
 def new_figure(height: float) -> Any:
@@ -77,18 +76,19 @@ def steps_figure(steps: Any) -> Any:
     return figure
 
 
-def result_figure(result: Any) -> Any:
-    """A histogram; for labels, the sizes of the groups. A huge result is sampled evenly."""
-    figure, stride = new_figure(3), len(result) // _SAMPLE + 1
+def result_figure(name: str, values: Any, stride: int, labels: bool) -> Any:
+    """A histogram of the values of one vertex in ``stride``; for labels, the groups' sizes."""
+    figure = new_figure(3)
     axes = figure.subplots()
-    values = np.concatenate([stored[::stride].copy() for _, stored in result._stored()])
-    title = result.name.replace("_", " ") + f", one vertex in {stride}" * (stride > 1)
-    if result._form.ordinals:
+    title = name.replace("_", " ")
+    if stride > 1:
+        title += f", one vertex in {stride}"
+    if labels:
         sizes = np.sort(np.unique(values, return_counts=True)[1])[::-1][:_BINS] * stride
         axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"], log=len(sizes) > 0)
         axes.set_xlabel("groups, largest first")
     else:
-        values = values.astype(result._form.dtype).reshape(-1)
+        values = values.reshape(-1)
         whole = values.dtype.kind != "f"
         values = values[np.isfinite(values)].astype(float)
         low, high = (values.min(), values.max()) if len(values) else (0, 0)

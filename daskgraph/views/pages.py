@@ -61,13 +61,13 @@ def _degrees(counts: Sequence[int]) -> str:
     return f"<table>{rows}</table>"
 
 
-def graph_html(graph: Any) -> str:
+def graph_html(graph: Any, degrees: Sequence[int]) -> str:
     try:
         described = _table(facts(graph.info()).items())
     except Error as error:
         return f"<p>{escape(str(error))}</p>"
     left = f'<div style="flex:1 1 26em;max-width:40em">{described}</div>'
-    return f'<div style="{_ROW}">{left}{_degrees(graph._layout.degrees)}</div>'
+    return f'<div style="{_ROW}">{left}{_degrees(degrees)}</div>'
 
 
 def result_html(result: Any) -> str:
@@ -99,6 +99,6 @@ def report_html(graph: Any, result: Any) -> str:
         f"{_image(result.plot(), 'How the values are distributed')}"
         f"<h2>Supersteps</h2>{_table(counts.items())}"
         f"{_image(stats.plot(), 'Frontier, reads and I/O efficiency')}"
-        f"<h2>Graph</h2>{graph_html(graph)}"
+        f"<h2>Graph</h2>{graph._repr_html_()}"
     )
     return _PAGE.format(title=escape(f"daskgraph: {result.name}"), body=body)

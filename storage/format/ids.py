@@ -80,6 +80,10 @@ class Ids:
     def of_vertices(self, vertices: Array) -> Array:
         return self.of_ordinals(self._store.take("ordinals", vertices))
 
+    def all_vertices(self) -> Array:
+        """The vertex of every id, in ascending order of id."""
+        return self._store.slice("vertices", 0, self._count)
+
     def vertices(self, ids: Iterable[Any]) -> Array:
         """The vertex of each id."""
         wanted = self._as_array(ids)

@@ -12,6 +12,7 @@ from numcodecs import blosc
 
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
+from daskgraph.storage import _native
 from daskgraph.storage.disk.files import Folder, Remote, is_url, unreadable
 from daskgraph.storage.format.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
 
@@ -119,8 +120,6 @@ class Store:
 
     def check_block(self, column: str, pages: int, block: int, data: bytes) -> None:
         """Check every byte of one block of a column that has ``pages`` pages."""
-        from daskgraph.storage import _native
-
         size = min(pages, self.layout.block_pages)
         first = block * self.layout.block_pages
         used = min(size, pages - first) * PAGE

@@ -85,18 +85,18 @@ class Budget:
         """Room for the lists that triangle counting holds: never more than the cache has."""
         return max(0, min(self.cache, self.state // 2))
 
-    def _fits(self, need: Need) -> bool:
+    def fits(self, need: Need) -> bool:
         if need.whole and self.paged_index:
             return False
         return self.cost(need, paged=not need.whole) <= self.state
 
     def must_page(self, need: Need) -> bool:
         """Whether the state has to be paged; raises if even that is not enough."""
-        if self._fits(need):
+        if self.fits(need):
             return self.cost(need, paged=False) > self.state
 
         def enough(size: int) -> bool:
-            return self.split(self.layout, size * 10**6, self.cache_limit, self.threads)._fits(need)
+            return self.split(self.layout, size * 10**6, self.cache_limit, self.threads).fits(need)
 
         amount = bisect.bisect_left(range(1 << 32), True, lo=self.memory // 10**6, key=enough)
         way_out = f'open the graph with memory="{amount}MB"'

@@ -8,7 +8,7 @@ import dask.config
 import pytest
 
 import daskgraph as dg
-from daskgraph.engine import identity
+from daskgraph.engine import identity, recovery
 from daskgraph.engine.plan.session import Session
 from tests.algorithms.references import CHECKS
 from tests.helpers import ROOT, edited_copy, kronecker, python, random_graph
@@ -113,21 +113,19 @@ def test_a_checkpoint_is_named_by_format_store_program_and_arguments(monkeypatch
 @pytest.mark.slow
 @pytest.mark.parametrize("name", CHECKS)
 def test_every_algorithm_survives_being_resumed_again_and_again(name, small_parts, monkeypatch):
-    from daskgraph.engine import recovery as execute
-
-    snapshot, attempts = Session._snapshot, execute._attempts
+    snapshot, attempts = Session._snapshot, recovery._attempts
 
     def snapshot_and_fail(self, scalars):
         snapshot(self, scalars)
         if len(self._reads) % 3 == 1:
-            raise execute.Lost
+            raise recovery.Lost
 
     def with_checkpoint(graph, call, *more):
-        call.checkpoint = execute.Checkpoint(Path("saved", call.lineage).absolute())
+        call.checkpoint = recovery.Checkpoint(Path("saved", call.lineage).absolute())
         return attempts(graph, call, *more)
 
     monkeypatch.setattr(Session, "_snapshot", snapshot_and_fail)
-    monkeypatch.setattr(execute, "_attempts", with_checkpoint)
+    monkeypatch.setattr(recovery, "_attempts", with_checkpoint)
     graph = random_graph(True, 100, 500)
     with dask.config.set({"daskgraph.snapshot-every": 0}):
         CHECKS[name](dg.build(graph, "g.zarr", intervals=2), graph)

@@ -14,6 +14,7 @@ from scipy.sparse import csgraph
 import daskgraph as dg
 from daskgraph.engine.plan.placement import deal
 from daskgraph.engine.runtime.residents import RESIDENTS
+from daskgraph.graph import access_to
 from tests.engine.test_model import scaled
 from tests.helpers import grid, kronecker
 
@@ -121,7 +122,7 @@ def test_a_fused_run_stops_and_frees_what_it_held(how):
     assert not RESIDENTS
     if how == "interrupt":
         assert dg.bfs(g, 1)[2] == 1
-        g._host.pool.shutdown()  # returns only once the kernel has
+        access_to(g).host.pool.shutdown()  # returns only once the kernel has
 
 
 def test_a_graph_pickles_by_reference(large):
@@ -134,7 +135,7 @@ def test_a_graph_pickles_by_reference(large):
 
 
 def test_placement_covers_each_tile_once_and_holds_less_with_more_workers():
-    layout, most_held = kronecker("g.zarr", 13, intervals=12, order="none")._layout, []
+    layout, most_held = access_to(kronecker("g.zarr", 13, intervals=12, order="none")).layout, []
     for workers in (1, 4, 9, 64, 300):
         shares = deal(layout, [1] * workers, False)
         for key in layout.sizes:

@@ -24,7 +24,7 @@ from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.site import Order, Site, Started
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.progress import Progress
-from daskgraph.results.stats import Stats
+from daskgraph.results.stats import Stats, Tally
 from daskgraph.storage.format.store import Store
 
 _SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
@@ -44,8 +44,12 @@ class Call:
     checkpoint: Checkpoint | None
     journal: Journal
     claims: list[Any] = field(default_factory=list)
-    stats: Stats = field(default_factory=Stats)
+    tally: Tally = field(default_factory=Tally)
     lineage: str = field(default_factory=lambda: uuid.uuid4().hex)
+
+    @property
+    def stats(self) -> Stats:
+        return self.tally.stats
 
 
 class Reply(NamedTuple):
@@ -174,7 +178,7 @@ class Session:
         self.call.progress.phase = (
             f"superstep {self.call.stats.supersteps + 1:,}, frontier {frontier:,}"
         )
-        return self.call.stats._begin(mode, frontier, edges)
+        return self.call.tally.begin(mode, frontier, edges)
 
     def send(self, jobs: Round | None = None) -> Reply:
         """Run the queued jobs, or some others that do not depend on them."""
@@ -192,7 +196,7 @@ class Session:
             for key, amounts in report["counts"].items():
                 reply.counts[key] += amounts
                 if key[0] in ("read", "exchanged", "visited"):
-                    stats._count(key[1], key[0], amounts)
+                    self.call.tally.count(key[1], key[0], amounts)
         self.cached = {side: sum(r["cached"][side] for r in reports) for side in self.layout.sides}
         self.call.progress.bytes = stats.bytes_read
         return reply

@@ -216,12 +216,12 @@ class Traversal:
         return frontier  # type: ignore[no-any-return]
 
     def _summarise(self, reply: Reply) -> Any:
-        stats, still_open = self._session.call.stats, self._open
+        tally, still_open = self._session.call.tally, self._open
         if self._all_pulled:  # a pull counts what the prediction can only guess
             still_open = int(reply.counts["volume"])
         for key, log in reply.answers.items():
             if key[0] == "fused":
-                stats._extend("fused" if self._exact else "local", log, stats.rounds)
+                tally.extend("fused" if self._exact else "local", log, tally.stats.rounds)
                 still_open -= int(log[:, 1].sum()) * self._exact
         parts = [
             [key[1], *size.tolist()] for key, size in reply.counts.items() if key[0] == "frontier"

@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, Security
 
 import daskgraph as dg
+from daskgraph.graph import access_to
 from tests.engine.cluster.conftest import JOBS, build, check
 from tests.engine.cluster.processes import Cluster
 from tests.helpers import grid, python, wait_until
@@ -36,7 +37,7 @@ def test_each_worker_copies_its_share_once_and_checks_it(cluster):
             check(g, expected, ["pagerank"])
         wait_until(lambda: not cluster.residents())
         return [
-            {p: t for p, t in cluster.blocks(name).items() if g._layout.id in p.parts}
+            {p: t for p, t in cluster.blocks(name).items() if access_to(g).layout.id in p.parts}
             for name in cluster.workers
         ]
 
@@ -111,7 +112,7 @@ def test_s3(stores, monkeypatch):
             names = cluster.add_workers(2)
             g = dg.open("s3://graphs/g.zarr", client=cluster.client)
             monkeypatch.setattr(
-                g._store, "read_unchecked", None
+                access_to(g).store, "read_unchecked", None
             )  # the workers must fetch for themselves
             dg.pagerank(g)
             assert all(cluster.blocks(name) for name in names)

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
+from daskgraph.graph import access_to
 from tests.helpers import edge_set, grid, kronecker
 
 
@@ -92,7 +93,9 @@ def test_the_automatic_order():
     assert grid("road.zarr", 100).info()["order"] == "none"
     social = kronecker("social.zarr", 14, directed=False)
     assert social.info()["order"] == "ioe"
-    bins = np.maximum(np.frexp(social._store.slice("out/degree", 0, social.num_vertices))[1], 3)
+    bins = np.maximum(
+        np.frexp(access_to(social).store.slice("out/degree", 0, social.num_vertices))[1], 3
+    )
     assert bins[0] == bins.max()
     as_given = kronecker("none.zarr", 14, directed=False, order="none").info()["edge_bytes"]
     for order in ("ioe", "bfs", "neighborhood"):
@@ -106,7 +109,7 @@ def test_bfds_expands_greater_in_degrees_first():
     edges = [(0, 1), (0, 2), (1, 3), (2, 4), (5, 2), (6, 0), (7, 0), (8, 0)]
     for order, expected in (("ioe", [0, 1, 2, 4, 3]), ("bfs", [0, 1, 2, 3, 4])):
         g = dg.build(np.array(edges), f"{order}.zarr", order=order)
-        assert g._ids.of_vertices(np.arange(5)).tolist() == expected
+        assert access_to(g).ids.of_vertices(np.arange(5)).tolist() == expected
 
 
 def test_too_little_memory_names_enough():

@@ -12,6 +12,7 @@ import pytest
 from numcodecs import blosc
 
 import daskgraph as dg
+from daskgraph.graph import access_to
 from daskgraph.storage import _native
 from daskgraph.storage.format.store import Store
 from tests.helpers import random_graph
@@ -123,7 +124,7 @@ def test_a_neighbour_that_does_not_exist(codec):
     page = np.fromfile(block, np.uint8)
     page[12:40] = 0x7F
     page[8] = 20
-    _native.seal(page, g._layout.seed("in/0.0/neighbors"), 0)
+    _native.seal(page, access_to(g).layout.seed("in/0.0/neighbors"), 0)
     page.tofile(block)
     for action in (lambda: dg.pagerank(g), lambda: dg.verify("g.zarr")):
         with pytest.raises(

@@ -8,6 +8,7 @@ import pytest
 import zarr
 
 import daskgraph as dg
+from daskgraph.graph import access_to
 from tests.helpers import ROOT, edge_set
 
 FIXTURES = {
@@ -58,8 +59,8 @@ def test_zarr_reads_every_array():
         for name, node in group.members(max_depth=None)
         if isinstance(node, zarr.Array)
     }
-    for name, length in g._layout.arrays.items():
-        assert (arrays[name] == g._store.slice(name, 0, length)).all()
+    for name, length in access_to(g).layout.arrays.items():
+        assert (arrays[name] == access_to(g).store.slice(name, 0, length)).all()
     pages = arrays["out/0.0/neighbors"]
     neighbors = np.concatenate([page[2 : 2 + page[1]] for page in pages])
     assert set(arrays["ids"][arrays["ordinals"][neighbors]]) == set(ends[1])

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
+from daskgraph.graph import access_to
 from tests.helpers import ROOT, grid, python
 
 CALLS = {
@@ -125,4 +126,6 @@ def test_old_results_make_room_for_new_runs():
         g = dg.open("g.zarr", memory="60MB")
         results = [dg.shortest_paths(g, source) for source in range(6)]
     assert [result[10] for result in results] == [10, 9, 8, 7, 6, 5]
-    assert sum(result._values._kept.size for result in results) <= g._host.edges.budget.state
+    assert (
+        sum(result._values._kept.size for result in results) <= access_to(g).host.edges.budget.state
+    )

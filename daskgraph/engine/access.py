@@ -1,0 +1,112 @@
+"""The way into an open graph, for the engine and for whatever else stands below ``Graph``."""
+
+from __future__ import annotations
+
+import os
+import sys
+import threading
+import weakref
+from collections.abc import Collection
+from typing import TYPE_CHECKING, Any
+
+from daskgraph.config import cache_folder, copy_limit, thread_count
+from daskgraph.engine.runtime.host import Host
+from daskgraph.engine.runtime.site import Site, Threads
+from daskgraph.errors import StoreError
+from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.edges import Edges, Options
+from daskgraph.storage.read.mirror import Mirror
+
+if TYPE_CHECKING:
+    from daskgraph.engine.cluster.client import Cluster
+
+
+def _current_client() -> Any:
+    if "distributed" not in sys.modules:
+        return None
+    try:
+        return sys.modules["distributed"].default_client()
+    except ValueError:
+        return None
+
+
+class Access:
+    """One open graph. ``layout``, ``location`` and ``options`` outlast ``close``; nothing else."""
+
+    def __init__(self, store: Store, options: Options, client: Any = None) -> None:
+        self.layout, self.location, self.options = store.layout, store.location, options
+        self._store: Store | None = store
+        self._client = client
+        self._reset()
+
+    def _reset(self) -> None:
+        self._pid, self._lock = os.getpid(), threading.RLock()
+        self._ids: Ids | None = None
+        self._host: Host | None = None
+        self._cluster: Cluster | None = None
+        self._sites: weakref.WeakSet[Site] = weakref.WeakSet()
+
+    @property
+    def store(self) -> Store:
+        if self._store is None:
+            raise StoreError(f"the graph {self.location} is closed; open it again")
+        if self._pid != os.getpid():  # threads, rings and caches do not survive a fork
+            self._client = None
+            self._reset()
+        return self._store
+
+    @property
+    def ids(self) -> Ids:
+        store = self.store
+        if self._ids is None:
+            self._ids = Ids(store)
+        return self._ids
+
+    @property
+    def host(self) -> Host:
+        """This process's reader, cache and threads for the graph, made at first use."""
+        store = self.store
+        with self._lock:
+            if self._host is None:
+                source: Store | Mirror = store
+                if is_url(store.location):
+                    source = Mirror(cache_folder() / "copies", store.layout, store, copy_limit())
+                self._host = Host(Edges(source, self.options, thread_count()), patient=True)
+            return self._host
+
+    def site(self, avoided: Collection[str], one_worker: bool) -> Site:
+        """The processes for one attempt at a run: this one, or a client's workers."""
+        store, client = self.store, self._client or _current_client()
+        site: Site
+        if client is None:
+            site = Threads(self.host, store)
+        else:
+            from daskgraph.engine.cluster.client import Cluster, Workers  # loads distributed
+
+            with self._lock:
+                if self._cluster is None or self._cluster.client is not client:
+                    self._cluster = Cluster(client, store, self.options)
+                cluster = self._cluster
+            site = Workers(cluster, avoided, one_worker)
+        with self._lock:
+            self._sites.add(site)
+        return site
+
+    def close(self) -> None:
+        if self._pid == os.getpid():
+            with self._lock:
+                self._store = None
+                for site in list(self._sites):
+                    site.close()
+                if self._cluster:
+                    self._cluster.close()
+        self._store = None
+        self._reset()
+
+    def __reduce__(self) -> tuple[type[Access], tuple[Store, Options]]:
+        return Access, (self.store, self.options)
+
+    def __dask_tokenize__(self) -> str:
+        return self.layout.id

@@ -1,0 +1,107 @@
+"""Checks the arguments of ``build``, and turns them into what the builder takes."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Sequence
+from numbers import Integral
+from pathlib import Path
+from typing import Any
+
+from daskgraph.config import memory_or_default, one_of
+from daskgraph.errors import InputError
+from daskgraph.storage.build.builder import Plan
+from daskgraph.storage.build.ordering import ORDERS
+from daskgraph.storage.build.tiling import DUPLICATES
+from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.format.layout import MAX_INTERVALS
+from daskgraph.storage.inputs.batch import Reading
+from daskgraph.storage.inputs.recognise import READERS
+
+
+def _check_columns(columns: Any) -> None:
+    listed = isinstance(columns, list | tuple) and len(columns) in (2, 3)
+    if columns is not None and not (listed and all(isinstance(c, str | Integral) for c in columns)):
+        raise InputError(
+            f"columns must be (source, target) or (source, target, weight), not {columns!r}"
+        )
+
+
+def _check_text(delimiter: str | None, comments: str | None, encoding: str | None) -> None:
+    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '\0\r\n"0123456789'):
+        raise InputError(f"delimiter must be one ASCII character, such as ',', not {delimiter!r}")
+    if comments and (not comments.isascii() or set(comments) & set(f'\t\n\r "{delimiter or ""}')):
+        raise InputError(
+            f"comments must be the characters that start one, such as '#%', not {comments!r}"
+        )
+    try:
+        b"0000".decode(encoding or "utf-8", "ignore")  # no bytes would pass any codec
+        codecs.getincrementaldecoder(encoding or "utf-8")
+    except (LookupError, UnicodeError):
+        raise InputError(f"there is no text encoding called {encoding!r}") from None
+
+
+def checked_reading(
+    *,
+    columns: Sequence[str | int] | None,
+    format: str | None,
+    delimiter: str | None,
+    header: bool | None,
+    comments: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> Reading:
+    one_of("format", format, (None, *READERS))
+    one_of("header", header, (None, True, False))
+    one_of("decimal", decimal, (None, ".", ","))
+    _check_columns(columns)
+    _check_text(delimiter, comments, encoding)
+    if columns is not None:
+        columns = [column if isinstance(column, str) else int(column) for column in columns]
+    return Reading(
+        columns=columns,
+        format=format,
+        delimiter=delimiter,
+        header=header,
+        comments=comments,
+        decimal=decimal,
+        encoding=encoding,
+    )
+
+
+def checked_plan(
+    *,
+    directed: bool | None,
+    duplicates: str,
+    order: str,
+    codec: str,
+    intervals: int | None,
+    memory: int | str | None,
+    overwrite: bool,
+) -> Plan:
+    one_of("directed", directed, (None, True, False))
+    one_of("duplicates", duplicates, DUPLICATES)
+    one_of("order", order, ORDERS)
+    one_of("codec", codec, ("packed", "raw"))
+    if intervals is not None and not (
+        isinstance(intervals, Integral) and 1 <= intervals <= MAX_INTERVALS
+    ):
+        raise InputError(
+            f"intervals must be a whole number from 1 to {MAX_INTERVALS}, not {intervals!r}"
+        )
+    return Plan(
+        directed=None if directed is None else bool(directed),
+        duplicates=duplicates,
+        order=order,
+        codec=codec,
+        intervals=None if intervals is None else int(intervals),
+        memory=memory_or_default(memory),
+        overwrite=overwrite,
+    )
+
+
+def checked_path(path: str | os.PathLike[str]) -> Path:
+    if is_url(os.fspath(path)):
+        raise InputError(f"a store is built in a local folder; copy it to {path} afterwards")
+    return Path(path)
