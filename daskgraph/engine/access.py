@@ -16,8 +16,8 @@ from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import is_url
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.copies import Mirror
 from daskgraph.storage.read.edges import Edges, Options
-from daskgraph.storage.read.mirror import Mirror
 
 if TYPE_CHECKING:
     from daskgraph.engine.cluster.client import Cluster

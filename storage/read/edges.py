@@ -19,8 +19,8 @@ from daskgraph.storage.format.layout import HEADER, PAGE, TileKey, block_name, d
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import Budget
 from daskgraph.storage.read import device
+from daskgraph.storage.read.copies import Mirror
 from daskgraph.storage.read.cursor import touch
-from daskgraph.storage.read.mirror import Mirror
 from daskgraph.storage.read.reader import Reader, direct_allowed
 from daskgraph.storage.read.tiles import TILE_FIELDS, Index
 

@@ -34,8 +34,8 @@ from daskgraph.results.values import Finish
 from daskgraph.storage.disk.files import is_url
 from daskgraph.storage.format.layout import decode
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.read.copies import Mirror, Missing
 from daskgraph.storage.read.edges import Edges, Options
-from daskgraph.storage.read.mirror import Mirror, Missing
 
 _MOST_OF_LIMIT = 0.6  # Dask pauses a worker at 80% of its memory limit
 _hosts: weakref.WeakValueDictionary[object, Host] = weakref.WeakValueDictionary()
