@@ -81,10 +81,10 @@ def belief_propagation(
     progress: Show = None,
     checkpoint: Folder = None,
 ) -> Result:
-    """Each vertex's probabilities over k states, after synchronous rounds.
+    """Each vertex's probabilities over k states, after synchronous iterations.
 
-    In a round, a belief becomes the prior times, for each edge, ``belief[u] @ coupling`` from its
-    source, or ``coupling @ belief[w]`` from its target.
+    In an iteration, a belief becomes the prior times, for each edge, ``belief[u] @ coupling`` from
+    its source, or ``coupling @ belief[w]`` from its target.
 
     Parameters
     ----------

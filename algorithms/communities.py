@@ -53,7 +53,7 @@ def _label_propagation(run: Run, iterations: int) -> Result:
 def label_propagation(
     g: Graph, *, iterations: int = 10, progress: Show = None, checkpoint: Folder = None
 ) -> Result:
-    """Each vertex's community, named by an id, after synchronous rounds of majority votes.
+    """Each vertex's community, named by an id, after synchronous iterations of majority votes.
 
     Both directions vote, so a mutual neighbour votes twice. The smallest id wins a tie.
 

@@ -180,7 +180,7 @@ def pagerank(
     tol, max_iter
         It stops when the L1 change is under ``tol``, which is not scaled by the vertex count.
     iterations
-        Run exactly so many synchronous rounds instead.
+        Run exactly so many synchronous iterations instead.
     personalization
         A mapping from ids to their shares of the jumps, and of what sinks hold.
     weighted
@@ -205,9 +205,14 @@ def pagerank(
         if not (shares >= 0).all() or not 0 < shares.sum() < math.inf:
             raise InputError("personalization needs finite values, none negative and some above 0")
         bias = vertices, shares / shares.sum()
-    rounds = whole("max_iter", max_iter, 1), optional_whole("iterations", iterations)
     settings = _Settings(
-        damping, tol, *rounds, bias, bool(weighted and g.weighted), method == "delta"
+        damping=damping,
+        tol=tol,
+        max_iter=whole("max_iter", max_iter, 1),
+        iterations=optional_whole("iterations", iterations),
+        bias=bias,
+        weighted=bool(weighted and g.weighted),
+        delta=method == "delta",
     )
     return execute(g, _pagerank, settings, progress=progress, checkpoint=checkpoint)
 
@@ -230,14 +235,12 @@ def random_walk_with_restart(
     0.3333
     """
     damping = 1 - between("restart", restart, 1e-6, 1)
-    rounds = (
-        int(math.log(_RESTART_TOLERANCE / 4) / math.log(max(damping, 0.01))) + 2
-    )  # always enough
+    enough = int(math.log(_RESTART_TOLERANCE / 4) / math.log(max(damping, 0.01))) + 2
     return pagerank(
         g,
         damping=damping,
         tol=_RESTART_TOLERANCE,
-        max_iter=rounds,
+        max_iter=enough,
         personalization={source: 1},
         progress=progress,
         checkpoint=checkpoint,

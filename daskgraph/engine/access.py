@@ -16,7 +16,7 @@ from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import is_url
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.read.copies import Mirror
+from daskgraph.storage.read.copies import LocalCopy
 from daskgraph.storage.read.edges import Edges, Options
 
 if TYPE_CHECKING:
@@ -70,9 +70,9 @@ class Access:
         store = self.store
         with self._lock:
             if self._host is None:
-                source: Store | Mirror = store
+                source: Store | LocalCopy = store
                 if is_url(store.location):
-                    source = Mirror(cache_folder() / "copies", store.layout, store, copy_limit())
+                    source = LocalCopy(cache_folder() / "copies", store.layout, store, copy_limit())
                 self._host = Host(Edges(source, self.options, thread_count()), patient=True)
             return self._host
 

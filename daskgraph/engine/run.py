@@ -24,6 +24,7 @@ from daskgraph.storage.format.ids import Ids
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
+_UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
 _ASSIGN_BYTES = 4 << 20  # of values in one round, which keeps its task graph small
 
 
@@ -59,9 +60,9 @@ class Run:
     def random(self, seed: int | None = None) -> np.random.Generator:
         """A generator that gives the same numbers again if the run has to be resumed."""
         self._session.start()
-        return np.random.default_rng(
-            self._session.remember(np.random.SeedSequence().entropy) if seed is None else seed
-        )
+        if seed is None:
+            seed = self._session.remember(np.random.SeedSequence().entropy)
+        return np.random.default_rng(seed)
 
     def property(
         self,
@@ -84,7 +85,7 @@ class Run:
         self._check_new(name)
         one_of("combine", combine, (None, *COMBINES))
         kinds = COMBINES[combine].kinds if combine else "iuf"
-        suits = dtype.kind in kinds and dtype.str[1:] not in ("f2", "f16")
+        suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
         if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
             raise InputError(
                 f"the property {name!r} cannot be {dtype} with {combine=} and {width=}"
@@ -120,8 +121,7 @@ class Run:
                 job = Job(
                     vertex_jobs.assign,
                     (name, some[places], values[start + places]),
-                    1,
-                    (interval,),
+                    intervals=(interval,),
                     name="assign",
                 )
                 for share in session.holders(interval):
@@ -135,7 +135,7 @@ class Run:
         session.start()
         groups = self._by_interval(vertices)
         for interval, places in groups:
-            job = Job(vertex_jobs.read_values, (name, vertices[places]), 1, (interval,))
+            job = Job(vertex_jobs.read_values, (name, vertices[places]), intervals=(interval,))
             session.round.add(session.owner(interval), job)
         found = session.read(lambda reply: [reply.answers["values", i].tolist() for i, _ in groups])
         values = np.empty(
@@ -155,7 +155,8 @@ class Run:
             slot = session.owner(interval)
             all_at_hand = session.everywhere and not session.started[slot].paged
             intervals = tuple(self._layout.used_intervals) if all_at_hand else (interval,)
-            session.round.add(slot, Job(vertex_jobs.follow, (name, chain[-1]), 1, intervals))
+            job = Job(vertex_jobs.follow, (name, chain[-1]), intervals=intervals)
+            session.round.add(slot, job)
             if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
                 return chain
             chain += more
@@ -249,7 +250,8 @@ class Run:
             "BUCKET": bucket,
             "START": picks,
         }
-        program = self._program(functions, into, ("TRAVERSES", "FIRST")[: 1 + first])
+        flags = ("TRAVERSES", "FIRST") if first else ("TRAVERSES",)
+        program = self._program(functions, into, flags)
         if program.combine == "union" or (monotone and (visit or self._property(into).uses_inbox)):
             raise InputError("a traversal takes no union, and a monotone one no sum and no visit")
         self._activate(program, start)
@@ -309,20 +311,17 @@ class Run:
         session.read(lambda reply: None, last=True)
         session.finish()
         values = session.site.keep(name, session.shares)
-        labels = (
-            None
-            if declared.width is None
-            else list(range(declared.width) if columns is None else columns)
-        )
-        call = session.call
+        labels = None
+        if declared.width is not None:
+            labels = list(range(declared.width) if columns is None else columns)
         return Result(
-            call.label,
-            call.store,
-            values,
-            np.dtype(dtype or declared.dtype),
-            ordinals,
-            labels,
-            call.stats,
+            name=session.call.label,
+            store=session.call.store,
+            values=values,
+            dtype=np.dtype(dtype or declared.dtype),
+            ordinals=ordinals,
+            columns=labels,
+            stats=session.call.stats,
         )
 
     def _check_new(self, name: str) -> None:
@@ -341,12 +340,11 @@ class Run:
 
     def _checked(self, vertices: Vertices) -> Array:
         array = np.asarray(vertices)
-        if array.ndim != 1 or (
-            len(array)
-            and (
-                array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= self.num_vertices
-            )
-        ):
+        valid = array.ndim == 1
+        if valid and len(array):
+            whole = array.dtype.kind in "iu"
+            valid = whole and array.min() >= 0 and array.max() < self.num_vertices
+        if not valid:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
         return array.astype(np.uint32)
 
@@ -371,9 +369,8 @@ class Run:
         combine = None if into is None else self._property(into).combine
         if into and not combine:
             raise InputError(f"the property {into!r} takes no messages; declare it with a combine")
-        known = dict.fromkeys([*session.constants, *self._totals], False) | dict.fromkeys(
-            GIVEN, True
-        )
+        known = dict.fromkeys([*session.constants, *self._totals], False)
+        known |= dict.fromkeys(GIVEN, True)
         known |= {name: not declared.width for name, declared in session.properties.items()}
         program = Program.of(functions, known, into, combine, flags, totals)
         session.start()
@@ -387,8 +384,6 @@ class Run:
             return
         vertices = self._checked(start)
         for interval, places in self._by_interval(vertices):
+            job = Job(vertex_jobs.activate, (program, vertices[places]), intervals=(interval,))
             for share in session.holders(interval):
-                session.round.add(
-                    share.slot,
-                    Job(vertex_jobs.activate, (program, vertices[places]), 1, (interval,)),
-                )
+                session.round.add(share.slot, job)

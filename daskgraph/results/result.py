@@ -186,9 +186,6 @@ def _greatest(keys: Array, n: int) -> Array:
     places = np.arange(len(keys))
     if n < len(keys):
         limit = np.partition(keys, n)[n]
-        places = (
-            places
-            if limit != limit
-            else np.concatenate([places[keys < limit], places[keys == limit][:n]])
-        )
+        if not np.isnan(limit):
+            places = np.concatenate([places[keys < limit], places[keys == limit][:n]])
     return places[np.argsort(keys[places], kind="stable")][:n]

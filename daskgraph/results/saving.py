@@ -115,11 +115,15 @@ def save(
                 raise StoreError(
                     f"{path} exists, and cannot be replaced in one step; remove it first"
                 )
-            save(frames, rows, local := Path(folder, f"result{suffix}"), exact)
+            local = Path(folder, f"result{suffix}")
+            save(frames, rows, local, exact)
             system.put(str(local), target, recursive=suffix == ".zarr")
     elif suffix == ".zarr":
         with staged(Path(path), _check_zarr_target) as (new, _):
             _write_zarr(frames, rows, new)
     else:
         with replacing(Path(path).resolve()) as partial, open(partial, "wb") as file:
-            write_csv(frames, file, exact) if suffix == ".csv" else _write_parquet(frames, file)
+            if suffix == ".csv":
+                write_csv(frames, file, exact)
+            else:
+                _write_parquet(frames, file)

@@ -74,8 +74,10 @@ def writing(what: object) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        way_out = ". Free some space, or choose another folder" * (error.errno == errno.ENOSPC)
-        raise StoreError(f"cannot write {what}: {error.strerror or error}{way_out}") from error
+        message = f"cannot write {what}: {error.strerror or error}"
+        if error.errno == errno.ENOSPC:
+            message += ". Free some space, or choose another folder"
+        raise StoreError(message) from error
 
 
 def _clear_leftovers(path: Path) -> None:

@@ -48,16 +48,13 @@ class Ids:
     def _chunk(self, number: int) -> Array:
         latest, start = self._latest, number * CHUNK
         if latest[0] != number:
-            first, following = self._firsts.get(number), self._firsts.get(number + 1)
-            if (
-                self._text
-                or first is None
-                or following is None
-                or int(following) - int(first) > CHUNK
-            ):
-                ids = self.slice(start, min(self._count, start + CHUNK))
-            else:  # ids without gaps need not be read
+            first: Any = self._firsts.get(number)
+            following: Any = self._firsts.get(number + 1)
+            bounded = not self._text and first is not None and following is not None
+            if bounded and int(following) - int(first) <= CHUNK:  # no gaps, so no need to read
                 ids = np.arange(first, following, dtype=self.dtype)
+            else:
+                ids = self.slice(start, min(self._count, start + CHUNK))
             self._latest = latest = number, ids
         return latest[1]
 

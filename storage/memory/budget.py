@@ -36,7 +36,8 @@ def is_dense(layout: Layout, key: TileKey) -> bool:
 def index_bytes(layout: Layout, key: TileKey) -> int:
     if is_dense(layout, key):
         return _DENSE_ROW * (layout.width + 1)
-    return _SPARSE_ROW * (layout.sizes[key].rows + 1) + 7 & ~7
+    size = _SPARSE_ROW * (layout.sizes[key].rows + 1)
+    return -(-size // 8) * 8  # so that the next tile's offsets are aligned
 
 
 def _vertex_bytes(directed: bool) -> int:
@@ -73,7 +74,16 @@ class Budget:
         cache = min(most, max(least, (free - layout.vertices * AMPLE_STATE) * 7 // 8))
         unpacked = plain <= cache
         cache = plain if unpacked else min(cache, pages * PAGE * 9 // 8)  # shards fill unevenly
-        return cls(layout, memory, cache_limit, threads, cache, unpacked, paged_index, free - cache)
+        return cls(
+            layout=layout,
+            memory=memory,
+            cache_limit=cache_limit,
+            threads=threads,
+            cache=cache,
+            unpacked=unpacked,
+            paged_index=paged_index,
+            state=free - cache,
+        )
 
     def cost(self, need: Need, paged: bool) -> int:
         held = min(need.held, 2 * self.layout.width) if paged else need.held
@@ -117,7 +127,8 @@ def fewest_intervals(
     # A second sixteenth is for the page tables, which depend on the edges.
     free = memory - 2 * memory // _LEAST_CACHE - threads * THREAD_BYTES - vertices * INDICATORS
     per_vertex = state + _vertex_bytes(directed)
-    if vertices * (per_vertex + _DENSE_ROW * (1 + directed)) <= free:
+    sides = 2 if directed else 1
+    if vertices * (per_vertex + _DENSE_ROW * sides) <= free:
         return 1
     for count in range(2, MAX_INTERVALS + 1):
         if interval_width(vertices, count) * (2 * per_vertex + _DENSE_ROW) <= free:

@@ -10,7 +10,7 @@
 enum {
     MAX_SHARDS = 61,  /* prime, so that regular strides of pages spread evenly */
     SHARD_PAGES = 16, /* a smaller shard would make the clock a poor judge */
-    SWEEP_PROBES = 4, /* a dense pass gives up on caching a page after this many slots */
+    SWEEP_PROBES = 4, /* a sweep gives up on caching a page after this many slots */
     FILLING = -1,
     FILLED = 1,
 };
@@ -94,7 +94,7 @@ bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, void
     return index >= 0;
 }
 
-/* Returns a slot to fill, or -1. A dense pass never evicts a page that the same kind of pass uses:
+/* Returns a slot to fill, or -1. A sweep never evicts a page that the same kind of sweep uses:
    plain clock would evict each page just before the next pass needs it. */
 static int64_t choose_slot(Cache *cache, Shard *shard, int64_t sweep) {
     if (shard->used < shard->size) return shard->first + shard->used++;

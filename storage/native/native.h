@@ -128,7 +128,7 @@ typedef struct {
     int64_t base;
     int64_t (*seek)(Cursor *, int64_t entry);
     int64_t (*plan)(Cursor *, Column *, const int64_t *starts, const int64_t *stops, int64_t n);
-    int64_t sweep; /* not 0 during a dense pass: names the columns that the pass reads */
+    int64_t sweep; /* not 0 during a sweep: names the columns that it reads */
     int64_t reads, bytes_read, bytes_used;
     int64_t error, error_page;
     const Column *error_column;

@@ -32,7 +32,7 @@ def _size(folder: Path) -> int:
     return total
 
 
-class Mirror:
+class LocalCopy:
     """Copies live under ``root``, each in a folder named by its store's id.
 
     A rebuilt store has a new id, so it is never mistaken for the old one. A shared lock marks a

@@ -19,13 +19,14 @@ from daskgraph.storage.format.layout import HEADER, PAGE, TileKey, block_name, d
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import Budget
 from daskgraph.storage.read import device
-from daskgraph.storage.read.copies import Mirror
+from daskgraph.storage.read.copies import LocalCopy
 from daskgraph.storage.read.cursor import touch
 from daskgraph.storage.read.reader import Reader, direct_allowed
 from daskgraph.storage.read.tiles import TILE_FIELDS, Index
 
 _MEASURABLE_PAGES = 8192  # on less than 32 MiB, a device's own cache would be measured
 _BRIEF_SECONDS = 0.04
+_SWEEPS = {("out", False): 1, ("in", False): 2, ("out", True): 3, ("in", True): 4}
 
 
 @dataclass(frozen=True)
@@ -42,9 +43,9 @@ class Options:
 
 
 class Edges:
-    def __init__(self, source: Store | Mirror, options: Options, threads: int) -> None:
-        self.mirror = source if isinstance(source, Mirror) else None
-        self.store = store = source.store if isinstance(source, Mirror) else source
+    def __init__(self, source: Store | LocalCopy, options: Options, threads: int) -> None:
+        self.local_copy = source if isinstance(source, LocalCopy) else None
+        self.store = store = source.store if isinstance(source, LocalCopy) else source
         self.layout = layout = store.layout
         self.pid = os.getpid()
         assert isinstance(store.files, Folder)
@@ -94,12 +95,12 @@ class Edges:
             return known
         sizes = self.layout.sizes
         key = max(sizes, key=lambda key: sizes[key].pages, default=None)
-        if self.mirror or key is None or sizes[key].pages < _MEASURABLE_PAGES:
+        if self.local_copy or key is None or sizes[key].pages < _MEASURABLE_PAGES:
             return device.TYPICAL
 
         def open_column(depth: int) -> tuple[Reader, int]:
             reader = self._new_reader(depth)
-            return reader, self._add_column(reader, key, False, 0, False)
+            return reader, self._add_column(reader, key, weights=False, static=0, unpack=False)
 
         measured = device.measure(
             open_column, self.starts(key), _BRIEF_SECONDS, device.BRIEF_DEPTHS
@@ -137,10 +138,10 @@ class Edges:
             self.starts(key, weights),
             layout.seed(name),
             codec,
-            layout.span(key.column),
-            item,
-            static,
-            unpack,
+            span=layout.span(key.column),
+            item=item,
+            static_pages=static,
+            unpack=unpack,
         )
 
     def column(self, key: TileKey, weights: bool = False) -> int:
@@ -148,8 +149,8 @@ class Edges:
         with self._lock:
             if name not in self._columns:
                 # The smallest lists come last, and a page of them serves the most vertices.
-                share = self._tuning["static-share"] * self._cache_pages / self.pages
-                static = int(share * self.layout.columns(key)[name])
+                fraction = self._tuning["static-share"] * self._cache_pages / self.pages
+                static = int(fraction * self.layout.columns(key)[name])
                 self._columns[name] = self._add_column(
                     self.reader, key, weights, static, self.budget.unpacked
                 )
@@ -167,8 +168,8 @@ class Edges:
         return table
 
     def sweep(self, side: str, weights: bool = False) -> int:
-        """The name of a dense pass, for ``Reader.lane``."""
-        return (1 + (side == "in") + 2 * weights) if self._tuning["resist-sweeps"] else 0
+        """The number of a sweep, for ``Reader.lane``; 0 lets it evict like any other read."""
+        return _SWEEPS[side, weights] if self._tuning["resist-sweeps"] else 0
 
     def cached(self) -> dict[str, int]:
         """Neighbour pages in the cache, for each side."""
@@ -180,21 +181,30 @@ class Edges:
 
     def all_cached(self, keys: Iterable[TileKey], weights: bool = False) -> bool:
         """Whether kernels can read these tiles in any order, straight from memory."""
-        return self.budget.unpacked and all(
-            _native.cached_pages(self._columns[name]) == pages if name in self._columns else False
-            for key in keys
-            for name, pages in list(self.layout.columns(key).items())[: 1 + weights]
-        )
+        if not self.budget.unpacked:
+            return False
+        for key in keys:
+            size = self.layout.sizes[key]
+            for is_weights in self._kinds(weights):
+                column = self._columns.get(_column_name(key, is_weights))
+                pages = size.weight_pages if is_weights else size.pages
+                if column is None or _native.cached_pages(column) != pages:
+                    return False
+        return True
+
+    def _kinds(self, weights: bool) -> tuple[bool, ...]:
+        """For each column to read, whether it is the weights. Neighbours are always read."""
+        return (False, True) if weights and self.layout.weight_type else (False,)
 
     def need(self, names: Iterable[str]) -> None:
         """Make sure that these files are on this machine."""
-        if self.mirror:
-            self.mirror.need(names)
+        if self.local_copy:
+            self.local_copy.need(names)
 
     def need_entries(self, ranges: Iterable[tuple[TileKey, int, int]], weights: bool) -> None:
         names, size = [], self.layout.block_pages
         for key, start, stop in ranges:
-            for kind in {False, weights and self.layout.weight_type is not None}:
+            for kind in self._kinds(weights):
                 if start < stop:
                     first, last = (
                         np.searchsorted(self.starts(key, kind), [start, stop - 1], "right") - 1
@@ -221,7 +231,7 @@ class Edges:
         """Check and decode every page of a tile, and cache those that there is room for."""
         entries = self.layout.sizes[key].entries
         self.need_entries([(key, 0, entries)], weights=True)
-        for weights in {False, self.layout.weight_type is not None}:
+        for weights in self._kinds(weights=True):
             with self.reader.lane(self.sweep(key.side, weights)) as lane:
                 lane.starts[0], lane.stops[0] = 0, entries
                 touch(lane.neighbors, self.column(key, weights), lane, 1)

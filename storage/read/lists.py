@@ -36,11 +36,11 @@ class Lists(NamedTuple):
         room = cls.room(layout)
         offsets, filled = np.empty((2, BATCH + 1), np.int64)
         return cls(
-            offsets,
-            zeros(room, np.uint32),
-            zeros(room * weights, np.float64),
-            filled,
-            sum(layout.longest.values()),
+            offsets=offsets,
+            neighbors=zeros(room, np.uint32),
+            weights=zeros(room if weights else 0, np.float64),
+            filled=filled,
+            longest=sum(layout.longest.values()),
         )
 
 
@@ -136,7 +136,7 @@ def tiles_of(layout: Layout, sides: Sequence[str], low: int, high: int) -> list[
 
 def need_lists(edges: Edges, sides: Sequence[str], low: int, high: int, weights: bool) -> None:
     """Make sure that the lists of a range of vertices are on this machine."""
-    if edges.mirror and low < high:
+    if edges.local_copy and low < high:
         keys = tiles_of(edges.layout, sides, low, high)
         edges.need(name for key in keys for name in edges.index.files(key))
         ranges = np.empty((len(keys), 2), np.int64)
@@ -148,9 +148,10 @@ def need_lists(edges: Edges, sides: Sequence[str], low: int, high: int, weights:
 
 def paged_table(edges: Edges, keys: Sequence[TileKey], weights: bool = False) -> Array:
     """A table of many tiles, whose indexes are loaded one at a time."""
-    for key in keys if edges.budget.paged_index else ():
-        edges.index.tile(key)
-        edges.index.keep_only([], None)
+    if edges.budget.paged_index:
+        for key in keys:
+            edges.index.tile(key)
+            edges.index.keep_only([], None)
     return edges.table(keys, weights)
 
 

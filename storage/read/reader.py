@@ -118,7 +118,7 @@ class Reader:
 
     @contextmanager
     def lane(self, sweep: int = 0) -> Iterator[Lane]:
-        """Lend a thread a lane. ``sweep`` names a dense pass, which must not flush the cache."""
+        """Lend a thread a lane. ``sweep`` numbers a sweep, which must not flush the cache."""
         with self._lock:
             lane, cursors = self._idle.pop() if self._idle else self._new_lane()
         windows = lane.neighbors, lane.weights

@@ -119,7 +119,8 @@ class Index:
         self._extents: dict[TileKey, tuple[int, int]] = {}
         size = 0
         for key in layout.sizes:
-            self._extents[key] = size, (size := size + index_bytes(layout, key))
+            start, size = size, size + index_bytes(layout, key)
+            self._extents[key] = start, size
         self._space = Space(size, paged)
         self._tiles: dict[TileKey, list[int]] = {}
         self._arrays = {
@@ -148,14 +149,8 @@ class Index:
         count = high - low if dense else size.rows
         offsets = self._space.view(np.int64, count + 1, self._extents[key][0])
         heads_at = offsets.ctypes.data + offsets.nbytes
-        fields = [
-            low,
-            high,
-            count,
-            0 if dense else heads_at + 8 * count,
-            offsets.ctypes.data,
-            heads_at,
-        ]
+        rows_at = 0 if dense else heads_at + 8 * count
+        fields = [low, high, count, rows_at, offsets.ctypes.data, heads_at]
         table = np.array([fields + [0] * (TILE_FIELDS - len(fields))])
         at = np.array([-1, low - 1, 0])
         first, last = self._layout.span(key.column)

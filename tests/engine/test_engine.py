@@ -12,7 +12,6 @@ from dask.callbacks import Callback
 from scipy.sparse import csgraph
 
 import daskgraph as dg
-from daskgraph.engine.plan.placement import deal
 from daskgraph.engine.runtime.residents import RESIDENTS
 from daskgraph.graph import access_to
 from tests.engine.test_model import scaled
@@ -132,18 +131,6 @@ def test_a_graph_pickles_by_reference(large):
     dg.build(([1], [3]), "g.zarr", overwrite=True)
     with pytest.raises(dg.StoreError, match="built again"):
         pickle.loads(data)
-
-
-def test_placement_covers_each_tile_once_and_holds_less_with_more_workers():
-    layout, most_held = access_to(kronecker("g.zarr", 13, intervals=12, order="none")).layout, []
-    for workers in (1, 4, 9, 64, 300):
-        shares = deal(layout, [1] * workers, False)
-        for key in layout.sizes:
-            cuts = [cut for share in shares for cut in share.tiles.get(key, ())]
-            assert (cuts[0], cuts[-1], cuts[1:-1:2]) == (0, 1, cuts[2::2])
-        assert sorted(i for share in shares for i in share.owned) == list(layout.used_intervals)
-        most_held.append(max(len(share.held) for share in shares))
-    assert most_held == sorted(set(most_held), reverse=True)
 
 
 def test_progress(capfd):

@@ -59,14 +59,10 @@ def _prepare(
                 )
                 sent = watch.wait(send, [resident.worker])
                 receive = functools.partial(worker.receive, resident.address, some)
-                watch.gather(
-                    [
-                        watch.client.submit(
-                            receive, sent, workers=[resident.worker], key=task_name("place")
-                        )
-                    ],
-                    [resident.worker],
+                placed = watch.client.submit(
+                    receive, sent, workers=[resident.worker], key=task_name("place")
                 )
+                watch.gather([placed], [resident.worker])
         waiting = [item for item, names in zip(waiting, lacking, strict=True) if names]
 
 
@@ -102,11 +98,11 @@ class Cluster:
                 self._check_versions(watch, new)
                 machine = None if setting("cluster.copy") is True else worker.machine()
                 source = worker.Source(
-                    self.store.location,
-                    self.store.layout.encode(),
-                    machine,
-                    self._options,
-                    copy_limit(),
+                    location=self.store.location,
+                    root=self.store.layout.encode(),
+                    machine=machine,
+                    options=self._options,
+                    copy_limit=copy_limit(),
                 )
                 futures = [watch.run(address, "open", worker.open_graph, source) for address in new]
                 for resident in map(_Resident, new, watch.gather(futures, new), futures):
@@ -125,7 +121,9 @@ class Workers:
 
     def __init__(self, cluster: Cluster, avoided: Collection[str], one_worker: bool) -> None:
         self._cluster, self._watch = cluster, Watch(cluster.client)
-        usable = list(self._watch.usable(avoided).items())[: 1 if one_worker else None]
+        usable = list(self._watch.usable(avoided).items())
+        if one_worker:
+            usable = usable[:1]
         self._addresses = [address for address, _ in usable]
         self.threads = [int(info["nthreads"]) for _, info in usable]
         self._residents: list[_Resident] = []

@@ -32,9 +32,9 @@ from daskgraph.errors import ClusterError, StoreError
 from daskgraph.jit import Array
 from daskgraph.results.values import Finish
 from daskgraph.storage.disk.files import is_url
-from daskgraph.storage.format.layout import decode
+from daskgraph.storage.format.layout import Layout, decode
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.read.copies import Mirror, Missing
+from daskgraph.storage.read.copies import LocalCopy, Missing
 from daskgraph.storage.read.edges import Edges, Options
 
 _MOST_OF_LIMIT = 0.6  # Dask pauses a worker at 80% of its memory limit
@@ -79,9 +79,9 @@ def _adopt(folder: str | None = None) -> str:
     """Tie a resident or a folder to the running task; return the name for the resident."""
     worker: Any = get_worker()
     # Set here and not through the scheduler, which would press it on workers without daskgraph.
-    worker.plugins.setdefault("daskgraph", _Janitor()).folders[
-        name := worker.get_current_task()
-    ] = folder
+    janitor = worker.plugins.setdefault("daskgraph", _Janitor())
+    name = worker.get_current_task()
+    janitor.folders[name] = folder
     return str(name)
 
 
@@ -94,35 +94,34 @@ class _Opened:
         """The host goes when its last user does."""
 
 
+def _store_or_copy(source: Source, layout: Layout) -> Store | LocalCopy:
+    """The store itself if it is on this machine, and otherwise this worker's copy of it."""
+    store = None
+    with suppress(StoreError):
+        store = Store.open(source.location)
+    if store and store.layout.id != layout.id:
+        store = None
+    if store and source.machine == machine() and not is_url(source.location):
+        return store
+    root = Path(setting("cache-folder") or Path(get_worker().local_directory).parent / "daskgraph")
+    return LocalCopy(root / "copies", layout, store or source.location, source.copy_limit)
+
+
 def open_graph(source: Source) -> Address:
     worker, layout = get_worker(), decode(source.root, source.location)
     if setting("scratch") is None:
         dask.config.set({"daskgraph.scratch": worker.local_directory})
-    memory, limit = memory_or_default(source.options.memory), worker.memory_manager.memory_limit
-    options = dataclasses.replace(
-        source.options, memory=min(memory, int(_MOST_OF_LIMIT * limit) if limit else memory)
-    )
+    memory = memory_or_default(source.options.memory)
+    if limit := worker.memory_manager.memory_limit:
+        memory = min(memory, int(_MOST_OF_LIMIT * limit))
+    options = dataclasses.replace(source.options, memory=memory)
     with _lock:
         key = worker.address, layout.id, options, source.machine is None
         if (host := _hosts.get(key)) is None:
-            store = None
-            with suppress(StoreError):
-                store = Store.open(source.location)
-            origin: Store | Mirror | None = (
-                store if store and store.layout.id == layout.id else None
-            )
-            if origin is None or source.machine != machine() or is_url(source.location):
-                root = Path(
-                    setting("cache-folder") or Path(worker.local_directory).parent / "daskgraph"
-                )
-                origin = Mirror(
-                    root / "copies",
-                    layout,
-                    store if store and origin else source.location,
-                    source.copy_limit,
-                )
-            _hosts[key] = host = Host(Edges(origin, options, worker.state.nthreads), patient=False)
-    RESIDENTS[name := _adopt()] = opened = _Opened(host)
+            edges = Edges(_store_or_copy(source, layout), options, worker.state.nthreads)
+            _hosts[key] = host = Host(edges, patient=False)
+    name, opened = _adopt(), _Opened(host)
+    RESIDENTS[name] = opened
     return Address(name, opened.token)
 
 
@@ -152,10 +151,12 @@ def prepare(
 
 def receive(address: Address, names: list[str], contents: list[bytes]) -> None:
     resident = address.find()
-    mirror = resident.mirror if isinstance(resident, Finished) else resident.edges.mirror
-    assert mirror is not None
+    local_copy = (
+        resident.local_copy if isinstance(resident, Finished) else resident.edges.local_copy
+    )
+    assert local_copy is not None
     for name, data in zip(names, contents, strict=True):
-        mirror.put(name, bytes(data))
+        local_copy.put(name, bytes(data))
 
 
 @dataclasses.dataclass
@@ -165,7 +166,7 @@ class Finished:
     token: str
     kept: Kept
     store: Store
-    mirror: Mirror | None
+    local_copy: LocalCopy | None
 
     def close(self) -> None:
         """The values go with this object."""
@@ -174,18 +175,22 @@ class Finished:
 def finish(address: Address, name: str) -> None:
     process = address.find()
     edges = process.edges
-    RESIDENTS[address.name] = Finished(process.token, process.keep(name), edges.store, edges.mirror)
+    RESIDENTS[address.name] = Finished(
+        process.token, process.keep(name), edges.store, edges.local_copy
+    )
     process.close()
 
 
 def stage_ids(finished: Finished) -> None:
-    if finished.mirror:
+    if finished.local_copy:
         arrays = [
             a
             for a in ("vertices", "ids", "id_offsets", "id_bytes")
             if a in finished.store.layout.arrays
         ]
-        finished.mirror.need(name for array in arrays for name in finished.store.chunk_names(array))
+        finished.local_copy.need(
+            name for array in arrays for name in finished.store.chunk_names(array)
+        )
 
 
 def values_of(address: Address, vertices: Array) -> Array:

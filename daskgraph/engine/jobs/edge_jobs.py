@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,9 +27,9 @@ _LOG_ROWS = 1 << 16
 
 
 def _cut(
-    edges: Edges, key: TileKey, start: int, stop: int, list_cost: int, shares: Sequence[float]
+    edges: Edges, key: TileKey, start: int, stop: int, list_cost: int, fractions: Sequence[float]
 ) -> Array:
-    """Entries that divide ``start .. stop`` at these shares of its work.
+    """Entries that divide ``start .. stop`` at these fractions of its work.
 
     They fall between pages, so that no page is read by two tasks, and a hub's list is shared.
     """
@@ -36,17 +37,17 @@ def _cut(
     first, last = np.searchsorted(starts, [start, stop])
     work = starts[first : last + 1] + list_cost * rows[first : last + 1]
     cuts: Array = starts[
-        first + np.searchsorted(work, work[0] + np.multiply(shares, work[-1] - work[0]))
+        first + np.searchsorted(work, work[0] + np.multiply(fractions, work[-1] - work[0]))
     ]
     return cuts
 
 
-def share_of(edges: Edges, key: TileKey, shares: tuple[float, float]) -> tuple[int, int]:
+def share_of(edges: Edges, key: TileKey, fractions: tuple[float, float]) -> tuple[int, int]:
     """The entries of a process's share. Every process works out the same cuts."""
     entries = edges.layout.sizes[key].entries
-    if shares == (0, 1):
+    if fractions == (0, 1):
         return 0, entries
-    start, stop = _cut(edges, key, 0, entries, LIST_COST, shares).tolist()
+    start, stop = _cut(edges, key, 0, entries, LIST_COST, fractions).tolist()
     return start, stop
 
 
@@ -70,8 +71,8 @@ def _cuts(
     if kernel != "push":
         memo = "cuts", key, by_rows, parts
         if memo not in process.notes:
-            shares = np.linspace(0, 1, parts + 1).tolist()
-            process.notes[memo] = _cut(process.edges, key, start, stop, cost, shares)
+            fractions = np.linspace(0, 1, parts + 1).tolist()
+            process.notes[memo] = _cut(process.edges, key, start, stop, cost, fractions)
         return np.asarray(process.notes[memo])
     cuts = np.full(parts + 1, stop)
     cuts[0] = start
@@ -107,39 +108,48 @@ def map_edges(
             process.count("volume", kernels_of(program)(kernel, table, lane, scope, process.now))
 
 
-def fuse(
-    part: Part,
-    program: Program,
-    keys: list[TileKey],
-    limits: tuple[int, int, bool],
-    heads: bool,
-    partial: bool,
-) -> None:
-    """Run small supersteps. A ``partial`` fusion has only a process's share of a diagonal tile."""
-    process, (most_edges, last_level, rising) = part.process, limits
-    low, high = 0, process.layout.vertices
-    if (
-        partial
-        and not process.pending.bits[process.layout.span(keys[0].row)[0] // 64 :][
-            : process.layout.width // 64
-        ].any()
-    ):
+class Limits(NamedTuple):
+    """How far fused supersteps may go."""
+
+    most_edges: int  # in one superstep
+    last_level: int
+    rising: bool  # levels never go down
+    partial: bool  # it runs ahead, on a process's share of a diagonal tile
+
+
+def _any_pending(process: Process, interval: int) -> bool:
+    first = process.layout.span(interval)[0] // 64
+    return bool(process.pending.bits[first : first + process.layout.width // 64].any())
+
+
+def fuse(part: Part, program: Program, keys: list[TileKey], limits: Limits, heads: bool) -> None:
+    """Run small supersteps on these tiles, one after another."""
+    process, partial = part.process, limits.partial
+    if partial and not _any_pending(process, keys[0].row):
         return
     cached = process.edges.all_cached(keys, program.uses("EDGE", "weight"))
     table = _table(process, keys, program, heads and not cached)
-    scope, kernels, queue = (
-        process.scope(program, part.intervals),
-        kernels_of(program),
-        process.pending,
-    )
+    scope, kernels = process.scope(program, part.intervals), kernels_of(program)
+    queue, low, high = process.pending, 0, process.layout.vertices
     if partial:
-        (low, high), queue = rows_of(table), process.frontier
+        queue = process.frontier
+        low, high = rows_of(table)
         clear(queue, 0, process.layout.vertices)
         kernels("copy_pending", scope, low, high)
-    frontier, near = np.empty((2, most_edges + 129), np.uint32)  # a word can come on top
+    frontier, near = np.empty((2, limits.most_edges + 129), np.uint32)  # a word can come on top
     log = np.empty((_LOG_ROWS, 5), np.int64)
     fusion = Fusion(
-        queue, frontier, near, low, high, partial, log, most_edges, last_level, rising, not cached
+        queue=queue,
+        frontier=frontier,
+        near=near,
+        low=low,
+        high=high,
+        partial=partial,
+        log=log,
+        most_edges=limits.most_edges,
+        last_level=limits.last_level,
+        rising=limits.rising,
+        ascending=not cached,
     )
     with process.lane(None) as lane:
         level, done = kernels("fuse", table, lane, scope, process.now, fusion)
@@ -154,14 +164,12 @@ def fuse(
 def stage_share(process: Process) -> None:
     """Bring this process's share of the store to its disk."""
     edges, layout, share = process.edges, process.layout, process.share
-    if edges.mirror:
+    if edges.local_copy:
         arrays = ("ordinals", *(f"{side}/degree" for side in layout.sides))
-        names = [
-            n
-            for a in arrays
-            for i in share.held
-            for n in edges.store.chunk_names(a, *layout.span(i))
-        ]
+        names = []
+        for array in arrays:
+            for interval in share.held:
+                names += edges.store.chunk_names(array, *layout.span(interval))
         edges.need(names + [name for key in share.tiles for name in edges.index.files(key)])
-        ranges = [(key, *share_of(edges, key, shares)) for key, shares in share.tiles.items()]
+        ranges = [(key, *share_of(edges, key, fractions)) for key, fractions in share.tiles.items()]
         edges.need_entries(ranges, weights=True)

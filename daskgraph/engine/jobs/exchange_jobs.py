@@ -21,13 +21,12 @@ class Changes(NamedTuple):
     values: Array
 
 
-def emit(part: Part, name: str) -> Changes:
+def send(part: Part, name: str) -> Changes:
     """What this process has changed in an interval since the last exchange."""
     process, declared = part.process, part.process.properties[name]
     low, high = process.layout.span(part.intervals[0])
-    words = (np.flatnonzero(process.changed[low // 64 : -(-high // 64)]) + low // 64).astype(
-        np.uint32
-    )
+    first, end = low // 64, -(-high // 64)
+    words = (first + np.flatnonzero(process.changed[first:end])).astype(np.uint32)
     bits = process.changed[words]
     process.changed[words] = 0
     values = np.empty(int(np.bitwise_count(bits).sum()), declared.dtype)
@@ -38,7 +37,7 @@ def emit(part: Part, name: str) -> Changes:
     return Changes(words, bits, values)
 
 
-def absorb(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
+def receive(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
     """Every holder applies the same changes in the same order, so all copies stay equal.
 
     A ``relay`` instead adds them to those that it is about to send.
@@ -53,4 +52,4 @@ def absorb(part: Part, program: Program, senders: list[int], relay: bool, supers
         arrays = [array.view() for array in changes]
         for array in arrays:
             array.flags.writeable = False  # some arrive so, and Numba would compile for each mix
-        kernels_of(program)("absorb", scope, *arrays, relay)
+        kernels_of(program)("apply_changes", scope, *arrays, relay)

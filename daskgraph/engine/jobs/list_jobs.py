@@ -29,17 +29,16 @@ def _room(process: Process) -> Iterator[tuple[Lists, Array]]:
     """A thread's batch of lists, and a zeroed number for each vertex."""
     with process.lock:
         idle = process.notes.setdefault("rooms", [])
-        room = (
-            idle.pop()
-            if idle
-            else (Lists.allocate(process.layout), zeros(process.layout.vertices + 1, np.uint32))
-        )
+        if idle:
+            room = idle.pop()
+        else:
+            room = Lists.allocate(process.layout), zeros(process.layout.vertices + 1, np.uint32)
     yield room
     idle.append(room)
 
 
-def _cut(process: Process, sides: Sides, low: int, shares: list[float]) -> list[int]:
-    """Vertices that divide the lists from ``low`` on at these shares of their work."""
+def _cut(process: Process, sides: Sides, low: int, fractions: list[float]) -> list[int]:
+    """Vertices that divide the lists from ``low`` on at these fractions of their work."""
     count = process.layout.vertices
     with process.lock:
         if ("work", sides) not in process.notes:
@@ -53,19 +52,19 @@ def _cut(process: Process, sides: Sides, low: int, shares: list[float]) -> list[
             process.notes["work", sides] = np.concatenate([[0], np.cumsum(work)])
     before = process.notes["work", sides]
     first = before[low // _STRIDE]
-    cuts = _STRIDE * np.searchsorted(before, first + np.multiply(shares, before[-1] - first))
+    cuts = _STRIDE * np.searchsorted(before, first + np.multiply(fractions, before[-1] - first))
     return [int(cut) for cut in np.clip(cuts, low, count)]
 
 
 def _span(part: Part, sides: Sides, low: int = 0) -> list[int]:
     share, parts = part.process.share, part.job.parts
-    places = (share.slot * parts + part.number + k for k in (0, 1))
-    return _cut(part.process, sides, low, [place / (share.slots * parts) for place in places])
+    place, places = share.slot * parts + part.number, share.slots * parts
+    return _cut(part.process, sides, low, [place / places, (place + 1) / places])
 
 
 def stage_lists(process: Process, sides: Sides, span: tuple[int, int] | None) -> None:
     """Bring the lists of a range of vertices, or of this process's own range, to its disk."""
-    if process.edges.mirror:
+    if process.edges.local_copy:
         slot, slots = process.share.slot, process.share.slots
         low, high = span or _cut(process, sides, 0, [slot / slots, (slot + 1) / slots])
         process.edges.need(process.edges.store.chunk_names("ordinals"))
@@ -83,11 +82,8 @@ def _batches(
     sweep = process.edges.sweep("out") if isinstance(vertices, range) else 0
     while done < len(vertices) and not process.halt[0]:
         batch = vertices[done : done + BATCH]
-        batch = (
-            np.arange(batch.start, batch.stop, dtype=np.uint32)
-            if isinstance(batch, range)
-            else batch
-        )
+        if isinstance(batch, range):
+            batch = np.arange(batch.start, batch.stop, dtype=np.uint32)
         with process.lane(superstep, sweep) as lane:
             count = collect(table, lane, batch, lists)
         if process.paged:
@@ -160,7 +156,11 @@ def count_pending(part: Part) -> None:
 def _corner(process: Process, places: Array, dtype: Any) -> Corner:
     size = sum(process.layout.longest.values()) + 1
     return Corner(
-        places, *(np.zeros(size, kind) for kind in (np.uint32, np.uint8, dtype, np.uint32))
+        places=places,
+        neighbors=np.zeros(size, np.uint32),
+        arcs=np.zeros(size, np.uint8),
+        totals=np.zeros(size, dtype),
+        found=np.zeros(size, np.uint32),
     )
 
 

@@ -20,12 +20,11 @@ _LONGEST_CHAIN = 1 << 16
 def _span(part: Part) -> tuple[int, int]:
     """This part's vertices: some whole chunks of the job's interval."""
     low, high = part.process.layout.span(part.intervals[0])
-    first, chunks = low // CHUNK_VERTICES, (high - 1) // CHUNK_VERTICES - low // CHUNK_VERTICES + 1
-    start, stop = (
-        (first + chunks * k // part.job.parts) * CHUNK_VERTICES
-        for k in (part.number, part.number + 1)
-    )
-    return max(low, start), min(high, stop)
+    first = low // CHUNK_VERTICES
+    chunks = (high - 1) // CHUNK_VERTICES - first + 1
+    start = first + chunks * part.number // part.job.parts
+    stop = first + chunks * (part.number + 1) // part.job.parts
+    return max(low, start * CHUNK_VERTICES), min(high, stop * CHUNK_VERTICES)
 
 
 def initialise(part: Part) -> None:
@@ -55,18 +54,17 @@ def assign(part: Part, name: str, vertices: Array, values: Array) -> None:
 
 
 def read_values(part: Part, name: str, vertices: Array) -> None:
-    part.process.answers["values", part.intervals[0]] = part.process.values(name, part.intervals)[
-        vertices
-    ]
+    values = part.process.values(name, part.intervals)
+    part.process.answers["values", part.intervals[0]] = values[vertices]
 
 
 def follow(part: Part, name: str, start: int) -> None:
     process, chain = part.process, np.empty(_LONGEST_CHAIN, np.int64)
     chain[0] = start
-    low, high = (process.layout.span(part.intervals[k])[k] for k in (0, -1))
-    process.answers["chain"] = chain[
-        : vertex_kernels.follow(process.arrays[name].values, low, high, chain)
-    ]
+    low, _ = process.layout.span(part.intervals[0])
+    _, high = process.layout.span(part.intervals[-1])
+    length = vertex_kernels.follow(process.arrays[name].values, low, high, chain)
+    process.answers["chain"] = chain[:length]
 
 
 def map_vertices(part: Part, program: Program) -> None:
@@ -129,7 +127,8 @@ def choose_level(part: Part, rising: bool, alone: bool) -> None:
 def _degrees(
     process: Process, sides: tuple[str, ...], intervals: tuple[int, ...]
 ) -> tuple[Array, ...]:
-    return (*(process.values(f"{side}_degree", intervals) for side in sides), _NO_DEGREES)[:2]
+    degrees = [process.values(f"{side}_degree", intervals) for side in sides]
+    return degrees[0], degrees[1] if len(sides) == 2 else _NO_DEGREES
 
 
 def select(
@@ -162,7 +161,7 @@ def report(part: Part) -> dict[str, Any]:
         "counts": dict(process.counts),
         "answers": process.answers,
         "scalars": dict(process.scalars),
+        "cached": process.edges.cached(),
     }
-    reply["cached"] = process.edges.cached()
     process.begin_round()
     return reply

@@ -119,9 +119,10 @@ COMBINES = {
 
 def identity(combine: str | None, dtype: np.dtype[Any]) -> Any:
     """The message that changes nothing."""
-    limits: Any = (
-        (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
-    )
-    return dtype.type(
-        {"min": limits[1], "max": limits[0], "logsum": limits[0]}.get(combine or "", 0)
-    )
+    if dtype.kind == "f":
+        lowest, highest = -np.inf, np.inf
+    else:
+        lowest, highest = np.iinfo(dtype).min, np.iinfo(dtype).max
+    if combine == "min":
+        return dtype.type(highest)
+    return dtype.type(lowest if combine in ("max", "logsum") else 0)

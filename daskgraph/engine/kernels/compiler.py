@@ -48,7 +48,9 @@ _REMEMBERED = 1024  # functions
 
 
 def parameters(function: Callable[..., Any] | None) -> tuple[str, ...]:
-    return function.__code__.co_varnames[: function.__code__.co_argcount] if function else ()
+    if function is None:
+        return ()
+    return function.__code__.co_varnames[: function.__code__.co_argcount]
 
 
 _names_in = functools.lru_cache(_REMEMBERED)(lambda code: tuple(names_in(code)))
@@ -120,7 +122,16 @@ class Program:
         taken = parameters(functions.get("EDGE"))
         gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
         digest = repr((prints, gathered, combine, flags, totals))
-        return cls(functions, tuple(names), gathered, into, combine, flags, totals, digest)
+        return cls(
+            functions=functions,
+            names=tuple(names),
+            gathered=gathered,
+            into=into,
+            combine=combine,
+            flags=flags,
+            totals=totals,
+            digest=digest,
+        )
 
     def uses(self, role: str, parameter: str) -> bool:
         return parameter in parameters(self.functions.get(role))
@@ -160,9 +171,12 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
     function = program.functions.get(role)
     if function:
         state = {name: f"state[{i}]" for i, name in enumerate(program.names)}
-        result = f"user({', '.join({**state, **_CLOCK}.get(n, n) for n in parameters(function))})"
+        places = {**state, **_CLOCK}
+        arguments = [places.get(name, name) for name in parameters(function)]
+        result = f"user({', '.join(arguments)})"
     if role == "PREFETCH":
-        result = f"({''.join(f'prefetch(state[{place}], u), ' for place in program.gathered)}0)"
+        calls = "".join(f"prefetch(state[{place}], u), " for place in program.gathered)
+        result = f"({calls}0)"
     if role == "VERTEX":
         own = ("sums", "place", *own)
         terms = ["r"] if program.totals == 1 else [f"r[{i}]" for i in range(program.totals)]

@@ -1,4 +1,4 @@
-"""Templates in which vertices ask their own lists: the pull, the dense sweep and the sample."""
+"""Templates in which vertices ask their own lists: the pull, the sweep and the sample."""
 
 from __future__ import annotations
 

@@ -165,7 +165,7 @@ def pack_changes(
 
 
 @template
-def absorb(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
+def apply_changes(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
     """Apply what ``pack_changes`` packed. A vertex that changed anywhere is pending everywhere."""
     count = 0
     for i in range(len(words)):

@@ -15,32 +15,28 @@ from daskgraph.storage.read.device import Device
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
 _PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 3.3e-9, 15e-9, 1.2e-9, 1e-9
 _UNPACK_PAGE = 3e-6
-_SPREAD = 3  # the share of pages that a pull touches, over the share of entries that it looks at
-_FIRST_SHARE = 0.06  # of its entries that a pull looks at when one message is enough
+_SPREAD = (
+    3  # the fraction of pages that a pull touches, over the fraction of entries that it looks at
+)
+_FIRST_FRACTION = 0.06  # of its entries that a pull looks at when one message is enough
 
 
 class Outlook(NamedTuple):
     layout: Layout
     device: Device
     cached: dict[str, int]  # pages
-    open_share: float  # of all entries, those in lists that still take messages
+    open_fraction: float  # of all entries, those in lists that still take messages
     first: bool
 
 
 def _size(outlook: Outlook, keys: Sequence[TileKey]) -> tuple[int, int, float, float]:
-    """Rows, entries, the seconds to read what is not cached of them, and the share that is not."""
+    """Rows, entries, the seconds to read their uncached pages, and the fraction uncached."""
     layout, sides = outlook.layout, {key.side for key in keys}
     rows, entries, pages, _ = map(sum, zip(*(layout.sizes[key] for key in keys), strict=True))
-    cached = sum(outlook.cached.get(side, 0) for side in sides) / sum(
-        layout.pages[s] for s in sides
-    )
-    missing = max(0.0, 1 - cached)
-    return (
-        rows,
-        entries,
-        missing * pages * (PAGE / outlook.device.sequential + _UNPACK_PAGE),
-        missing,
-    )
+    cached = sum(outlook.cached.get(side, 0) for side in sides)
+    missing = max(0.0, 1 - cached / sum(layout.pages[side] for side in sides))
+    seconds = missing * pages * (PAGE / outlook.device.sequential + _UNPACK_PAGE)
+    return rows, entries, seconds, missing
 
 
 def should_pull(
@@ -56,9 +52,9 @@ def should_pull(
 
     rows, entries, scan, _ = _size(outlook, pulled)
     # A list finds the frontier soon only if a good part of all edges leaves it.
-    reach = edges / max(1.0, entries * outlook.open_share)
-    looked_at = outlook.open_share * (
-        min(1.0, _FIRST_SHARE / max(reach, 1e-9) ** 0.5) if outlook.first else 1
-    )
-    touched = min(outlook.open_share, _SPREAD * looked_at)
+    reach = edges / max(1.0, entries * outlook.open_fraction)
+    looked_at = outlook.open_fraction
+    if outlook.first:
+        looked_at *= min(1.0, _FIRST_FRACTION / max(reach, 1e-9) ** 0.5)
+    touched = min(outlook.open_fraction, _SPREAD * looked_at)
     return bool(rows * _PULL_ROW + looked_at * entries * _PULL_EDGE + touched * scan < push)

@@ -21,9 +21,8 @@ def _spread(session: Session, program: Program, job: Job, superstep: int) -> Non
     for share in session.shares:
         most = 1 if share.threads == 1 else share.threads * _PARTS_A_THREAD
         parts = max(1, min(most, session.layout.entries // _LEAST_ENTRIES))
-        session.round.add(
-            share.slot, Job(job.function, job.arguments, parts, name=job.name, apart=True)
-        )
+        own = Job(job.function, job.arguments, parts=parts, name=job.name, apart=True)
+        session.round.add(share.slot, own)
     session.exchange(
         program, [(i, share.slot) for share in session.shares for i in share.held], superstep
     )
@@ -71,15 +70,8 @@ def explore(session: Session, program: Program, sides: Sides, waiting: int) -> N
     visits = _FIRST_VISITS
     while waiting:
         arguments = program, sides, visits, session.superstep("lists", 0, 0)
-        session.round.add(
-            0,
-            Job(
-                list_jobs.explore,
-                arguments,
-                min(waiting, session.shares[0].threads),
-                name="explore",
-            ),
-        )
+        parts = min(waiting, session.shares[0].threads)
+        session.round.add(0, Job(list_jobs.explore, arguments, parts=parts, name="explore"))
         session.round.add(0, Job(list_jobs.count_pending))
         waiting = session.read(lambda reply: int(reply.counts["pending"]))
         visits = min(2 * visits, _MOST_VISITS)
@@ -92,10 +84,8 @@ def pick(session: Session, sides: Sides, vertices: Array, fractions: Array) -> A
     session.stage(list_jobs.stage_lists, [(sides, span) for span in spans])
     order = np.argsort(vertices)
     askers, fractions = vertices[order], fractions[order]
-    superstep, jobs = (
-        session.superstep("lists", len(askers), 0, repeated=True),
-        Round(session.site.threads),
-    )
+    superstep = session.superstep("lists", len(askers), 0, repeated=True)
+    jobs = Round(session.site.threads)
     for slot, span in enumerate(spans):
         mine = slice(*np.searchsorted(askers, span))
         jobs.add(

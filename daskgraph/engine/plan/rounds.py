@@ -45,8 +45,9 @@ class Round:
     def add(self, slot: int, job: Job, inputs: Sequence[int] = ()) -> None:
         """``inputs`` are tasks, of any process, whose results the job receives."""
         width = min(job.parts, self._threads[slot])
-        alone = self._widths[slot] == 1
-        if self._open[slot].jobs and (inputs or (width > 1 if alone else job.apart)):
+        # A lone task cannot grow into a crew, and a crew does not take on a long job.
+        needs_own_tasks = width > 1 if self._widths[slot] == 1 else job.apart
+        if self._open[slot].jobs and (inputs or needs_own_tasks):
             self._close(slot)
         self._open[slot].jobs.append(job)
         self._open[slot].inputs.extend(inputs)
@@ -68,6 +69,7 @@ class Round:
             body = TaskBody(addresses[slot], jobs, len(inputs))
             named = sorted((job for job in jobs if job.name), key=lambda job: not job.tile)
             name = named[0].name if named else "report"  # work on edges is what takes the time
-            keys.append(key := (f"{label}_{name}-{addresses[0].token}", body.serial))
+            key = f"{label}_{name}-{addresses[0].token}", body.serial
+            keys.append(key)
             layers[slot][key] = Task(key, body, *(TaskRef(keys[n]) for n in (*inputs, *after)))
         return layers, keys

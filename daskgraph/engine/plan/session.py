@@ -27,7 +27,7 @@ from daskgraph.progress import Progress
 from daskgraph.results.stats import Stats, Tally
 from daskgraph.storage.format.store import Store
 
-_SNAPSHOT_SHARE = 0.1  # of the time, at most, goes into snapshots
+_SNAPSHOT_FRACTION = 0.1  # of the time, at most, goes into snapshots
 _MOST_QUEUED = 16  # supersteps in one round
 _PART_CHUNKS, _PARTS_A_THREAD = 4, 4  # spare parts even out the work on vertices
 _MOST_SENDERS = 2  # of one interval's changes that every holder hears directly
@@ -68,6 +68,7 @@ class Session:
         self.constants: dict[str, Any] = {}
         self.started: list[Started] = []
         self.cached: dict[str, int] = {}  # pages, over all processes
+        # Every process holds every interval.
         self.everywhere = all(len(s.held) == len(self.layout.used_intervals) for s in self.shares)
         self.round = Round(self.site.threads)
         self._staged: set[object] = set()
@@ -75,8 +76,8 @@ class Session:
         self._replaying = False
         self._copies: dict[int, list[int]] = defaultdict(list)  # the slots with each snapshot file
         self._queued: list[int] = []  # the edges of each superstep
-        self._interval = parse_timedelta(setting("snapshot-every"))
-        self._due = time.monotonic() + self._interval
+        self._period = parse_timedelta(setting("snapshot-every"))
+        self._due = time.monotonic() + self._period
         self._wrote = False
 
     def start(self) -> None:
@@ -85,9 +86,8 @@ class Session:
             return
         call, journal = self.call, self.call.journal
         folder = str(call.checkpoint.folder) if call.checkpoint else None
-        self.started = self.site.start(
-            self.shares, Order(self.properties, call.whole_lists, folder, call.lineage)
-        )
+        order = Order(self.properties, call.whole_lists, checkpoint=folder, lineage=call.lineage)
+        self.started = self.site.start(self.shares, order)
         call.stats.state_bytes = [started.state_bytes for started in self.started]
         self.stage(stage_share, [()] * len(self.shares))
         if journal.snapshot:
@@ -125,15 +125,16 @@ class Session:
                 if split and share.threads > 1:
                     each = min(_PARTS_A_THREAD, chunks // (_PART_CHUNKS * share.threads))
                     parts = max(1, min(share.threads, chunks), share.threads * each)
-                self.round.add(share.slot, Job(function, arguments, parts, (interval,), name=name))
+                job = Job(function, arguments, parts=parts, intervals=(interval,), name=name)
+                self.round.add(share.slot, job)
 
     def agree(
         self, offer: Callable[[Share], Job], settle: Callable[..., Any], *arguments: Any
     ) -> None:
         """Work out a number from all intervals on every process."""
         offers = []
-        for share in self.shares if not self.everywhere else ():
-            offers.append(self.round.ask(share.slot, offer(share)))
+        if not self.everywhere:
+            offers = [self.round.ask(share.slot, offer(share)) for share in self.shares]
         for share in self.shares:
             self.round.add(share.slot, Job(settle, (*arguments, self.everywhere)), offers)
 
@@ -149,12 +150,12 @@ class Session:
             return
 
         def send(interval: int, slot: int) -> int:
-            job = Job(exchange_jobs.emit, (program.into,), 1, (interval,), name="send")
+            job = Job(exchange_jobs.send, (program.into,), intervals=(interval,), name="send")
             return self.round.ask(slot, job)
 
         def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
             arguments = program, list(tasks), relay, superstep
-            job = Job(exchange_jobs.absorb, arguments, 1, (interval,), name="combine")
+            job = Job(exchange_jobs.receive, arguments, intervals=(interval,), name="combine")
             self.round.add(slot, job, list(tasks.values()))
 
         senders: dict[int, list[int]] = defaultdict(list)
@@ -255,9 +256,8 @@ class Session:
             call.checkpoint.save(call.journal)
         self.everyone(snapshots.discard_all_but, name)
         spent = time.monotonic() - began
-        self._due = time.monotonic() + (
-            self._interval and max(self._interval, spent / _SNAPSHOT_SHARE)
-        )
+        wait = max(self._period, spent / _SNAPSHOT_FRACTION) if self._period else 0
+        self._due = time.monotonic() + wait
 
     def _restore(self, journal: Journal) -> None:
         for interval, slots in self._copies.items():
@@ -270,8 +270,7 @@ class Session:
                 job = Job(
                     snapshots.restore,
                     (journal.snapshot, journal.checksums[interval]),
-                    1,
-                    (interval,),
+                    intervals=(interval,),
                     name="restore",
                 )
                 self.round.add(share.slot, job, [copy] if share.slot in lacking else [])

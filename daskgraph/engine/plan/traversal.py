@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from daskgraph.config import one_of, setting
 from daskgraph.engine.jobs import edge_jobs, vertex_jobs
+from daskgraph.engine.jobs.edge_jobs import Limits
 from daskgraph.engine.kernels.compiler import Program
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.plan.cost import Outlook, should_pull
@@ -18,7 +19,7 @@ from daskgraph.storage.format.layout import Layout, TileKey
 _PARTS_A_THREAD = 8  # evens out what the prediction of work misses
 _SPARE_TASKS = 12  # times the least work, in each of those parts
 _PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
-_LOCAL_EDGES = 1 << 20  # the largest superstep of a local convergence
+_LOCAL_EDGES = 1 << 20  # the largest superstep that runs ahead
 
 
 def sides_of(layout: Layout, direction: str) -> tuple[str, ...]:
@@ -44,25 +45,28 @@ def _parts(share: Share, tasks: float) -> int:
     return share.threads * min(_PARTS_A_THREAD, int(tasks / _SPARE_TASKS / share.threads))
 
 
-def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
+def _back_and_forth(work: Work) -> tuple[int, int]:
     """Tiles go row by row, back and forth, so that each has an interval of the one before."""
+    _, row, column = work.key
+    return row, -column if row % 2 else column
+
+
+def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
+    """Queue a job for each process that has some of each tile, and then the exchange."""
     touched, least = [], setting("engine.task-edges")
-    choices = setting("engine.heads"), setting("engine.equal-work")
-    for key, kernel, edges in sorted(
-        work, key=lambda w: (w.key.row, w.key.column * (-1) ** w.key.row)
-    ):
+    heads, equal = setting("engine.heads"), setting("engine.equal-work")
+    for key, kernel, edges in sorted(work, key=_back_and_forth):
         for share in session.shares:
             if key in share.tiles:
                 start, stop = share.tiles[key]
                 parts = _parts(share, edges * (stop - start) / least)
-                intervals = tuple({key.row, key.column})
                 job = Job(
                     edge_jobs.map_edges,
-                    (program, kernel, *choices, superstep),
-                    parts,
-                    intervals,
-                    key,
-                    kernel,
+                    (program, kernel, heads, equal, superstep),
+                    parts=parts,
+                    intervals=tuple({key.row, key.column}),
+                    tile=key,
+                    name=kernel,
                     apart=parts > 2 * share.threads,
                 )
                 session.round.add(share.slot, job)
@@ -71,23 +75,24 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
 
 
 def map_all_edges(session: Session, program: Program, direction: str, heads: bool) -> None:
-    layout = session.layout
+    layout, union = session.layout, program.combine == "union"
     sides = opposite(layout, sides_of(layout, direction))
-    choosy = "WHERE" in program.functions or program.combine == "union"
-    kernel = "sample" if heads else "pull" if choosy else "sweep"
-    work = [
-        Work(
-            key,
-            kernel,
-            size.rows * 2 if kernel != "sweep" else size.entries + LIST_COST * size.rows,
-        )
-        for key, size in layout.sizes.items()
-        if key.side in sides and (program.combine != "union" or key.row == key.column)
-    ]
-    edges = sum(layout.sizes[key].entries for key, _, _ in work)
-    superstep = session.superstep(
-        "heads" if heads else "pull", layout.vertices, 0 if heads else edges
-    )
+    if heads:
+        kernel = "sample"
+    elif union or "WHERE" in program.functions:
+        kernel = "pull"
+    else:
+        kernel = "sweep"
+    work = []
+    for key, size in layout.sizes.items():
+        if key.side in sides and (not union or key.row == key.column):
+            cost = size.entries + LIST_COST * size.rows if kernel == "sweep" else 2 * size.rows
+            work.append(Work(key, kernel, cost))
+    if heads:
+        superstep = session.superstep("heads", layout.vertices, 0)
+    else:
+        edges = sum(layout.sizes[key].entries for key, _, _ in work)
+        superstep = session.superstep("pull", layout.vertices, edges)
     queue_edges(session, program, work, superstep)
 
 
@@ -101,30 +106,39 @@ class Traversal:
         self._sides = sides_of(session.layout, direction)
         self._monotone, self._last_level = monotone, last_level
         self._small = setting("engine.fuse-edges")
+        # One process has all edges and state at hand, so it can fuse whole supersteps.
         self._exact = len(session.shares) == 1 and not session.started[0].paged
-        self._entries = self._open = session.layout.entries * len(self._sides)
-        self._converging = self._all_pulled = False
+        self._entries = session.layout.entries * len(self._sides)
+        self._open = self._entries  # those in lists that still take messages
+        self._running_ahead = self._all_pulled = False
 
     def run(self) -> None:
         streak, frontier = 0, self._select(fuse=True, split=True)
         while frontier is not None:
-            vertices, edges = (sum(row[k] for row in frontier) for k in (1, 2))
+            vertices = sum(count for _, count, _ in frontier)
+            edges = sum(volume for _, _, volume in frontier)
             small = max(vertices, edges) <= self._small
             streak = streak + 1 if small else 0
             superstep = self._map_edges(frontier, vertices, edges) if vertices else -1
             if self._monotone and not self._exact and streak >= _PATIENCE and vertices:
-                self._converging = setting("engine.converge")
-            if self._converging and vertices:
-                self._converge(superstep)
+                self._running_ahead = setting("engine.converge")
+            if self._running_ahead and vertices:
+                self._run_ahead(superstep)
             frontier = self._select(fuse=small, split=not small)
 
     def _map_edges(self, frontier: list[list[int]], vertices: int, edges: int) -> int:
         session, layout, program = self._session, self._layout, self._program
         # One message is enough only if the whole frontier is on one level.
-        mode = "push" if self._converging and "FIRST" in program.flags else setting("engine.mode")
-        share = self._open / max(1, self._entries)
+        mode = (
+            "push" if self._running_ahead and "FIRST" in program.flags else setting("engine.mode")
+        )
+        wanting = self._open / max(1, self._entries)
         outlook = Outlook(
-            layout, session.started[0].device, session.cached, share, "FIRST" in program.flags
+            layout=layout,
+            device=session.started[0].device,
+            cached=session.cached,
+            open_fraction=wanting,
+            first="FIRST" in program.flags,
         )
         work, pulled_sides = [], opposite(layout, self._sides)
         for interval, count, volume in frontier:
@@ -135,8 +149,9 @@ class Traversal:
             if mode == "pull" or (
                 mode == "auto" and should_pull(outlook, count, volume, pushed, pulled)
             ):
-                sizes = [(key, layout.sizes[key]) for key in pulled]
-                work += [Work(k, "pull", LIST_COST * s.rows + share * s.entries) for k, s in sizes]
+                for key in pulled:
+                    size = layout.sizes[key]
+                    work.append(Work(key, "pull", LIST_COST * size.rows + wanting * size.entries))
             else:
                 entries = sum(layout.sizes[key].entries for key in pushed)
                 cost = (volume + LIST_COST * count) / entries
@@ -150,39 +165,32 @@ class Traversal:
         session.everyone(vertex_jobs.next_step)
         return superstep
 
-    def _converge(self, superstep: int) -> None:
+    def _run_ahead(self, superstep: int) -> None:
         """Each process goes as far as its own diagonal tiles take it, before anything travels.
 
         What changes stays pending, and the next superstep sends from all of it along all edges.
         """
         session, touched = self._session, []
-        limits = _LOCAL_EDGES, self._last_level, False
+        limits = Limits(_LOCAL_EDGES, self._last_level, rising=False, partial=True)
         for share in session.shares:
             for interval in share.held:
-                keys = [
-                    k
-                    for side in self._sides
-                    if (k := TileKey(side, interval, interval)) in share.tiles
-                ]
-                for some in (
-                    [[key] for key in keys]
-                    if session.started[share.slot].paged
-                    else [keys] * bool(keys)
-                ):
-                    arguments = self._program, some, limits, setting("engine.heads"), True
-                    session.round.add(
-                        share.slot,
-                        Job(
-                            edge_jobs.fuse,
-                            arguments,
-                            1,
-                            (interval,),
-                            some[0],
-                            "converge",
-                            apart=True,
-                        ),
+                diagonal = [TileKey(side, interval, interval) for side in self._sides]
+                keys = [key for key in diagonal if key in share.tiles]
+                if not keys:
+                    continue
+                # A paged process has the index of one tile at a time.
+                groups = [[key] for key in keys] if session.started[share.slot].paged else [keys]
+                for group in groups:
+                    job = Job(
+                        edge_jobs.fuse,
+                        (self._program, group, limits, setting("engine.heads")),
+                        intervals=(interval,),
+                        tile=group[0],
+                        name="converge",
+                        apart=True,
                     )
-                    touched.append((interval, share.slot))
+                    session.round.add(share.slot, job)
+                touched.append((interval, share.slot))
         session.exchange(self._program, touched, superstep)
 
     def _select(self, fuse: bool, split: bool) -> list[list[int]] | None:
@@ -190,28 +198,19 @@ class Traversal:
         session, rising = self._session, not self._monotone
         if fuse and self._exact and self._small:
             keys = [key for key in self._layout.sizes if key.side in self._sides]
-            arguments = (
-                self._program,
-                keys,
-                (self._small, self._last_level, rising),
-                setting("engine.heads"),
-                False,
+            limits = Limits(self._small, self._last_level, rising=rising, partial=False)
+            job = Job(
+                edge_jobs.fuse,
+                (self._program, keys, limits, setting("engine.heads")),
+                intervals=tuple(session.shares[0].held),
+                name="fused",
+                apart=True,
             )
-            session.round.add(
-                0,
-                Job(
-                    edge_jobs.fuse,
-                    arguments,
-                    1,
-                    tuple(session.shares[0].held),
-                    name="fused",
-                    apart=True,
-                ),
-            )
+            session.round.add(0, job)
         session.agree(lambda _: Job(vertex_jobs.lowest_pending), vertex_jobs.choose_level, rising)
-        choice = self._program, self._sides, self._last_level, self._converging
+        choice = self._program, self._sides, self._last_level, self._running_ahead
         session.by_interval(vertex_jobs.select, *choice, name="select", split=split)
-        frontier, self._converging, self._open = session.read(self._summarise)
+        frontier, self._running_ahead, self._open = session.read(self._summarise)
         self._all_pulled = False
         return frontier  # type: ignore[no-any-return]
 
@@ -222,7 +221,8 @@ class Traversal:
         for key, log in reply.answers.items():
             if key[0] == "fused":
                 tally.extend("fused" if self._exact else "local", log, tally.stats.rounds)
-                still_open -= int(log[:, 1].sum()) * self._exact
+                if self._exact:
+                    still_open -= int(log[:, 1].sum())
         parts = [
             [key[1], *size.tolist()] for key, size in reply.counts.items() if key[0] == "frontier"
         ]
@@ -230,4 +230,4 @@ class Traversal:
         if "WHERE" not in self._program.functions:
             still_open = self._entries
         finished = reply.scalars["level"] > self._last_level
-        return None if finished else parts, self._converging, max(0, still_open)
+        return None if finished else parts, self._running_ahead, max(0, still_open)

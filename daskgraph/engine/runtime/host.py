@@ -35,9 +35,8 @@ class Kept:
         step = max(1, (8 << 20) // moved.row_bytes)
         for low, high in self.spans:
             for start in range(low, high, step):
-                moved.values[start : min(high, start + step)] = values[
-                    start : min(high, start + step)
-                ]
+                piece = slice(start, min(high, start + step))
+                moved.values[piece] = values[piece]
                 moved.keep_only([])
         self.array = moved
 
@@ -84,6 +83,11 @@ class Host:
             arrays = [VertexArray(*shape, False, self._spares) for shape in shapes]
             self._spares.clear()
             return arrays
+
+    def drop_spares(self) -> None:
+        """Free the memory of earlier runs, for a run that cannot reuse it."""
+        with self._changed:
+            self._spares.clear()
 
     def keep(self, kept: Kept) -> None:
         with self._changed:

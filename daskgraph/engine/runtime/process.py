@@ -53,7 +53,7 @@ def need_of(layout: Layout, share: Share, properties: dict[str, Property], whole
         size += 4 * share.threads
         extra = share.threads * (4 * Lists.room(layout) + 17 * sum(layout.longest.values()))
     held = sum(high - low for low, high in map(layout.span, share.held))
-    return Need(size, held, whole, extra)
+    return Need(per_vertex=size, held=held, whole=whole, extra=extra)
 
 
 class Process:
@@ -70,13 +70,13 @@ class Process:
         self._paged_state, self._release = host.reserve(self.need)
         self.paged = self._paged_state or self.edges.budget.paged_index
         try:
-            plain = share.slots == 1 and not self._paged_state
-            arrays = host.allocate(
-                [(layout.vertices, p.dtype, p.width) for p in properties.values() if plain]
-            )
-            self.arrays = dict(
-                zip(properties, arrays or map(self._allocate, properties.values()), strict=True)
-            )
+            if share.slots == 1 and not self._paged_state:
+                shapes = [(layout.vertices, p.dtype, p.width) for p in properties.values()]
+                arrays = host.allocate(shapes)
+            else:
+                host.drop_spares()
+                arrays = [self._allocate(declared) for declared in properties.values()]
+            self.arrays = dict(zip(properties, arrays, strict=True))
         except BaseException:
             self._release()
             raise
@@ -132,7 +132,9 @@ class Process:
             return self.arrays[name].values
         if name not in GIVEN:
             return self.scalars[name] if name in self.scalars else self.constants[name]
-        stored = "ordinals" if name == "ordinal" else f"{self.layout.side(name[:-7])}/degree"
+        stored = "ordinals"
+        if name != "ordinal":
+            stored = f"{self.layout.side(name.removesuffix('_degree'))}/degree"
         return self.edges.index.vertex_array(stored, tuple(intervals))
 
     def state(self, program: Program, intervals: Sequence[int]) -> tuple[Any, ...]:

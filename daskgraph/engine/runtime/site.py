@@ -66,14 +66,13 @@ def start_process(
     RESIDENTS[name] = process = Process(host, share, order.properties, order.whole_lists)
     process.notes["snapshots"] = order.checkpoint or snapshots
     budget = host.edges.budget
-    size = budget.cost(process.need, paged=False)
     return Started(
-        Address(name, process.token),
-        process.paged,
-        budget.panel,
-        host.edges.device,
-        size,
-        bool(host.edges.mirror),
+        address=Address(name, process.token),
+        paged=process.paged,
+        panel=budget.panel,
+        device=host.edges.device,
+        state_bytes=budget.cost(process.need, paged=False),
+        copies=bool(host.edges.local_copy),
     )
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
 from daskgraph.engine.runtime.crew import Crew
@@ -23,6 +23,7 @@ class Job:
 
     function: Callable[..., Any]  # takes a Part, then the arguments
     arguments: tuple[Any, ...] = ()
+    _: KW_ONLY
     parts: int = 1
     intervals: tuple[int, ...] | None = None  # whose state it touches
     tile: TileKey | None = None
