@@ -42,7 +42,7 @@ def main() -> None:
     for suite in options.suites or ["speed"]:
         if suite not in SUITES:
             parser.error(f"there is no suite {suite}")
-        importlib.import_module(f"benchmarks.{suite}").main(options)
+        importlib.import_module(f"benchmarks.suites.{suite}").main(options)
 
 
 if __name__ == "__main__":

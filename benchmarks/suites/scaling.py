@@ -9,10 +9,10 @@ from pathlib import Path
 import dask.config
 
 import daskgraph as dg
-from benchmarks.cluster import workers
 from benchmarks.graphs import Case
 from benchmarks.measure import table
-from benchmarks.speed import agrees
+from benchmarks.suites.cluster import workers
+from benchmarks.suites.speed import agrees
 
 _ROUNDS = 2
 

@@ -15,9 +15,9 @@ import numpy as np
 
 import daskgraph as dg
 from benchmarks import ours
-from benchmarks.changes import CHANGES, Change, Side
 from benchmarks.graphs import Case
 from benchmarks.measure import isolated, table, timed
+from benchmarks.suites.changes import CHANGES, Change, Side
 
 _SET_THP_DISABLE = 41  # Linux's prctl option
 _WALKS, _STEPS = 300, 10

@@ -13,8 +13,8 @@ import numpy as np
 
 import daskgraph as dg
 from benchmarks import ours
-from benchmarks.building import build
 from benchmarks.measure import isolated, peak_bytes, table, timed
+from benchmarks.suites.building import build
 from daskgraph import generate
 
 

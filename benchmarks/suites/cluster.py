@@ -12,7 +12,7 @@ from distributed import Client, LocalCluster
 from benchmarks import ours
 from benchmarks.graphs import Case
 from benchmarks.measure import isolated, table
-from benchmarks.speed import agrees
+from benchmarks.suites.speed import agrees
 
 
 @contextmanager

@@ -6,9 +6,9 @@ from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
 
-from benchmarks.billion import run
-from benchmarks.building import build
 from benchmarks.measure import isolated, table
+from benchmarks.suites.billion import run
+from benchmarks.suites.building import build
 from daskgraph import generate
 
 _INTERVALS = 24
