@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,34 +11,11 @@ from typing import Any
 import numpy as np
 
 import daskgraph as dg
+from benchmarks.shapes import SHARED, Public, edges_of, shape_of
 from daskgraph import generate
+from daskgraph.storage.disk.files import replacing
 
-SHARED = Path(__file__).resolve().parents[2] / "shared" / "data"
-
-
-def _kronecker(scale: int) -> np.ndarray:
-    """Undirected, without loops or repeats, with shuffled ids that have no gaps."""
-    keys = np.concatenate(
-        [(np.minimum(s, t) << 32 | np.maximum(s, t))[s != t] for s, t in generate.kronecker(scale)]
-    )
-    keys.sort()
-    keys = keys[np.append(True, keys[1:] != keys[:-1])]
-    np.random.default_rng(0).shuffle(keys)
-    ends = np.stack([keys >> 32, keys & 0xFFFFFFFF])
-    used = np.zeros(1 << scale, bool)
-    used[ends] = True
-    return (np.cumsum(used) - 1)[ends]
-
-
-def _edges(name: str) -> np.ndarray:
-    if name.startswith("kron"):
-        return _kronecker(int(name[4:]))
-    if name.startswith("road"):
-        return np.concatenate(
-            [np.stack(batch) for batch in generate.grid(int(name[4:] or 2000))], axis=1
-        )
-    ends = np.loadtxt(SHARED / "webgraph" / f"{name}.txt.gz", np.int64).T
-    return np.ascontiguousarray(ends[:, ends[0] != ends[1]])  # GAP would drop the loops
+_MOST_SOURCES = 100
 
 
 @dataclass
@@ -47,9 +25,10 @@ class Case:
     name: str
     work: Path
 
-    @property
-    def directed(self) -> bool:
-        return not self.name.startswith(("kron", "road"))
+    def __post_init__(self) -> None:
+        shape = shape_of(self.name)
+        self.directed = shape.directed
+        self.available = not isinstance(shape, Public) or (SHARED / shape.file).exists()
 
     def file(self, suffix: str) -> Path:
         return self.work / f"{self.name}{suffix}"
@@ -57,10 +36,32 @@ class Case:
     def arrays(self) -> np.ndarray:
         """Sources, targets and weights."""
         if not self.file(".npy").exists():
-            self.work.mkdir(parents=True, exist_ok=True)
-            (columns,) = generate.weighted([tuple(_edges(self.name))])
-            np.save(self.file(".npy"), np.stack(columns).astype(np.int32))
+            with replacing(self.file(".npy"), parents=True) as new, new.open("wb") as file:
+                np.save(file, edges_of(self.name))
         return np.load(self.file(".npy"), mmap_mode="r")
+
+    def vertices(self) -> int:
+        return int(self.arrays()[:2].max()) + 1
+
+    def matrix(self) -> Any:
+        """The weighted adjacency matrix, for SciPy."""
+        from scipy.sparse import csr_array
+
+        sources, targets, weights = self.arrays()
+        shape = self.vertices(), self.vertices()
+        matrix = csr_array((weights.astype(float), (sources, targets)), shape=shape)
+        return matrix if self.directed else matrix + matrix.T
+
+    def length_of(self, path: list[int]) -> float:
+        """Infinite for no path, and not a number for a path that leaves the edges."""
+        if not path:
+            return np.inf
+        arrays = self.arrays()
+        near = arrays[:, np.isin(arrays[0], path) & np.isin(arrays[1], path)].T.tolist()
+        weights = {(u, v): weight for u, v, weight in near}
+        if not self.directed:
+            weights |= {(v, u): weight for u, v, weight in near}
+        return float(sum(weights.get(edge, np.nan) for edge in itertools.pairwise(path)))
 
     def text(self, weighted: bool = False) -> Path:
         path = self.file(".wel" if weighted else ".el")
@@ -73,7 +74,7 @@ class Case:
         path = self.file(f"{variant}.zarr")
         if not path.exists():
             arrays = self.arrays()
-            vertices = range(int(arrays[:2].max()) + 1)
+            vertices = range(self.vertices())
             batches = [tuple(arrays)]
             if directed and not self.directed:
                 batches.append((arrays[1], arrays[0], arrays[2]))
@@ -85,13 +86,20 @@ class Case:
         path = self.file(".wsg" if weighted else ".sg")
         if not path.exists():
             flags = ["-s"] * (not self.directed) + ["-w"] * weighted
-            command = [gap / "converter", "-f", self.text(weighted), *flags, "-b", path]
-            subprocess.run(command, check=True, capture_output=True)
+            with replacing(path) as new:
+                command = [gap / "converter", "-f", self.text(weighted), *flags, "-b", new]
+                subprocess.run(command, check=True, capture_output=True)
         return path
 
     def sources(self, count: int) -> list[int]:
-        """Random vertices of the largest strong component."""
-        with dg.open(self.store()) as graph:
-            labels = dg.strongly_connected_components(graph).to_numpy()
-        giant = np.flatnonzero(labels == np.bincount(labels).argmax())
-        return np.random.default_rng(1).choice(giant, count, replace=False).tolist()
+        """Random vertices of the largest strong component; without cycles, any with out-edges."""
+        path = self.file(".sources.npy")
+        if not path.exists():
+            from scipy.sparse.csgraph import connected_components
+
+            _, labels = connected_components(self.matrix(), connection="strong")
+            pool = np.flatnonzero(labels == np.bincount(labels).argmax())
+            if len(pool) == 1:
+                pool = np.unique(self.arrays()[0])
+            np.save(path, np.random.default_rng(1).permutation(pool)[:_MOST_SOURCES])
+        return np.load(path)[:count].tolist()
