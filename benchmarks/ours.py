@@ -8,21 +8,42 @@ from statistics import median
 from typing import Any, NamedTuple
 
 import dask.config
+import numpy as np
 
 import daskgraph as dg
+from benchmarks import answers
 from benchmarks.measure import peak_bytes, timed
 
-ROUNDS = 20
-JOBS: dict[str, Callable[[Any, int], Any]] = {
-    "bfs": lambda g, source: dg.bfs(g, source),
+Job = Callable[[dg.Graph, Sequence[int]], Any]  # takes the graph, and sources
+JOBS: dict[str, Job] = {
+    "bfs": lambda g, s: dg.bfs(g, s[0]),
     "components": lambda g, _: dg.connected_components(g),
-    "pagerank": lambda g, _: dg.pagerank(g, iterations=ROUNDS),
-    "sssp": lambda g, source: dg.shortest_paths(g, source),
-    "betweenness": lambda g, source: dg.betweenness_centrality(
-        g, sources=[source], normalized=False
-    ),
+    "pagerank": lambda g, _: dg.pagerank(g, iterations=answers.ITERATIONS),
+    "sssp": lambda g, s: dg.shortest_paths(g, s[0]),
+    "betweenness": lambda g, s: dg.betweenness_centrality(g, sources=s[:1], normalized=False),
     "triangles": lambda g, _: dg.triangles(g),
     "cores": lambda g, _: dg.core_number(g),
+    "k-core": lambda g, _: dg.k_core(g, answers.CORE),
+    "strong": lambda g, _: dg.strongly_connected_components(g),
+    "clustering": lambda g, _: dg.clustering(g),
+    "labels": lambda g, _: dg.label_propagation(g, iterations=answers.SHORT_ITERATIONS),
+    "path": lambda g, s: dg.shortest_path(g, s[0], s[1]),
+    "distances": lambda g, s: dg.distances(g, s),
+    "radii": lambda g, s: dg.radii(g, sources=s),
+    "dfs": lambda g, s: dg.dfs(g, s[0]),
+    "exact-betweenness": lambda g, _: dg.betweenness_centrality(g, normalized=False),
+    "restart": lambda g, s: dg.random_walk_with_restart(g, s[0]),
+    "walks": lambda g, _: dg.random_walks(
+        g, answers.spaced(answers.WALKS, g.num_vertices), answers.STEPS, seed=0
+    ),
+    "belief": lambda g, _: dg.belief_propagation(
+        g, answers.priors(g.num_vertices), answers.COUPLING, iterations=answers.SHORT_ITERATIONS
+    ),
+    "spmv": lambda g, _: dg.spmv(g, answers.vector(g.num_vertices)),
+    "degree": lambda g, _: dg.degree(g),
+    "neighbors": lambda g, _: [
+        g.neighbors(v) for v in answers.spaced(answers.LOOKUPS, g.num_vertices)
+    ],
 }
 COLD = {"memory": "256MB", "cache": "16MB", "direct": True}
 
@@ -34,6 +55,17 @@ class Outcome(NamedTuple):
     read: int | None = None
     rounds: int | None = None
     stats: Any = None
+
+
+def answer(job: str, outcome: Any) -> np.ndarray:
+    """What must be the same in every way of running a job."""
+    if job == "neighbors":
+        return np.concatenate(outcome)
+    if job == "walks":
+        return outcome.fillna(-1).to_numpy(np.int64)
+    if job == "dfs":  # its tree may vary
+        return outcome.to_numpy() >= 0
+    return outcome.to_numpy()
 
 
 def trials_of(job: str, sources: Sequence[int]) -> Sequence[int]:
@@ -58,7 +90,7 @@ def run(
                 graph = dg.open(store, **options)
                 if start in ("edges", "index"):
                     graph.preload(edges=start == "edges")
-            seconds, read, result = timed(lambda g=graph, s=source: JOBS[job](g, s))
+            seconds, read, result = timed(lambda g=graph, s=source: JOBS[job](g, [s]))
             rows.append((seconds, read, result.stats.rounds))
         peak = peak_bytes()
         seconds, read, rounds = map(median, zip(*rows[1:], strict=True))

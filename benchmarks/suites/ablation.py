@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import os
 from argparse import Namespace
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -16,7 +16,7 @@ import numpy as np
 import daskgraph as dg
 from benchmarks import ours
 from benchmarks.graphs import Case
-from benchmarks.measure import isolated, table, timed
+from benchmarks.measure import forget, isolated, table, timed
 from benchmarks.suites.changes import CHANGES, Change, Side
 
 _SET_THP_DISABLE = 41  # Linux's prctl option
@@ -29,9 +29,8 @@ def _walks(graph: dg.Graph, batches: int) -> Any:
     return [dg.random_walks(graph, some, _STEPS, seed=0) for some in np.split(starts, batches)]
 
 
-_JOBS: dict[str, Callable[[Any, int], Any]] = ours.JOBS | {
+_JOBS: dict[str, ours.Job] = ours.JOBS | {
     "pagerank": lambda g, _: dg.pagerank(g, iterations=5),
-    "dfs": lambda g, source: dg.dfs(g, source),
     "walks": lambda g, _: _walks(g, 1),
     "single walks": lambda g, _: _walks(g, _WALKS),
 }
@@ -41,7 +40,7 @@ def _answer(job: str, outcome: Any) -> Any:
     """What must not change. Walks and the tree of a DFS may."""
     if job.endswith("walks"):
         return sum(map(len, outcome))
-    return outcome.to_numpy() >= 0 if job == "dfs" else outcome.to_numpy()
+    return ours.answer(job, outcome)
 
 
 def _store(case: Case, side: Side) -> Path:
@@ -54,21 +53,14 @@ def _files(store: Path) -> list[Path]:
     return [path for path in store.rglob("*") if path.is_file()]
 
 
-def _forget(store: Path) -> None:
-    """Take a store out of the page cache."""
-    for path in _files(store):
-        with path.open("rb") as file:
-            os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
 def _trial(store: Path, job: str, side: Side, source: int) -> tuple[float, int, Any]:
     ctypes.CDLL(None).prctl(_SET_THP_DISABLE, *map(ctypes.c_ulong, (not side.huge_pages, 0, 0, 0)))
     job, config = side.job or job, {f"daskgraph.{k}": value for k, value in side.config.items()}
     with dask.config.set(config, num_workers=side.threads), dg.open(store, **side.open) as graph:
         graph.preload(edges=side.cached)
         if side.open.get("direct") is False:
-            _forget(store)
-        seconds, read, outcome = timed(lambda: _JOBS[job](graph, source))
+            forget(_files(store))
+        seconds, read, outcome = timed(lambda: _JOBS[job](graph, [source]))
         return seconds, read, _answer(job, outcome)
 
 

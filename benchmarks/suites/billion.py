@@ -26,7 +26,7 @@ def run(
         graph.preload(edges=False)
         for _ in range(trials):
             result = None
-            seconds, _, result = timed(lambda: ours.JOBS[job](graph, source))
+            seconds, _, result = timed(lambda: ours.JOBS[job](graph, [source]))
         digest, weighted = hashlib.sha256(), 0.0
         for start, values in result._stored():
             digest.update(values)

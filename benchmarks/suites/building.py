@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import re
 import shutil
-import subprocess
 from argparse import Namespace
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,6 +15,7 @@ import pyarrow as pa
 import daskgraph as dg
 from benchmarks.graphs import Case
 from benchmarks.measure import ALLOWANCE, isolated, peak_bytes, table, timed
+from benchmarks.peers import gap
 from daskgraph import generate
 from daskgraph.config import parse_size
 from daskgraph.storage.format.layout import HEADER, PAGE
@@ -89,18 +88,8 @@ def main(options: Namespace) -> None:
             ]
         )
     if options.gap:
-        command = [options.gap / "bfs", "-f", text, "-s", "-n", "1"]
-        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
-        rows.append(
-            [
-                "GAP's load",
-                None,
-                count,
-                sum(map(float, re.findall(r"(?:Read|Build) Time:\s*(\S+)", output))),
-                None,
-                None,
-            ]
-        )
+        seconds, edges = gap.load(options.gap, case)
+        rows.append(["GAP's load", None, edges, seconds, None, None])
     table(
         "builds from text",
         ["input", "memory", "edges", "seconds", "peak MB", "promise kept"],

@@ -3,23 +3,11 @@
 from __future__ import annotations
 
 from argparse import Namespace
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
-
-from distributed import Client, LocalCluster
 
 from benchmarks import ours
+from benchmarks.answers import agrees
 from benchmarks.graphs import Case
-from benchmarks.measure import isolated, table
-from benchmarks.suites.speed import agrees
-
-
-@contextmanager
-def workers(count: int, **options: Any) -> Iterator[Any]:
-    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=count, **settings, **options) as cluster, Client(cluster) as client:
-        yield client
+from benchmarks.measure import isolated, table, workers
 
 
 def main(options: Namespace) -> None:

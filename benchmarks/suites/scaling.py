@@ -9,12 +9,11 @@ from pathlib import Path
 import dask.config
 
 import daskgraph as dg
+from benchmarks.answers import agrees
 from benchmarks.graphs import Case
-from benchmarks.measure import table
-from benchmarks.suites.cluster import workers
-from benchmarks.suites.speed import agrees
+from benchmarks.measure import table, workers
 
-_ROUNDS = 2
+_ITERATIONS = 2
 
 
 def _own_folder(parent: str, dask_worker: object) -> None:
@@ -22,7 +21,7 @@ def _own_folder(parent: str, dask_worker: object) -> None:
 
 
 def _jobs(graph: dg.Graph, source: int) -> list[dg.Result]:
-    return [dg.pagerank(graph, iterations=_ROUNDS), dg.bfs(graph, source)]
+    return [dg.pagerank(graph, iterations=_ITERATIONS), dg.bfs(graph, source)]
 
 
 def _size(copy: Path) -> int:
@@ -46,7 +45,7 @@ def main(options: Namespace) -> None:
                 ):
                     raise SystemExit(f"{count} workers disagree with one machine")
                 ranks, hops = (result.stats for result in results)
-                received = ranks.bytes_exchanged / _ROUNDS / count, hops.bytes_exchanged / count
+                received = ranks.bytes_exchanged / _ITERATIONS / count, hops.bytes_exchanged / count
                 sizes = stored, max(ranks.state_bytes), *received
                 rows.append([intervals, count, *(size / 1e6 for size in sizes)])
     header = [
@@ -54,7 +53,7 @@ def main(options: Namespace) -> None:
         "workers",
         "stored MB (most)",
         "PageRank state MB (most)",
-        "MB received a PageRank round (mean)",
+        "MB received a PageRank iteration (mean)",
         "MB received a BFS (mean)",
     ]
     table(f"{case.name}, for each worker", header, sorted(rows))

@@ -4,31 +4,36 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
-from typing import Any
-
-import numpy as np
+from collections.abc import Sequence
+from functools import partial
+from statistics import median
 
 import daskgraph as dg
 from benchmarks import ours, peers
+from benchmarks.answers import agrees
 from benchmarks.graphs import Case
-from benchmarks.measure import isolated, table
+from benchmarks.measure import isolated, peak_bytes, table, timed
+from benchmarks.ours import Outcome, trials_of
+from benchmarks.peers import gap
 
 OURS = {"cached": ("edges", {}), "cold": ("index", ours.COLD), "first-call": ("nothing", ours.COLD)}
-SYSTEMS = [*OURS, "gap", *peers.LIBRARIES]
+LIBRARIES = ("scipy", "graphblas", "networkit")
+SYSTEMS = [*OURS, "gap", *LIBRARIES]
 
 
-def agrees(job: str, reference: Any, answer: Any) -> bool:
-    if not isinstance(answer, int | np.integer):
-        return answer is None or bool(np.allclose(reference, answer, rtol=1e-9, atol=0))
-    if job in ("pagerank", "betweenness"):  # GAP's PageRank is Gauss-Seidel, so its top may differ
-        return bool(reference[answer] >= (0.9 if job == "pagerank" else 0.999) * reference.max())
-    summaries = {
-        "bfs": lambda: (reference >= 0).sum(),
-        "sssp": lambda: np.isfinite(reference).sum(),
-        "components": lambda: len(np.unique(reference)),
-        "triangles": lambda: reference.sum() // 3,
-    }
-    return bool(summaries[job]() == answer)
+def _library(
+    name: str, case: Case, jobs: Sequence[str], sources: Sequence[int]
+) -> dict[str, Outcome]:
+    known, outcomes = peers.load(name, case), {}
+    for job in (job for job in jobs if job in known):
+        trials = []
+        for source in trials_of(job, sources):
+            trials.append(timed(partial(known[job], [source])))
+            if trials[-1][0] > 5:  # one trial of a slow job says enough
+                break
+        seconds = median(seconds for seconds, _, _ in trials)
+        outcomes[job] = Outcome(seconds, trials[0][2](), peak_bytes())
+    return outcomes
 
 
 def _jobs(case: Case, options: Namespace) -> list[str]:
@@ -43,19 +48,17 @@ def main(options: Namespace) -> None:
         systems = [s for s in options.systems or SYSTEMS if s != "gap" or options.gap]
         with dg.open(case.store()) as graph:
             edge_bytes = graph.info()["edge_bytes"]
-        others = {
-            s: isolated(peers.library, s, case, jobs, sources)
-            for s in systems
-            if s in peers.LIBRARIES
-        }
+        others = {s: isolated(_library, s, case, jobs, sources) for s in systems if s in LIBRARIES}
         for job in jobs:
             found = {
                 s: isolated(ours.run, case.store(), job, sources, *OURS[s], {})
                 for s in systems
                 if s in OURS
             }
-            if "gap" in systems and (outcome := peers.gap(options.gap, case, job, sources)):
-                found["gap"] = outcome
+            if "gap" in systems and (
+                timing := gap.run(options.gap, case, job, trials_of(job, sources))
+            ):
+                found["gap"] = Outcome(*timing)
             found |= {
                 system: outcomes[job] for system, outcomes in others.items() if job in outcomes
             }
