@@ -8,6 +8,7 @@ from pathlib import Path
 
 SUITES = (
     "speed",
+    "cliffs",
     "building",
     "cluster",
     "scaling",
@@ -34,10 +35,23 @@ def main() -> None:
     parser.add_argument(
         "--graphs", type=names, help="such as kron22,road,cnr-2000 or kron16,road300"
     )
-    parser.add_argument("--jobs", type=names)
-    parser.add_argument("--systems", type=names)
-    parser.add_argument("--trials", type=int, default=7)
+    parser.add_argument("--jobs", type=names, help="the rows, such as build,bfs,pagerank")
+    parser.add_argument("--systems", type=names, help="such as gap,scipy")
+    parser.add_argument("--trials", type=int, default=7, help="the most of each job")
+    cliffs = parser.add_argument_group("for cliffs")
+    cliffs.add_argument("--quick", action="store_true", help="a subset of graphs and jobs")
+    cliffs.add_argument("--ways", type=names, help="of cached,cold,intervals,workers")
+    cliffs.add_argument("--limit", type=float, metavar="SECONDS", help="for one call")
+    cliffs.add_argument("--cold-cache", metavar="SIZE", help="the cache of the cold way")
+    cliffs.add_argument(
+        "--fresh",
+        choices=("stores", "peers"),
+        action="append",
+        default=[],
+        help="build or time these again, and do not reuse them; it may be given twice",
+    )
     options = parser.parse_args()
+    options.work = options.work.absolute()
     options.work.mkdir(parents=True, exist_ok=True)
     for suite in options.suites or ["speed"]:
         if suite not in SUITES:

@@ -1,0 +1,141 @@
+"""Times a system's jobs in a process of its own, which is killed if one passes the time limit."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, suppress
+from multiprocessing.connection import Connection
+from pathlib import Path
+from statistics import median_low
+from typing import Any, NamedTuple
+
+_PATIENCE = 900  # seconds for what is not timed: loading a graph, or reading an answer
+_POLL = 0.25  # seconds between looks at the clock
+_ENOUGH = 1.0  # seconds of trials, after which no more are begun
+_WARM_UP = (
+    2.0  # seconds; a first call that is shorter owes too much to loading code, and is dropped
+)
+
+# A killed Dask cluster leaves semaphores. Python removes them, and would say so after the tables.
+os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
+
+# It does what a job needs but is not timed, and gives that job; None if the system has none.
+Ready = Callable[[str], Callable[[Sequence[int]], Callable[[], Any]] | None]
+System = Callable[[], AbstractContextManager[Ready]]
+
+
+class Timing(NamedTuple):
+    seconds: float | None  # None if it failed
+    answer: Any = None
+    over: bool = False  # it was stopped, and ``seconds`` is the limit
+    error: str | None = None
+
+
+def mark_compiling(marker: Path) -> None:
+    """Touch a file whenever Numba compiles in this process."""
+    from numba.core import event
+
+    class Toucher(event.Listener):
+        def on_start(self, _: object) -> None:
+            marker.touch()
+
+        on_end = on_start
+
+    for kind in ("numba:compile", "numba:run_pass"):
+        event.register(kind, Toucher())
+
+
+def _serve(system: System, parent: Connection) -> None:
+    os.setsid()  # so that its Dask workers can be killed with it
+    try:
+        with system() as ready:
+            while request := parent.recv():
+                name, sources, wants_answer = request
+                job = ready(name)
+                parent.send(job is not None)
+                if job is not None:
+                    began = time.perf_counter()
+                    read = job(sources)
+                    parent.send(time.perf_counter() - began)
+                    parent.send(read() if wants_answer else None)
+                    del read  # the next trial finds the memory free
+    except Exception as error:
+        parent.send(RuntimeError(f"{type(error).__name__}: {error}"))
+
+
+class Limited:
+    """Starts the system when it is first needed, and again after each kill.
+
+    ``marker`` is the file that the system gives to ``mark_compiling``. Compiling counts neither
+    towards the limit nor in a time: a trial that compiled is run again.
+    """
+
+    def __init__(self, system: System, limit: float, trials: int, marker: Path) -> None:
+        self._system, self._limit, self._trials, self._marker = system, limit, trials, marker
+        self._process: Any = None
+        marker.touch()
+
+    def _compiled_at(self) -> float:
+        return self._marker.stat().st_mtime
+
+    def _receive(self, seconds: float) -> Any:
+        began = time.time()
+        while not self._child.poll(_POLL):
+            if time.time() > max(began, self._compiled_at()) + seconds:
+                raise TimeoutError
+        message = self._child.recv()
+        if isinstance(message, RuntimeError):
+            raise message
+        return message
+
+    def _untimed(self) -> Any:
+        try:
+            return self._receive(_PATIENCE)
+        except TimeoutError:
+            raise RuntimeError(f"it took over {_PATIENCE} s to load, or to answer") from None
+
+    def _run_trials(self, job: str, sources: Sequence[int]) -> Timing | None:
+        times, answers = [], []
+        while len(times) < self._trials and sum(times) < _ENOUGH:
+            self._child.send((job, sources, not answers))
+            if not self._untimed():
+                return None
+            compiled_at = self._compiled_at()
+            seconds = self._receive(self._limit)
+            warm = bool(answers) or seconds >= _WARM_UP
+            if warm and self._compiled_at() == compiled_at:
+                times.append(seconds)
+            answers.append(self._untimed())
+        return Timing(median_low(times), answers[0])
+
+    def time(self, job: str, sources: Sequence[int]) -> Timing | None:
+        """None if the system has no such job."""
+        if self._process is None:
+            context = multiprocessing.get_context("spawn")
+            self._child, other_end = context.Pipe()
+            self._process = context.Process(target=_serve, args=(self._system, other_end))
+            self._process.start()
+            other_end.close()
+        try:
+            return self._run_trials(job, sources)
+        except TimeoutError:
+            timing = Timing(self._limit, over=True)
+        except RuntimeError as error:
+            timing = Timing(None, error=str(error))
+        except (EOFError, OSError):
+            timing = Timing(None, error="its process died")
+        self.close()
+        return timing
+
+    def close(self) -> None:
+        if self._process is not None:
+            with suppress(ProcessLookupError):  # it has ended, or has no group of its own yet
+                os.killpg(self._process.pid, signal.SIGKILL)
+            self._process.kill()
+            self._process.join()
+            self._child.close()
+            self._process = None
