@@ -13,6 +13,18 @@ from typing import Any
 
 # Those that held a public name, or a part of a pickled Graph or Result.
 MOVED: dict[str, str] = {
+    "daskgraph.algorithms.betweenness": "daskgraph.algorithms.centrality.betweenness",
+    "daskgraph.algorithms.bfs": "daskgraph.algorithms.search.bfs",
+    "daskgraph.algorithms.communities": "daskgraph.algorithms.structure.communities",
+    "daskgraph.algorithms.components": "daskgraph.algorithms.structure.components",
+    "daskgraph.algorithms.cores": "daskgraph.algorithms.structure.cores",
+    "daskgraph.algorithms.dfs": "daskgraph.algorithms.search.dfs",
+    "daskgraph.algorithms.pagerank": "daskgraph.algorithms.centrality.pagerank",
+    "daskgraph.algorithms.paths": "daskgraph.algorithms.search.paths",
+    "daskgraph.algorithms.radii": "daskgraph.algorithms.search.radii",
+    "daskgraph.algorithms.strong": "daskgraph.algorithms.structure.strong",
+    "daskgraph.algorithms.triangles": "daskgraph.algorithms.structure.triangles",
+    "daskgraph.algorithms.walks": "daskgraph.algorithms.search.walks",
     "daskgraph.building": "daskgraph.graph",
     "daskgraph.engine.combine": "daskgraph.engine.kernels.combine",
     "daskgraph.engine.execute": "daskgraph.executing",

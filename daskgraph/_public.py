@@ -1,27 +1,31 @@
 """Where each public name lives."""
 
 from daskgraph.algorithms.belief import belief_propagation as belief_propagation
-from daskgraph.algorithms.betweenness import betweenness_centrality as betweenness_centrality
-from daskgraph.algorithms.bfs import bfs as bfs
-from daskgraph.algorithms.communities import label_propagation as label_propagation
-from daskgraph.algorithms.components import connected_components as connected_components
-from daskgraph.algorithms.cores import core_number as core_number
-from daskgraph.algorithms.cores import k_core as k_core
-from daskgraph.algorithms.dfs import dfs as dfs
+from daskgraph.algorithms.centrality.betweenness import (
+    betweenness_centrality as betweenness_centrality,
+)
+from daskgraph.algorithms.centrality.pagerank import pagerank as pagerank
+from daskgraph.algorithms.centrality.pagerank import (
+    random_walk_with_restart as random_walk_with_restart,
+)
 from daskgraph.algorithms.linear import degree as degree
 from daskgraph.algorithms.linear import spmv as spmv
-from daskgraph.algorithms.pagerank import pagerank as pagerank
-from daskgraph.algorithms.pagerank import random_walk_with_restart as random_walk_with_restart
-from daskgraph.algorithms.paths import shortest_path as shortest_path
-from daskgraph.algorithms.paths import shortest_paths as shortest_paths
-from daskgraph.algorithms.radii import distances as distances
-from daskgraph.algorithms.radii import radii as radii
-from daskgraph.algorithms.strong import (
+from daskgraph.algorithms.search.bfs import bfs as bfs
+from daskgraph.algorithms.search.dfs import dfs as dfs
+from daskgraph.algorithms.search.paths import shortest_path as shortest_path
+from daskgraph.algorithms.search.paths import shortest_paths as shortest_paths
+from daskgraph.algorithms.search.radii import distances as distances
+from daskgraph.algorithms.search.radii import radii as radii
+from daskgraph.algorithms.search.walks import random_walks as random_walks
+from daskgraph.algorithms.structure.communities import label_propagation as label_propagation
+from daskgraph.algorithms.structure.components import connected_components as connected_components
+from daskgraph.algorithms.structure.cores import core_number as core_number
+from daskgraph.algorithms.structure.cores import k_core as k_core
+from daskgraph.algorithms.structure.strong import (
     strongly_connected_components as strongly_connected_components,
 )
-from daskgraph.algorithms.triangles import clustering as clustering
-from daskgraph.algorithms.triangles import triangles as triangles
-from daskgraph.algorithms.walks import random_walks as random_walks
+from daskgraph.algorithms.structure.triangles import clustering as clustering
+from daskgraph.algorithms.structure.triangles import triangles as triangles
 from daskgraph.engine.kernels.combine import atomic_min as atomic_min
 from daskgraph.engine.run import Run as Run
 from daskgraph.executing import execute as execute

@@ -56,6 +56,8 @@ def test_a_pickle_loads_before_daskgraph_is_imported(kept):
 @pytest.mark.parametrize(
     ("module", "name"),
     [
+        ("algorithms.bfs", "bfs"),
+        ("algorithms.pagerank", "pagerank"),
         ("building", "build"),
         ("engine.combine", "atomic_min"),
         ("engine.execute", "execute"),

@@ -131,7 +131,7 @@ def test_bad_arguments(call, error, words):
 
 
 def test_algorithms_know_nothing_of_storage_or_dask():
-    for path in (ROOT / "algorithms").glob("*.py"):
+    for path in (ROOT / "algorithms").rglob("*.py"):
         assert not [
             word
             for word in (

@@ -86,7 +86,7 @@ def test_a_checkpoint_of_the_first_release_resumes():
 
 NAMES = """
 import daskgraph as dg, daskgraph.jit as jit
-from daskgraph.algorithms.components import _connected_components
+from daskgraph.algorithms.structure.components import _connected_components
 from daskgraph.engine.identity import checkpoint_folder
 print(checkpoint_folder("saved", "store", _connected_components, ()).name)
 print(jit.kernel(jit.rebind(_connected_components, {})).__qualname__)

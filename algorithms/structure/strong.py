@@ -23,7 +23,7 @@ from daskgraph.algorithms.common import (
     check_graph,
     execute,
 )
-from daskgraph.algorithms.components import connected_components, spread_least
+from daskgraph.algorithms.structure.components import connected_components, spread_least
 
 
 def _priority(v: int, salt: int) -> Any:
