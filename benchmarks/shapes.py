@@ -28,16 +28,18 @@ class Public(NamedTuple):
     directed: bool = False
     delimiter: str = " "
     header_lines: int = 0
-    first_id: int = 0
+
+
+def _without_gaps(ends: np.ndarray) -> np.ndarray:
+    """Number the ids from 0, in the same order."""
+    used = np.zeros(ends.max() + 1, bool)
+    used[ends] = True
+    return (np.cumsum(used) - 1)[ends]
 
 
 def _kronecker(scale: int) -> np.ndarray:
-    """Its ids are shuffled, and have no gaps."""
     ends = np.concatenate([np.stack(batch) for batch in generate.kronecker(scale)], axis=1)
-    ends = ends[:, ends[0] != ends[1]]
-    used = np.zeros(1 << scale, bool)
-    used[ends] = True
-    return (np.cumsum(used) - 1)[ends]
+    return _without_gaps(ends[:, ends[0] != ends[1]])
 
 
 def _uniform(scale: int) -> np.ndarray:
@@ -84,7 +86,7 @@ MADE = {
     "citations": Made(_citations, 20, directed=True),
 }
 PUBLIC = {
-    "NE": Public("roads/NE.gr.xz", header_lines=1, first_id=1),
+    "NE": Public("roads/NE.gr.xz", header_lines=1),
     "highways": Public("roads/world-highways.txt.xz"),
     "DBLP": Public("communities/dblp.csv.gz", delimiter="\t"),
     "cnr-2000": Public("webgraph/cnr-2000.txt.gz", directed=True, delimiter="\t"),
@@ -110,7 +112,7 @@ def _read(shape: Public) -> np.ndarray:
         skiprows=shape.header_lines,
         comment="#",
     )
-    rows = [frame[0] - shape.first_id, frame[1] - shape.first_id]
+    rows = list(_without_gaps(frame[[0, 1]].to_numpy().T))
     if 2 in frame:  # GAP's weights are whole numbers above 0, so kilometres become metres
         rows.append((1000 * frame[2]).round().clip(lower=1))
     return np.array(rows, np.int64)
