@@ -10,7 +10,7 @@ import numpy as np
 from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.kernels.combine import COMBINES, identity
-from daskgraph.engine.kernels.compiler import RESERVED, Functions, Program
+from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
 from daskgraph.engine.plan.session import Session
@@ -170,8 +170,8 @@ class Run:
         names = (totals,) if isinstance(totals, str) else tuple(totals)
         for name in names:
             self._check_new(name)
-        program, session = self._program({"VERTEX": function}, totals=len(names)), self._session
-        session.by_interval(vertex_jobs.map_vertices, program, name="vertices")
+        operation, session = self._operation({"VERTEX": function}, totals=len(names)), self._session
+        session.by_interval(vertex_jobs.map_vertices, operation, name="vertices")
         if names:
             session.agree(
                 lambda share: Job(vertex_jobs.partial_totals, (share.owned,)),
@@ -200,12 +200,12 @@ class Run:
         ``where(v, ...)`` says which vertices take messages. ``direction="in"`` sends against the
         edges. ``heads=True`` uses only a vertex's first two edges, and reads nothing from disk.
         """
-        program = self._program({"EDGE": function, "WHERE": where}, into, ("EVERYONE",))
-        if heads and program.uses("EDGE", "weight"):
+        operation = self._operation({"EDGE": function, "WHERE": where}, into, ("EVERYONE",))
+        if heads and operation.uses("EDGE", "weight"):
             raise InputError("heads=True gives no weights")
         self._session.pause()
-        map_all_edges(self._session, program, direction, heads)
-        if program.combine == "union":
+        map_all_edges(self._session, operation, direction, heads)
+        if operation.combine == "union":
             self._session.by_interval(vertex_jobs.flatten, into, name="flatten")
 
     def traverse(
@@ -251,42 +251,44 @@ class Run:
             "START": picks,
         }
         flags = ("TRAVERSES", "FIRST") if first else ("TRAVERSES",)
-        program = self._program(functions, into, flags)
-        if program.combine == "union" or (monotone and (visit or self._property(into).uses_inbox)):
+        operation = self._operation(functions, into, flags)
+        if operation.combine == "union" or (
+            monotone and (visit or self._property(into).uses_inbox)
+        ):
             raise InputError("a traversal takes no union, and a monotone one no sum and no visit")
-        self._activate(program, start)
+        self._activate(operation, start)
         last_level = EMPTY - 1 if until is None else max(-EMPTY, min(int(until), EMPTY - 1))
-        Traversal(session, program, direction, monotone, last_level).run()
+        Traversal(session, operation, direction, monotone, last_level).run()
 
     def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
         """One superstep: ``function(v, neighbors, scratch, ...)`` gives a message to ``v`` itself.
 
         It may overwrite ``neighbors``. ``scratch`` has a zero for each vertex, and must be left so.
         """
-        program = self._program({"LIST": function}, into, whole_lists=True)
+        operation = self._operation({"LIST": function}, into, whole_lists=True)
         self._session.pause()
-        listwise.map_lists(self._session, program, sides_of(self._layout, direction))
+        listwise.map_lists(self._session, operation, sides_of(self._layout, direction))
 
     def triangle_map(self, function: Function, into: str) -> None:
         """For each corner ``u`` of each triangle, add ``function(u, v, w, arcs, ...)`` to ``u``.
 
         Directions and self-loops are ignored. ``arcs`` is 2 if ``v`` and ``w`` link both ways.
         """
-        program = self._program({"TRIANGLE": function}, into, whole_lists=True)
-        if program.combine != "sum":
+        operation = self._operation({"TRIANGLE": function}, into, whole_lists=True)
+        if operation.combine != "sum":
             raise InputError(f'triangle_map needs {into!r} to have combine="sum"')
-        listwise.map_triangles(self._session, program)
+        listwise.map_triangles(self._session, operation)
 
     def explore(self, start: Vertices, function: Function, *, direction: str = "out") -> None:
         """Call ``function(v, neighbors, scratch, ...)`` in no fixed order, without supersteps.
 
         It puts the vertices to go on with at the start of ``scratch``, and returns their number.
         """
-        program = self._program({"LIST": function}, whole_lists=True)
+        operation = self._operation({"LIST": function}, whole_lists=True)
         if len(self._session.shares) > 1:
             raise InputError("explore needs execute(..., one_worker=True)")
-        self._activate(program, start)
-        listwise.explore(self._session, program, sides_of(self._layout, direction), len(start))
+        self._activate(operation, start)
+        listwise.explore(self._session, operation, sides_of(self._layout, direction), len(start))
 
     def pick(self, vertices: Vertices, fractions: Any, *, direction: str = "out") -> Array:
         """For each vertex, the neighbour that far through its list in id order; -1 if none."""
@@ -355,14 +357,14 @@ class Run:
             for i in np.flatnonzero(np.bincount(intervals)).tolist()
         ]
 
-    def _program(
+    def _operation(
         self,
         functions: Functions,
         into: str | None = None,
         flags: tuple[str, ...] = (),
         totals: int = 0,
         whole_lists: bool = False,
-    ) -> Program:
+    ) -> Operation:
         session = self._session
         if whole_lists and not session.call.whole_lists:
             raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
@@ -372,18 +374,18 @@ class Run:
         known = dict.fromkeys([*session.constants, *self._totals], False)
         known |= dict.fromkeys(GIVEN, True)
         known |= {name: not declared.width for name, declared in session.properties.items()}
-        program = Program.of(functions, known, into, combine, flags, totals)
+        operation = Operation.of(functions, known, into, combine, flags, totals)
         session.start()
-        return program
+        return operation
 
-    def _activate(self, program: Program, start: Vertices | Function) -> None:
+    def _activate(self, operation: Operation, start: Vertices | Function) -> None:
         session = self._session
         session.everyone(vertex_jobs.begin_traversal)
         if callable(start):
-            session.by_interval(vertex_jobs.activate_where, program, name="start")
+            session.by_interval(vertex_jobs.activate_where, operation, name="start")
             return
         vertices = self._checked(start)
         for interval, places in self._by_interval(vertices):
-            job = Job(vertex_jobs.activate, (program, vertices[places]), intervals=(interval,))
+            job = Job(vertex_jobs.activate, (operation, vertices[places]), intervals=(interval,))
             for share in session.holders(interval):
                 session.round.add(share.slot, job)

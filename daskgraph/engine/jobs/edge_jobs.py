@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.kernels.compiler import Program, kernels_of
+from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.fused_kernels import Fusion, rows_of
 from daskgraph.engine.kernels.indicator import clear
@@ -51,8 +51,8 @@ def share_of(edges: Edges, key: TileKey, fractions: tuple[float, float]) -> tupl
     return start, stop
 
 
-def _table(process: Process, keys: Sequence[TileKey], program: Program, heads: bool) -> Array:
-    weights = program.uses("EDGE", "weight") and process.layout.weight_type is not None
+def _table(process: Process, keys: Sequence[TileKey], operation: Operation, heads: bool) -> Array:
+    weights = operation.uses("EDGE", "weight") and process.layout.weight_type is not None
     table = process.edges.table(keys, weights, heads and not weights)
     for row, key in zip(table, keys, strict=True):
         if ("share", key) not in process.notes:
@@ -83,9 +83,9 @@ def _cuts(
 
 
 def map_edges(
-    part: Part, program: Program, kernel: str, heads: bool, equal: bool, superstep: int
+    part: Part, operation: Operation, kernel: str, heads: bool, equal: bool, superstep: int
 ) -> None:
-    """One part of a push, pull, sweep or sample: a run of the tile's active blocks."""
+    """One part of a push, pull, sweep or sample: a range of the tile's pages."""
     process, key = part.process, part.job.tile
     assert key is not None
 
@@ -93,19 +93,21 @@ def map_edges(
         """A table for each part, and what the parts have in common."""
         edges, parts = process.edges, part.job.parts
         worthwhile = kernel != "sweep" and not (kernel == "push" and edges.all_cached([key]))
-        table = _table(process, [key], program, kernel == "sample" or (heads and worthwhile))
-        by_rows = not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in program.flags)
+        table = _table(process, [key], operation, kernel == "sample" or (heads and worthwhile))
+        by_rows = (
+            not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in operation.flags)
+        )
         cuts = _cuts(process, key, table, kernel, by_rows, parts)
         tables = table.repeat(parts, axis=0)
         tables[:, START], tables[:, STOP] = cuts[:-1], cuts[1:]
-        sweep = edges.sweep(key.side, program.uses("EDGE", "weight")) if kernel == "sweep" else 0
-        return tables, process.scope(program, part.intervals), sweep
+        sweep = edges.sweep(key.side, operation.uses("EDGE", "weight")) if kernel == "sweep" else 0
+        return tables, process.scope(operation, part.intervals), sweep
 
     tables, scope, sweep = process.once(part.job.serial, prepare)
     table = tables[part.number : part.number + 1]
     if table[0, START] < table[0, STOP]:
         with process.lane(superstep, sweep) as lane:
-            process.count("volume", kernels_of(program)(kernel, table, lane, scope, process.now))
+            process.count("volume", kernels_of(operation)(kernel, table, lane, scope, process.now))
 
 
 class Limits(NamedTuple):
@@ -122,14 +124,16 @@ def _any_pending(process: Process, interval: int) -> bool:
     return bool(process.pending.bits[first : first + process.layout.width // 64].any())
 
 
-def fuse(part: Part, program: Program, keys: list[TileKey], limits: Limits, heads: bool) -> None:
+def fuse(
+    part: Part, operation: Operation, keys: list[TileKey], limits: Limits, heads: bool
+) -> None:
     """Run small supersteps on these tiles, one after another."""
     process, partial = part.process, limits.partial
     if partial and not _any_pending(process, keys[0].row):
         return
-    cached = process.edges.all_cached(keys, program.uses("EDGE", "weight"))
-    table = _table(process, keys, program, heads and not cached)
-    scope, kernels = process.scope(program, part.intervals), kernels_of(program)
+    cached = process.edges.all_cached(keys, operation.uses("EDGE", "weight"))
+    table = _table(process, keys, operation, heads and not cached)
+    scope, kernels = process.scope(operation, part.intervals), kernels_of(operation)
     queue, low, high = process.pending, 0, process.layout.vertices
     if partial:
         queue = process.frontier

@@ -8,7 +8,7 @@ import numpy as np
 
 from daskgraph.engine.kernels import vertex_kernels
 from daskgraph.engine.kernels.combine import identity
-from daskgraph.engine.kernels.compiler import Program, kernels_of
+from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 
@@ -37,19 +37,21 @@ def send(part: Part, name: str) -> Changes:
     return Changes(words, bits, values)
 
 
-def receive(part: Part, program: Program, senders: list[int], relay: bool, superstep: int) -> None:
+def receive(
+    part: Part, operation: Operation, senders: list[int], relay: bool, superstep: int
+) -> None:
     """Every holder applies the same changes in the same order, so all copies stay equal.
 
     A ``relay`` instead adds them to those that it is about to send.
     """
     process = part.process
-    scope = process.scope(program, part.intervals, sending=relay)
+    scope = process.scope(operation, part.intervals, sending=relay)
     for sender, changes in zip(senders, part.received, strict=True):
         if sender != process.share.slot:
             process.count(("exchanged", superstep), sum(array.nbytes for array in changes))
-        elif program.into and not process.properties[program.into].uses_inbox:
+        elif operation.into and not process.properties[operation.into].uses_inbox:
             continue  # applied already, as they were made
         arrays = [array.view() for array in changes]
         for array in arrays:
             array.flags.writeable = False  # some arrive so, and Numba would compile for each mix
-        kernels_of(program)("apply_changes", scope, *arrays, relay)
+        kernels_of(operation)("apply_changes", scope, *arrays, relay)

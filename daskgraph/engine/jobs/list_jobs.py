@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.kernels.compiler import Program, kernels_of
+from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.list_kernels import Corner, Panel, fill_panel
 from daskgraph.engine.runtime.process import Process
@@ -92,12 +92,12 @@ def _batches(
         done += count
 
 
-def map_lists(part: Part, program: Program, sides: Sides, superstep: int) -> None:
+def map_lists(part: Part, operation: Operation, sides: Sides, superstep: int) -> None:
     process = part.process
-    scope = process.scope(program, process.share.held)
+    scope = process.scope(operation, process.share.held)
     with _room(process) as (lists, scratch):
         for vertices in _batches(process, sides, range(*_span(part, sides)), lists, superstep):
-            kernels_of(program)("map_lists", vertices, lists, scope, scratch)
+            kernels_of(operation)("map_lists", vertices, lists, scope, scratch)
 
 
 def _ordinals(process: Process, vertices: Array) -> Array:
@@ -125,7 +125,7 @@ def pick(part: Part, sides: Sides, askers: Array, fractions: Array, superstep: i
     process.answers["picked", process.share.slot] = picked
 
 
-def explore(part: Part, program: Program, sides: Sides, visits: int, superstep: int) -> None:
+def explore(part: Part, operation: Operation, sides: Sides, visits: int, superstep: int) -> None:
     """The parts deal the pending vertices among themselves like cards."""
     process = part.process
 
@@ -141,9 +141,9 @@ def explore(part: Part, program: Program, sides: Sides, visits: int, superstep: 
     current, upcoming = np.empty((2, BATCH), np.uint32)
     current[: len(mine)] = mine
     table = process.edges.table(tiles_of(process.layout, sides, 0, process.layout.vertices))
-    scope = process.scope(program, process.share.held)
+    scope = process.scope(operation, process.share.held)
     with _room(process) as (lists, scratch), process.lane(superstep) as lane:
-        done = kernels_of(program)(
+        done = kernels_of(operation)(
             "explore", table, lane, lists, scope, (current, upcoming, scratch), len(mine), visits
         )
         process.count(("visited", superstep), done)
@@ -183,14 +183,14 @@ def load_panel(part: Part, low: int, room: int, superstep: int) -> None:
     process.answers["panel"] = low + filled
 
 
-def map_triangles(part: Part, program: Program, low: int, superstep: int) -> None:
+def map_triangles(part: Part, operation: Operation, low: int, superstep: int) -> None:
     process, layout = part.process, part.process.layout
-    scope, panel = process.scope(program, process.share.held), process.notes["panel"]
+    scope, panel = process.scope(operation, process.share.held), process.notes["panel"]
     with _room(process) as (lists, places):
         corner = _corner(process, places, scope.into.dtype)
         for vertices in _batches(
             process, layout.sides, range(*_span(part, layout.sides, low)), lists, superstep
         ):
-            kernels_of(program)(
+            kernels_of(operation)(
                 "map_triangles", vertices, lists, layout.directed, corner, panel, low, scope
             )

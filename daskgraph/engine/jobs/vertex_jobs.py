@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.engine.kernels import vertex_kernels
-from daskgraph.engine.kernels.compiler import Program, kernels_of
+from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
 from daskgraph.engine.runtime.process import Process
 from daskgraph.engine.runtime.tasks import Part
@@ -67,13 +67,13 @@ def follow(part: Part, name: str, start: int) -> None:
     process.answers["chain"] = chain[:length]
 
 
-def map_vertices(part: Part, program: Program) -> None:
+def map_vertices(part: Part, operation: Operation) -> None:
     process = part.process
-    shape = len(process.pending.chunks), max(1, program.totals)
+    shape = len(process.pending.chunks), max(1, operation.totals)
     totals = process.once(part.job.serial, lambda: np.zeros(shape))
     process.notes["totals", part.intervals[0]] = totals
-    kernels_of(program)(
-        "map_vertices", process.state(program, part.intervals), *_span(part), process.now, totals
+    kernels_of(operation)(
+        "map_vertices", process.state(operation, part.intervals), *_span(part), process.now, totals
     )
 
 
@@ -100,13 +100,15 @@ def begin_traversal(part: Part) -> None:
     process.scalars.update(level=-EMPTY, step=0)
 
 
-def activate(part: Part, program: Program, vertices: Array) -> None:
-    kernels_of(program)("activate", part.process.scope(program, part.intervals, False), vertices)
+def activate(part: Part, operation: Operation, vertices: Array) -> None:
+    kernels_of(operation)(
+        "activate", part.process.scope(operation, part.intervals, False), vertices
+    )
 
 
-def activate_where(part: Part, program: Program) -> None:
-    kernels_of(program)(
-        "activate_where", part.process.scope(program, part.intervals, False), *_span(part)
+def activate_where(part: Part, operation: Operation) -> None:
+    kernels_of(operation)(
+        "activate_where", part.process.scope(operation, part.intervals, False), *_span(part)
     )
 
 
@@ -132,7 +134,7 @@ def _degrees(
 
 
 def select(
-    part: Part, program: Program, sides: tuple[str, ...], last_level: int, everything: bool
+    part: Part, operation: Operation, sides: tuple[str, ...], last_level: int, everything: bool
 ) -> None:
     """Make the frontier from the current level, or from ``everything`` up to the last."""
     process, (interval,) = part.process, part.intervals
@@ -146,11 +148,11 @@ def select(
     scope, degrees = process.once(
         part.job.serial,
         lambda: (
-            process.scope(program, part.intervals, False),
+            process.scope(operation, part.intervals, False),
             _degrees(process, sides, part.intervals),
         ),
     )
-    size = kernels_of(program)("select", scope, degrees, *span, level, process.now)
+    size = kernels_of(operation)("select", scope, degrees, *span, level, process.now)
     if interval in process.share.owned:
         process.count(("frontier", interval), size)
 

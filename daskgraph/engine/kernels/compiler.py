@@ -1,4 +1,4 @@
-"""Binds a program's functions into the kernel templates."""
+"""Binds an operation's functions into the kernel templates."""
 
 from __future__ import annotations
 
@@ -76,8 +76,8 @@ def _digest_of(function: Callable[..., Any]) -> str:
 
 
 @dataclass(frozen=True)
-class Program:
-    """Some functions and how they are used. It is small, and travels to workers with each task."""
+class Operation:
+    """One call on a ``Run``: its functions, and how they are used. It travels with each task."""
 
     functions: Functions
     names: tuple[str, ...]  # of the properties and constants in ``Scope.state``
@@ -97,7 +97,7 @@ class Program:
         combine: str | None = None,
         flags: tuple[str, ...] = (),
         totals: int = 0,
-    ) -> Program:
+    ) -> Operation:
         """``known`` says of each name in the run whether it has one number for each vertex."""
         functions = {
             role: getattr(f, "py_func", f) for role, f in functions.items() if f is not None
@@ -165,21 +165,21 @@ def _jitted(function: Any, done: dict[Any, Any]) -> Any:
     return done[function]
 
 
-def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
+def _adapter(role: str, operation: Operation, done: dict[Any, Any]) -> Any:
     """A function of the role's fixed signature, which passes on just what the user's names."""
     own, result = _ROLES[role]
-    function = program.functions.get(role)
+    function = operation.functions.get(role)
     if function:
-        state = {name: f"state[{i}]" for i, name in enumerate(program.names)}
+        state = {name: f"state[{i}]" for i, name in enumerate(operation.names)}
         places = {**state, **_CLOCK}
         arguments = [places.get(name, name) for name in parameters(function)]
         result = f"user({', '.join(arguments)})"
     if role == "PREFETCH":
-        calls = "".join(f"prefetch(state[{place}], u), " for place in program.gathered)
+        calls = "".join(f"prefetch(state[{place}], u), " for place in operation.gathered)
         result = f"({calls}0)"
     if role == "VERTEX":
         own = ("sums", "place", *own)
-        terms = ["r"] if program.totals == 1 else [f"r[{i}]" for i in range(program.totals)]
+        terms = ["r"] if operation.totals == 1 else [f"r[{i}]" for i in range(operation.totals)]
         sums = [f"sums[{i * LANES} + place] += {term}" for i, term in enumerate(terms)]
         body = "; ".join([f"r = {result}", *sums])
     else:
@@ -190,22 +190,24 @@ def _adapter(role: str, program: Program, done: dict[Any, Any]) -> Any:
 
 
 class Kernels:
-    """The templates as bound to one program, by name. Each is compiled when first used."""
+    """The templates as bound to one operation, by name. Each is compiled when first used."""
 
-    def __init__(self, program: Program) -> None:
+    def __init__(self, operation: Operation) -> None:
         self._users: dict[Any, Any] = {}
         self._bound: dict[str, Any] = {
-            role: _adapter(role, program, self._users) for role in _ROLES
+            role: _adapter(role, operation, self._users) for role in _ROLES
         }
-        self._bound |= {"TOTALS": program.totals, "SUMS": max(1, program.totals) * LANES}
-        self._bound |= dict.fromkeys(program.flags, True) | {"ALIKE": not program.uses("EDGE", "v")}
-        if program.combine:
-            combine = COMBINES[program.combine]
+        self._bound |= {"TOTALS": operation.totals, "SUMS": max(1, operation.totals) * LANES}
+        self._bound |= dict.fromkeys(operation.flags, True) | {
+            "ALIKE": not operation.uses("EDGE", "v")
+        }
+        if operation.combine:
+            combine = COMBINES[operation.combine]
             self._bound |= {
                 "MERGE": combine.merge,
                 "UPDATE": combine.update,
                 "IDEMPOTENT": combine.idempotent,
-                "JOINS": program.combine == "union",
+                "JOINS": operation.combine == "union",
             }
         self._lock = threading.Lock()
 
@@ -243,5 +245,5 @@ class Kernels:
 _known: dict[str, Kernels] = {}
 
 
-def kernels_of(program: Program) -> Kernels:
-    return _known.get(program.digest) or _known.setdefault(program.digest, Kernels(program))
+def kernels_of(operation: Operation) -> Kernels:
+    return _known.get(operation.digest) or _known.setdefault(operation.digest, Kernels(operation))

@@ -1,7 +1,7 @@
 """What the kernel templates have in common.
 
-A template is an ordinary function that calls the names in capitals below. For each program,
-``compiler`` copies the templates into a namespace where those names are the program's own
+A template is an ordinary function that calls the names in capitals below. For each operation,
+``compiler`` copies the templates into a namespace where those names are the operation's own
 functions, so that Numba compiles them into the loops.
 """
 
@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from daskgraph.engine.kernels.indicator import Indicator
 from daskgraph.jit import Array, Function, inline, kernel
 
-# Each takes its own arguments, then ``now`` and the program's state.
+# Each takes its own arguments, then ``now`` and the operation's state.
 EDGE: Any = None  # (u, v, weight) -> message
 WHERE: Any = None  # (v) -> whether it takes messages
 START: Any = None  # (v) -> whether it is in the first frontier
@@ -42,7 +42,7 @@ Now = tuple[int, int]  # the level, and the number of supersteps before this one
 class Scope(NamedTuple):
     """The part of a run's state that kernels work on."""
 
-    state: Any  # the properties and constants that the program's functions name
+    state: Any  # the properties and constants that the operation's functions name
     into: Array  # the property that takes messages
     identity: Any
     pending: Indicator  # vertices that have changed since they were last in a frontier

@@ -6,7 +6,7 @@ import numpy as np
 
 from daskgraph.engine.jobs import list_jobs
 from daskgraph.engine.jobs.list_jobs import Sides
-from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.plan.rounds import Round
 from daskgraph.engine.plan.session import Session
 from daskgraph.engine.runtime.tasks import Job
@@ -17,14 +17,14 @@ _LEAST_ENTRIES = 50_000  # in a part
 _FIRST_VISITS, _MOST_VISITS = 1 << 10, 1 << 19  # a part's, before the vertices are dealt afresh
 
 
-def _spread(session: Session, program: Program, job: Job, superstep: int) -> None:
+def _spread(session: Session, operation: Operation, job: Job, superstep: int) -> None:
     for share in session.shares:
         most = 1 if share.threads == 1 else share.threads * _PARTS_A_THREAD
         parts = max(1, min(most, session.layout.entries // _LEAST_ENTRIES))
         own = Job(job.function, job.arguments, parts=parts, name=job.name, apart=True)
         session.round.add(share.slot, own)
     session.exchange(
-        program, [(i, share.slot) for share in session.shares for i in share.held], superstep
+        operation, [(i, share.slot) for share in session.shares for i in share.held], superstep
     )
 
 
@@ -32,20 +32,20 @@ def _stage(session: Session, sides: Sides, span: tuple[int, int] | None) -> None
     session.stage(list_jobs.stage_lists, [(sides, span)] * len(session.shares))
 
 
-def map_lists(session: Session, program: Program, sides: Sides) -> None:
+def map_lists(session: Session, operation: Operation, sides: Sides) -> None:
     layout = session.layout
     if layout.vertices:
         _stage(session, sides, None)
         superstep = session.superstep("lists", layout.vertices, layout.entries * len(sides))
         _spread(
             session,
-            program,
-            Job(list_jobs.map_lists, (program, sides, superstep), name="lists"),
+            operation,
+            Job(list_jobs.map_lists, (operation, sides, superstep), name="lists"),
             superstep,
         )
 
 
-def map_triangles(session: Session, program: Program) -> None:
+def map_triangles(session: Session, operation: Operation) -> None:
     """One superstep for each panel of lists that memory can hold."""
     layout, low = session.layout, 0
     _stage(session, layout.sides, (0, layout.vertices))
@@ -58,18 +58,18 @@ def map_triangles(session: Session, program: Program) -> None:
             )
         _spread(
             session,
-            program,
-            Job(list_jobs.map_triangles, (program, low, superstep), name="triangles"),
+            operation,
+            Job(list_jobs.map_triangles, (operation, low, superstep), name="triangles"),
             superstep,
         )
         low = session.read(lambda reply: reply.answers["panel"])
 
 
-def explore(session: Session, program: Program, sides: Sides, waiting: int) -> None:
+def explore(session: Session, operation: Operation, sides: Sides, waiting: int) -> None:
     _stage(session, sides, (0, session.layout.vertices))
     visits = _FIRST_VISITS
     while waiting:
-        arguments = program, sides, visits, session.superstep("lists", 0, 0)
+        arguments = operation, sides, visits, session.superstep("lists", 0, 0)
         parts = min(waiting, session.shares[0].threads)
         session.round.add(0, Job(list_jobs.explore, arguments, parts=parts, name="explore"))
         session.round.add(0, Job(list_jobs.count_pending))

@@ -14,7 +14,7 @@ from dask.utils import parse_timedelta
 from daskgraph.config import setting
 from daskgraph.engine.jobs import exchange_jobs, snapshots, vertex_jobs
 from daskgraph.engine.jobs.edge_jobs import stage_share
-from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES
 from daskgraph.engine.plan.journal import Checkpoint, Journal
 from daskgraph.engine.plan.placement import deal
@@ -139,7 +139,7 @@ class Session:
             self.round.add(share.slot, Job(settle, (*arguments, self.everywhere)), offers)
 
     def exchange(
-        self, program: Program, touched: Iterable[tuple[int, int]], superstep: int
+        self, operation: Operation, touched: Iterable[tuple[int, int]], superstep: int
     ) -> None:
         """Bring the changes of each ``(interval, slot)`` to all holders of that interval.
 
@@ -150,11 +150,11 @@ class Session:
             return
 
         def send(interval: int, slot: int) -> int:
-            job = Job(exchange_jobs.send, (program.into,), intervals=(interval,), name="send")
+            job = Job(exchange_jobs.send, (operation.into,), intervals=(interval,), name="send")
             return self.round.ask(slot, job)
 
         def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
-            arguments = program, list(tasks), relay, superstep
+            arguments = operation, list(tasks), relay, superstep
             job = Job(exchange_jobs.receive, arguments, intervals=(interval,), name="combine")
             self.round.add(slot, job, list(tasks.values()))
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from daskgraph.config import one_of, setting
 from daskgraph.engine.jobs import edge_jobs, vertex_jobs
 from daskgraph.engine.jobs.edge_jobs import Limits
-from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.plan.cost import Outlook, should_pull
 from daskgraph.engine.plan.session import Reply, Session
@@ -51,7 +51,9 @@ def _back_and_forth(work: Work) -> tuple[int, int]:
     return row, -column if row % 2 else column
 
 
-def queue_edges(session: Session, program: Program, work: Sequence[Work], superstep: int) -> None:
+def queue_edges(
+    session: Session, operation: Operation, work: Sequence[Work], superstep: int
+) -> None:
     """Queue a job for each process that has some of each tile, and then the exchange."""
     touched, least = [], setting("engine.task-edges")
     heads, equal = setting("engine.heads"), setting("engine.equal-work")
@@ -62,7 +64,7 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
                 parts = _parts(share, edges * (stop - start) / least)
                 job = Job(
                     edge_jobs.map_edges,
-                    (program, kernel, heads, equal, superstep),
+                    (operation, kernel, heads, equal, superstep),
                     parts=parts,
                     intervals=tuple({key.row, key.column}),
                     tile=key,
@@ -71,15 +73,15 @@ def queue_edges(session: Session, program: Program, work: Sequence[Work], supers
                 )
                 session.round.add(share.slot, job)
                 touched.append((key.column if kernel == "push" else key.row, share.slot))
-    session.exchange(program, touched, superstep)
+    session.exchange(operation, touched, superstep)
 
 
-def map_all_edges(session: Session, program: Program, direction: str, heads: bool) -> None:
-    layout, union = session.layout, program.combine == "union"
+def map_all_edges(session: Session, operation: Operation, direction: str, heads: bool) -> None:
+    layout, union = session.layout, operation.combine == "union"
     sides = opposite(layout, sides_of(layout, direction))
     if heads:
         kernel = "sample"
-    elif union or "WHERE" in program.functions:
+    elif union or "WHERE" in operation.functions:
         kernel = "pull"
     else:
         kernel = "sweep"
@@ -93,16 +95,21 @@ def map_all_edges(session: Session, program: Program, direction: str, heads: boo
     else:
         edges = sum(layout.sizes[key].entries for key, _, _ in work)
         superstep = session.superstep("pull", layout.vertices, edges)
-    queue_edges(session, program, work, superstep)
+    queue_edges(session, operation, work, superstep)
 
 
 class Traversal:
     """Supersteps until no vertex is pending. Each round ends by selecting the next frontier."""
 
     def __init__(
-        self, session: Session, program: Program, direction: str, monotone: bool, last_level: int
+        self,
+        session: Session,
+        operation: Operation,
+        direction: str,
+        monotone: bool,
+        last_level: int,
     ) -> None:
-        self._session, self._program, self._layout = session, program, session.layout
+        self._session, self._operation, self._layout = session, operation, session.layout
         self._sides = sides_of(session.layout, direction)
         self._monotone, self._last_level = monotone, last_level
         self._small = setting("engine.fuse-edges")
@@ -127,10 +134,10 @@ class Traversal:
             frontier = self._select(fuse=small, split=not small)
 
     def _map_edges(self, frontier: list[list[int]], vertices: int, edges: int) -> int:
-        session, layout, program = self._session, self._layout, self._program
+        session, layout, operation = self._session, self._layout, self._operation
         # One message is enough only if the whole frontier is on one level.
         mode = (
-            "push" if self._running_ahead and "FIRST" in program.flags else setting("engine.mode")
+            "push" if self._running_ahead and "FIRST" in operation.flags else setting("engine.mode")
         )
         wanting = self._open / max(1, self._entries)
         outlook = Outlook(
@@ -138,7 +145,7 @@ class Traversal:
             device=session.started[0].device,
             cached=session.cached,
             open_fraction=wanting,
-            first="FIRST" in program.flags,
+            first="FIRST" in operation.flags,
         )
         work, pulled_sides = [], opposite(layout, self._sides)
         for interval, count, volume in frontier:
@@ -161,7 +168,7 @@ class Traversal:
         superstep = session.superstep(
             "mixed" if len(kernels) > 1 else kernels.pop(), vertices, edges
         )
-        queue_edges(session, program, work, superstep)
+        queue_edges(session, operation, work, superstep)
         session.everyone(vertex_jobs.next_step)
         return superstep
 
@@ -183,7 +190,7 @@ class Traversal:
                 for group in groups:
                     job = Job(
                         edge_jobs.fuse,
-                        (self._program, group, limits, setting("engine.heads")),
+                        (self._operation, group, limits, setting("engine.heads")),
                         intervals=(interval,),
                         tile=group[0],
                         name="converge",
@@ -191,7 +198,7 @@ class Traversal:
                     )
                     session.round.add(share.slot, job)
                 touched.append((interval, share.slot))
-        session.exchange(self._program, touched, superstep)
+        session.exchange(self._operation, touched, superstep)
 
     def _select(self, fuse: bool, split: bool) -> list[list[int]] | None:
         """Return the interval, vertices and edges of each part of the frontier; None at the end."""
@@ -201,14 +208,14 @@ class Traversal:
             limits = Limits(self._small, self._last_level, rising=rising, partial=False)
             job = Job(
                 edge_jobs.fuse,
-                (self._program, keys, limits, setting("engine.heads")),
+                (self._operation, keys, limits, setting("engine.heads")),
                 intervals=tuple(session.shares[0].held),
                 name="fused",
                 apart=True,
             )
             session.round.add(0, job)
         session.agree(lambda _: Job(vertex_jobs.lowest_pending), vertex_jobs.choose_level, rising)
-        choice = self._program, self._sides, self._last_level, self._running_ahead
+        choice = self._operation, self._sides, self._last_level, self._running_ahead
         session.by_interval(vertex_jobs.select, *choice, name="select", split=split)
         frontier, self._running_ahead, self._open = session.read(self._summarise)
         self._all_pulled = False
@@ -227,7 +234,7 @@ class Traversal:
             [key[1], *size.tolist()] for key, size in reply.counts.items() if key[0] == "frontier"
         ]
         still_open -= sum(edges for _, _, edges in parts)
-        if "WHERE" not in self._program.functions:
+        if "WHERE" not in self._operation.functions:
             still_open = self._entries
         finished = reply.scalars["level"] > self._last_level
         return None if finished else parts, self._running_ahead, max(0, still_open)

@@ -13,7 +13,7 @@ import numpy as np
 
 from daskgraph.config import setting
 from daskgraph.engine.kernels.combine import COMBINES, identity
-from daskgraph.engine.kernels.compiler import Program
+from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.indicator import EMPTY, Indicator
 from daskgraph.engine.kernels.templates import Now, Scope
 from daskgraph.engine.runtime.host import Host, Kept
@@ -137,8 +137,8 @@ class Process:
             stored = f"{self.layout.side(name.removesuffix('_degree'))}/degree"
         return self.edges.index.vertex_array(stored, tuple(intervals))
 
-    def state(self, program: Program, intervals: Sequence[int]) -> tuple[Any, ...]:
-        return (*(self.values(name, intervals) for name in program.names), 0)
+    def state(self, operation: Operation, intervals: Sequence[int]) -> tuple[Any, ...]:
+        return (*(self.values(name, intervals) for name in operation.names), 0)
 
     def outgoing(self, name: str) -> Array:
         """Where messages to a property go before an exchange."""
@@ -154,12 +154,12 @@ class Process:
                         inbox.keep_only([])
             return self._inboxes[name].values
 
-    def scope(self, program: Program, intervals: Sequence[int], sending: bool = True) -> Scope:
+    def scope(self, operation: Operation, intervals: Sequence[int], sending: bool = True) -> Scope:
         into, nothing = _NO_TARGET, np.uint8(0)
-        if program.into:
-            into = self.outgoing(program.into) if sending else self.arrays[program.into].values
-            nothing = identity(program.combine, into.dtype)
-        state = self.state(program, intervals)
+        if operation.into:
+            into = self.outgoing(operation.into) if sending else self.arrays[operation.into].values
+            nothing = identity(operation.combine, into.dtype)
+        state = self.state(operation, intervals)
         return Scope(state, into, nothing, self.pending, self.frontier, self.changed, self.halt)
 
     @contextmanager
