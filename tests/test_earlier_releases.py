@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
+from daskgraph import export
 from tests.helpers import ROOT, python
 
 PICKLE = ROOT / "tests/fixtures/0.2.0.pickle"
@@ -46,6 +47,12 @@ def test_pickled_results_are_whole(kept):
             assert "<table" in result._repr_html_()
     assert kept["ranks"][-51] == pytest.approx(expected["ranks"][-51], rel=1e-12)
     assert kept["ranks"].stats.steps.frontier.tolist() == [176] * 3
+
+
+def test_a_pickled_frame_of_edges_computes(kept):
+    """Such a pickle depends on Dask's version, so this makes the call that its tasks make."""
+    g = kept["graph"]
+    assert export._frame((0, g.num_vertices), g).equals(g.edges().compute())
 
 
 def test_a_pickle_loads_before_daskgraph_is_imported(kept):
