@@ -6,6 +6,8 @@ import argparse
 import importlib
 from pathlib import Path
 
+from daskgraph.config import parse_size
+
 SUITES = (
     "speed",
     "cliffs",
@@ -24,6 +26,9 @@ def main() -> None:
     def names(text: str) -> list[str]:
         return text.split(",")
 
+    def size(text: str) -> int:
+        return parse_size(text, "a size")
+
     parser = argparse.ArgumentParser(prog="python -m benchmarks")
     parser.add_argument(
         "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} (default: speed)"
@@ -35,14 +40,14 @@ def main() -> None:
     parser.add_argument(
         "--graphs", type=names, help="such as kron22,road,cnr-2000 or kron16,road300"
     )
-    parser.add_argument("--jobs", type=names, help="the rows, such as build,bfs,pagerank")
-    parser.add_argument("--systems", type=names, help="such as gap,scipy")
+    parser.add_argument("--jobs", type=names, help="such as build,bfs,pagerank")
+    parser.add_argument("--systems", "--peers", type=names, help="such as gap,scipy")
     parser.add_argument("--trials", type=int, default=7, help="the most of each job")
     cliffs = parser.add_argument_group("for cliffs")
     cliffs.add_argument("--quick", action="store_true", help="a subset of graphs and jobs")
     cliffs.add_argument("--ways", type=names, help="of cached,cold,intervals,workers")
     cliffs.add_argument("--limit", type=float, metavar="SECONDS", help="for one call")
-    cliffs.add_argument("--cold-cache", metavar="SIZE", help="the cache of the cold way")
+    cliffs.add_argument("--cold-cache", type=size, metavar="SIZE", help="the cache of the cold way")
     cliffs.add_argument(
         "--fresh",
         choices=("stores", "peers"),
@@ -51,6 +56,10 @@ def main() -> None:
         help="build or time these again, and do not reuse them; it may be given twice",
     )
     options = parser.parse_args()
+    if options.gap and not (options.gap / "converter").is_file():
+        parser.error(f"{options.gap} does not hold GAP's binaries; run make in its clone")
+    if options.trials < 1 or (options.limit is not None and not options.limit > 0):
+        parser.error("--trials and --limit must be above 0")
     options.work = options.work.absolute()
     options.work.mkdir(parents=True, exist_ok=True)
     for suite in options.suites or ["speed"]:
@@ -60,4 +69,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except KeyboardInterrupt:
+        raise SystemExit(130) from None

@@ -18,7 +18,7 @@ class Peer(NamedTuple):
     reused: bool  # from an earlier run
 
 
-def fastest(peers: Sequence[Peer]) -> Peer | None:
+def _fastest(peers: Sequence[Peer]) -> Peer | None:
     """Of those that finished, and if possible of those whose answer can be compared."""
     finished = [peer for peer in peers if not peer.timing.error and not peer.timing.over]
     compared = [peer for peer in finished if peer.timing.answer is not None]
@@ -31,18 +31,25 @@ class Cell(NamedTuple):
     way: str
     seconds: float | None
     over: bool  # it was stopped at ``seconds``
-    peer: str | None
+    peer: str
     peer_seconds: float | None
     fault: str | None  # an error, or an answer that differs
 
     @classmethod
     def of(
-        cls, graph: str, job: str, way: str, timing: Timing, peer: Peer | None, differs: list[str]
+        cls,
+        graph: str,
+        job: str,
+        way: str,
+        timing: Timing,
+        peers: Sequence[Peer],
+        differs: list[str],
     ) -> Cell:
         fault = timing.error
         if differs:
             fault = f"the answer differs from that of {', '.join(differs)}"
-        name = None
+        peer = _fastest(peers)
+        name = "none finished" if peers else "none"
         if peer:
             name = _NAMES[peer.name]
             if peer.timing.answer is None:
@@ -83,9 +90,7 @@ def print_graph(cells: Sequence[Cell]) -> None:
     """A row for each job, and a column for each way."""
     rows: dict[str, list[object]] = {}
     for cell in cells:
-        rows.setdefault(cell.job, [cell.job, cell.peer or "none", cell.peer_seconds]).append(
-            str(cell)
-        )
+        rows.setdefault(cell.job, [cell.job, cell.peer, cell.peer_seconds]).append(str(cell))
     if cells:
         header = ["job", "fastest peer", "its s", *dict.fromkeys(cell.way for cell in cells)]
         table(f"{cells[0].graph}: seconds, and times the peer's", header, list(rows.values()))

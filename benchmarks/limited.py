@@ -64,7 +64,8 @@ def _serve(system: System, parent: Connection) -> None:
                     parent.send(read() if wants_answer else None)
                     del read  # the next trial finds the memory free
     except Exception as error:
-        parent.send(RuntimeError(f"{type(error).__name__}: {error}"))
+        with suppress(OSError):  # the parent may be gone
+            parent.send(RuntimeError(f"{type(error).__name__}: {error}"))
 
 
 class Limited:
@@ -84,7 +85,7 @@ class Limited:
 
     def _receive(self, seconds: float) -> Any:
         began = time.time()
-        while not self._child.poll(_POLL):
+        while not self._child.poll(min(_POLL, seconds)):
             if time.time() > max(began, self._compiled_at()) + seconds:
                 raise TimeoutError
         message = self._child.recv()

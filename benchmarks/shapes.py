@@ -100,7 +100,10 @@ def shape_of(name: str) -> Made | Public:
         return PUBLIC[name]
     kind = re.sub(r"\d+$", "", name)
     if kind not in MADE:
-        raise SystemExit(f"there is no graph {name}; choose from {', '.join([*MADE, *PUBLIC])}")
+        raise SystemExit(
+            f"there is no graph {name}; choose from {', '.join(PUBLIC)}, or from "
+            f"{', '.join(MADE)}, which may end in a size, as in kron16"
+        )
     return MADE[kind]._replace(size=int(name.removeprefix(kind) or MADE[kind].size))
 
 

@@ -27,7 +27,7 @@ def store_of(case: Case, way: str) -> Path:
 
 
 class _Ours:
-    def __init__(self, case: Case, way: str, cold_cache: str | None) -> None:
+    def __init__(self, case: Case, way: str, cold_cache: int | None) -> None:
         self._case, self._way, self._cold_cache = case, way, cold_cache
         self._graph: dg.Graph | None = None
 
@@ -36,7 +36,7 @@ class _Ours:
         graph = dg.open(store)
         if self._way == "cold":
             third = graph.info()["edge_bytes"] // 3
-            cache = self._cold_cache or min(_MOST_COLD_CACHE, third)
+            cache = min(_MOST_COLD_CACHE, third) if self._cold_cache is None else self._cold_cache
             graph = dg.open(store, cache=cache, direct=True)
             graph.preload(edges=False)
         elif self._way == "workers":  # they have no preload, and a product reads all that they hold
@@ -79,7 +79,7 @@ class _Ours:
 
 
 @contextmanager
-def system(case: Case, way: str, cold_cache: str | None, marker: Path) -> Iterator[Ready]:
+def system(case: Case, way: str, cold_cache: int | None, marker: Path) -> Iterator[Ready]:
     mark_compiling(marker)
     with ExitStack() as cleanup:
         if way == "workers":

@@ -17,7 +17,7 @@ from typing import NamedTuple
 
 from benchmarks import ours, peers, ways
 from benchmarks.answers import SOURCES, agrees
-from benchmarks.cells import Cell, Peer, fastest, print_graph, print_worst
+from benchmarks.cells import Cell, Peer, print_graph, print_worst
 from benchmarks.graphs import Case
 from benchmarks.limited import Limited, Ready, Timing
 from benchmarks.measure import isolated
@@ -124,10 +124,11 @@ def _time_peers(
                 path = case.work / "peers" / f"{case.name}.{job}.{name}.pickle"
                 if "peers" in options.fresh:
                     path.unlink(missing_ok=True)
-                began = time.time()
+                kept_at = path.stat().st_mtime if path.exists() else None
                 if timing := _kept(path, choice.limit, partial(measure, job, sources)):
-                    found[job].append(Peer(name, timing, reused=path.stat().st_mtime < began))
-                    _report(case, job, name, timing)
+                    reused = path.stat().st_mtime == kept_at
+                    found[job].append(Peer(name, timing, reused))
+                    _report(case, job, f"{name}, reused" if reused else name, timing)
     return found
 
 
@@ -158,7 +159,7 @@ def _cells_of(case: Case, choice: Choice, options: Namespace) -> list[Cell]:
                     differs = [n for n in known if not agrees(job, timing.answer, known[n])]
                     if not set(known) & set(ways.WAYS):
                         known[way] = timing.answer
-                cells.append(Cell.of(case.name, job, way, timing, fastest(others[job]), differs))
+                cells.append(Cell.of(case.name, job, way, timing, others[job], differs))
     return cells
 
 
@@ -180,7 +181,7 @@ def main(options: Namespace) -> None:
     options = Namespace(**vars(options))
     options.ways = _picked("way", options.ways, ways.WAYS)
     options.systems = _picked("peer", options.systems, PEERS)
-    if not options.gap:
+    if "gap" in options.systems and not options.gap:
         print("GAP is left out: give --gap FOLDER", file=sys.stderr)
         options.systems = [name for name in options.systems if name != "gap"]
     cases = [Case(name, options.work) for name in choice.graphs]
@@ -195,7 +196,12 @@ def main(options: Namespace) -> None:
         (options.work / "cliffs.json").write_text(json.dumps([c._asdict() for c in cells]))
     for leftover in ("built.zarr", ".built.zarr.partial", "workers"):
         shutil.rmtree(options.work / leftover, ignore_errors=True)
-    print(f"\n{len(cells)} cells in {time.monotonic() - began:.0f} s")
+    if not cells:
+        raise SystemExit(
+            "no job applies: strong needs a directed graph, and exact-betweenness one of at most "
+            f"{_MOST_FOR_ALL_PAIRS:,} vertices"
+        )
+    print(f"\ncells: {len(cells)}, seconds: {time.monotonic() - began:.0f}")
     print_worst(cells)
     if faults := [cell.fault for cell in cells if cell.fault]:
         raise SystemExit("\n".join(faults))

@@ -94,3 +94,13 @@ def test_the_command_ends_with_the_worst_and_reuses_the_peers(tmp_path):
     assert len(ratios) == 8 and ratios == sorted(ratios, reverse=True)
     assert "reused" not in first and "SciPy, reused" in cliffs("--ways", "cached")
     assert "reused" not in cliffs("--ways", "cached", "--fresh", "peers", "--fresh", "stores")
+
+
+@pytest.mark.parametrize(
+    ("option", "words"),
+    [("--gap=absent", "GAP's binaries"), ("--limit=0", "above 0"), ("--cold-cache=lots", "size")],
+)
+def test_a_bad_option_is_refused_before_any_work(option, words, tmp_path):
+    command = [sys.executable, "-m", "benchmarks", "cliffs", "--work", tmp_path / "work", option]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 2 and words in done.stderr and not (tmp_path / "work").exists()
