@@ -16,9 +16,7 @@ from typing import Any, NamedTuple
 _PATIENCE = 900  # seconds for what is not timed: loading a graph, or reading an answer
 _POLL = 0.25  # seconds between looks at the clock
 _ENOUGH = 1.0  # seconds of trials, after which no more are begun
-_WARM_UP = (
-    2.0  # seconds; a first call that is shorter owes too much to loading code, and is dropped
-)
+_WARM_UP = 2.0  # seconds; a shorter first call owes too much to loading code, and is dropped
 
 # A killed Dask cluster leaves semaphores. Python removes them, and would say so after the tables.
 os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
@@ -53,8 +51,8 @@ def _serve(system: System, parent: Connection) -> None:
     os.setsid()  # so that its Dask workers can be killed with it
     try:
         with system() as ready:
-            while request := parent.recv():
-                name, sources, wants_answer = request
+            while True:  # until it is killed
+                name, sources, wants_answer = parent.recv()
                 job = ready(name)
                 parent.send(job is not None)
                 if job is not None:

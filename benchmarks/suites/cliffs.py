@@ -98,16 +98,18 @@ def _time_gap(
     return None if found is None else Timing(*found)
 
 
-def _kept(path: Path, limit: float, measure: Callable[[], Timing | None]) -> Timing | None:
-    """An earlier run's timing, unless it failed or was stopped at a lower limit."""
+def _kept(
+    path: Path, limit: float, measure: Callable[[], Timing | None]
+) -> tuple[Timing | None, bool]:
+    """A timing, and whether it is reused. One that failed or met a lower limit is taken again."""
     if path.exists():
         timing = pickle.loads(path.read_bytes())
         if timing is None or not (timing.error or (timing.over and timing.seconds < limit)):
-            return timing
+            return timing, True
     timing = measure()
     with replacing(path, durable=False, parents=True) as new:
         new.write_bytes(pickle.dumps(timing))
-    return timing
+    return timing, False
 
 
 def _time_peers(
@@ -124,9 +126,8 @@ def _time_peers(
                 path = case.work / "peers" / f"{case.name}.{job}.{name}.pickle"
                 if "peers" in options.fresh:
                     path.unlink(missing_ok=True)
-                kept_at = path.stat().st_mtime if path.exists() else None
-                if timing := _kept(path, choice.limit, partial(measure, job, sources)):
-                    reused = path.stat().st_mtime == kept_at
+                timing, reused = _kept(path, choice.limit, partial(measure, job, sources))
+                if timing:
                     found[job].append(Peer(name, timing, reused))
                     _report(case, job, f"{name}, reused" if reused else name, timing)
     return found

@@ -14,6 +14,7 @@ from dask.base import tokenize
 from daskgraph.jit import description, fingerprint
 
 # Raise it when journals, snapshots, or the reads that an operation puts in a journal, change.
+# A released folder is of format 1, so ``checkpoint_folder`` must then migrate it, and not use it.
 CHECKPOINT_FORMAT = 1
 
 # Releases 0.1.0 and 0.2.0 wrote format 1 under another name, a digest that began with two of their

@@ -15,9 +15,7 @@ from daskgraph.storage.read.device import Device
 # Seconds of one core, from profiles of BFS, betweenness and shortest paths.
 _PUSH_EDGE, _PUSH_LIST, _PULL_EDGE, _PULL_ROW = 3.3e-9, 15e-9, 1.2e-9, 1e-9
 _UNPACK_PAGE = 3e-6
-_SPREAD = (
-    3  # the fraction of pages that a pull touches, over the fraction of entries that it looks at
-)
+_SPREAD = 3  # the fraction of pages that a pull touches, over that of entries that it looks at
 _FIRST_FRACTION = 0.06  # of its entries that a pull looks at when one message is enough
 
 
