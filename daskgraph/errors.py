@@ -1,4 +1,9 @@
-"""The errors that daskgraph raises. Each message gives the cause and the way out."""
+"""daskgraph's errors and its warning. Each message gives the cause and the way out."""
+
+import inspect
+import warnings
+
+_PASSED_OVER = ("daskgraph", "networkx", "contextlib")
 
 
 class Error(Exception):
@@ -30,3 +35,15 @@ class ConvergenceError(Error):
 
 class ClusterError(Error):
     """The cluster cannot finish the run."""
+
+
+class InputWarning(UserWarning):
+    """Something is in doubt, and daskgraph has gone on. The message says how to settle it."""
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn in the name of the nearest line outside daskgraph and NetworkX."""
+    frame, level = inspect.currentframe(), 1
+    while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _PASSED_OVER:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
