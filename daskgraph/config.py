@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import resource
 import tempfile
 from contextlib import suppress
 from pathlib import Path
@@ -13,6 +14,8 @@ from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
 from daskgraph.errors import InputError
+
+_LEAST_ROOM = 128 << 20  # libraries map more than they use, so with less it is still worth trying
 
 DEFAULTS: dict[str, Any] = {
     "scratch": None,
@@ -74,16 +77,35 @@ def parse_size(size: int | str, name: str) -> int:
     raise InputError(f'{name} must be a number of bytes or a size such as "2GB", not {size!r}')
 
 
-def memory_or_default(memory: int | str | None) -> int:
-    """The user's budget, or half of what the machine, container or Dask worker allows."""
-    if memory is not None:
-        return parse_size(memory, "memory")
+def machine_memory() -> int:
+    """What the machine, container or Dask worker allows."""
     from distributed import get_worker
     from distributed.system import MEMORY_LIMIT
 
     with suppress(ValueError):  # not inside a task on a worker
-        return int(get_worker().memory_manager.memory_limit or MEMORY_LIMIT) // 2
-    return int(MEMORY_LIMIT) // 2
+        return int(get_worker().memory_manager.memory_limit or MEMORY_LIMIT)
+    return int(MEMORY_LIMIT)
+
+
+def address_limit() -> int | None:
+    """The most that this process may map, if ``ulimit -v`` or ``ulimit -d`` has set that."""
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=None)
+
+
+def memory_or_default(memory: int | str | None) -> int:
+    """The user's budget, or half of what the machine allows and this process may still map."""
+    if memory is not None:
+        return parse_size(memory, "memory")
+    allowed = machine_memory()
+    if (limit := address_limit()) is not None:
+        import psutil
+
+        mapped = psutil.Process().memory_info()
+        only_data = resource.getrlimit(resource.RLIMIT_AS)[0] != limit
+        used = getattr(mapped, "data", mapped.rss) if only_data else mapped.vms
+        allowed = min(allowed, max(limit - used, _LEAST_ROOM))
+    return allowed // 2
 
 
 def copy_limit() -> int | None:

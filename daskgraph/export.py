@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.access import Access
+from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.results.result import Result, frames_of
+from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.lists import read_lists
 
 _PARTITION = 1 << 20  # entries, or vertices
@@ -63,6 +66,7 @@ def edges(access: Access) -> Any:
     )
 
 
+@allocating()
 def to_scipy(access: Access) -> Any:
     from scipy.sparse import csr_array
 
@@ -76,6 +80,7 @@ def to_scipy(access: Access) -> Any:
     return csr_array((columns[2], columns[:2]), shape=(size, size))
 
 
+@allocating()
 def to_networkx(access: Access) -> Any:
     import networkx as nx
 

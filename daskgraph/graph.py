@@ -14,8 +14,10 @@ from daskgraph.engine.access import Access
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
+from daskgraph.results.result import Result
 from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Options
 from daskgraph.storage.read.lists import read_lists
 from daskgraph.views import pages
@@ -54,6 +56,7 @@ class Graph:
     def weighted(self) -> bool:
         return self._layout.weight_type is not None
 
+    @allocating()
     def neighbors(self, vertex: Any, direction: str = "out") -> Array:
         """The ids that a vertex has edges to, or with ``direction="in"`` from, ascending."""
         one_of("direction", direction, ("out", "in"))
@@ -61,6 +64,7 @@ class Graph:
         ((_, found, _),) = read_lists(access.host.edges, side, access.ids.vertices([vertex]))
         return access.ids.of_ordinals(np.sort(access.store.take("ordinals", found)))
 
+    @allocating()
     def preload(self, edges: bool = True) -> None:
         """Read the index now instead of at first use, and as many edges as the cache holds."""
         stored = self._access.host.edges
@@ -70,6 +74,7 @@ class Graph:
             for key in self._layout.sizes:
                 stored.read_tile(key)
 
+    @allocating()
     def info(self) -> dict[str, Any]:
         """What the store holds, how it was built, and how this process reads it."""
         layout, edges = self._layout, self._access.host.edges
@@ -111,10 +116,14 @@ class Graph:
         """The adjacency matrix as a SciPy ``LinearOperator``, whose products run out of core."""
         return products.linear_operator(self._access)
 
+    @allocating()
     def subgraph(
-        self, vertices: Iterable[Any], path: str | os.PathLike[str], **options: Any
+        self, vertices: Iterable[Any] | Result, path: str | os.PathLike[str], **options: Any
     ) -> Graph:
-        """Build a store of these vertices and the edges among them. ``options`` go to ``build``."""
+        """Build a store of these vertices and the edges among them. ``options`` go to ``build``.
+
+        ``vertices`` are ids, or a mask: booleans by id, in a ``Result``, a Series or a dict.
+        """
         ids, edges = export.subgraph(self._access, vertices)
         defaults: dict[str, Any] = {
             "directed": self.directed,
@@ -183,7 +192,7 @@ def open(
         A folder, or an fsspec URL.
     memory
         All that daskgraph may allocate for this graph in one process, such as ``"2GB"``. By
-        default, half of what the machine, container or Dask worker allows.
+        default, half of what the machine, container, Dask worker or ``ulimit`` allows.
     cache
         The most of ``memory`` that may hold edges.
     client

@@ -18,6 +18,7 @@ from daskgraph.engine.run import Run
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError
 from daskgraph.progress import ProgressOption, showing
+from daskgraph.storage.memory.allocation import allocating
 
 Outcome = TypeVar("Outcome")
 CheckpointOption = str | os.PathLike[str] | None
@@ -50,6 +51,7 @@ def _attempts(
                 ) from None
 
 
+@allocating()
 def run_program(
     access: Access,
     program: Callable[..., Outcome],

@@ -16,6 +16,7 @@ from daskgraph.results.stats import Stats
 from daskgraph.results.values import Values, partitions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.allocation import allocating
 from daskgraph.views import charts, pages
 
 if TYPE_CHECKING:
@@ -112,6 +113,7 @@ class Result:
             return pd.Series(values, index, name="value", copy=False)
         return pd.DataFrame(values, index, self._form.columns, copy=False)
 
+    @allocating()
     def to_numpy(self) -> Array:
         """The values in ascending order of id."""
         gathered = np.empty((len(self), *self._shape), self._dtype)
@@ -119,6 +121,7 @@ class Result:
             gathered[start : start + len(values)] = self._form.convert(self._ids, values)
         return gathered
 
+    @allocating()
     def to_pandas(self) -> Any:
         """A Series indexed by id, ascending; a DataFrame if each vertex has several values."""
         return self._labelled(self._ids.slice(0, len(self)), self.to_numpy())
@@ -130,6 +133,7 @@ class Result:
         )
         return self._values.to_dask(self._form, meta)
 
+    @allocating()
     def top(self, n: int = 10) -> Any:
         """The ``n`` greatest values, greatest first; among equals, the smallest ids.
 
@@ -147,6 +151,7 @@ class Result:
         assert best is not None
         return self._labelled(self._ids.of_ordinals(ordinals), self._form.convert(self._ids, best))
 
+    @allocating()
     def save(self, path: str | os.PathLike[str], *, exact: bool = False) -> None:
         """Write the columns ``vertex`` and ``value`` as Parquet, CSV or Zarr, by the suffix.
 

@@ -30,6 +30,7 @@ from daskgraph.storage.format.layout import CHUNK, MAX_INTERVALS, ROOT, Layout
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import Reading
 from daskgraph.storage.inputs.recognise import read_edges, read_vertices
+from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.memory.budget import fewest_intervals
 from daskgraph.storage.memory.space import zeros
 
@@ -192,6 +193,7 @@ def _room_check(memory: int) -> Callable[[int], None]:
     return check
 
 
+@allocating()
 def build_store(edges: Any, vertices: Any, path: Path, plan: Plan, reading: Reading) -> None:
     reading.check_room = _room_check(plan.memory)
     reading.threads = max(1, min(thread_count(), 4, plan.memory // (8 * _THREAD_BYTES)))

@@ -18,7 +18,7 @@ from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import prefetch
 from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.inputs.batch import IdColumn
-from daskgraph.storage.memory.space import zeros
+from daskgraph.storage.memory.space import Growing, zeros
 
 _FULLEST, _EMPTIEST = 0.6, 0.34  # the table's load before and after it grows
 _AHEAD = 16  # ids between a prefetch and its use
@@ -151,11 +151,10 @@ def digests_of(ids: IdColumn) -> Array:
 class Dictionary:
     """Integers until the first string comes; then all ids are strings."""
 
-    def __init__(self, room: int) -> None:
-        self._room = room  # address space, of which only the used part takes memory
+    def __init__(self) -> None:
         self.count = 0
-        self._keys = zeros(room // 8, np.int64)  # the ids, or the offsets of their text
-        self._text: Array | None = None
+        self._keys = Growing(np.int64)  # the ids, or the offsets of their text
+        self._text: Growing | None = None
         self._table = zeros(1024, np.uint32)
         self._negative = self._huge = False
 
@@ -165,12 +164,12 @@ class Dictionary:
 
     @property
     def text_bytes(self) -> int:
-        return 0 if self._text is None else int(self._keys[self.count])
+        return 0 if self._text is None else int(self._keys.values[self.count])
 
     def _all(self) -> IdColumn:
         if self._text is None:
-            return self._keys[: self.count].view(self.id_type)
-        buffers = pa.py_buffer(self._keys), pa.py_buffer(self._text)
+            return self._keys.values[: self.count].view(self.id_type)
+        buffers = pa.py_buffer(self._keys.values), pa.py_buffer(self._text.values)
         return pa.LargeStringArray.from_buffers(self.count, *buffers)
 
     def pieces(self) -> Iterator[IdColumn]:
@@ -178,6 +177,7 @@ class Dictionary:
         return (ids[start : start + CHUNK] for start in range(0, len(ids), CHUNK))
 
     def _make_room(self, more: int) -> None:
+        self._keys.reserve(self.count + more + 1, self.count + 1)
         if self.count + more > _FULLEST * len(self._table):
             size = max(self.count / _EMPTIEST, (self.count + more) / _FULLEST)
             self._table = zeros(int(size) + 1, np.uint32)
@@ -186,7 +186,7 @@ class Dictionary:
 
     def _become_strings(self) -> None:
         integers = self.pieces()
-        self._keys, self._text = zeros(self._room // 8, np.int64), zeros(self._room, np.uint8)
+        self._keys, self._text = Growing(np.int64), Growing(np.uint8)
         self.count, self._table = 0, zeros(len(self._table), np.uint32)
         for ids in integers:
             self.number(ids, np.empty((len(ids), 2), np.uint32)[:, 0])
@@ -198,7 +198,9 @@ class Dictionary:
         self._make_room(len(ids))
         if self._text is not None:
             ids = pa.array(ids).cast(pa.large_string()) if isinstance(ids, np.ndarray) else ids
-            known, parts = (self._keys, self._text), string_parts(ids)
+            offsets, _ = parts = string_parts(ids)
+            self._text.reserve(self.text_bytes + int(offsets[-1] - offsets[0]), self.text_bytes)
+            known = self._keys.values, self._text.values
             self.count = _number_strings(
                 self._table, known, self.count, parts, digests_of(ids), out
             )
@@ -213,7 +215,7 @@ class Dictionary:
                     "nor uint64; give them as strings"
                 )
         self.count = _number_integers(
-            self._table, self._keys, self.count, bits, digests_of(bits), out
+            self._table, self._keys.values, self.count, bits, digests_of(bits), out
         )
 
     def ascending(self) -> Iterator[tuple[Array, IdColumn]]:

@@ -17,7 +17,6 @@ from daskgraph.storage.inputs.batch import Batch, IdColumn, Reading
 
 VERTEX_BYTES = 40  # the search for an order is the peak: seven arrays of 4 or 8 bytes
 BUFFER_BYTES = 24 << 20  # the least that parsing and sorting can work in
-_SPARE_ROOM = 1 << 30  # address space for the batch that goes over the budget
 _SKETCH = 4096  # smallest hashes kept to count distinct ids, to within 2%
 
 
@@ -48,7 +47,7 @@ def _count_distinct(columns: Iterable[IdColumn]) -> int:
 def ingest(
     batches: Iterator[Batch], reading: Reading, memory: int, scratch: Path
 ) -> tuple[Dictionary, Spill]:
-    dictionary, spill = Dictionary(min(memory, 1 << 40) + _SPARE_ROOM), Spill(scratch)
+    dictionary, spill = Dictionary(), Spill(scratch)
     for batch in batches:
         if not len(batch.source):
             continue

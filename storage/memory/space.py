@@ -50,10 +50,36 @@ class Space:
         if self.paged and start < stop:
             self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
 
+    def discard(self, start: int, stop: int) -> None:
+        """Give the memory of a range back for good. It must start on a page."""
+        self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
+
 
 def zeros(count: int, dtype: Any) -> Array:
     """Unlike NumPy's, this memory always goes back to the system when the array is dropped."""
     return Space(count * np.dtype(dtype).itemsize).view(dtype, count)
+
+
+class Growing:
+    """A zeroed array that maps little more than it needs, and is never in memory twice."""
+
+    def __init__(self, dtype: Any) -> None:
+        self._space = Space(mmap.PAGESIZE)
+        self.values = self._space.view(dtype, mmap.PAGESIZE // np.dtype(dtype).itemsize)
+
+    def reserve(self, count: int, used: int) -> None:
+        """Have room for ``count`` values, keeping the first ``used``. Older views become void."""
+        old, item = self.values, self.values.itemsize
+        if count <= len(old):
+            return
+        count = max(count, 2 * len(old))
+        space = Space(count * item)
+        values = space.view(old.dtype, count)
+        for start in range(0, used, _HUGE // item):
+            stop = min(used, start + _HUGE // item)
+            values[start:stop] = old[start:stop]
+            self._space.discard(start * item, stop * item)
+        self._space, self.values = space, values
 
 
 class VertexArray:

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.config import DEFAULTS, memory_or_default, setting
+from daskgraph.config import DEFAULTS, machine_memory, memory_or_default, setting
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
@@ -65,7 +65,7 @@ class Edges:
             raise StoreError('this system refuses io_uring; open the graph with io="auto"')
         direct = options.direct
         if direct is None:  # the page cache helps for as long as the edges fit in it
-            direct = self.pages * PAGE > memory_or_default(None)
+            direct = self.pages * PAGE > machine_memory() // 2
         if direct:
             self.need(["vertices/zarr.json"])
         self.direct = direct and direct_allowed(self._folder, "vertices/zarr.json")

@@ -9,9 +9,11 @@ from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import CHUNK, block_name
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Edges, Options
 
 
+@allocating()
 def verify(path: str | os.PathLike[str]) -> None:
     """Read a whole store, and raise ``StoreError`` naming the first damaged file.
 

@@ -79,6 +79,60 @@ def test_a_full_disk(monkeypatch):
     assert dg.open("g.zarr").num_edges == 1
 
 
+LIMITED = """
+import resource, sys, numpy as np, psutil, daskgraph as dg
+dg.bfs(dg.build((["a"], ["b"]), "warm.zarr"), "a")  # loads the libraries
+kind, room = getattr(resource, sys.argv[1]), int(sys.argv[2])
+mapped = psutil.Process().memory_info()
+resource.setrlimit(kind, ((mapped.vms if kind == resource.RLIMIT_AS else mapped.data) + room, -1))
+"""
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces these limits")
+
+
+@on_linux
+@pytest.mark.parametrize("kind", ["RLIMIT_AS", "RLIMIT_DATA"])
+def test_a_small_graph_works_under_a_limit_on_addresses(kind):
+    code = """
+for memory in ("100GB", None):
+    for ids in ([1, 2], ["a", "b"]):
+        g = dg.build((ids, ids[::-1]), "g.zarr", memory=memory, overwrite=True)
+        assert dg.pagerank(g)[ids[0]] == 0.5 and dg.triangles(g)[ids[0]] == 0
+print(g.info()["memory"])
+"""
+    assert int(python(LIMITED + code, kind, 10**9)) <= 10**9 / 2
+
+
+@on_linux
+def test_memory_that_the_system_refuses_is_a_budget_error():
+    code = """
+def wide(run):
+    run.property("x", "float64", width=2**28)
+    return run.result("x")
+g = dg.build(([1], [2]), "g.zarr", memory="100GB")
+for call in (
+    lambda: dg.execute(g, wide),
+    lambda: dg.random_walks(g, [1], 10**9),
+    lambda: dg.build((np.ones(2**29, int) for _ in "a"), "h.zarr"),
+):
+    try:
+        call()
+    except dg.MemoryBudgetError as error:
+        print(error)
+assert dg.bfs(g, 1)[2] == 1
+"""
+    assert python(LIMITED + code, "RLIMIT_AS", 10**9).count("ulimit -v") == 3
+
+
+def test_a_refusal_is_found_inside_a_failed_write(monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOMEM, os.strerror(errno.ENOMEM))
+
+    monkeypatch.setattr("mmap.mmap", refuse)
+    with pytest.raises(dg.MemoryBudgetError, match="the system refused memory"):
+        kronecker("g.zarr")
+    assert os.listdir() == []
+
+
 def test_a_run_never_writes_to_the_store():
     def state():
         return {path: path.stat().st_mtime_ns for path in Path().rglob("*")}
