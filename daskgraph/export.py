@@ -92,13 +92,45 @@ def to_networkx(access: Access) -> Any:
     return copy
 
 
-def subgraph(access: Access, ids: Iterable[Any]) -> tuple[Array, Iterator[tuple[Array, ...]]]:
+def _true_ids(frame: Any, name: str) -> Array:
+    if "value" not in frame or frame["value"].dtype != bool:
+        raise InputError(f"the result of {name} is not boolean, so it cannot be a mask")
+    return np.asarray(frame["vertex"][frame["value"]])
+
+
+def _selected(given: Iterable[Any] | Result) -> Any:
+    """The ids themselves, or those for which a mask is true. A missing value counts as false."""
+    import pandas as pd
+
+    if isinstance(given, Result):
+        return np.concatenate([_true_ids(frame, given.name) for frame in frames_of(given)])
+    if isinstance(given, Mapping) and pd.api.types.infer_dtype(given.values()) == "boolean":
+        return [key for key, chosen in given.items() if not pd.isna(chosen) and chosen]
+    if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
+        return given.index[given.astype("boolean").fillna(False).to_numpy(bool)].to_numpy()
+    if not isinstance(given, Iterable):
+        raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
+    if getattr(given, "dtype", None) == np.dtype(bool):
+        raise InputError(
+            "a boolean is never an id; give a mask as a boolean Result, or as a pandas Series or a "
+            "dict of booleans by id"
+        )
+    return given
+
+
+def subgraph(access: Access, given: Iterable[Any] | Result) -> tuple[Array, Iterator[Any]]:
     """The distinct ids, ascending, and batches of the edges among them."""
-    vertices = np.unique(access.ids.vertices(ids))
+    vertices = np.unique(access.ids.vertices(_selected(given)))
     ordinals = np.sort(access.store.take("ordinals", vertices))
 
     def inside(targets: Array) -> Array:
         return np.asarray(ordinals[np.searchsorted(ordinals, targets) % len(ordinals)] == targets)
 
     parts = (_by_id(access, part, inside(part[1])) for part in edges_by_ordinal(access, vertices))
+    if (name := access.layout.weight_name) is not None:
+        import pyarrow as pa
+
+        # As tables, so that the weights keep their name.
+        tables = (pa.table(list(part), ["source", "target", name]) for part in parts)
+        return access.ids.of_ordinals(ordinals), tables
     return access.ids.of_ordinals(ordinals), parts

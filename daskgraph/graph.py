@@ -129,6 +129,8 @@ class Graph:
             "directed": self.directed,
             "memory": self._access.options.memory,
         }
+        if self._layout.weight_name is not None:
+            defaults["columns"] = 0, 1, 2
         return build(edges, path, vertices=ids, **defaults | options)
 
     def close(self) -> None:

@@ -147,7 +147,7 @@ class Run:
 
     def follow(self, name: str, vertex: int) -> list[int]:
         """``vertex``, the vertex that its property names, and so on, to one that names itself."""
-        session, chain = self._session, [int(vertex)]
+        session, chain = self._session, [int(self._checked([vertex])[0])]
         self._property(name)
         session.start()
         while len(chain) <= self.num_vertices:
@@ -344,7 +344,8 @@ class Run:
         array = np.asarray(vertices)
         valid = array.ndim == 1
         if valid and len(array):
-            whole = array.dtype.kind in "iu"
+            hidden = not hasattr(vertices, "dtype") and {bool, np.bool_} & set(map(type, vertices))
+            whole = array.dtype.kind in "iu" and not hidden  # NumPy takes [True, 2] for [1, 2]
             valid = whole and array.min() >= 0 and array.max() < self.num_vertices
         if not valid:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")

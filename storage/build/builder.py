@@ -137,6 +137,8 @@ class _Build:
             "repeats": spill.count - layout.edges,
             "self_loops": loops,
         }
+        if spill.weighted:
+            layout.report["weight_name"] = self._reading.weight_name
 
     def _write_side(self, side: str, degrees: Array, number: Array) -> None:
         layout, spill = self._layout, self._spill

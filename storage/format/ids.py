@@ -109,7 +109,8 @@ class Ids:
             if limits is None:
                 possible = isinstance(value, str)
             else:
-                possible = isinstance(value, int | np.integer) and limits.min <= value <= limits.max
+                whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+                possible = whole and limits.min <= value <= limits.max
             if not possible:
                 raise self._not_found(value)
         return np.array(values, self.dtype)
@@ -118,4 +119,6 @@ class Ids:
         shown = reprlib.repr(value.item() if isinstance(value, np.generic) else value)
         suits = isinstance(value, str if self._text else int | np.integer)
         hint = "" if suits else f"; its ids are {'strings' if self._text else 'integers'}"
+        if isinstance(value, bool | np.bool_):
+            hint = "; a boolean is never an id"
         return VertexNotFound(f"the graph has no vertex {shown}{hint}")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 import zlib
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -20,6 +21,7 @@ CHUNK = 1 << 17  # elements in a chunk of an index array: one id is found in und
 MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round intervals up
 MAX_INTERVALS = 256
 WEIGHT_TYPES = ("uint8", "float32", "float64")
+_WEIGHT_FINDING = re.compile(r", weight = '([^'\\]*)'$")
 
 
 class TileKey(NamedTuple):
@@ -116,6 +118,16 @@ class Layout:
     @property
     def weight_bytes(self) -> int:
         return np.dtype(self.weight_type).itemsize if self.weight_type else 0
+
+    @property
+    def weight_name(self) -> str | None:
+        """What the input called its weights. Before 0.3.0, only the text of the report had that."""
+        if "weight_name" in self.report:
+            name: str | None = self.report["weight_name"]
+            return name
+        found = (_WEIGHT_FINDING.search(finding) for finding in self.report.get("input", ()))
+        names = {match[1] for match in found if match}
+        return names.pop() if len(names) == 1 else None
 
     def columns(self, key: TileKey) -> dict[str, int]:
         """The paged arrays of a tile, with their numbers of pages."""

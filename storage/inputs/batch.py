@@ -49,10 +49,21 @@ class Reading:
     several: bool = False  # there is more than one file
     directed: dict[bool, str] = field(default_factory=dict)  # who declared what
     findings: list[str] = field(default_factory=list)
+    weight_names: set[str] = field(default_factory=set)  # of the columns that weights came from
 
     def found(self, finding: str) -> None:
         if finding not in self.findings:
             self.findings.append(finding)
+
+    def chose(self, positions: Sequence[int], names: Sequence[str] | None) -> None:
+        """Note the columns that edges are read from."""
+        if names and len(positions) > 2:
+            self.weight_names.add(names[positions[2]])
+
+    @property
+    def weight_name(self) -> str | None:
+        """What the input calls its weights, if it has one name for them."""
+        return next(iter(self.weight_names)) if len(self.weight_names) == 1 else None
 
     def declare(self, directed: bool) -> None:
         self.directed.setdefault(directed, self.current)

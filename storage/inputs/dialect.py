@@ -156,6 +156,7 @@ def detect(name: str, block: Block, reading: Reading) -> Dialect | None:
     if reading.columns is not None and not header:
         width = max(map(len, edges.values()))
     chosen = columns.choose(reading.columns, header, width, where)
+    reading.chose(chosen, header)
     decimal = reading.decimal or (len(chosen) > 2 and _decimal(fields, edges, chosen[2], delimiter))
     reading.found(
         f"text divided by {_DELIMITERS.get(delimiter, repr(delimiter))}, "

@@ -74,6 +74,8 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
     name = reading.columns[2] if reading.columns and len(reading.columns) > 2 else "weight"
     weighted = any(name in data for *_, data in graph.edges(data=True))
     weighted &= len(reading.columns or ()) != 2
+    if weighted:
+        reading.weight_names.add(str(name))
     converter = Converter(reading.current)
     for group in _groups(graph.edges(data=name, default=1)):
         yield from converter.batches(

@@ -26,6 +26,12 @@ from daskgraph.storage.inputs.streams import Stream
 _TEXT = (pa.string(), pa.large_string(), pa.string_view())
 
 
+def _hides_booleans(values: Any) -> bool:
+    """Among Python objects, Arrow takes a boolean for a number if there are other numbers."""
+    objects = isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.object_
+    return objects and not {bool, np.bool_}.isdisjoint(map(type, values))
+
+
 class Converter:
     """Checks columns, and counts their rows so that an error can name one."""
 
@@ -76,6 +82,8 @@ class Converter:
             self._refuse(lengths == 0, "an endpoint is empty")
             self._refuse(lengths > MAX_ID_BYTES, f"an id is over {MAX_ID_BYTES} bytes long")
             return array
+        if _hides_booleans(values):
+            raise InputError(f"{self._name}: ids must be integers or strings, not booleans")
         numbers = array.to_numpy(zero_copy_only=False)
         if numbers.dtype.kind == "f":
             exact = np.abs(numbers) < 2.0 ** (np.finfo(numbers.dtype).nmant + 1)
@@ -116,6 +124,7 @@ def chosen(names: Sequence[Any] | None, count: int, kind: str, reading: Reading)
     labels = None if names is None else [str(name) for name in names]
     labels = None if labels == [str(i) for i in range(count)] else labels
     positions = columns.choose(reading.columns, labels, count, reading.current)
+    reading.chose(positions, labels)
     reading.found(f"{kind}, {columns.describe(positions, labels)}")
     return positions
 
