@@ -6,7 +6,6 @@ import functools
 import os
 import tempfile
 from collections.abc import Callable, Iterator
-from numbers import Real
 from typing import Any
 
 import networkx as nx
@@ -16,122 +15,33 @@ import daskgraph as dg
 from daskgraph.config import scratch_folder
 from daskgraph.export import edges_by_ordinal
 from daskgraph.graph import access_to
+from daskgraph.interop.networkx_views import ConvertedView, StoredView, View
 from daskgraph.jit import Array
 
 
-class _View:
-    """A stored graph with its nodes. A converted one has the ids 0, 1, 2... in node order."""
+class _View(ConvertedView):
+    """What a NetworkX graph that 0.2.0 pickled has in its cache. Its store may be long gone."""
 
-    __networkx_backend__ = "daskgraph"
-
-    def __init__(
-        self, graph: dg.Graph, original: Any = None, weight: Any = "weight", folder: Any = None
-    ) -> None:
-        self.graph, self.original, self._folder = graph, original, folder
-        self._weight = weight
-        self._ids = (
-            None if original is None else {node: number for number, node in enumerate(original)}
-        )
-        self.__networkx_cache__: dict[Any, Any] = {}
-
-    def is_directed(self) -> bool:
-        return self.graph.directed
-
-    def is_multigraph(self) -> bool:
-        return False
-
-    def __len__(self) -> int:
-        return self.graph.num_vertices
-
-    def __contains__(self, node: Any) -> bool:
-        try:
-            if self._ids is not None:
-                return node in self._ids
-            access_to(self.graph).ids.vertices([node])
-            return True
-        except (dg.VertexNotFound, TypeError):
-            return False
-
-    def id(self, node: Any) -> Any:
-        if node not in self:
-            raise nx.NodeNotFound(f"Node {node} not found in graph")
-        return node if self._ids is None else self._ids[node]
-
-    @property
-    def nodes(self) -> list[Any]:
-        if self._ids is not None:
-            return list(self._ids)
-        return list(access_to(self.graph).ids.slice(0, len(self)).tolist())
-
-    def weighted(self, weight: Any) -> bool:
-        if callable(weight):
-            raise NotImplementedError("a weight function")
-        return (
-            weight is not None
-            and self.graph.weighted
-            and (self.original is not None or weight == self._weight)
-        )
-
-    def mapping(self, values: Array, nodes: Any = None) -> Any:
-        """All the values by node, or those of some nodes, or that of one."""
-        everything = dict(zip(self.nodes, values.tolist(), strict=True))
-        if nodes is None:
-            return everything
-        if nodes in self:
-            return everything[nodes]
-        if not hasattr(nodes, "__iter__"):
-            raise nx.NetworkXError(f"Node {nodes} is not in the graph.")
-        return {node: everything[node] for node in nodes if node in everything}
-
-    def by_distance(self, values: Array, reached: Array) -> dict[Any, Any]:
-        places, nodes = np.flatnonzero(reached), self.nodes
-        return {
-            nodes[i]: values[i].item() for i in places[np.argsort(values[places], kind="stable")]
-        }
-
-    def groups(self, labels: Array) -> Iterator[set[Any]]:
-        """The nodes of each label, in ascending order of label."""
-        groups: dict[Any, set[Any]] = {}
-        for node, label in self.mapping(labels).items():
-            groups.setdefault(label, set()).add(node)
-        yield from (groups[label] for label in sorted(groups))
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__init__(state["original"])
 
 
-def convert_from_nx(
-    graph: Any, edge_attrs: Any = None, preserve_edge_attrs: bool = False, **_: Any
-) -> _View:
-    if graph.is_multigraph() or len(edge_attrs or ()) > 1:
-        raise NotImplementedError("multigraphs, and more than one edge attribute")
-    name, default = next(iter(edge_attrs.items())) if edge_attrs else (None, 1)
-    if preserve_edge_attrs:
-        name = "weight"
-    numbers = {node: number for number, node in enumerate(graph)}
-    rows = list(
-        graph.edges(data=name, default=1 if default is None else default)
-        if name is not None
-        else graph.edges()
-    )
-    columns = [np.array([numbers[row[end]] for row in rows], np.int64) for end in (0, 1)]
-    if name is not None:
-        if not all(isinstance(row[2], Real) and float(row[2]) == row[2] for row in rows):
-            raise NotImplementedError("weights that a float64 does not hold")
-        columns.append(np.array([row[2] for row in rows], float))
-    folder = tempfile.TemporaryDirectory(dir=scratch_folder())
-    path = os.path.join(folder.name, "graph.zarr")
-    stored = dg.build(
-        tuple(columns),
-        path,
-        directed=graph.is_directed(),
-        vertices=range(len(numbers)),
-        progress=False,
-    )
-    return _View(stored, graph, name, folder)
+def convert_from_nx(graph: Any, **_: Any) -> View:
+    """NetworkX reuses the view for any edge attribute, so the edges are read when one is named."""
+    if graph.is_multigraph():
+        raise NotImplementedError("multigraphs")
+    return ConvertedView(graph)
 
 
 def convert_to_nx(value: Any, *, name: str | None = None) -> Any:
-    if isinstance(value, _View):
+    if isinstance(value, ConvertedView):
         return value.original
-    return value.to_networkx() if isinstance(value, dg.Graph) else value
+    if not isinstance(value, dg.Graph):
+        return value
+    copy, also = value.to_networkx(), access_to(value).layout.weight_name
+    if also not in (None, "weight"):
+        nx.set_edge_attributes(copy, nx.get_edge_attributes(copy, "weight"), also)
+    return copy
 
 
 def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Callable[..., Any]]:
@@ -140,7 +50,7 @@ def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Call
     def decorate(function: Callable[..., Any]) -> Callable[..., Any]:
         @functools.wraps(function)
         def call(G: Any, *arguments: Any, **options: Any) -> Any:
-            view = G if isinstance(G, _View) else _View(G)
+            view = G if isinstance(G, View) else StoredView(G)
             if directed is not None and view.is_directed() != directed:
                 refused = "undirected" if directed else "directed"
                 raise nx.NetworkXNotImplemented(f"not implemented for {refused} type")
@@ -153,7 +63,7 @@ def _backed(directed: bool | None = None) -> Callable[[Callable[..., Any]], Call
 
 @_backed()
 def pagerank(
-    G: _View,
+    G: View,
     alpha: float = 0.85,
     personalization: Any = None,
     max_iter: int = 100,
@@ -175,10 +85,11 @@ def pagerank(
     try:
         if max_iter < 1:
             raise dg.ConvergenceError
-        options = {"personalization": personalization, "weighted": G.weighted(weight)}
+        weighted = G.weighted(weight)
+        options = {"personalization": personalization, "weighted": weighted is not None}
         return G.mapping(
             dg.pagerank(
-                G.graph, damping=alpha, tol=tol * len(G), max_iter=max_iter, **options
+                weighted or G.graph, damping=alpha, tol=tol * len(G), max_iter=max_iter, **options
             ).to_numpy()
         )
     except dg.ConvergenceError:
@@ -202,6 +113,7 @@ def _peel_sinks(run: dg.Run) -> dg.Result:
         visit=_leave,
         bucket=lambda v, remaining: remaining[v],
         direction="in",
+        monotone=True,
     )
     return run.result("turn")
 
@@ -227,15 +139,15 @@ def _components(
 ) -> tuple[Callable[..., Any], ...]:
     """The functions that list the components, count them, and ask whether there is just one."""
 
-    def count(G: _View) -> int:
+    def count(G: View) -> int:
         return len(set(getattr(dg, algorithm)(G.graph).to_numpy().tolist()))
 
-    def single(G: _View) -> bool:
+    def single(G: View) -> bool:
         if not len(G):
             raise nx.NetworkXPointlessConcept("Connectivity is undefined for the null graph.")
         return count(G) == 1
 
-    def listed(G: _View) -> Iterator[set[Any]]:
+    def listed(G: View) -> Iterator[set[Any]]:
         labels = np.unique(getattr(dg, algorithm)(G.graph).to_numpy(), return_inverse=True)[1]
         return G.groups(renumber(G.graph, labels))
 
@@ -254,7 +166,7 @@ strongly_connected_components, number_strongly_connected_components, is_strongly
 
 
 @_backed()
-def single_source_shortest_path_length(G: _View, source: Any, cutoff: float | None = None) -> Any:
+def single_source_shortest_path_length(G: View, source: Any, cutoff: float | None = None) -> Any:
     limit = None if cutoff is None or cutoff >= len(G) else max(0, int(np.ceil(cutoff)))
     hops = dg.bfs(G.graph, G.id(source), max_depth=limit).to_numpy()
     return G.by_distance(hops, hops >= 0)
@@ -262,15 +174,16 @@ def single_source_shortest_path_length(G: _View, source: Any, cutoff: float | No
 
 @_backed()
 def single_source_dijkstra_path_length(
-    G: _View, source: Any, cutoff: float | None = None, weight: Any = "weight"
+    G: View, source: Any, cutoff: float | None = None, weight: Any = "weight"
 ) -> Any:
+    start, weighted = G.id(source), G.weighted(weight)
     try:
-        lengths = (dg.shortest_paths if G.weighted(weight) else dg.bfs)(
-            G.graph, G.id(source)
-        ).to_numpy()
+        lengths = (dg.shortest_paths if weighted else dg.bfs)(weighted or G.graph, start).to_numpy()
     except dg.InputError as error:
         raise NotImplementedError(str(error)) from None
     reached = (lengths >= 0) & np.isfinite(lengths)
+    if weighted and not reached.all():  # NetworkX lists those that are reached at an infinite cost
+        reached = dg.bfs(weighted, start).to_numpy() >= 0
     return G.by_distance(
         lengths, reached if cutoff is None else reached & (lengths <= max(cutoff, 0))
     )
@@ -278,7 +191,7 @@ def single_source_dijkstra_path_length(
 
 @_backed()
 def betweenness_centrality(
-    G: _View,
+    G: View,
     k: int | None = None,
     normalized: bool = True,
     weight: Any = None,
@@ -290,30 +203,30 @@ def betweenness_centrality(
     return G.mapping(dg.betweenness_centrality(G.graph, normalized=normalized).to_numpy())
 
 
-def _cores(G: _View) -> Array:
+def _cores(G: View) -> Array:
     if access_to(G.graph).layout.report["self_loops"]:
         raise nx.NetworkXNotImplemented("Input graph has self loops which is not permitted")
     return dg.core_number(G.graph).to_numpy()
 
 
 @_backed()
-def core_number(G: _View) -> Any:
+def core_number(G: View) -> Any:
     return G.mapping(_cores(G))
 
 
 @_backed(directed=False)
-def triangles(G: _View, nodes: Any = None) -> Any:
+def triangles(G: View, nodes: Any = None) -> Any:
     return G.mapping(dg.triangles(G.graph).to_numpy(), nodes)
 
 
 @_backed()
-def clustering(G: _View, nodes: Any = None, weight: Any = None) -> Any:
+def clustering(G: View, nodes: Any = None, weight: Any = None) -> Any:
     if G.is_directed() or G.weighted(weight):
         raise NotImplementedError("NetworkX defines directed and weighted clustering differently")
     return G.mapping(dg.clustering(G.graph).to_numpy(), nodes)
 
 
-def _degree_centrality(direction: str, G: _View) -> Any:
+def _degree_centrality(direction: str, G: View) -> Any:
     degrees = dg.degree(G.graph, direction).to_numpy()
     return G.mapping(degrees * (1 / (len(G) - 1)) if len(G) > 1 else np.ones(len(G), int))
 

@@ -1,15 +1,25 @@
+import copy
+import gc
+import math
 import os
+import pickle
 import re
 import subprocess
 import sys
+from pathlib import Path
 
+import dask.config
 import networkx as nx
+import pandas as pd
 import pytest
 
 import daskgraph as dg
 from tests.algorithms.references import hub, without_loops
-from tests.helpers import random_graph
+from tests.helpers import ROOT, python, random_graph
 
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:Note. conversions to backend")
+lengths = nx.single_source_dijkstra_path_length
+ROADS = pd.DataFrame({"a": [0, 1], "b": [1, 2], "length": [2.5, 4], "toll": [7, 0]})
 CALLS = [
     lambda G, v, **o: nx.pagerank(G, **o),
     lambda G, v, **o: nx.pagerank(G, 0.7, {v: 1}, weight=None, **o),
@@ -31,7 +41,6 @@ CALLS = [
 ]
 
 
-@pytest.mark.filterwarnings("ignore:Note. conversions to backend")
 @pytest.mark.parametrize("directed", [True, False])
 def test_stored_and_converted_graphs(directed):
     graph = without_loops(random_graph(directed, 50, 300))
@@ -58,6 +67,90 @@ def test_it_declines_what_it_cannot_match():
     ):
         with pytest.raises(NotImplementedError):
             call(graph, backend="daskgraph")
+
+
+def test_a_cached_conversion_serves_every_weight():
+    graph = nx.from_pandas_edgelist(ROADS, "a", "b", True)
+    with pytest.raises(NotImplementedError):
+        lengths(graph, 0, weight=lambda u, v, data: 1, backend="daskgraph")
+    for weight in ("length", "toll", "weight", None, "length"):
+        assert lengths(graph, 0, weight=weight, backend="daskgraph") == lengths(
+            graph, 0, weight=weight
+        )
+        ranks = nx.pagerank(graph, weight=weight, backend="daskgraph")
+        assert ranks == pytest.approx(nx.pagerank(graph, weight=weight))
+
+
+def test_a_node_at_an_infinite_distance_is_listed():
+    graph = nx.DiGraph([(0, 1, {"weight": math.inf}), (2, 0)])
+    assert lengths(graph, 0, backend="daskgraph") == lengths(graph, 0) == {0: 0, 1: math.inf}
+
+
+@pytest.mark.parametrize("source", ["frame", "csv", "parquet", "networkx", "subgraph", "0.2.0"])
+def test_a_store_knows_the_name_of_its_weights(source, monkeypatch):
+    ROADS.to_csv("roads.csv", index=False)
+    ROADS.to_parquet("roads.parquet")
+    inputs = {
+        "csv": "roads.csv",
+        "parquet": "roads.parquet",
+        "networkx": nx.from_pandas_edgelist(ROADS, "a", "b", True),
+    }
+    g = dg.build(inputs.get(source, ROADS), "g.zarr", columns=("a", "b", "length"))
+    if source == "subgraph":
+        g = g.subgraph([0, 1, 2], "part.zarr")
+    if source == "0.2.0":
+        del g._layout.report["weight_name"]
+    for weight in ("length", "weight"):
+        assert lengths(g, 0, weight=weight) == {0: 0, 1: 2.5, 2: 6.5}
+    assert lengths(g, 0, weight=None) == {0: 0, 1: 1, 2: 2}
+    with pytest.warns(dg.InputWarning, match="weights are 'length', so with weight='toll' every"):
+        assert lengths(g, 0, weight="toll") == {0: 0, 1: 1, 2: 2}
+    monkeypatch.setattr(nx.config, "fallback_to_nx", True)
+    assert nx.dijkstra_path_length(g, 0, 2, weight="length") == 6.5
+
+
+def test_a_weight_that_cannot_be_matched_is_never_dropped_in_silence():
+    unnamed = dg.build(([0], [1], [2.5]), "unnamed.zarr")
+    with pytest.warns(dg.InputWarning, match="have no name, and are taken for 'length'") as caught:
+        assert lengths(unnamed, 0, weight="length") == {0: 0, 1: 2.5}
+    assert caught[0].filename == __file__
+    plain = dg.build(ROADS, "plain.zarr", columns=("a", "b"))
+    assert lengths(plain, 0)[2] == 2
+    with pytest.warns(dg.InputWarning, match="has no weights"):
+        assert lengths(plain, 0, weight="length")[2] == 2
+
+
+def test_a_converted_graph_can_be_pickled_and_copied():
+    graph = nx.from_pandas_edgelist(ROADS, "a", "b", True)
+    expected = lengths(graph, 0, weight="length", backend="daskgraph")
+    kept, twin = pickle.dumps(graph), copy.deepcopy(graph)
+    del graph
+    gc.collect()
+    for again in (pickle.loads(kept), twin):
+        assert lengths(again, 0, weight="length", backend="daskgraph") == expected
+        assert nx.is_connected(again, backend="daskgraph")
+    Path("graph.pickle").write_bytes(kept)
+    code = "import pickle, sys; pickle.load(open('graph.pickle', 'rb')); print(*sys.modules)"
+    assert "daskgraph" not in python(code).split()
+
+
+def test_temporary_stores_go_with_their_graph():
+    graph = nx.from_pandas_edgelist(ROADS, "a", "b", True)
+    os.mkdir("scratch")
+    with dask.config.set({"daskgraph.scratch": os.path.abspath("scratch")}):
+        for weight in ("length", "toll"):
+            lengths(graph, 0, weight=weight, backend="daskgraph")
+    assert len(os.listdir("scratch")) == 2
+    del graph
+    gc.collect()
+    assert os.listdir("scratch") == []
+
+
+def test_a_converted_graph_that_an_earlier_release_pickled_loads():
+    """Release 0.2.0 pickled it, with the name of its temporary store made relative."""
+    graph = pickle.loads((ROOT / "tests/fixtures/0.2.0-networkx.pickle").read_bytes())
+    assert lengths(graph, 0, weight="length", backend="daskgraph") == {0: 0, 1: 2.5, 2: 5}
+    assert nx.utils.graphs_equal(pickle.loads(pickle.dumps(graph)), graph)
 
 
 @pytest.mark.slow
