@@ -2,30 +2,18 @@
 
 from __future__ import annotations
 
-import gzip
-import hashlib
 import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from dask.base import tokenize
-
-from daskgraph.jit import description, fingerprint
+from daskgraph.engine.released import released_names
+from daskgraph.errors import warn
+from daskgraph.jit import fingerprint
 
 # Raise it when journals, snapshots, or the reads that an operation puts in a journal, change.
 # A released folder is of format 1, so ``checkpoint_folder`` must then migrate it, and not use it.
 CHECKPOINT_FORMAT = 1
-
-# Releases 0.1.0 and 0.2.0 wrote format 1 under another name, a digest that began with two of their
-# own source files. This holds those bytes. They are only ever hashed.
-_RELEASED_SALT = Path(__file__).with_name("released_salt.gz")
-
-
-def _released_name(store_id: str, program: Callable[..., Any], arguments: tuple[Any, ...]) -> str:
-    salt = gzip.decompress(_RELEASED_SALT.read_bytes())
-    digest = hashlib.sha256(salt + description(program)).hexdigest()[:16]
-    return tokenize("0.1.0", store_id, digest, arguments)
 
 
 def checkpoint_folder(
@@ -33,11 +21,21 @@ def checkpoint_folder(
     store_id: str,
     program: Callable[..., Any],
     arguments: tuple[Any, ...],
-) -> Path:
-    """The folder for this call. One that an earlier release left for it is used as it is."""
+) -> Path | None:
+    """The folder for this call; None, with a warning, if it cannot be told from other calls.
+
+    A folder that an earlier release left for it is used as it is.
+    """
+    call = fingerprint((CHECKPOINT_FORMAT, store_id, program, arguments))
+    if call.unknown:
+        warn(
+            f"no checkpoint is kept: the program or its arguments refer to {call.first_unknown}, "
+            "so this call cannot be told from another. Keep that out of the program, or in an "
+            "object whose __dask_tokenize__ method says what identifies it"
+        )
+        return None
     parent = Path(parent).absolute()
-    released = parent / f"daskgraph-{_released_name(store_id, program, arguments)}"
-    if os.path.isdir(released):
-        return released
-    name = tokenize(CHECKPOINT_FORMAT, store_id, fingerprint(program), arguments)
-    return parent / f"daskgraph-{name}"
+    for name in released_names(store_id, program, arguments):
+        if os.path.isdir(parent / f"daskgraph-{name}"):
+            return parent / f"daskgraph-{name}"
+    return parent / f"daskgraph-{call.digest}"

@@ -66,8 +66,8 @@ def run_program(
     began, label = time.perf_counter(), getattr(program, "__name__", "run").strip("_<>")
     saved = None
     if checkpoint is not None:
-        store_id = access.store.layout.id
-        saved = Checkpoint(checkpoint_folder(checkpoint, store_id, program, arguments))
+        folder = checkpoint_folder(checkpoint, access.store.layout.id, program, arguments)
+        saved = Checkpoint(folder) if folder else None
     claims: list[Any] = []
     try:
         with showing(label, progress) as shown:

@@ -10,7 +10,7 @@ import numpy as np
 from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.kernels.combine import COMBINES, identity
-from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation
+from daskgraph.engine.kernels.compiler import RESERVED, Operation, captured
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
 from daskgraph.engine.plan.session import Session
@@ -360,7 +360,7 @@ class Run:
 
     def _operation(
         self,
-        functions: Functions,
+        functions: dict[str, Any],
         into: str | None = None,
         flags: tuple[str, ...] = (),
         totals: int = 0,
@@ -369,6 +369,7 @@ class Run:
         session = self._session
         if whole_lists and not session.call.whole_lists:
             raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
+        functions = {role: captured(f) for role, f in functions.items() if f is not None}
         combine = None if into is None else self._property(into).combine
         if into and not combine:
             raise InputError(f"the property {into!r} takes no messages; declare it with a combine")

@@ -45,10 +45,14 @@ def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk.
 
     Numba's cache notices edits to the function's own file only. The fingerprint in the name makes
-    it notice edits to helpers too, so define those first.
+    it notice edits to helpers too, so define those first. Code that no fingerprint can vouch for
+    is not kept.
     """
     plain: Any = function
-    plain.fingerprint = fingerprint(function)
+    found = fingerprint(function)
+    if not found.names_machine_code:
+        return cast(Function, _compile(function))
+    plain.fingerprint = found.digest
     plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}_{_COMPILER}"
     if numba.config.BOUNDSCHECK:
         plain.__qualname__ += "_checked"

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import functools
 import linecache
 import re
 import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from types import CellType, FunctionType
+from types import CellType, CodeType, FunctionType
 from typing import Any
 
 from numba.core import errors
@@ -24,9 +23,11 @@ from daskgraph.engine.kernels.combine import COMBINES
 from daskgraph.engine.kernels.templates import LANES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
+from daskgraph.jit.freezing import frozen, is_constant, restore_file_name
 from daskgraph.jit.machine import prefetch
+from daskgraph.jit.references import is_own, library_name
 
-Functions = dict[str, Callable[..., Any] | None]
+Functions = dict[str, FunctionType]  # by role
 
 # The arguments that a function in each role may name, and what stands in for one that is left out.
 _ROLES = {
@@ -44,7 +45,14 @@ _CLOCK = {"level": "now[0]", "step": "now[1]"}
 RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
 _MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels
 _COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
-_REMEMBERED = 1024  # functions
+
+
+def captured(function: Callable[..., Any]) -> FunctionType:
+    """The Python function, even if it comes compiled, with the values that it refers to now."""
+    function = getattr(function, "py_func", function)
+    if not isinstance(function, FunctionType):
+        raise InputError(f"{function!r} cannot be compiled; give a plain function or a lambda")
+    return function if is_constant(function) else frozen(function)
 
 
 def parameters(function: Callable[..., Any] | None) -> tuple[str, ...]:
@@ -53,26 +61,19 @@ def parameters(function: Callable[..., Any] | None) -> tuple[str, ...]:
     return function.__code__.co_varnames[: function.__code__.co_argcount]
 
 
-_names_in = functools.lru_cache(_REMEMBERED)(lambda code: tuple(names_in(code)))
-_digests: dict[tuple[object, ...], str] = {}
+_digests: dict[tuple[str, CodeType], str] = {}
+_unknown: dict[int, Any] = {}  # kept alive, since digests know them by their addresses
 
 
-def _code_alone(function: Any, callers: tuple[Any, ...] = ()) -> tuple[object, ...] | None:
-    """A function's code and that of all it calls; None if it refers to anything else."""
-    plain = isinstance(function, FunctionType) and function not in callers
-    if not plain or function.__closure__ or function.__defaults__:
-        return None
-    known = function.__globals__
-    names = [name for name in _names_in(function.__code__) if name in known]
-    called = [_code_alone(known[name], (*callers, function)) for name in names]
-    return None if None in called else (function.__code__, *names, *called)
-
-
-def _digest_of(function: Callable[..., Any]) -> str:
-    """Its fingerprint, which takes a twentieth of PageRank on a small graph if not remembered."""
-    if (key := _code_alone(function)) is None or len(_digests) >= _REMEMBERED:
-        return fingerprint(function)
-    return _digests.get(key) or _digests.setdefault(key, fingerprint(function))
+def _digest_of(function: FunctionType) -> str:
+    """Unless it were remembered, it would take a twentieth of PageRank on a small graph."""
+    if (key := (function.__module__, function.__code__)) in _digests:
+        return _digests[key]
+    found = fingerprint(function)
+    _unknown.update({id(value): value for value in found.unknown})
+    if is_constant(function):
+        _digests[key] = found.digest
+    return found.digest
 
 
 @dataclass(frozen=True)
@@ -99,15 +100,8 @@ class Operation:
         totals: int = 0,
     ) -> Operation:
         """``known`` says of each name in the run whether it has one number for each vertex."""
-        functions = {
-            role: getattr(f, "py_func", f) for role, f in functions.items() if f is not None
-        }
         names: dict[str, None] = {}
         for role, function in functions.items():
-            if not isinstance(function, FunctionType):
-                raise InputError(
-                    f"{function!r} cannot be compiled; give a plain function or a lambda"
-                )
             for name in parameters(function):
                 if name not in _ROLES[role][0] and name not in _CLOCK:
                     if name not in known:
@@ -118,7 +112,7 @@ class Operation:
                             f"{', '.join([*_ROLES[role][0], *_CLOCK])}"
                         )
                     names[name] = None
-        prints = [(role, _digest_of(function)) for role, function in functions.items() if function]
+        prints = [(role, _digest_of(function)) for role, function in functions.items()]
         taken = parameters(functions.get("EDGE"))
         gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
         digest = repr((prints, gathered, combine, flags, totals))
@@ -146,18 +140,18 @@ class Uncompilable(Exception):
         return InputError(
             f"{file}, line {line}: Numba cannot compile this: {reason}\n    {text}\n"
             "A function for the engine works on numbers and on the arrays it is given, and "
-            "allocates nothing."
+            "allocates nothing. It can call plain functions by their bare names. Pass it values "
+            "from classes, dicts and other objects through run.let."
         )
 
 
 def _jitted(function: Any, done: dict[Any, Any]) -> Any:
     """Compile a user's function, and with it the plain functions that it calls."""
-    if not isinstance(function, FunctionType) or (function.__module__ or "").startswith(
-        ("numpy", "numba")
-    ):
+    if not isinstance(function, FunctionType) or (library_name(function) and not is_own(function)):
         return function
     if function not in done:
         done[function] = function  # recursion gets no further, and Numba then reports it
+        restore_file_name(function)
         known = function.__globals__
         namespace = {n: _jitted(known[n], done) for n in names_in(function.__code__) if n in known}
         cells = tuple(CellType(_jitted(c.cell_contents, done)) for c in function.__closure__ or ())
