@@ -22,6 +22,12 @@ class Combine(NamedTuple):
 
 
 @inline
+def differs(old: Any, new: Any) -> Any:
+    """Whether a value has changed. A NaN that stays one has not, or no traversal would end."""
+    return (new != old) & ((new == new) | (old == old))
+
+
+@inline
 def _least(value: Any, message: Any) -> Any:
     return message if message < value else value
 
@@ -43,8 +49,8 @@ def _sum(value: Any, message: Any) -> Any:
 
 @inline
 def _log_sum(value: Any, message: Any) -> Any:
-    high, low = max(value, message), min(value, message)
-    return high if low == -np.inf else high + math.log1p(math.exp(low - high))
+    high, low = (value, message) if value > message else (message, value)
+    return high if abs(low) == np.inf else high + math.log1p(math.exp(low - high))
 
 
 def _updater(merge: Callable[..., Any]) -> Callable[..., Any]:
@@ -53,7 +59,7 @@ def _updater(merge: Callable[..., Any]) -> Callable[..., Any]:
         while True:
             old = values[u64(vertex)]
             new = as_element(values, merge(old, message))
-            if new == old:
+            if not differs(old, new):
                 return UNCHANGED
             if not shared:
                 values[u64(vertex)] = new
@@ -78,10 +84,11 @@ def _add(values: Array, vertex: int, message: Any, shared: bool) -> Any:
     if message == 0:
         return UNCHANGED
     if shared:
-        atomic_add(values, vertex, message)
+        old = atomic_add(values, vertex, message)
     else:
-        values[u64(vertex)] += message
-    return i64(vertex)
+        old = values[u64(vertex)]
+        values[u64(vertex)] = old + message
+    return i64(vertex) if differs(old, as_element(values, old + message)) else UNCHANGED
 
 
 @inline

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from daskgraph.engine.kernels.combine import differs
 from daskgraph.engine.kernels.edge_helpers import (
     announce,
     is_whole,
@@ -35,7 +36,7 @@ def _send_alone(
     old, message = scope.into[u64(v)], message_of(u, v, weight, scope, now)
     new = merged(old, choose(WHERE(u32(v), now, scope.state), message, scope.identity), scope)
     scope.into[u64(v)], near[u64(queued)] = new, v
-    return queued + (new != old)
+    return queued + differs(old, new)
 
 
 @helper
