@@ -44,7 +44,7 @@ def _search(run: Run, sources: Array, visit: Callable[..., None]) -> None:
             start,
             lambda u, told: told[u],
             into="seen",
-            where=lambda v, seen, everyone: seen[v] != everyone,
+            where=lambda v, told, everyone: told[v] != everyone,
             visit=visit,
         )
 

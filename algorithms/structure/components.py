@@ -31,7 +31,7 @@ def spread_least(run: Run, message: Callable[..., Any], direction: str) -> None:
     The least label goes first, since otherwise a long path could take quadratic time.
     """
     run.vertex_map(_remember)
-    run.edge_map(message, into="label", direction=direction)
+    run.edge_map(message, into="label", direction=direction, monotone=True)
     run.traverse(
         lambda v, parent, label: label[v] != parent[v],
         message,
@@ -54,6 +54,7 @@ def _connected_components(run: Run) -> Result:
         into="parent",
         where=lambda v, parent, giant: parent[v] != giant,
         direction="both",
+        monotone=True,
     )
     run.vertex_map(lambda v, parent, label, ordinal: atomic_min(label, parent[v], ordinal[v]))
     run.vertex_map(_take_roots_label)

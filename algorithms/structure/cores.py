@@ -25,6 +25,7 @@ def _peel(run: Run, until: int | None) -> None:
         bucket=lambda v, remaining: remaining[v],
         until=until,
         direction="both",
+        monotone=True,
     )
 
 

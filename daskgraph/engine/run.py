@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.kernels.combine import COMBINES, identity
-from daskgraph.engine.kernels.compiler import RESERVED, Operation, captured
+from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
 from daskgraph.engine.plan.session import Session
@@ -26,6 +26,23 @@ Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
 _UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
 _ASSIGN_BYTES = 4 << 20  # of values in one round, which keeps its task graph small
+
+
+def _check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: int | None) -> None:
+    one_of("combine", combine, (None, *COMBINES))
+    kinds = COMBINES[combine].kinds if combine else "iuf"
+    suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
+    if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
+        raise InputError(f"the property {name!r} cannot be {dtype} with {combine=} and {width=}")
+
+
+def _must_defer(functions: Functions, into: str, combine: str, traverses: bool) -> bool:
+    """Whether messages that took effect at once could make the outcome depend on their order.
+
+    They could if the senders see the property, or if they cancel and so leave a vertex unchanged.
+    """
+    senders = (functions.get(role) for role in ("EDGE", "WHERE", "LIST", "TRIANGLE"))
+    return any(into in parameters(f) for f in senders) or (traverses and combine == "sum")
 
 
 class Run:
@@ -83,13 +100,7 @@ class Run:
         if session.started:
             raise InputError(f"declare the property {name!r} before the program's first operation")
         self._check_new(name)
-        one_of("combine", combine, (None, *COMBINES))
-        kinds = COMBINES[combine].kinds if combine else "iuf"
-        suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
-        if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
-            raise InputError(
-                f"the property {name!r} cannot be {dtype} with {combine=} and {width=}"
-            )
+        _check_combine(name, dtype, combine, width)
         initial = identity(combine, dtype) if initial is None else dtype.type(initial)
         session.properties[name] = Property(dtype, initial, combine, width)
 
@@ -184,7 +195,7 @@ class Run:
         """Read one of the totals of a vertex map."""
         if name not in self._totals:
             raise InputError(f"no vertex map has given the total {name!r}")
-        return float(self._session.read(lambda reply: reply.scalars[name]))
+        return float(self._session.total(name))
 
     def edge_map(
         self,
@@ -194,13 +205,17 @@ class Run:
         where: Function | None = None,
         direction: str = "out",
         heads: bool = False,
+        monotone: bool = False,
     ) -> None:
         """One superstep: ``function(u, v, weight, ...)`` gives a message to ``v`` on every edge.
 
         ``where(v, ...)`` says which vertices take messages. ``direction="in"`` sends against the
         edges. ``heads=True`` uses only a vertex's first two edges, and reads nothing from disk.
+        Both functions see ``into`` as it was before the superstep, unless ``monotone`` promises
+        that the order of messages does not matter.
         """
-        operation = self._operation({"EDGE": function, "WHERE": where}, into, ("EVERYONE",))
+        functions = {"EDGE": function, "WHERE": where}
+        operation = self._operation(functions, into, ("EVERYONE",), monotone=monotone)
         if heads and operation.uses("EDGE", "weight"):
             raise InputError("heads=True gives no weights")
         self._session.pause()
@@ -221,6 +236,7 @@ class Run:
         direction: str = "out",
         first: bool = False,
         monotone: bool = False,
+        combine: str | None = None,
     ) -> None:
         """Map edges from a frontier; the vertices that change are the next; go on until none do.
 
@@ -229,18 +245,21 @@ class Run:
         start : vertices, or function of ``v``
             The first frontier.
         function, into, where, direction
-            As for ``edge_map``. Functions can also take ``level`` and ``step``.
+            As for ``edge_map``. These, and ``visit``, can also take ``level`` and ``step``.
         visit : function of ``v``
             Runs as a vertex joins a frontier, before any message of that superstep.
         bucket : function of ``v``
             Changed vertices wait until theirs is the least bucket, which is then the ``level``.
-            A waiting vertex's bucket may fall, but not rise.
+            A waiting vertex's bucket may fall, but not rise. NaN goes last.
         until : int
             The last level to send from.
         first : bool
             One message is as good as all of a superstep's.
         monotone : bool
-            The outcome does not depend on the order of messages, so workers may run ahead.
+            The outcome does not depend on the order of messages, so each takes effect at once.
+            If there is no ``visit`` and no sum, workers may also run ahead.
+        combine : str
+            In place of the property's own, for this traversal.
         """
         session, picks = self._session, start if callable(start) else None
         functions = {
@@ -251,14 +270,13 @@ class Run:
             "START": picks,
         }
         flags = ("TRAVERSES", "FIRST") if first else ("TRAVERSES",)
-        operation = self._operation(functions, into, flags)
-        if operation.combine == "union" or (
-            monotone and (visit or self._property(into).uses_inbox)
-        ):
-            raise InputError("a traversal takes no union, and a monotone one no sum and no visit")
+        operation = self._operation(functions, into, flags, monotone=monotone, combine=combine)
+        if "union" in (operation.combine, self._property(into).combine):
+            raise InputError("a traversal takes no union")
+        unordered = monotone and not visit and COMBINES[str(operation.combine)].idempotent
         self._activate(operation, start)
         last_level = EMPTY - 1 if until is None else max(-EMPTY, min(int(until), EMPTY - 1))
-        Traversal(session, operation, direction, monotone, last_level).run()
+        Traversal(session, operation, direction, unordered, last_level).run()
 
     def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
         """One superstep: ``function(v, neighbors, scratch, ...)`` gives a message to ``v`` itself.
@@ -310,7 +328,7 @@ class Run:
         """End the run with a property, cast to ``dtype``. With ``ordinals``, it stands for ids."""
         session, declared = self._session, self._property(name)
         session.start()
-        session.read(lambda reply: None, last=True)
+        session.flush()
         session.finish()
         values = session.site.keep(name, session.shares)
         labels = None
@@ -360,19 +378,30 @@ class Run:
 
     def _operation(
         self,
-        functions: dict[str, Any],
+        given: Mapping[str, Function | None],
         into: str | None = None,
         flags: tuple[str, ...] = (),
         totals: int = 0,
         whole_lists: bool = False,
+        monotone: bool = False,
+        combine: str | None = None,
     ) -> Operation:
         session = self._session
         if whole_lists and not session.call.whole_lists:
             raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
-        functions = {role: captured(f) for role, f in functions.items() if f is not None}
-        combine = None if into is None else self._property(into).combine
-        if into and not combine:
-            raise InputError(f"the property {into!r} takes no messages; declare it with a combine")
+        functions = {role: captured(f) for role, f in given.items() if f is not None}
+        if into is not None:
+            declared = self._property(into)
+            if not (combine := combine or declared.combine):
+                raise InputError(
+                    f"the property {into!r} takes no messages; declare it with a combine"
+                )
+            _check_combine(into, declared.dtype, combine, declared.width)
+            if not monotone and _must_defer(functions, into, combine, "TRAVERSES" in flags):
+                flags += ("DEFERRED",)
+            resets = declared.dtype.kind == "f" and into in parameters(functions.get("VISIT"))
+            if resets and "step" not in parameters(functions.get("WHERE")):  # else that ends it
+                flags += ("RESETS",)
         known = dict.fromkeys([*session.constants, *self._totals], False)
         known |= dict.fromkeys(GIVEN, True)
         known |= {name: not declared.width for name, declared in session.properties.items()}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -105,17 +106,28 @@ class Budget:
         if self.fits(need):
             return self.cost(need, paged=False) > self.state
 
-        def enough(size: int) -> bool:
-            return self.split(self.layout, size * 10**6, self.cache_limit, self.threads).fits(need)
-
-        amount = bisect.bisect_left(range(1 << 32), True, lo=self.memory // 10**6, key=enough)
-        way_out = f'open the graph with memory="{amount}MB"'
+        way_out = self._open_with(lambda budget: budget.fits(need))
         count = fewest_intervals(
             self.layout.vertices, self.layout.directed, self.memory, self.threads, need.per_vertex
         )
         if count and count > self.layout.intervals and not need.whole:
             way_out += f", or build the store with intervals={count}"
-        raise MemoryBudgetError(
+        raise self._too_small(way_out)
+
+    def require(self, need: Need, paged: bool) -> None:
+        """Raise unless the state fits, where it is too late to choose whether it is paged."""
+        if self.cost(need, paged) > self.state:
+            raise self._too_small(self._open_with(lambda b: b.cost(need, False) <= b.state))
+
+    def _open_with(self, suffices: Callable[[Budget], bool]) -> str:
+        def enough(size: int) -> bool:
+            return suffices(self.split(self.layout, size * 10**6, self.cache_limit, self.threads))
+
+        amount = bisect.bisect_left(range(1 << 32), True, lo=self.memory // 10**6, key=enough)
+        return f'open the graph with memory="{amount}MB"'
+
+    def _too_small(self, way_out: str) -> MemoryBudgetError:
+        return MemoryBudgetError(
             f"this needs more than the budget of {megabytes(self.memory)}: {way_out}"
         )
 

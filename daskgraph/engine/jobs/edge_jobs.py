@@ -156,8 +156,9 @@ def fuse(
         ascending=not cached,
     )
     with process.lane(None) as lane:
-        level, done = kernels("fuse", table, lane, scope, process.now, fusion)
+        level, done, not_finite = kernels("fuse", table, lane, scope, process.now, fusion)
         log[max(done - 1, 0), 2:] = counters(lane)
+    process.count("not finite", not_finite)
     log = log[:done].copy()
     log[:, 2:] = np.diff(log[:, 2:], axis=0, prepend=0)
     process.answers["fused", process.share.slot, part.job.serial] = log

@@ -21,19 +21,18 @@ class Changes(NamedTuple):
     values: Array
 
 
-def send(part: Part, name: str) -> Changes:
+def send(part: Part, operation: Operation) -> Changes:
     """What this process has changed in an interval since the last exchange."""
-    process, declared = part.process, part.process.properties[name]
+    process, source = part.process, part.process.outgoing(operation)
     low, high = process.layout.span(part.intervals[0])
     first, end = low // 64, -(-high // 64)
     words = (first + np.flatnonzero(process.changed[first:end])).astype(np.uint32)
     bits = process.changed[words]
     process.changed[words] = 0
-    values = np.empty(int(np.bitwise_count(bits).sum()), declared.dtype)
-    nothing = identity(declared.combine, declared.dtype)
-    vertex_kernels.pack_changes(
-        process.outgoing(name), words, bits, values, declared.uses_inbox, nothing
-    )
+    values = np.empty(int(np.bitwise_count(bits).sum()), source.dtype)
+    inbox, union = operation.uses_inbox(process.share.slots), operation.combine == "union"
+    nothing = identity(operation.combine, source.dtype)
+    vertex_kernels.pack_changes(source, words, bits, values, inbox, union, nothing)
     return Changes(words, bits, values)
 
 
@@ -42,14 +41,15 @@ def receive(
 ) -> None:
     """Every holder applies the same changes in the same order, so all copies stay equal.
 
-    A ``relay`` instead adds them to those that it is about to send.
+    A ``relay`` instead adds them to those that it is about to send. Deferred messages are gathered
+    in the same way, to be settled together.
     """
-    process = part.process
+    process, relay = part.process, relay or operation.deferred
     scope = process.scope(operation, part.intervals, sending=relay)
     for sender, changes in zip(senders, part.received, strict=True):
         if sender != process.share.slot:
             process.count(("exchanged", superstep), sum(array.nbytes for array in changes))
-        elif operation.into and not process.properties[operation.into].uses_inbox:
+        elif not operation.uses_inbox(process.share.slots):
             continue  # applied already, as they were made
         arrays = [array.view() for array in changes]
         for array in arrays:

@@ -35,7 +35,7 @@ def initialise(part: Part) -> None:
             for start in range(low, high, CHUNK_VERTICES):
                 stop = min(high, start + CHUNK_VERTICES)
                 values[start:stop] = np.arange(start, stop, dtype=values.dtype)
-        elif declared.initial or not part.process.arrays[name].zeroed:
+        elif any(declared.initial.tobytes()) or not part.process.arrays[name].zeroed:
             values[low:high] = declared.initial
 
 
@@ -75,6 +75,10 @@ def map_vertices(part: Part, operation: Operation) -> None:
     kernels_of(operation)(
         "map_vertices", process.state(operation, part.intervals), *_span(part), process.now, totals
     )
+
+
+def settle(part: Part, operation: Operation) -> None:
+    kernels_of(operation)("settle", part.process.scope(operation, part.intervals), *_span(part))
 
 
 def flatten(part: Part, name: str) -> None:
@@ -152,9 +156,10 @@ def select(
             _degrees(process, sides, part.intervals),
         ),
     )
-    size = kernels_of(operation)("select", scope, degrees, *span, level, process.now)
+    *size, not_finite = kernels_of(operation)("select", scope, degrees, *span, level, process.now)
     if interval in process.share.owned:
         process.count(("frontier", interval), size)
+        process.count("not finite", not_finite)
 
 
 def report(part: Part) -> dict[str, Any]:

@@ -130,6 +130,15 @@ class Operation:
     def uses(self, role: str, parameter: str) -> bool:
         return parameter in parameters(self.functions.get(role))
 
+    @property
+    def deferred(self) -> bool:
+        return "DEFERRED" in self.flags
+
+    def uses_inbox(self, slots: int) -> bool:
+        """Between workers, so do messages that must count exactly once."""
+        once = self.combine is not None and not COMBINES[self.combine].idempotent
+        return self.deferred or (once and slots > 1)
+
 
 class Uncompilable(Exception):
     """Carries a file, a line and a reason to the client, which has the source text."""

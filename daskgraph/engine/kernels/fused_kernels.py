@@ -18,8 +18,8 @@ from daskgraph.engine.kernels.indicator import (
     word_range,
 )
 from daskgraph.engine.kernels.push_kernels import push_lists
-from daskgraph.engine.kernels.templates import VISIT, Now, Scope, helper, template
-from daskgraph.engine.kernels.vertex_kernels import bucket_of, take_word
+from daskgraph.engine.kernels.templates import DEFERRED, Now, Scope, helper, template
+from daskgraph.engine.kernels.vertex_kernels import bucket_of, settle_vertex, take_word, visit
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import lowest_bit
 from daskgraph.storage.read.cursor import BATCH, READS, Lane
@@ -96,6 +96,8 @@ def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
     """Keep the changed vertices to go on from; return their number and their least bucket."""
     queued, nearest = 0, EMPTY
     for v in fusion.near[:changed]:
+        if DEFERRED and not settle_vertex(v, scope):
+            continue
         bucket = bucket_of(v, scope)
         if fusion.partial:
             add(scope.pending, v, bucket, False)
@@ -109,15 +111,17 @@ def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
 
 
 @template
-def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> Now:
-    """Return the last level and the number of supersteps done. What is left stays in the queue.
+def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> tuple[int, int, int]:
+    """Return the last level, the number of supersteps done, and the sum of what ``visit`` returned.
 
-    Changed vertices wait in a plain list, and enter the queue's tree only if their bucket is not
-    the next, since on a road network the tree would cost more than the edges.
+    What is left stays in the queue. Changed vertices wait in a plain list, and enter the queue's
+    tree only if their bucket is not the next, since on a road network the tree would cost more
+    than the edges.
     """
     queue, frontier, near, (level, step) = fusion.queue, fusion.frontier, fusion.near, now
     lowest = i64(least(queue.chunks, 0, len(queue.chunks)))
-    queued, nearest, done, spent = i64(0), EMPTY, 0, 0
+    queued, nearest = i64(0), EMPTY
+    done = spent = not_finite = 0
     while done < len(fusion.log) and spent < _SLICE_EDGES and not scope.halt[0]:
         upcoming = min(lowest, nearest)
         if upcoming > fusion.last_level:
@@ -147,7 +151,7 @@ def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> No
         if fusion.ascending:
             sort(frontier[:count])
         for v in frontier[:count]:
-            VISIT(v, (level, step + done), scope.state)
+            not_finite += visit(v, scope, (level, step + done))
         for t in range(len(table)):
             for start in range(0, count, BATCH):
                 batch = frontier[start : min(count, start + BATCH)]
@@ -161,4 +165,4 @@ def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> No
         done, spent = done + 1, spent + count + edges
     for v in near[:queued]:
         register(queue, i64(v) >> 6, bucket_of(v, scope))
-    return level, done
+    return level, done, not_finite

@@ -16,8 +16,10 @@ from daskgraph.engine.kernels.edge_helpers import (
 from daskgraph.engine.kernels.indicator import EMPTY, add_word, has
 from daskgraph.engine.kernels.templates import (
     ALIKE,
+    DEFERRED,
     EVERYONE,
     FIRST,
+    IDEMPOTENT,
     JOINS,
     PREFETCH,
     UPDATE,
@@ -185,7 +187,7 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
         message = message_of(u, v, 1.0, scope, now)
         if message == scope.identity:
             unserved |= bit
-        elif shared or len(tile.rows) or row % 64:
+        elif DEFERRED or not IDEMPOTENT or shared or len(tile.rows) or row % 64:
             deliver(v, message, shared, scope)
         elif UPDATE(scope.into, v, message, False) != UNCHANGED:
             bucket = bucket_of(v, scope)

@@ -34,6 +34,8 @@ ALIKE = False  # EDGE does not take v, so it may be asked about the edges of ano
 FIRST = False  # a vertex needs only one message
 TRAVERSES = False  # changed vertices become pending
 EVERYONE = False  # the frontier is all vertices
+DEFERRED = False  # messages wait in an inbox until the superstep ends
+RESETS = False  # VISIT takes the property that takes messages, so it can undo a change
 
 LANES = 256
 Now = tuple[int, int]  # the level, and the number of supersteps before this one
@@ -43,11 +45,12 @@ class Scope(NamedTuple):
     """The part of a run's state that kernels work on."""
 
     state: Any  # the properties and constants that the operation's functions name
-    into: Array  # the property that takes messages
+    target: Array  # the property that takes messages
+    into: Array  # where they go: that property, or its inbox
     identity: Any
     pending: Indicator  # vertices that have changed since they were last in a frontier
     frontier: Indicator
-    changed: Array  # a bitmap of what other workers must be told; empty if there are none
+    changed: Array  # a bitmap of the changes to `into` that must be passed on; empty if none must
     halt: Array  # set from another thread to make kernels return
 
 

@@ -22,7 +22,11 @@ from daskgraph.engine.kernels.indicator import (
 )
 from daskgraph.engine.kernels.templates import (
     BUCKET,
+    DEFERRED,
+    IDEMPOTENT,
+    JOINS,
     LANES,
+    RESETS,
     START,
     SUMS,
     TOTALS,
@@ -64,17 +68,53 @@ def map_vertices(state: Any, low: int, high: int, now: Now, totals: Array) -> No
 
 @helper
 def bucket_of(v: int, scope: Scope) -> Any:
-    return i64(max(-EMPTY, min(BUCKET(u32(v), (0, 0), scope.state), EMPTY - 1)))
+    """A NaN goes last."""
+    bucket = BUCKET(u32(v), (0, 0), scope.state)
+    return i64(max(-EMPTY, bucket)) if bucket < EMPTY - 1 else i64(EMPTY - 1)
 
 
 @helper
 def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
     v = UPDATE(scope.into, v, message, shared)
     if v != UNCHANGED:
-        if TRAVERSES:
+        to_inbox = DEFERRED or (not IDEMPOTENT and len(scope.changed) > 0)
+        if TRAVERSES and not to_inbox:
             add(scope.pending, v, bucket_of(v, scope), shared)
         if len(scope.changed):
             mark(scope.changed, v, shared)
+
+
+@helper
+def settle_vertex(v: int, scope: Scope) -> Any:
+    """Move what is in a vertex's inbox to its property; return whether that changed."""
+    message = scope.into[u64(v)]
+    if JOINS:
+        scope.into[u64(v)] = v
+    else:
+        scope.into[u64(v)] = scope.identity
+    return UPDATE(scope.target, v, message, False) != UNCHANGED
+
+
+@template
+def settle(scope: Scope, low: int, high: int) -> None:
+    """End a superstep whose messages were deferred."""
+    for word in range(*word_range(low, high)):
+        bits = scope.changed[u64(word)]
+        if bits:
+            scope.changed[u64(word)] = 0
+        while bits:
+            v = 64 * word + lowest_bit(bits)
+            if settle_vertex(v, scope) and TRAVERSES:
+                add(scope.pending, v, bucket_of(v, scope), False)
+            bits &= bits - u64(1)
+
+
+@helper
+def visit(v: int, scope: Scope, now: Now) -> int:
+    """Return 1 if the visit may undo a NaN or an infinity, which could then come round again."""
+    not_finite = RESETS and not np.isfinite(scope.target[u64(v)])
+    VISIT(v, now, scope.state)
+    return int(not_finite)
 
 
 @template
@@ -121,11 +161,15 @@ def degree_of(degrees: tuple[Array, Array], v: int) -> Any:
 @template
 def select(
     scope: Scope, degrees: tuple[Array, Array], low: int, high: int, level: int, now: Now
-) -> tuple[int, int]:
-    """Make the pending vertices up to ``level`` the frontier; return its vertices and edges."""
+) -> tuple[int, int, int]:
+    """Make the pending vertices up to ``level`` the frontier.
+
+    Return the number of its vertices, of its edges, and the sum of what ``visit`` returned.
+    """
     clear(scope.frontier, low, high)
     first, end = word_range(low, high)
-    word, count, edges = next_word(scope.pending, first, end, level), 0, 0
+    word = next_word(scope.pending, first, end, level)
+    count = edges = not_finite = 0
     while word < end:
         bits = take_word(scope.pending, word, level, scope)
         if bits:
@@ -133,11 +177,11 @@ def select(
             register(scope.frontier, word, 0)
         while bits:
             v = u32(64 * word + lowest_bit(bits))
-            VISIT(v, now, scope.state)
+            not_finite += visit(v, scope, now)
             count, edges = count + 1, edges + degree_of(degrees, v)
             bits &= bits - u64(1)
         word = leave_word(scope.pending, word, end, level)
-    return count, edges
+    return count, edges, not_finite
 
 
 @kernel
@@ -151,22 +195,28 @@ def flatten(parents: Array, low: int, high: int) -> None:
 
 @kernel
 def pack_changes(
-    values: Array, words: Array, bits: Array, out: Array, reset: bool, identity: Any
+    values: Array, words: Array, bits: Array, out: Array, inbox: bool, union: bool, identity: Any
 ) -> None:
+    """Copy the values that the bits name to ``out``. An inbox is left empty."""
     count = 0
     for i in range(len(words)):
         remaining = bits[i]
         while remaining:
             v = u64(64 * i64(words[i]) + lowest_bit(remaining))
             out[u64(count)] = values[v]
-            if reset:
+            if inbox and union:
+                values[v] = v
+            elif inbox:
                 values[v] = identity
             count, remaining = count + 1, remaining & (remaining - u64(1))
 
 
 @template
 def apply_changes(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
-    """Apply what ``pack_changes`` packed. A vertex that changed anywhere is pending everywhere."""
+    """Apply what ``pack_changes`` packed; with ``relay``, to what is yet to be passed on.
+
+    A vertex that changed in place on any worker is pending on all of them.
+    """
     count = 0
     for i in range(len(words)):
         remaining = bits[i]
@@ -175,7 +225,7 @@ def apply_changes(scope: Scope, words: Array, bits: Array, values: Array, relay:
             changed = UPDATE(scope.into, v, values[u64(count)], False)
             if relay:  # in a union, it is some root that changes
                 mark(scope.changed, v if changed == UNCHANGED else changed, False)
-            if TRAVERSES:
+            if TRAVERSES and not DEFERRED and (IDEMPOTENT or (changed != UNCHANGED and not relay)):
                 add(scope.pending, v, bucket_of(v, scope), False)
             count, remaining = count + 1, remaining & (remaining - u64(1))
 

@@ -17,15 +17,17 @@ _LEAST_ENTRIES = 50_000  # in a part
 _FIRST_VISITS, _MOST_VISITS = 1 << 10, 1 << 19  # a part's, before the vertices are dealt afresh
 
 
-def _spread(session: Session, operation: Operation, job: Job, superstep: int) -> None:
+def _spread(session: Session, job: Job) -> None:
     for share in session.shares:
         most = 1 if share.threads == 1 else share.threads * _PARTS_A_THREAD
         parts = max(1, min(most, session.layout.entries // _LEAST_ENTRIES))
         own = Job(job.function, job.arguments, parts=parts, name=job.name, apart=True)
         session.round.add(share.slot, own)
-    session.exchange(
-        operation, [(i, share.slot) for share in session.shares for i in share.held], superstep
-    )
+
+
+def _end_superstep(session: Session, operation: Operation, superstep: int) -> None:
+    touched = [(interval, share.slot) for share in session.shares for interval in share.held]
+    session.end_superstep(operation, touched, superstep)
 
 
 def _stage(session: Session, sides: Sides, span: tuple[int, int] | None) -> None:
@@ -37,16 +39,15 @@ def map_lists(session: Session, operation: Operation, sides: Sides) -> None:
     if layout.vertices:
         _stage(session, sides, None)
         superstep = session.superstep("lists", layout.vertices, layout.entries * len(sides))
-        _spread(
-            session,
-            operation,
-            Job(list_jobs.map_lists, (operation, sides, superstep), name="lists"),
-            superstep,
-        )
+        _spread(session, Job(list_jobs.map_lists, (operation, sides, superstep), name="lists"))
+        _end_superstep(session, operation, superstep)
 
 
 def map_triangles(session: Session, operation: Operation) -> None:
-    """One superstep for each panel of lists that memory can hold."""
+    """One superstep for each panel of lists that memory can hold.
+
+    Deferred messages wait for the last panel, and so do snapshots, which hold no inbox.
+    """
     layout, low = session.layout, 0
     _stage(session, layout.sides, (0, layout.vertices))
     room = min(started.panel for started in session.started)
@@ -57,12 +58,13 @@ def map_triangles(session: Session, operation: Operation) -> None:
                 share.slot, Job(list_jobs.load_panel, (low, room, superstep), name="panel")
             )
         _spread(
-            session,
-            operation,
-            Job(list_jobs.map_triangles, (operation, low, superstep), name="triangles"),
-            superstep,
+            session, Job(list_jobs.map_triangles, (operation, low, superstep), name="triangles")
         )
-        low = session.read(lambda reply: reply.answers["panel"])
+        if not operation.deferred:
+            _end_superstep(session, operation, superstep)
+        low = session.read(lambda reply: reply.answers["panel"], snapshot=not operation.deferred)
+        if operation.deferred and low == layout.vertices:
+            _end_superstep(session, operation, superstep)
 
 
 def explore(session: Session, operation: Operation, sides: Sides, waiting: int) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import time
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -73,6 +73,7 @@ class Session:
         self.round = Round(self.site.threads)
         self._staged: set[object] = set()
         self._reads: list[Any] = []
+        self._scalars: dict[str, Any] = {}  # as the last round left them
         self._replaying = False
         self._copies: dict[int, list[int]] = defaultdict(list)  # the slots with each snapshot file
         self._queued: list[int] = []  # the edges of each superstep
@@ -115,11 +116,18 @@ class Session:
             self.round.add(share.slot, Job(function, arguments))
 
     def by_interval(
-        self, function: Callable[..., Any], *arguments: Any, name: str, split: bool = True
+        self,
+        function: Callable[..., Any],
+        *arguments: Any,
+        name: str,
+        split: bool = True,
+        only: Container[int] | None = None,
     ) -> None:
         """Every holder of an interval does the same to its own copy, so nothing need travel."""
         for share in self.shares:
             for interval in share.held:
+                if only is not None and interval not in only:
+                    continue
                 low, high = self.layout.span(interval)
                 chunks, parts = (high - low) // CHUNK_VERTICES, 1
                 if split and share.threads > 1:
@@ -138,19 +146,27 @@ class Session:
         for share in self.shares:
             self.round.add(share.slot, Job(settle, (*arguments, self.everywhere)), offers)
 
-    def exchange(
-        self, operation: Operation, touched: Iterable[tuple[int, int]], superstep: int
+    def end_superstep(
+        self, operation: Operation, touched: Sequence[tuple[int, int]], superstep: int
+    ) -> None:
+        """Let the messages take effect everywhere. Each ``(interval, slot)`` has had some."""
+        if len(self.shares) > 1:
+            self._exchange(operation, touched, superstep)
+        if operation.deferred:
+            intervals = {interval for interval, _ in touched}
+            self.by_interval(vertex_jobs.settle, operation, name="settle", only=intervals)
+
+    def _exchange(
+        self, operation: Operation, touched: Sequence[tuple[int, int]], superstep: int
     ) -> None:
         """Bring the changes of each ``(interval, slot)`` to all holders of that interval.
 
         If many have changed an interval, its owner combines their changes and passes on one set.
         With fewer intervals than processes, the owners would be a bottleneck.
         """
-        if len(self.shares) == 1:
-            return
 
         def send(interval: int, slot: int) -> int:
-            job = Job(exchange_jobs.send, (operation.into,), intervals=(interval,), name="send")
+            job = Job(exchange_jobs.send, (operation,), intervals=(interval,), name="send")
             return self.round.ask(slot, job)
 
         def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
@@ -192,6 +208,7 @@ class Session:
         stats.tasks += len(keys)
         reports = self.site.compute(layers, [keys[number] for number in last])
         reply = Reply(defaultdict(int), {}, reports[0]["scalars"])
+        self._scalars = reply.scalars
         for report in reports:
             reply.answers.update(report["answers"])
             for key, amounts in report["counts"].items():
@@ -202,17 +219,26 @@ class Session:
         self.call.progress.bytes = stats.bytes_read
         return reply
 
-    def read(self, extract: Callable[[Reply], Any], last: bool = False) -> Any:
+    def read(self, extract: Callable[[Reply], Any], snapshot: bool = True) -> Any:
         """Run what is queued, and return something from the reply that JSON can hold."""
         if self._replaying:
             return self._replay()
-        if last and self.round.is_empty():
-            return None
         reply = self.send()
         self._reads.append(extract(reply))
-        if not last and self._snapshot_is_due():
+        if snapshot and self._snapshot_is_due():
             self._snapshot(reply.scalars)
         return self._reads[-1]
+
+    def flush(self) -> None:
+        """Run what is queued at the end of a program."""
+        if self._replaying or not self.round.is_empty():
+            self.read(lambda reply: None, snapshot=False)
+
+    def total(self, name: str) -> Any:
+        """It takes no round if the last one has brought the answer."""
+        if self.round.is_empty() and name in self._scalars:
+            return self.remember(self._scalars[name])
+        return self.read(lambda reply: reply.scalars[name])
 
     def remember(self, value: Any) -> Any:
         """A choice that must be the same when the program is run again."""

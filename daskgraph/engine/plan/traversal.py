@@ -14,12 +14,15 @@ from daskgraph.engine.plan.cost import Outlook, should_pull
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.tasks import Job
+from daskgraph.errors import ConvergenceError
 from daskgraph.storage.format.layout import Layout, TileKey
 
 _PARTS_A_THREAD = 8  # evens out what the prediction of work misses
 _SPARE_TASKS = 12  # times the least work, in each of those parts
 _PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
 _LOCAL_EDGES = 1 << 20  # the largest superstep that runs ahead
+# Left alone, a value is visited as not finite twice at most: as an infinity, and then as a NaN.
+_NOT_FINITE_EACH, _NOT_FINITE_SPARE = 16, 500
 
 
 def sides_of(layout: Layout, direction: str) -> tuple[str, ...]:
@@ -73,7 +76,7 @@ def queue_edges(
                 )
                 session.round.add(share.slot, job)
                 touched.append((key.column if kernel == "push" else key.row, share.slot))
-    session.exchange(operation, touched, superstep)
+    session.end_superstep(operation, touched, superstep)
 
 
 def map_all_edges(session: Session, operation: Operation, direction: str, heads: bool) -> None:
@@ -106,18 +109,20 @@ class Traversal:
         session: Session,
         operation: Operation,
         direction: str,
-        monotone: bool,
+        unordered: bool,
         last_level: int,
     ) -> None:
+        """``unordered``: not even the order of supersteps matters, so processes may run ahead."""
         self._session, self._operation, self._layout = session, operation, session.layout
         self._sides = sides_of(session.layout, direction)
-        self._monotone, self._last_level = monotone, last_level
+        self._unordered, self._last_level = unordered, last_level
         self._small = setting("engine.fuse-edges")
         # One process has all edges and state at hand, so it can fuse whole supersteps.
         self._exact = len(session.shares) == 1 and not session.started[0].paged
         self._entries = session.layout.entries * len(self._sides)
         self._open = self._entries  # those in lists that still take messages
         self._running_ahead = self._all_pulled = False
+        self._not_finite = 0  # visits to a vertex whose value is NaN or infinite
 
     def run(self) -> None:
         streak, frontier = 0, self._select(fuse=True, split=True)
@@ -127,7 +132,7 @@ class Traversal:
             small = max(vertices, edges) <= self._small
             streak = streak + 1 if small else 0
             superstep = self._map_edges(frontier, vertices, edges) if vertices else -1
-            if self._monotone and not self._exact and streak >= _PATIENCE and vertices:
+            if self._unordered and not self._exact and streak >= _PATIENCE and vertices:
                 self._running_ahead = setting("engine.converge")
             if self._running_ahead and vertices:
                 self._run_ahead(superstep)
@@ -198,11 +203,11 @@ class Traversal:
                     )
                     session.round.add(share.slot, job)
                 touched.append((interval, share.slot))
-        session.exchange(self._operation, touched, superstep)
+        session.end_superstep(self._operation, touched, superstep)
 
     def _select(self, fuse: bool, split: bool) -> list[list[int]] | None:
         """Return the interval, vertices and edges of each part of the frontier; None at the end."""
-        session, rising = self._session, not self._monotone
+        session, rising = self._session, not self._unordered
         if fuse and self._exact and self._small:
             keys = [key for key in self._layout.sizes if key.side in self._sides]
             limits = Limits(self._small, self._last_level, rising=rising, partial=False)
@@ -221,7 +226,18 @@ class Traversal:
         self._all_pulled = False
         return frontier  # type: ignore[no-any-return]
 
+    def _check_finite(self, reply: Reply) -> None:
+        """A visit that empties a vertex makes the next NaN a change again, without end."""
+        self._not_finite += int(reply.counts["not finite"])
+        if self._not_finite > _NOT_FINITE_EACH * self._layout.vertices + _NOT_FINITE_SPARE:
+            raise ConvergenceError(
+                f"NaN or infinity keeps going round in the property {self._operation.into!r}, so "
+                "the traversal may never end; look for an overflow or a division by zero, or "
+                "stop it with a where that takes step"
+            )
+
     def _summarise(self, reply: Reply) -> Any:
+        self._check_finite(reply)
         tally, still_open = self._session.call.tally, self._open
         if self._all_pulled:  # a pull counts what the prediction can only guess
             still_open = int(reply.counts["volume"])

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import threading
 import weakref
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -45,21 +44,40 @@ class Host:
     def __init__(self, edges: Edges, patient: bool) -> None:
         self.edges = edges
         self._patient = patient  # a worker's thread must not wait: the other run may need it
-        self._running: dict[object, tuple[int, int]] = {}  # the size and the thread of each run
+        self._running: dict[str, tuple[int, int]] = {}  # the size and the thread of each run
         self._kept: weakref.WeakSet[Kept] = weakref.WeakSet()
         self._spares: list[Space] = []
         self._changed = threading.Condition()
         # Concurrent runs share these threads, so their buffers stay within the budget.
         self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
 
-    def reserve(self, need: Need) -> tuple[bool, Callable[[], None]]:
-        """Return whether the state must be paged, and a function that gives the memory back."""
-        budget = self.edges.budget
-        paged = budget.must_page(need)
-        size, ticket, thread = budget.cost(need, paged), object(), threading.get_ident()
+    def reserve(self, run: str, need: Need) -> bool:
+        """Set memory aside until ``release``; return whether the state must be paged."""
+        paged = self.edges.budget.must_page(need)
+        self._take(run, self.edges.budget.cost(need, paged), self._patient)
+        return paged
+
+    def enlarge(self, run: str, need: Need, paged: bool) -> None:
+        """A run that is under way cannot start paging, nor wait for one that may wait for it."""
+        self.edges.budget.require(need, paged)
         with self._changed:
-            while (taken := sum(size for size, _ in self._running.values())) + size > budget.state:
-                if not self._patient or all(by == thread for _, by in self._running.values()):
+            if run in self._running:  # else it has been stopped
+                self._take(run, self.edges.budget.cost(need, paged), patient=False)
+
+    def release(self, run: str) -> None:
+        with self._changed:
+            self._running.pop(run, None)
+            self._changed.notify_all()
+
+    def _take(self, run: str, size: int, patient: bool) -> None:
+        budget, thread = self.edges.budget, threading.get_ident()
+        with self._changed:
+            while True:
+                others = [held for name, held in self._running.items() if name != run]
+                taken = sum(size for size, _ in others)
+                if taken + size <= budget.state:
+                    break
+                if not patient or all(by == thread for _, by in others):
                     raise MemoryBudgetError(
                         "other runs on this graph hold the memory that this one needs; wait for "
                         f'them, or open it with memory="{megabytes(2 * (budget.memory + size))}"'
@@ -68,14 +86,8 @@ class Host:
             for kept in list(self._kept):
                 if kept.size and taken + size + sum(k.size for k in self._kept) > budget.state:
                     kept.spill()
-            self._running[ticket] = size, thread
-
-        def release() -> None:
-            with self._changed:
-                self._running.pop(ticket, None)
-                self._changed.notify_all()
-
-        return paged, release
+            _, thread = self._running.get(run, (0, thread))
+            self._running[run] = size, thread
 
     def allocate(self, shapes: list[tuple[int, Any, int | None]]) -> list[VertexArray]:
         """Reuses the memory of earlier runs, since fresh pages can cost a fifth of a BFS."""

@@ -14,7 +14,7 @@ import numpy as np
 from daskgraph.config import setting
 from daskgraph.engine.kernels.combine import COMBINES, identity
 from daskgraph.engine.kernels.compiler import Operation
-from daskgraph.engine.kernels.indicator import EMPTY, Indicator
+from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator
 from daskgraph.engine.kernels.templates import Now, Scope
 from daskgraph.engine.runtime.host import Host, Kept
 from daskgraph.engine.runtime.share import Share
@@ -38,15 +38,15 @@ class Property(NamedTuple):
     width: int | None
 
     @property
-    def uses_inbox(self) -> bool:
-        """Between workers, messages that must count exactly once are gathered apart."""
+    def counts_once(self) -> bool:
+        """Between workers, its messages go through an inbox, since none may arrive twice."""
         return self.combine is not None and not COMBINES[self.combine].idempotent
 
 
 def need_of(layout: Layout, share: Share, properties: dict[str, Property], whole: bool) -> Need:
     size = sum(p.dtype.itemsize * (p.width or 1) for p in properties.values())
     if share.slots > 1:  # inboxes, and one exchange's changes on their way out and in
-        size += sum(p.dtype.itemsize for p in properties.values() if p.uses_inbox)
+        size += sum(p.dtype.itemsize for p in properties.values() if p.counts_once)
         size += 2 * max((p.dtype.itemsize for p in properties.values() if p.combine), default=0)
     extra = 0
     if whole:  # each thread's scratch and lists
@@ -67,7 +67,7 @@ class Process:
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
         self.need = need_of(layout, share, properties, whole)
-        self._paged_state, self._release = host.reserve(self.need)
+        self._paged_state = host.reserve(self.token, self.need)
         self.paged = self._paged_state or self.edges.budget.paged_index
         try:
             if share.slots == 1 and not self._paged_state:
@@ -77,12 +77,13 @@ class Process:
                 host.drop_spares()
                 arrays = [self._allocate(declared) for declared in properties.values()]
             self.arrays = dict(zip(properties, arrays, strict=True))
+            skips = bool(setting("engine.hierarchy"))
+            self.pending = Indicator.allocate(layout.vertices, skips)
+            self.frontier = Indicator.allocate(layout.vertices, skips)
+            self.changed = np.zeros(len(self.pending.bits), np.uint64)
         except BaseException:
-            self._release()
+            host.release(self.token)
             raise
-        skips = bool(setting("engine.hierarchy"))
-        self.pending, self.frontier = (Indicator.allocate(layout.vertices, skips) for _ in range(2))
-        self.changed = np.zeros_like(self.pending.bits) if share.slots > 1 else _NO_BITS
         self.constants: dict[str, Any] = {}
         self.scalars: dict[str, Any] = {"level": -EMPTY, "step": 0}  # and the totals
         self.notes: dict[Hashable, Any] = {}  # what lasts from one round to the next
@@ -140,27 +141,53 @@ class Process:
     def state(self, operation: Operation, intervals: Sequence[int]) -> tuple[Any, ...]:
         return (*(self.values(name, intervals) for name in operation.names), 0)
 
-    def outgoing(self, name: str) -> Array:
-        """Where messages to a property go before an exchange."""
+    def _new_inbox(self, name: str) -> VertexArray:
         declared = self.properties[name]
-        if self.share.slots == 1 or not declared.uses_inbox:
+        if not (declared.counts_once and self.share.slots > 1):  # else need_of has counted it
+            need = self.need._replace(per_vertex=self.need.per_vertex + declared.dtype.itemsize)
+            self.host.enlarge(self.token, need, self._paged_state)
+            self.need = need
+        return self._allocate(declared)
+
+    def _empty(self, inbox: VertexArray, combine: str | None) -> None:
+        nothing = identity(combine, inbox.values.dtype)
+        for low, high in map(self.layout.span, self.share.held):
+            for start in range(low, high, CHUNK_VERTICES):
+                stop = min(high, start + CHUNK_VERTICES)
+                inbox.values[start:stop] = np.arange(start, stop) if combine == "union" else nothing
+            inbox.keep_only([])
+
+    def outgoing(self, operation: Operation) -> Array:
+        """Where an operation's messages go: its property, or that property's inbox."""
+        name = operation.into
+        assert name is not None
+        if not operation.uses_inbox(self.share.slots):
             return self.arrays[name].values
         with self.lock:
             if name not in self._inboxes:
-                self._inboxes[name] = inbox = self._allocate(declared)
-                if nothing := identity(declared.combine, declared.dtype):
-                    for interval in self.share.held:
-                        inbox.values[slice(*self.layout.span(interval))] = nothing
-                        inbox.keep_only([])
+                self._inboxes[name] = self._new_inbox(name)
+                self.notes["inbox", name] = "sum"  # for which zeros are empty
+            if self.notes["inbox", name] != operation.combine:
+                self._empty(self._inboxes[name], operation.combine)
+                self.notes["inbox", name] = operation.combine
             return self._inboxes[name].values
 
     def scope(self, operation: Operation, intervals: Sequence[int], sending: bool = True) -> Scope:
-        into, nothing = _NO_TARGET, np.uint8(0)
+        target, into, nothing = _NO_TARGET, _NO_TARGET, np.uint8(0)
         if operation.into:
-            into = self.outgoing(operation.into) if sending else self.arrays[operation.into].values
+            target = self.arrays[operation.into].values
+            into = self.outgoing(operation) if sending else target
             nothing = identity(operation.combine, into.dtype)
-        state = self.state(operation, intervals)
-        return Scope(state, into, nothing, self.pending, self.frontier, self.changed, self.halt)
+        return Scope(
+            state=self.state(operation, intervals),
+            target=target,
+            into=into,
+            identity=nothing,
+            pending=self.pending,
+            frontier=self.frontier,
+            changed=self.changed if self.share.slots > 1 or operation.deferred else _NO_BITS,
+            halt=self.halt,
+        )
 
     @contextmanager
     def lane(self, superstep: int | None, sweep: int = 0) -> Iterator[Lane]:
@@ -181,4 +208,4 @@ class Process:
         self.halt[0] = 1
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}
         self.edges.index.keep_only([], None)
-        self._release()
+        self.host.release(self.token)
