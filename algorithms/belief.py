@@ -20,6 +20,7 @@ from daskgraph.algorithms.common import (
     Show,
     by_vertex,
     execute,
+    moderated,
     whole,
 )
 from daskgraph.errors import InputError
@@ -113,5 +114,6 @@ def belief_propagation(
     vertices, rows = by_vertex(g, "priors", priors, len(matrix))
     if not (np.isfinite(rows) & (rows >= 0)).all() or (rows.size and not rows.any(axis=1).all()):
         raise InputError("each prior needs finite values, none negative and some above 0")
+    rows, matrix = moderated(rows, axis=-1), moderated(matrix)
     arguments = (vertices, rows), matrix, whole("iterations", iterations), g.directed
     return execute(g, _belief_propagation, *arguments, progress=progress, checkpoint=checkpoint)

@@ -19,6 +19,7 @@ from daskgraph.progress import ProgressOption
 from daskgraph.results.result import Result as Result
 
 NONE = 2**32 - 1  # as a uint32: no vertex, or not reached. Cast to int32, it is -1.
+_MODERATE_EXPONENT = 300  # of 2, where a float64 goes to 1,023
 Show = ProgressOption
 Folder = CheckpointOption
 
@@ -56,6 +57,18 @@ def check_weights(graph: Graph, algorithm: str) -> None:
         raise InputError(
             f"{algorithm} needs weights that are not negative, and the graph has {least:g}"
         )
+
+
+def has_wide_weights(graph: Graph) -> bool:
+    """Whether the weights can be infinite, or near the ends of float64."""
+    return access_to(graph).layout.weight_type in ("float32", "float64")
+
+
+def moderated(values: Array, axis: int | None = None) -> Array:
+    """Proportions, scaled if they are so great or small that sums or products would not fit."""
+    _, exponents = np.frexp(values.max(axis, initial=0, keepdims=True))
+    extreme = np.abs(exponents) > _MODERATE_EXPONENT
+    return np.ldexp(values, -exponents * extreme) if extreme.any() else values
 
 
 def by_vertex(graph: Graph, name: str, given: Any, width: int | None = None) -> tuple[Array, Array]:

@@ -1,7 +1,8 @@
 """Betweenness centrality by hops, after Brandes, "A Faster Algorithm for Betweenness Centrality".
 
 A forward traversal counts shortest paths, and a backward one hands dependencies down the levels.
-On a large grid the counts pass what a float64 holds; the run is then repeated with logarithms.
+On a large grid the counts pass what a float64 holds. From the first source for which they do, they
+are kept as logarithms.
 """
 
 from __future__ import annotations
@@ -42,11 +43,14 @@ def _reach(v: int, depth: Array, step: int) -> None:
 def _depend(v: int, paths: Array, flow: Array, score: Array, logs: bool) -> None:
     """Add the dependency to the score, and turn ``paths`` into what each path to ``v`` earns."""
     dependency = math.exp(paths[v] + flow[v]) if logs else paths[v] * flow[v]
-    score[v] += dependency if paths[v] < _MOST_PATHS else math.nan
+    score[v] += dependency
     paths[v] = math.log1p(dependency) - paths[v] if logs else (1 + dependency) / paths[v]
 
 
-def _from_source(run: Run, source: int, logs: bool) -> None:
+def _from_source(run: Run, source: int, logs: bool) -> bool:
+    """Add to the scores, and return True; or add nothing, if the counts need logarithms."""
+    combine = "logsum" if logs else "sum"
+    run.let(logs=logs)
     run.vertex_map(_reset)
     run.assign("paths", [source], 0 if logs else 1)
     run.traverse(
@@ -55,9 +59,12 @@ def _from_source(run: Run, source: int, logs: bool) -> None:
         into="paths",
         where=lambda v, depth: depth[v] == NONE,
         visit=_reach,
+        monotone=True,  # a vertex that sends takes no more messages
+        combine=combine,
     )
+    run.vertex_map(lambda v, paths: paths[v] > _MOST_PATHS, totals="overflows")
     run.traverse(
-        lambda v, depth: 0 < depth[v] < NONE,
+        lambda v, depth, overflows: 0 < depth[v] < NONE and not overflows,
         lambda u, paths: paths[u],
         into="flow",
         where=lambda v, depth, level: depth[v] == -level - 1,
@@ -65,31 +72,30 @@ def _from_source(run: Run, source: int, logs: bool) -> None:
         bucket=lambda v, depth: -np.int64(depth[v]),
         until=-1,
         direction="in",
+        monotone=True,
+        combine=combine,
     )
+    return not run.total("overflows")
 
 
 def _scale(v: int, score: Array, depth: Array, factors: Array) -> None:
     score[v] *= factors[int(depth[v] == 0)]
 
 
-def _betweenness(
-    run: Run, ids: Any, k: int | None, seed: int | None, factor: float, logs: bool
-) -> Result | None:
+def _betweenness(run: Run, ids: Any, k: int | None, seed: int | None, factor: float) -> Result:
     run.property("depth", "uint32")
     run.property("score", "float64")
     for name in ("paths", "flow"):
-        run.property(name, "float64", combine="logsum" if logs else "sum")
+        run.property(name, "float64", combine="sum")
+    count, logs = run.num_vertices, False
     run.let(logs=logs)
-    count = run.num_vertices
     sources: Any = (
         run.sample(k, seed) if k else range(count) if ids is None else np.unique(run.vertices(ids))
     )
-    for done, source in enumerate(sources, 1):
-        _from_source(run, source, logs)
-        if done & (done - 1) == 0 or done == len(sources):
-            run.vertex_map(lambda v, score: math.isnan(score[v]), totals="overflows")
-            if run.total("overflows"):
-                return None
+    for source in sources:
+        if not _from_source(run, source, logs):
+            logs = True
+            _from_source(run, source, logs)
     run.vertex_map(_reset)
     factors = np.full(2, factor)
     if k:  # a sampled vertex had one source fewer that could pass through it
@@ -127,12 +133,4 @@ def betweenness_centrality(
     factor = 1 / pairs if normalized else 1.0 if g.directed else 0.5
     ids = None if sources is None else id_list("sources", sources)
     arguments = ids, optional_whole("k", k, 1), optional_whole("seed", seed), factor
-    for logs in (False, True):
-        if (
-            result := execute(
-                g, _betweenness, *arguments, logs, progress=progress, checkpoint=checkpoint
-            )
-        ) is not None:
-            break
-    assert result is not None
-    return result
+    return execute(g, _betweenness, *arguments, progress=progress, checkpoint=checkpoint)

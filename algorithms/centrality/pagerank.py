@@ -18,6 +18,8 @@ from daskgraph.algorithms.common import (
     by_vertex,
     check_weights,
     execute,
+    has_wide_weights,
+    moderated,
     optional_whole,
     whole,
 )
@@ -25,6 +27,9 @@ from daskgraph.config import one_of
 from daskgraph.errors import ConvergenceError, InputError
 
 _RESTART_TOLERANCE = 1e-10
+# A rank is divided by its vertex's weights. If they add up to more than this, or to less than its
+# reciprocal, they are all first scaled by a power of two, which keeps their proportions exact.
+_EXTREME, _RESCALE = 1e200, 2.0**600
 
 
 class _Settings(NamedTuple):
@@ -37,12 +42,46 @@ class _Settings(NamedTuple):
     delta: bool
 
 
+def _scaled(weight: float, scaling: int) -> float:
+    return weight * (_RESCALE if scaling > 0 else 1 / _RESCALE if scaling < 0 else 1.0)
+
+
+def _choose_scaling(v: int, scaling: Array, out_weight: Array) -> Any:
+    total = out_weight[v]
+    scaling[v] = -1 if total > _EXTREME else 1 if 0 < total < 1 / _EXTREME else 0
+    out_weight[v] = 0.0 if scaling[v] else total
+    return scaling[v] != 0
+
+
+def _add_up_weights(run: Run, wide: bool) -> bool:
+    """Fill ``out_weight``, and return whether the weights of some vertices must be scaled."""
+    run.property("out_weight", "float64", combine="sum")
+    if wide:
+        run.property("scaling", "int8")
+    run.edge_map(lambda weight: weight, into="out_weight", direction="in")
+    if not wide:
+        return False
+    run.vertex_map(_choose_scaling, totals="extreme")
+    if not run.total("extreme"):
+        return False
+    run.edge_map(
+        lambda v, weight, scaling: _scaled(weight, scaling[v]),
+        into="out_weight",
+        where=lambda v, scaling: scaling[v] != 0,
+        direction="in",
+    )
+    run.vertex_map(lambda v, out_weight: math.isinf(out_weight[v]), totals="infinite")
+    if run.total("infinite"):
+        raise InputError("weighted PageRank needs finite weights, and the graph has inf")
+    return True
+
+
 def _outflow(v: int, out_weight: Array, out_degree: Array) -> Any:
     return out_weight[v] if len(out_weight) else out_degree[v]
 
 
 def _divide(v: int, rank: Array, out_weight: Array, out_degree: Array) -> Any:
-    """Between rounds, ``rank`` is what ``v`` sends along a unit of weight; a sink's is whole."""
+    """Between iterations, ``rank`` is what ``v`` sends on a unit of weight; a sink's is whole."""
     outflow = _outflow(v, out_weight, out_degree)
     rank[v] /= outflow if outflow else 1
     return 0.0 if outflow else rank[v]
@@ -68,9 +107,11 @@ def _settle(
     return change, _divide(v, rank, out_weight, out_degree)
 
 
-def _power(run: Run, settings: _Settings) -> float:
+def _power(run: Run, settings: _Settings, rescaled: bool) -> float:
     message = (
-        (lambda u, weight, rank: weight * rank[u])
+        (lambda u, weight, rank, scaling: _scaled(weight, scaling[u]) * rank[u])
+        if rescaled
+        else (lambda u, weight, rank: weight * rank[u])
         if settings.weighted
         else (lambda u, rank: rank[u])
     )
@@ -110,10 +151,12 @@ def _normalise(v: int, rank: Array, inflow: Array, banked: float, unsent: float)
     rank[v] = (rank[v] + inflow[v]) / (banked + unsent)
 
 
-def _delta(run: Run, settings: _Settings) -> float:
+def _delta(run: Run, settings: _Settings, rescaled: bool) -> float:
     """Sinks drop their share. It would have followed the jumps, so that only scales the ranks."""
     message = (
-        (lambda u, weight, share: weight * share[u])
+        (lambda u, weight, share, scaling: _scaled(weight, scaling[u]) * share[u])
+        if rescaled
+        else (lambda u, weight, share: weight * share[u])
         if settings.weighted
         else (lambda u, share: share[u])
     )
@@ -127,13 +170,14 @@ def _delta(run: Run, settings: _Settings) -> float:
         visit=_bank,
         bucket=lambda v, inflow, least: inflow[v] <= least,
         until=0,
+        monotone=True,
     )
     run.vertex_map(lambda v, rank, inflow: (rank[v], inflow[v]), totals=("banked", "unsent"))
     run.vertex_map(_normalise)
     return run.total("unsent") / slack
 
 
-def _pagerank(run: Run, settings: _Settings) -> Result:
+def _pagerank(run: Run, settings: _Settings, wide: bool = False) -> Result:
     even = 1 / max(1, run.num_vertices)
     run.property("rank", "float64", even)
     run.property("inflow", "float64", combine="sum")
@@ -141,21 +185,19 @@ def _pagerank(run: Run, settings: _Settings) -> Result:
         run.property("share", "float64")
     if settings.bias:
         run.property("bias", "float64")
-    if settings.weighted:
-        run.property("out_weight", "float64", combine="sum")
-        run.edge_map(lambda weight: weight, into="out_weight", direction="in")
-    else:
+    rescaled = settings.weighted and _add_up_weights(run, wide)
+    if not settings.weighted:
         run.let(out_weight=np.empty(0))
     if settings.bias:
         run.assign("bias", *settings.bias)
     else:
         run.let(bias=np.full(1, even))
     run.let(damping=settings.damping)
-    change = (_delta if settings.delta else _power)(run, settings)
+    change = (_delta if settings.delta else _power)(run, settings, rescaled)
     if not change < settings.tol:
         raise ConvergenceError(
-            f"PageRank still changes by {change:.3g} after {settings.max_iter} rounds, and tol is "
-            f"{settings.tol:g}; raise max_iter or tol, or lower damping"
+            f"PageRank still changes by {change:.3g} after {settings.max_iter} iterations, and "
+            f"tol is {settings.tol:g}; raise max_iter or tol, or lower damping"
         )
     return run.result("rank")
 
@@ -202,8 +244,9 @@ def pagerank(
     bias = None
     if personalization is not None:
         vertices, shares = by_vertex(g, "personalization", personalization)
-        if not (shares >= 0).all() or not 0 < shares.sum() < math.inf:
+        if not (np.isfinite(shares) & (shares >= 0)).all() or not shares.any():
             raise InputError("personalization needs finite values, none negative and some above 0")
+        shares = moderated(shares)
         bias = vertices, shares / shares.sum()
     settings = _Settings(
         damping=damping,
@@ -214,7 +257,9 @@ def pagerank(
         weighted=bool(weighted and g.weighted),
         delta=method == "delta",
     )
-    return execute(g, _pagerank, settings, progress=progress, checkpoint=checkpoint)
+    # Without the flag, the call is the one that earlier releases kept checkpoints of.
+    arguments = (settings, True) if settings.weighted and has_wide_weights(g) else (settings,)
+    return execute(g, _pagerank, *arguments, progress=progress, checkpoint=checkpoint)
 
 
 def random_walk_with_restart(

@@ -17,9 +17,11 @@ from daskgraph.algorithms.common import (
     check_weights,
     execute,
 )
+from daskgraph.errors import warn
 from daskgraph.graph import access_to
 
 _WIDTH = 12  # a bucket, in mean weights over mean degree: fewer rounds outweigh the repeated edges
+_SHRINK = 2.0**-40  # with weights times this, no path's length passes what a float64 holds
 _NO_PARENT = np.uint64(2**64 - 1)
 
 
@@ -30,26 +32,54 @@ def _buckets_per_unit(g: Graph) -> float:
     return 1 / min(max(delta, 1e-300), 1e300)
 
 
-def _relax(run: Run, start: Array, scale: float) -> None:
+def _can_overflow(g: Graph) -> bool:
+    """Whether the finite weights together are too heavy for a float64, or nearly."""
+    layout = access_to(g).layout
+    return layout.mean_weight * layout.entries > 1e308
+
+
+def _relax(run: Run, start: Array, scale: float, unit: float = 1.0) -> None:
+    """Every weight counts ``unit`` times."""
     run.property("distance", "float64", combine="min")
-    run.let(scale=scale)
+    run.let(scale=scale / unit, unit=unit)
     run.assign("distance", start, 0)
     run.traverse(
         start,
-        lambda u, weight, distance: distance[u] + weight,
+        lambda u, weight, distance, unit: distance[u] + weight * unit,
         into="distance",
         bucket=lambda v, distance, scale: int(min(distance[v] * scale, 2e9)),
         monotone=True,
     )
 
 
-def _shortest_paths(run: Run, source: Any, scale: float) -> Result:
+def _warn_of_overflow(run: Run) -> None:
+    run.edge_map(
+        lambda u, weight, distance: distance[u] < np.inf and weight < np.inf,
+        into="beyond",
+        where=lambda v, distance: distance[v] == np.inf,
+    )
+    run.vertex_map(lambda v, beyond: beyond[v], totals="overflows")
+    if run.total("overflows"):
+        warn(
+            "some distances are too great for a float64, and are given as inf although the "
+            "vertices are reached; build the graph with smaller weights",
+            RuntimeWarning,
+        )
+
+
+def _shortest_paths(run: Run, source: Any, scale: float, heavy: bool = False) -> Result:
+    if heavy:
+        run.property("beyond", "uint8", combine="or")
     _relax(run, run.vertices([source]), scale)
+    if heavy:
+        _warn_of_overflow(run)
     return run.result("distance")
 
 
-def _candidate(u: int, v: int, weight: float, distance: Array, hops: Array, ordinal: Array) -> Any:
-    tight = distance[u] + weight == distance[v] and hops[u] + 1 == hops[v]
+def _candidate(
+    u: int, v: int, weight: float, distance: Array, hops: Array, ordinal: Array, unit: float
+) -> Any:
+    tight = distance[u] + weight * unit == distance[v] and hops[u] + 1 == hops[v]
     return np.uint64(ordinal[u]) << np.uint64(32) | np.uint64(u) if tight else _NO_PARENT
 
 
@@ -57,11 +87,13 @@ def _keep_vertex(v: int, parent: Array) -> None:
     parent[v] = np.uint64(v) if parent[v] == _NO_PARENT else parent[v] & np.uint64(NONE)
 
 
-def _shortest_path(run: Run, source: Any, target: Any, scale: float) -> list[Any]:
+def _shortest_path(
+    run: Run, source: Any, target: Any, scale: float, unit: float = 1.0
+) -> list[Any]:
     start, end = np.split(run.vertices([source, target]), 2)
     run.property("hops", "uint32", combine="min")
     run.property("parent", "uint64", combine="min")
-    _relax(run, start, scale)
+    _relax(run, start, scale, unit)
     if (length := float(run.values("distance", end)[0])) == np.inf:
         return []
     # Counting hops keeps the parents from going round a cycle of zero weights.
@@ -69,8 +101,8 @@ def _shortest_path(run: Run, source: Any, target: Any, scale: float) -> list[Any
     run.assign("hops", start, 0)
     run.traverse(
         start,
-        lambda u, v, weight, distance, hops: (
-            hops[u] + 1 if distance[u] + weight == distance[v] else NONE
+        lambda u, v, weight, distance, hops, unit: (
+            hops[u] + 1 if distance[u] + weight * unit == distance[v] else NONE
         ),
         into="hops",
         where=lambda v, distance, length: distance[v] <= length,
@@ -93,9 +125,10 @@ def shortest_paths(
     1.5
     """
     check_weights(g, "shortest_paths")
-    return execute(
-        g, _shortest_paths, source, _buckets_per_unit(g), progress=progress, checkpoint=checkpoint
-    )
+    arguments = [source, _buckets_per_unit(g)]
+    if _can_overflow(g):
+        arguments.append(True)
+    return execute(g, _shortest_paths, *arguments, progress=progress, checkpoint=checkpoint)
 
 
 def shortest_path(
@@ -111,12 +144,10 @@ def shortest_path(
     [1, 2, 3]
     """
     check_weights(g, "shortest_path")
-    return execute(
-        g,
-        _shortest_path,
-        source,
-        target,
-        _buckets_per_unit(g),
-        progress=progress,
-        checkpoint=checkpoint,
-    )
+    arguments = source, target, _buckets_per_unit(g)
+    path = execute(g, _shortest_path, *arguments, progress=progress, checkpoint=checkpoint)
+    if not path and _can_overflow(g):
+        path = execute(
+            g, _shortest_path, *arguments, _SHRINK, progress=progress, checkpoint=checkpoint
+        )
+    return path

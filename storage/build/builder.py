@@ -152,18 +152,20 @@ class _Build:
             except RepeatedEdge as repeat:
                 ids = Ids(Store("", Folder(str(self._store.folder)), layout))
                 source, target = ids.of_vertices(np.array(repeat.args)).tolist()
-                raise InputError(
-                    f"{self._reading.current}: the edge from {source!r} to {target!r} is repeated; "
-                    'merge repeats with duplicates="min", "max" or "sum"'
-                ) from None
+                why = '; merge repeats with duplicates="min", "max" or "sum"'
+                if self._plan.duplicates == "sum":
+                    why = (
+                        ", and its weights add up to NaN or overflow a float64; scale them down, "
+                        'or merge repeats with duplicates="min" or "max"'
+                    )
+                edge = f"the edge from {source!r} to {target!r}"
+                raise InputError(f"{self._reading.current}: {edge} is repeated{why}") from None
         self._store.write_array(f"{side}/degree", degrees)
         layout.longest[side] = int(degrees.max(initial=0))
         if side == "out":
             entries = int(degrees.sum())
             layout.edges = entries if layout.directed else (entries + writer.loops) // 2
             layout.degrees = _histogram(degrees)
-            if np.isnan(writer.min_weight):
-                raise InputError("the weights of a repeated edge add up to NaN")
             if spill.weighted:  # JSON has no infinity
                 bounded = np.nan_to_num(
                     [writer.min_weight, writer.weight_sum / entries], nan=sys.float_info.max

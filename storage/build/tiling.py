@@ -25,7 +25,7 @@ _MIN, _MAX, _SUM, _ERROR = range(4)
 
 
 class RepeatedEdge(Exception):
-    """Carries the row and the column of an entry that ``duplicates="error"`` forbids."""
+    """Carries the row and the column of an entry whose repeats cannot be merged."""
 
 
 class _Piece(NamedTuple):
@@ -42,7 +42,10 @@ class _Piece(NamedTuple):
 
 @kernel
 def _merge(keys: Array, weights: Array, rule: int) -> int:
-    """Merge repeats in place and return the new length, or minus the place of a forbidden one."""
+    """Merge repeats in place and return the new length, or minus the place of one that fails.
+
+    It fails if repeats are forbidden, or if a sum overflows or is NaN.
+    """
     last = 0
     for i in range(1, len(keys)):
         if keys[i] != keys[u64(last)]:
@@ -54,9 +57,12 @@ def _merge(keys: Array, weights: Array, rule: int) -> int:
             return -i
         elif len(weights):
             kept, new = weights[last], weights[i]
-            weights[last] = (
+            merged = (
                 kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
             )
+            if np.isnan(merged) or (np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)):
+                return -i
+            weights[last] = merged
     return last + 1
 
 
@@ -190,7 +196,7 @@ class SideWriter:
                 self.loops += piece.loops
                 if len(piece.weights):
                     self.min_weight = float(np.minimum(self.min_weight, piece.weights.min()))
-                    with np.errstate(over="ignore"):
+                    with np.errstate(over="ignore", invalid="ignore"):
                         self.weight_sum += float(
                             piece.weights.sum(dtype=float, where=np.isfinite(piece.weights))
                         )

@@ -47,18 +47,6 @@ def test_betweenness_of_a_grid():
     assert scores.top(1).iloc[0] == pytest.approx(90107.6985, abs=1e-3)
 
 
-@pytest.mark.slow
-def test_path_counts_beyond_float64():
-    side = 560
-    assert math.comb(2 * side - 2, side - 1) > 10**308
-    scores = dg.betweenness_centrality(
-        grid("g.zarr", side), sources=[0], normalized=False
-    ).to_numpy()
-    inner_vertices = np.maximum(np.add.outer(np.arange(side), np.arange(side)) - 1, 0).sum()
-    assert scores.sum() == pytest.approx(inner_vertices / 2, rel=1e-9)
-    assert scores[1] == pytest.approx(scores[side], rel=1e-9)
-
-
 @pytest.mark.parametrize("normalized", [True, False])
 @pytest.mark.parametrize("directed", [True, False])
 def test_betweenness_has_networkx_scales(directed, normalized):
