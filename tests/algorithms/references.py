@@ -1,6 +1,9 @@
 """A check for every algorithm, against NetworkX or a plain implementation of its definition."""
 
+import functools
+import operator
 from collections import Counter
+from fractions import Fraction
 
 import networkx as nx
 import numpy as np
@@ -21,7 +24,8 @@ def same(result, expected, graph, missing=None, tolerance=1e-9):
     series = result.to_pandas()
     assert series.index.tolist() == sorted(graph)
     wanted = [expected.get(v, missing) for v in sorted(graph)]
-    assert series.tolist() == pytest.approx(wanted, rel=1e-9, abs=tolerance)
+    exact = series.dtype.kind != "f" or not tolerance
+    assert series.tolist() == (wanted if exact else pytest.approx(wanted, rel=1e-9, abs=tolerance))
 
 
 def hub(graph):
@@ -35,6 +39,17 @@ def smallest(components):
 def without_loops(graph):
     graph = graph.copy()
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    return graph
+
+
+def with_fractions_for_weights(graph):
+    """Each edge's exact fraction of its source's weights, since NetworkX's own sums overflow."""
+    graph = graph.to_directed()
+    for u in graph:
+        weights = {v: Fraction(data.get("weight", 1)) for v, data in graph[u].items()}
+        total = sum(weights.values()) or 1
+        for v, weight in weights.items():
+            graph[u][v]["weight"] = float(weight / total)
     return graph
 
 
@@ -73,7 +88,7 @@ def pagerank(g, graph):
 @check
 def pagerank_personalised_and_weighted(g, graph):
     bias = {min(graph): 1, max(graph): 3}
-    expected = nx.pagerank(graph, 0.5, bias, 500, 1e-15)
+    expected = nx.pagerank(with_fractions_for_weights(graph), 0.5, bias, 500, 1e-15)
     for method in ("power", "delta"):
         same(
             dg.pagerank(
@@ -97,6 +112,7 @@ def shortest_paths(g, graph):
         nx.single_source_dijkstra_path_length(graph, hub(graph)),
         graph,
         np.inf,
+        tolerance=0,
     )
 
 
@@ -105,7 +121,8 @@ def shortest_path(g, graph):
     lengths = nx.single_source_dijkstra_path_length(graph, source := hub(graph))
     path = dg.shortest_path(g, source, target := max(lengths, key=lengths.get))
     assert (path[0], path[-1]) == (source, target)
-    assert sum(graph[u][v].get("weight", 1) for u, v in nx.utils.pairwise(path)) == lengths[target]
+    weights = [graph[u][v].get("weight", 1) for u, v in nx.utils.pairwise(path)]
+    assert functools.reduce(operator.add, weights, 0) == lengths[target]
     for unreached in sorted(set(graph) - set(lengths))[:1]:
         assert dg.shortest_path(g, source, unreached) == []
 
@@ -186,14 +203,16 @@ def random_walks(g, graph):
 
 @check
 def spmv(g, graph):
-    matrix, x = (
-        nx.to_scipy_sparse_array(graph, sorted(graph)),
-        np.random.default_rng(0).normal(size=len(graph)),
+    matrix = (
+        nx.to_scipy_sparse_array(graph, sorted(graph), float)
+        if graph.edges
+        else np.zeros((len(graph),) * 2)
     )
-    assert dg.spmv(g, x).to_numpy() == pytest.approx(matrix @ x)
-    assert dg.spmv(
-        g, pd.Series(x, sorted(graph))[::-1], transpose=True
-    ).to_numpy() == pytest.approx(matrix.T @ x)
+    x = np.random.default_rng(0).uniform(-1, 1, len(graph)) / len(graph)  # no sum can overflow
+    products = dg.spmv(g, x), dg.spmv(g, pd.Series(x, sorted(graph))[::-1], transpose=True)
+    for found, factor in zip(products, (matrix, matrix.T), strict=True):
+        rounding = 1e-12 * (abs(factor) @ abs(x)) + 5e-324 * len(graph)
+        assert (abs(found.to_numpy() - factor @ x) <= rounding).all()
 
 
 @check

@@ -52,28 +52,3 @@ def test_a_star_larger_than_a_block_and_a_long_path(shape, cache):
         dg.build(graph, "g.zarr", order="ioe")
         for name in (*MAIN, "shortest_paths", "cores", "dfs"):
             CHECKS[name](dg.open("g.zarr", cache=cache), graph)
-
-
-def test_one_vertex():
-    graph = nx.empty_graph([7], nx.DiGraph)
-    for check in CHECKS.values():
-        check(dg.build(graph, "g.zarr", overwrite=True), graph)
-
-
-@pytest.mark.parametrize(
-    "name",
-    [
-        *MAIN[1:],
-        "strongly_connected_components",
-        "core_number",
-        "triangles",
-        "clustering",
-        "label_propagation",
-        "degree",
-        "radii",
-        "betweenness_centrality",
-    ],
-)
-def test_no_vertices(name):
-    result = getattr(dg, name)(dg.build(([], []), "g.zarr"))
-    assert len(result.to_pandas()) == len(result.top(3)) == len(result.to_dask().compute()) == 0

@@ -1,13 +1,13 @@
 """Every algorithm, in every setting that must not change an answer."""
 
-import dataclasses
+from contextlib import nullcontext
 
 import dask.config
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.memory.budget import Budget
 from tests.algorithms.references import CHECKS
+from tests.awkward import paging
 from tests.helpers import random_graph
 
 _OFF = {
@@ -53,14 +53,11 @@ def test_algorithm(setting, directed, name, request, monkeypatch):
         opening = {**opening, "client": request.getfixturevalue("client")}
     if setting == "cluster-relayed":  # two workers would otherwise hear each other directly
         monkeypatch.setattr("daskgraph.engine.plan.session._MOST_SENDERS", 1)
-    if setting == "paged":  # no real budget is this tight for so small a graph
-        split = Budget.split
-        monkeypatch.setattr(
-            Budget, "split", lambda *given: dataclasses.replace(split(*given), paged_index=True)
-        )
-        monkeypatch.setattr(Budget, "must_page", lambda self, need: not need.whole)
     graph = random_graph(directed)
-    with dask.config.set({f"daskgraph.{k}": v for k, v in config.items()}):
+    with (
+        dask.config.set({f"daskgraph.{k}": v for k, v in config.items()}),
+        paging() if setting == "paged" else nullcontext(),
+    ):
         dg.build(graph, "g.zarr", **building).close()
         with dg.open("g.zarr", **opening) as g:
             CHECKS[name](g, graph)

@@ -1,0 +1,46 @@
+"""Every algorithm against its reference, on awkward graphs, with settings drawn at random."""
+
+import networkx as nx
+import pytest
+
+import daskgraph as dg
+from tests.algorithms.references import CHECKS
+from tests.awkward import SECONDS, TRIALS, awkward_graph, stored_somehow
+
+pytestmark = [
+    pytest.mark.timeout(SECONDS),
+    pytest.mark.filterwarnings("ignore:some distances are too great"),
+]
+
+
+@pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.parametrize("seed", range(TRIALS // 20))
+def test_algorithm(seed, name):
+    graph = awkward_graph(seed)
+    with stored_somehow(graph, f"{seed} {name}", None) as g:
+        CHECKS[name](g, graph)
+
+
+@pytest.mark.parametrize("seed", range(TRIALS // 50))
+def test_no_vertices(seed):
+    with stored_somehow(nx.DiGraph() if seed % 2 else nx.Graph(), seed, None) as g:
+        results = [
+            dg.betweenness_centrality(g),
+            dg.belief_propagation(g, {}, [[1]]),
+            dg.clustering(g),
+            dg.connected_components(g),
+            dg.core_number(g),
+            dg.degree(g, "both"),
+            dg.k_core(g, 1),
+            dg.label_propagation(g),
+            dg.pagerank(g),
+            dg.pagerank(g, method="delta", weighted=True),
+            dg.radii(g),
+            dg.spmv(g, []),
+            dg.strongly_connected_components(g),
+            dg.triangles(g),
+        ]
+        for result in results:
+            assert len(result.to_pandas()) == len(result.top(3)) == 0
+            assert len(result.to_dask().compute()) == 0
+        assert len(dg.random_walks(g, [], 2)) == 0
