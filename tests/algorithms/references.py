@@ -130,12 +130,13 @@ def shortest_path(g, graph):
 @check
 def distances_and_radii(g, graph):
     sources = sorted(graph)[:70]
-    expected = pd.DataFrame({s: nx.single_source_shortest_path_length(graph, s) for s in sources})
-    expected = expected.reindex(sorted(graph)).fillna(-1).astype(int)
+    hops = [nx.single_source_shortest_path_length(graph, source) for source in sources]
+    # Not a DataFrame: pandas rounds the ends of uint64 when it looks up a list of labels.
+    expected = {v: [reached.get(v, -1) for reached in hops] for v in sorted(graph)}
     found = dg.distances(g, sources)
-    assert list(found.columns) == sources
-    assert (found.to_numpy() == expected.to_numpy()).all()
-    same(dg.radii(g, sources=sources[:5]), expected[sources[:5]].max(axis=1).to_dict(), graph)
+    assert (found.index.tolist(), found.columns.tolist()) == (list(expected), sources)
+    assert found.to_numpy().tolist() == list(expected.values())
+    same(dg.radii(g, sources=sources[:5]), {v: max(row[:5]) for v, row in expected.items()}, graph)
 
 
 @check
