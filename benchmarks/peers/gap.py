@@ -10,6 +10,8 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
+
 from benchmarks.answers import ITERATIONS
 from benchmarks.graphs import Case
 
@@ -57,6 +59,19 @@ def load(folder: Path, case: Case, timeout: float | None = None) -> tuple[float,
     return seconds, int(re.findall(r"nodes and (\d+) \w+ edges", output)[0])
 
 
+def counts_overflow(matrix: Any, source: int) -> bool:
+    """Whether some vertex has more shortest paths than a float64 holds, as GAP counts them."""
+    paths, frontier = np.zeros(matrix.shape[0]), np.array([source])
+    paths[source] = 1
+    while len(frontier):
+        rows = matrix[frontier]
+        sent, new = np.repeat(paths[frontier], np.diff(rows.indptr)), paths[rows.indices] == 0
+        with np.errstate(over="ignore"):
+            np.add.at(paths, rows.indices[new], sent[new])
+        frontier = np.unique(rows.indices[new])
+    return bool(np.isinf(paths).any())
+
+
 def run(
     folder: Path, case: Case, job: str, sources: Sequence[int], timeout: float | None = None
 ) -> tuple[float, int | None] | None:
@@ -76,8 +91,10 @@ def run(
     trials = [_trials(command, s, 1 if job == "triangles" else 2, timeout) for s in sources]
     seconds = median(seconds for seconds, _ in trials)
     found = [int("".join(groups)) for groups in re.findall(_ANSWER, trials[0][1], re.M)]
-    if job == "betweenness":  # GAP gives the source itself a score
-        found = [vertex for vertex in found if vertex != sources[0]]
-    if not found:  # its path counts overflowed, and it printed no number
+    if job == "betweenness":
+        if counts_overflow(case.matrix(), sources[0]):  # it may still print a top vertex
+            return seconds, None
+        found = [vertex for vertex in found if vertex != sources[0]]  # it scores the source too
+    if not found:  # it printed no number
         return seconds, None
     return seconds, found[-1 if job == "components" else 0]

@@ -9,13 +9,16 @@ from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 
+import networkx as nx
 import numpy as np
 import psutil
 import pytest
 
 from benchmarks.answers import agrees
 from benchmarks.limited import Limited
+from benchmarks.peers.gap import counts_overflow
 from benchmarks.shapes import edges_of
+from tests.awkward import diamonds
 from tests.helpers import ROOT, wait_until
 
 
@@ -104,3 +107,8 @@ def test_a_bad_option_is_refused_before_any_work(option, words, tmp_path):
     command = [sys.executable, "-m", "benchmarks", "cliffs", "--work", tmp_path / "work", option]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 2 and words in done.stderr and not (tmp_path / "work").exists()
+
+
+@pytest.mark.parametrize(("count", "overflows"), [(1023, False), (1024, True)])
+def test_gap_is_excused_only_if_its_path_counts_overflow(count, overflows):
+    assert counts_overflow(nx.to_scipy_sparse_array(diamonds(count)), 0) == overflows
