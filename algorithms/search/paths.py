@@ -126,7 +126,7 @@ def shortest_paths(
     """
     check_weights(g, "shortest_paths")
     arguments = [source, _buckets_per_unit(g)]
-    if _can_overflow(g):
+    if _can_overflow(g):  # else the call is the one that earlier releases kept checkpoints of
         arguments.append(True)
     return execute(g, _shortest_paths, *arguments, progress=progress, checkpoint=checkpoint)
 

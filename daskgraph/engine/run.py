@@ -9,7 +9,7 @@ import numpy as np
 
 from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
-from daskgraph.engine.kernels.combine import COMBINES, identity
+from daskgraph.engine.kernels.combine import COMBINES, counts_once, identity
 from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
@@ -20,7 +20,7 @@ from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.result import Result
-from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.ids import Ids, hides_booleans
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
@@ -273,7 +273,7 @@ class Run:
         operation = self._operation(functions, into, flags, monotone=monotone, combine=combine)
         if "union" in (operation.combine, self._property(into).combine):
             raise InputError("a traversal takes no union")
-        unordered = monotone and not visit and COMBINES[str(operation.combine)].idempotent
+        unordered = monotone and not visit and not counts_once(operation.combine)
         self._activate(operation, start)
         last_level = EMPTY - 1 if until is None else max(-EMPTY, min(int(until), EMPTY - 1))
         Traversal(session, operation, direction, unordered, last_level).run()
@@ -362,8 +362,7 @@ class Run:
         array = np.asarray(vertices)
         valid = array.ndim == 1
         if valid and len(array):
-            hidden = not hasattr(vertices, "dtype") and {bool, np.bool_} & set(map(type, vertices))
-            whole = array.dtype.kind in "iu" and not hidden  # NumPy takes [True, 2] for [1, 2]
+            whole = array.dtype.kind in "iu" and not hides_booleans(vertices)
             valid = whole and array.min() >= 0 and array.max() < self.num_vertices
         if not valid:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")

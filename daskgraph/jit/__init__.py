@@ -3,13 +3,12 @@
 Everything that is compiled goes through here. It imports nothing else of daskgraph.
 """
 
-from daskgraph.jit.fingerprints import Fingerprint, fingerprint
+from daskgraph.jit.fingerprints import fingerprint
 from daskgraph.jit.references import names_in
 from daskgraph.jit.wrapper import Array, Function, i64, inline, kernel, rebind, u32, u64
 
 __all__ = [
     "Array",
-    "Fingerprint",
     "Function",
     "fingerprint",
     "i64",

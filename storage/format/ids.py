@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import bisect
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,13 @@ from daskgraph.errors import VertexNotFound
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import CHUNK, damaged
 from daskgraph.storage.format.store import Store, by_chunk
+
+
+def hides_booleans(values: Any) -> bool:
+    """Whether there are booleans among Python objects. NumPy and Arrow take those for 0 and 1."""
+    listed = isinstance(values, Sequence) and not isinstance(values, range)
+    objects = listed or getattr(values, "dtype", None) == np.object_
+    return objects and not {bool, np.bool_}.isdisjoint(map(type, values))
 
 
 class Ids:

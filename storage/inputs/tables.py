@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.storage.format.ids import hides_booleans
 from daskgraph.storage.inputs import columns
 from daskgraph.storage.inputs.batch import (
     BATCH_ROWS,
@@ -24,12 +25,6 @@ from daskgraph.storage.inputs.batch import (
 from daskgraph.storage.inputs.streams import Stream
 
 _TEXT = (pa.string(), pa.large_string(), pa.string_view())
-
-
-def _hides_booleans(values: Any) -> bool:
-    """Among Python objects, Arrow takes a boolean for a number if there are other numbers."""
-    objects = isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.object_
-    return objects and not {bool, np.bool_}.isdisjoint(map(type, values))
 
 
 class Converter:
@@ -82,7 +77,7 @@ class Converter:
             self._refuse(lengths == 0, "an endpoint is empty")
             self._refuse(lengths > MAX_ID_BYTES, f"an id is over {MAX_ID_BYTES} bytes long")
             return array
-        if _hides_booleans(values):
+        if hides_booleans(values):
             raise InputError(f"{self._name}: ids must be integers or strings, not booleans")
         numbers = array.to_numpy(zero_copy_only=False)
         if numbers.dtype.kind == "f":

@@ -9,7 +9,7 @@ import numpy as np
 from daskgraph.engine.kernels import vertex_kernels
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
-from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.process import Process, make_empty
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 
@@ -32,9 +32,7 @@ def initialise(part: Part) -> None:
     for name, declared in part.process.properties.items():
         values = part.process.arrays[name].values
         if declared.combine == "union":
-            for start in range(low, high, CHUNK_VERTICES):
-                stop = min(high, start + CHUNK_VERTICES)
-                values[start:stop] = np.arange(start, stop, dtype=values.dtype)
+            make_empty(values, low, high, declared.combine)
         elif any(declared.initial.tobytes()) or not part.process.arrays[name].zeroed:
             values[low:high] = declared.initial
 

@@ -124,6 +124,11 @@ COMBINES = {
 }
 
 
+def counts_once(combine: str | None) -> bool:
+    """Whether no message may arrive twice. Between workers, those go through an inbox."""
+    return combine is not None and not COMBINES[combine].idempotent
+
+
 def identity(combine: str | None, dtype: np.dtype[Any]) -> Any:
     """The message that changes nothing."""
     if dtype.kind == "f":

@@ -19,7 +19,7 @@ from daskgraph.engine.kernels import (
     push_kernels,
     vertex_kernels,
 )
-from daskgraph.engine.kernels.combine import COMBINES
+from daskgraph.engine.kernels.combine import COMBINES, counts_once
 from daskgraph.engine.kernels.templates import LANES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
@@ -135,9 +135,7 @@ class Operation:
         return "DEFERRED" in self.flags
 
     def uses_inbox(self, slots: int) -> bool:
-        """Between workers, so do messages that must count exactly once."""
-        once = self.combine is not None and not COMBINES[self.combine].idempotent
-        return self.deferred or (once and slots > 1)
+        return self.deferred or (counts_once(self.combine) and slots > 1)
 
 
 class Uncompilable(Exception):

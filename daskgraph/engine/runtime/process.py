@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from daskgraph.config import setting
-from daskgraph.engine.kernels.combine import COMBINES, identity
+from daskgraph.engine.kernels.combine import counts_once, identity
 from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator
 from daskgraph.engine.kernels.templates import Now, Scope
@@ -37,16 +37,11 @@ class Property(NamedTuple):
     combine: str | None
     width: int | None
 
-    @property
-    def counts_once(self) -> bool:
-        """Between workers, its messages go through an inbox, since none may arrive twice."""
-        return self.combine is not None and not COMBINES[self.combine].idempotent
-
 
 def need_of(layout: Layout, share: Share, properties: dict[str, Property], whole: bool) -> Need:
     size = sum(p.dtype.itemsize * (p.width or 1) for p in properties.values())
     if share.slots > 1:  # inboxes, and one exchange's changes on their way out and in
-        size += sum(p.dtype.itemsize for p in properties.values() if p.counts_once)
+        size += sum(p.dtype.itemsize for p in properties.values() if counts_once(p.combine))
         size += 2 * max((p.dtype.itemsize for p in properties.values() if p.combine), default=0)
     extra = 0
     if whole:  # each thread's scratch and lists
@@ -54,6 +49,16 @@ def need_of(layout: Layout, share: Share, properties: dict[str, Property], whole
         extra = share.threads * (4 * Lists.room(layout) + 17 * sum(layout.longest.values()))
     held = sum(high - low for low, high in map(layout.span, share.held))
     return Need(per_vertex=size, held=held, whole=whole, extra=extra)
+
+
+def make_empty(values: Array, low: int, high: int, combine: str | None) -> None:
+    """Leave some vertices as if they had had no message. In a union, each is then its own set."""
+    if combine != "union":
+        values[low:high] = identity(combine, values.dtype)
+        return
+    for start in range(low, high, CHUNK_VERTICES):
+        stop = min(high, start + CHUNK_VERTICES)
+        values[start:stop] = np.arange(start, stop, dtype=values.dtype)
 
 
 class Process:
@@ -143,18 +148,15 @@ class Process:
 
     def _new_inbox(self, name: str) -> VertexArray:
         declared = self.properties[name]
-        if not (declared.counts_once and self.share.slots > 1):  # else need_of has counted it
+        if not (counts_once(declared.combine) and self.share.slots > 1):  # else need_of has it
             need = self.need._replace(per_vertex=self.need.per_vertex + declared.dtype.itemsize)
             self.host.enlarge(self.token, need, self._paged_state)
             self.need = need
         return self._allocate(declared)
 
     def _empty(self, inbox: VertexArray, combine: str | None) -> None:
-        nothing = identity(combine, inbox.values.dtype)
         for low, high in map(self.layout.span, self.share.held):
-            for start in range(low, high, CHUNK_VERTICES):
-                stop = min(high, start + CHUNK_VERTICES)
-                inbox.values[start:stop] = np.arange(start, stop) if combine == "union" else nothing
+            make_empty(inbox.values, low, high, combine)
             inbox.keep_only([])
 
     def outgoing(self, operation: Operation) -> Array:
