@@ -15,6 +15,7 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.result import Result
+from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -185,6 +186,7 @@ def open(
     client: Any = None,
     io: str = "auto",
     direct: bool | None = None,
+    storage_options: StorageOptions = None,
 ) -> Graph:
     """Open a store. Nothing large is read until an algorithm needs it.
 
@@ -203,6 +205,8 @@ def open(
         ``"uring"``, ``"threads"``, or ``"auto"`` for io_uring where it is allowed.
     direct
         Whether reads bypass the page cache. By default, only if the edges would not fit in it.
+    storage_options
+        For fsspec, if ``path`` is a URL. A cluster's workers get them too.
 
     Examples
     --------
@@ -220,7 +224,7 @@ def open(
         io=io,
         direct=direct,
     )
-    return Graph(Store.open(path), options, client)
+    return Graph(Store.open(Location(path, storage_options)), options, client)
 
 
 def build(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import json
 from typing import Any
 
 from daskgraph._version import __version__
@@ -90,6 +91,24 @@ INPUT: dict[str, dict[str, Any]] = {
 
 def flag(name: str) -> str:
     return "--" + name.replace("_", "-")
+
+
+class _StorageOptions(argparse.Action):
+    """Gathers KEY=VALUE and JSON objects. Unlike a ``type``, it never repeats what it refuses."""
+
+    def __call__(
+        self, parser: Any, options: argparse.Namespace, text: Any, flag: str | None = None
+    ) -> None:
+        key, equals, value = text.partition("=")
+        try:
+            if text.lstrip().startswith("{") or not equals:
+                more = dict(json.loads(text))
+            else:
+                plain = value not in ("true", "false") and not value.startswith("{")
+                more = {key: value if plain else json.loads(value)}
+        except (ValueError, TypeError):
+            parser.error(f"{flag} takes KEY=VALUE or a JSON object")
+        options.storage_options = (options.storage_options or {}) | more
 
 
 def _add_input(command: argparse.ArgumentParser, title: str) -> None:
@@ -186,9 +205,15 @@ def parser() -> argparse.ArgumentParser:
     info = command("info", "describe a store")
     info.add_argument("store", metavar="STORE")
     info.add_argument("--json", action="store_true")
-    command("verify", "read a whole store, and name any damaged file").add_argument(
-        "store", metavar="STORE"
-    )
+    verify = command("verify", "read a whole store, and name any damaged file")
+    verify.add_argument("store", metavar="STORE")
+    for takes_urls in (build, run, info, verify):
+        takes_urls.add_argument(
+            "--storage-options",
+            action=_StorageOptions,
+            metavar="KEY=VALUE",
+            help="for fsspec, such as anon=true; repeat it, or give a JSON object",
+        )
     command("calibrate", "measure the device that holds a folder").add_argument(
         "folder", metavar="FOLDER"
     )

@@ -19,7 +19,8 @@ from daskgraph.cli.arguments import ALIASES, INPUT, flag
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
 from daskgraph.results.result import frames_of
-from daskgraph.storage.disk.files import is_url, replacing
+from daskgraph.storage.disk.files import replacing
+from daskgraph.storage.disk.locations import Location, is_url, public
 from daskgraph.storage.format.layout import ROOT
 from daskgraph.storage.read import device
 from daskgraph.views.charts import new_figure
@@ -105,11 +106,12 @@ def build(options: Namespace) -> None:
     _build(options.input, options.store, options, options.overwrite)
 
 
-def _is_store(location: str) -> bool:
-    if location.rstrip("/").endswith(".zarr") or os.path.exists(os.path.join(location, ROOT)):
+def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:
+    named = public(location).rstrip("/").endswith(".zarr")
+    if named or os.path.exists(os.path.join(location, ROOT)):
         return True
     try:
-        return is_url(location) and bool(dg.open(location))
+        return is_url(location) and bool(dg.open(location, storage_options=storage_options))
     except dg.StoreError:
         return False
 
@@ -125,14 +127,14 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
             raise dg.ClusterError(
                 f"cannot reach a scheduler at {options.scheduler}: {error}"
             ) from None
-    if not _is_store(path):
+    if not _is_store(path, options.storage_options):
         path = Path(
             cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr"
         )
         _build([options.graph], path, options)
     elif misplaced := [flag(name) for name in _input_options(options)]:
         name = misplaced[0].replace("--directed", "--[un]directed")
-        raise dg.InputError(f"{name} is for edge files, and {path} is a store")
+        raise dg.InputError(f"{name} is for edge files, and {public(path)} is a store")
     graph = dg.open(
         path,
         memory=options.memory,
@@ -140,6 +142,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
         client=client,
         io=options.io,
         direct=options.direct,
+        storage_options=options.storage_options,
     )
     return cleanup.enter_context(graph)
 
@@ -153,8 +156,10 @@ def _check_outputs(name: str, options: Namespace) -> None:
     if options.top is not None and options.top < 0:
         raise dg.InputError("--top cannot be negative")
     if options.output:
-        check_suffix(options.output)
+        check_suffix(Location(options.output))
     if options.report:
+        if is_url(options.report):
+            raise dg.InputError("the report is written to a local file, not to a URL")
         if Path(options.report).suffix not in (".html", ".htm"):
             raise dg.InputError(f"the report is a web page, so end {options.report} in .html")
         new_figure(1)
@@ -162,7 +167,9 @@ def _check_outputs(name: str, options: Namespace) -> None:
         if not is_url(path) and not Path(path).absolute().parent.is_dir():
             raise dg.InputError(f"cannot write {path}: there is no such folder")
         if os.path.realpath(path) == os.path.realpath(options.graph):
-            raise dg.InputError(f"{path} is the graph itself; choose another name for the output")
+            raise dg.InputError(
+                f"{public(path)} is the graph itself; choose another name for the output"
+            )
 
 
 def _as_frame(outcome: Any) -> Any:
@@ -185,7 +192,10 @@ def run(options: Namespace) -> None:
     _check_outputs(name, options)
     with ExitStack() as cleanup:
         graph = _open(options, cleanup)
-        arguments = {key: values.convert(graph, key, value) for key, value in given.items()}
+        arguments = {
+            key: values.convert(graph, key, value, options.storage_options)
+            for key, value in given.items()
+        }
         outcome = function(
             graph, **arguments, progress=options.progress, checkpoint=options.checkpoint
         )
@@ -200,7 +210,8 @@ def run(options: Namespace) -> None:
             with replacing(Path(options.report)) as partial:
                 partial.write_text(report_html(graph, outcome), "utf-8")
         if options.output:
-            saving.save(frames, len(outcome), options.output, options.exact)
+            output = Location(options.output, options.storage_options)
+            saving.save(frames, len(outcome), output, options.exact)
         if options.top is not None:
             print_table(outcome.top(options.top).reset_index(), options.exact)
         elif not options.output and not sys.stdout.isatty():
@@ -213,7 +224,7 @@ def run(options: Namespace) -> None:
 
 
 def info(options: Namespace) -> None:
-    with dg.open(options.store) as graph:
+    with dg.open(options.store, storage_options=options.storage_options) as graph:
         known = graph.info()
     if options.json:
         print(json.dumps(known, indent=2))
@@ -223,8 +234,8 @@ def info(options: Namespace) -> None:
 
 
 def verify(options: Namespace) -> None:
-    dg.verify(options.store)
-    print(f"{plain(options.store)} is intact")
+    dg.verify(options.store, storage_options=options.storage_options)
+    print(f"{plain(public(options.store))} is intact")
 
 
 def calibrate(options: Namespace) -> None:

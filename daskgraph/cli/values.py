@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import inspect
+import io
 import re
 from argparse import Namespace
 from collections.abc import Callable
@@ -12,6 +13,16 @@ from typing import Any
 from daskgraph.cli.arguments import PARAMETERS, flag
 from daskgraph.errors import InputError
 from daskgraph.graph import Graph, access_to
+from daskgraph.storage.disk.locations import Location, StorageOptions
+
+# pandas infers these from a path, but not from the bytes of a download.
+_COMPRESSIONS: dict[str, Any] = {
+    "gz": "gzip",
+    "bz2": "bz2",
+    "xz": "xz",
+    "zip": "zip",
+    "zst": "zstd",
+}
 
 
 def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
@@ -31,16 +42,26 @@ def _id(graph: Graph, text: str) -> int | str:
     return int(text) if numeric else text
 
 
-def _table(graph: Graph, path: str) -> Any:
+def _table(graph: Graph, path: Location) -> Any:
     """A file with a header, whose first column holds ids, as ``-o`` writes them."""
     import pandas as pd
 
     try:
-        if path.endswith(".parquet"):
-            frame = pd.read_parquet(path)
+        file: str | io.BytesIO = path.name
+        if path.is_url:
+            with path.guarded():
+                system, remote = path.connect()
+                file = io.BytesIO(system.cat_file(remote))
+        if path.name.endswith(".parquet"):
+            frame = pd.read_parquet(file)
         else:
             frame = pd.read_csv(
-                path, header=None, dtype=str, keep_default_na=False, encoding="utf-8-sig"
+                file,
+                header=None,
+                dtype=str,
+                keep_default_na=False,
+                encoding="utf-8-sig",
+                compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
             )
             headed = (
                 frame.iloc[0, 1:]
@@ -54,13 +75,14 @@ def _table(graph: Graph, path: str) -> Any:
         raise InputError(f"cannot read {path} as rows of an id and numbers: {error}") from None
 
 
-def convert(graph: Graph, name: str, value: Any) -> Any:
+def convert(graph: Graph, name: str, value: Any, storage_options: StorageOptions) -> Any:
     if name in ("source", "target"):
         return _id(graph, value)
     if name in ("sources", "starts"):
         return [_id(graph, text) for text in next(csv.reader([value]), [])]
     if name == "coupling":
         return [row.split(",") for row in value.split("/")]
-    if name in ("x", "personalization"):
-        return _table(graph, value).squeeze(axis="columns")
-    return _table(graph, value) if name == "priors" else value
+    if name in ("x", "personalization", "priors"):
+        table = _table(graph, Location(value, storage_options))
+        return table if name == "priors" else table.squeeze(axis="columns")
+    return value

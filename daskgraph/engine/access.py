@@ -13,7 +13,7 @@ from daskgraph.config import cache_folder, copy_limit, thread_count
 from daskgraph.engine.runtime.host import Host
 from daskgraph.engine.runtime.site import Site, Threads
 from daskgraph.errors import StoreError
-from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.disk.locations import is_url
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.read.copies import LocalCopy

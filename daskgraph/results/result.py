@@ -14,6 +14,7 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.stats import Stats
 from daskgraph.results.values import Values, partitions
+from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -152,15 +153,21 @@ class Result:
         return self._labelled(self._ids.of_ordinals(ordinals), self._form.convert(self._ids, best))
 
     @allocating()
-    def save(self, path: str | os.PathLike[str], *, exact: bool = False) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        exact: bool = False,
+        storage_options: StorageOptions = None,
+    ) -> None:
         """Write the columns ``vertex`` and ``value`` as Parquet, CSV or Zarr, by the suffix.
 
         In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, with
-        a warning, unless ``exact`` is true.
+        a warning, unless ``exact`` is true. For a URL, ``storage_options`` go to fsspec.
         """
         from daskgraph.results.saving import save  # loads pandas and Arrow
 
-        save(self._frames(), len(self), path, exact)
+        save(self._frames(), len(self), Location(path, storage_options), exact)
 
     def plot(self) -> Any:
         """A Matplotlib figure of how the values are distributed."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import itertools
-import os
 import tempfile
 import warnings
 from collections.abc import Iterator
@@ -16,7 +15,8 @@ import pyarrow.compute as pc
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError
-from daskgraph.storage.disk.files import is_url, replacing, writing
+from daskgraph.storage.disk.files import replacing, writing
+from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.layout import CHUNK, ROOT
 
@@ -93,8 +93,8 @@ def _check_zarr_target(path: Path) -> None:
         raise StoreError(f"{path} exists and is not a saved result; choose another path")
 
 
-def check_suffix(path: str | os.PathLike[str]) -> str:
-    suffix = Path(path).suffix.lower()
+def check_suffix(path: Location) -> str:
+    suffix = Path(path.name).suffix.lower()
     if suffix not in SUFFIXES:
         raise InputError(
             f"cannot tell the format of {path}; end it in one of {', '.join(SUFFIXES)}"
@@ -102,22 +102,20 @@ def check_suffix(path: str | os.PathLike[str]) -> str:
     return suffix
 
 
-def save(
-    frames: Iterator[pd.DataFrame], rows: int, path: str | os.PathLike[str], exact: bool
-) -> None:
-    suffix = check_suffix(path)
-    if is_url(os.fspath(path)):
-        import fsspec
-
+def save(frames: Iterator[pd.DataFrame], rows: int, place: Location, exact: bool) -> None:
+    suffix, path = check_suffix(place), place.name
+    if place.is_url:
         with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
-            system, target = fsspec.core.url_to_fs(path)
-            if suffix == ".zarr" and system.exists(target):
-                raise StoreError(
-                    f"{path} exists, and cannot be replaced in one step; remove it first"
-                )
+            with place.guarded():
+                system, target = place.connect()
+                if suffix == ".zarr" and system.exists(target):
+                    raise StoreError(
+                        f"{path} exists, and cannot be replaced in one step; remove it first"
+                    )
             local = Path(folder, f"result{suffix}")
-            save(frames, rows, local, exact)
-            system.put(str(local), target, recursive=suffix == ".zarr")
+            save(frames, rows, Location(local), exact)
+            with place.guarded():
+                system.put(str(local), target, recursive=suffix == ".zarr")
     elif suffix == ".zarr":
         with staged(Path(path), _check_zarr_target) as (new, _):
             _write_zarr(frames, rows, new)

@@ -14,7 +14,7 @@ from daskgraph.errors import InputError
 from daskgraph.storage.build.builder import Plan
 from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.tiling import DUPLICATES
-from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.batch import Reading
 from daskgraph.storage.inputs.recognise import READERS
@@ -102,6 +102,6 @@ def checked_plan(
 
 
 def checked_path(path: str | os.PathLike[str]) -> Path:
-    if is_url(os.fspath(path)):
-        raise InputError(f"a store is built in a local folder; copy it to {path} afterwards")
+    if (place := Location(path)).is_url:
+        raise InputError(f"a store is built in a local folder; copy it to {place} afterwards")
     return Path(path)

@@ -13,10 +13,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daskgraph.errors import StoreError
-
-
-def is_url(location: str) -> bool:
-    return "://" in location
+from daskgraph.storage.disk.locations import Location
 
 
 def unreadable(location: str, name: str, error: OSError) -> StoreError:
@@ -42,21 +39,19 @@ class Folder:
 
 
 class Remote:
-    def __init__(self, url: str) -> None:
-        import fsspec
-
+    def __init__(self, url: Location) -> None:
+        self.url = url
         try:
-            self._system, self._root = fsspec.core.url_to_fs(url)
-        except (ImportError, ValueError) as error:
-            raise StoreError(f"cannot open {url}: {error}") from None
+            with url.guarded():
+                self._system, path = url.connect()
+        except OSError as error:
+            raise StoreError(f"cannot open {url}: {error.strerror}") from None
+        root, mark, query = path.partition("?") if url.is_http else (path, "", "")
+        self._root, self._query = root.rstrip("/"), mark + query
 
     def read(self, name: str) -> bytes:
-        try:
-            return bytes(self._system.cat_file(f"{self._root}/{name}"))
-        except OSError:
-            raise
-        except Exception as error:  # each file system has errors of its own
-            raise OSError(str(error)) from error
+        with self.url.guarded():
+            return bytes(self._system.cat_file(f"{self._root}/{name}{self._query}"))
 
 
 def sync(path: str | Path) -> None:

@@ -15,7 +15,8 @@ from numcodecs import blosc
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.disk.files import Folder, Remote, is_url, unreadable
+from daskgraph.storage.disk.files import Folder, Remote, unreadable
+from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.format.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
 
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
@@ -38,11 +39,11 @@ class Store:
         self.layout = layout
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str]) -> Store:
-        location = os.fspath(path)
-        location = location.rstrip("/") if is_url(location) else os.path.abspath(location)
+    def open(cls, path: str | os.PathLike[str] | Location) -> Store:
+        given = path if isinstance(path, Location) else Location(path)
+        location = given.name.rstrip("/") if given.is_url else os.path.abspath(given.name)
         try:
-            files = Remote(location) if is_url(location) else Folder(location)
+            files = Remote(given) if given.is_url else Folder(location)
             root = files.read(ROOT)
         except (FileNotFoundError, NotADirectoryError):
             why = f"it has no {ROOT}" if os.path.isdir(location) else "there is no such folder"
@@ -56,8 +57,13 @@ class Store:
             raise damaged(location, _WITNESS, f"it does not belong with {location}/{ROOT}")
         return store
 
-    def __reduce__(self) -> tuple[Callable[[str, str], Store], tuple[str, str]]:
-        return _open_again, (self.location, self.layout.id)
+    @property
+    def address(self) -> str | Location:
+        """What another process needs to open this store. Unlike ``location``, it has secrets."""
+        return self.files.url if isinstance(self.files, Remote) else self.location
+
+    def __reduce__(self) -> tuple[Callable[..., Store], tuple[str | Location, str]]:
+        return _open_again, (self.address, self.layout.id)
 
     def read_unchecked(self, name: str) -> bytes:
         try:
@@ -137,7 +143,7 @@ class Store:
         raise damaged(self.location, block_name(column, block), why)
 
 
-def _open_again(location: str, identity: str) -> Store:
+def _open_again(location: str | Location, identity: str) -> Store:
     store = Store.open(location)
     if store.layout.id != identity:
         raise StoreError(f"{location} has been built again since it was opened; open it again")

@@ -21,7 +21,7 @@ import pyarrow as pa
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError
-from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.disk.locations import is_url
 
 HEAD = 1 << 18  # bytes that are looked at to recognise a file
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)

@@ -6,6 +6,7 @@ import os
 
 from daskgraph.config import thread_count
 from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import CHUNK, block_name
 from daskgraph.storage.format.store import Store
@@ -14,7 +15,7 @@ from daskgraph.storage.read.edges import Edges, Options
 
 
 @allocating()
-def verify(path: str | os.PathLike[str]) -> None:
+def verify(path: str | os.PathLike[str], *, storage_options: StorageOptions = None) -> None:
     """Read a whole store, and raise ``StoreError`` naming the first damaged file.
 
     Examples
@@ -22,7 +23,7 @@ def verify(path: str | os.PathLike[str]) -> None:
     >>> _ = dg.build(([1, 2], [2, 3]), "chain.zarr")
     >>> dg.verify("chain.zarr")
     """
-    store = Store.open(path)
+    store = Store.open(Location(path, storage_options))
     layout = store.layout
     for name in layout.files:
         store.read(name)

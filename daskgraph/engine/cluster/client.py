@@ -99,6 +99,7 @@ class Cluster:
                 machine = None if setting("cluster.copy") is True else worker.machine()
                 source = worker.Source(
                     location=self.store.location,
+                    address=self.store.address,
                     root=self.store.layout.encode(),
                     machine=machine,
                     options=self._options,

@@ -31,7 +31,7 @@ from daskgraph.engine.runtime.values import gather
 from daskgraph.errors import ClusterError, StoreError
 from daskgraph.jit import Array
 from daskgraph.results.values import Finish
-from daskgraph.storage.disk.files import is_url
+from daskgraph.storage.disk.locations import Location, is_url
 from daskgraph.storage.format.layout import Layout, decode
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.read.copies import LocalCopy, Missing
@@ -52,6 +52,7 @@ class Source(NamedTuple):
     """A store as the client has it."""
 
     location: str
+    address: str | Location
     root: bytes
     machine: str | None  # the client's; None makes every worker copy
     options: Options
@@ -98,7 +99,7 @@ def _store_or_copy(source: Source, layout: Layout) -> Store | LocalCopy:
     """The store itself if it is on this machine, and otherwise this worker's copy of it."""
     store = None
     with suppress(StoreError):
-        store = Store.open(source.location)
+        store = Store.open(source.address)
     if store and store.layout.id != layout.id:
         store = None
     if store and source.machine == machine() and not is_url(source.location):
