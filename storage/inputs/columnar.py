@@ -1,0 +1,226 @@
+"""Reads the files that hold typed columns: Parquet, Arrow, NumPy and raw binary pairs."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.storage.inputs import tables
+from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.streams import Stream
+from daskgraph.storage.inputs.tables import Piece, Table
+
+
+class _Columns:
+    """An Arrow schema's columns, then pandas' named index, then those of a partition."""
+
+    def __init__(self, schema: Any, constants: Mapping[str, Any], order: list[str] | None) -> None:
+        try:
+            index = (schema.pandas_metadata or {}).get("index_columns", [])
+        except (ValueError, AttributeError):
+            index = []
+        self._ranges = {i["name"]: i for i in index if isinstance(i, dict) and i.get("name")}
+        self.stored = [name for name in schema.names if not name.startswith("__index_level_")]
+        self._constants = constants
+        self.own = order or [name for name in self.stored if name not in index]
+        others = dict.fromkeys([*self.stored, *self._ranges, *constants])
+        self.extras = [name for name in others if name not in self.own]
+        self.names = [*self.own, *self.extras]
+
+    def constant(self, name: str, rows: int) -> Any:
+        """A column that the table declares and this file lacks is null."""
+        return pa.repeat(self._constants.get(name), rows)
+
+    def piece(self, batch: Any, start: int) -> Piece:
+        def column(at: int) -> Any:
+            name = self.names[at]
+            if name in self.stored:
+                same = batch.schema.get_all_field_indices(name)
+                return batch.column(same[min(self.names[:at].count(name), len(same) - 1)])
+            if index := self._ranges.get(name):
+                return index["start"] + index["step"] * np.arange(start, start + len(batch))
+            return self.constant(name, len(batch))
+
+        return Piece(column, len(batch), start)
+
+
+def record_batches(
+    schema: Any, batches: Iterable[Any], kind: str, reading: Reading, stream: Stream | None = None
+) -> Iterator[Batch]:
+    columns = _Columns(schema, stream.source.constants() if stream else {}, None)
+    rest = iter(batches)
+    first: list[Any] = []
+    while sum(map(len, first)) <= SAMPLE_ROWS and (batch := next(rest, None)) is not None:
+        first.append(batch)
+    head = pa.Table.from_batches(first, schema)
+
+    def pieces(_: list[int]) -> Iterator[Piece]:
+        start = 0
+        for batch in itertools.chain([head], rest):
+            yield columns.piece(batch, start)
+            start += len(batch)
+
+    table = Table(
+        kind=kind,
+        names=columns.own,
+        width=len(columns.own),
+        head=columns.piece(head, 0),
+        pieces=pieces,
+        rows=len(head) if len(head) <= SAMPLE_ROWS else None,
+        extras=columns.extras,
+    )
+    return tables.read(table, reading)
+
+
+def arrow(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    with ExitStack() as cleanup:
+        if stream.head.startswith(b"ARROW1"):
+            file = pa.ipc.open_file(stream.random_access(cleanup))
+            batches = map(file.get_batch, range(file.num_record_batches))
+        else:
+            batches = file = pa.ipc.open_stream(stream)
+        yield from record_batches(file.schema, batches, "Arrow IPC", reading, stream)
+
+
+class _Parquet:
+    """Reads only the columns that are asked for, in the row groups that the filters may keep."""
+
+    def __init__(self, file: Any, stream: Stream, reading: Reading) -> None:
+        self._file, self._reading = file, reading
+        self._columns = _Columns(
+            file.schema_arrow, stream.source.constants(), stream.source.columns
+        )
+        sizes = [file.metadata.row_group(g).num_rows for g in range(file.num_row_groups)]
+        self._starts = [0, *itertools.accumulate(sizes)]
+        self._groups = [group for group, size in enumerate(sizes) if size]
+        table = Table(
+            kind="Parquet",
+            names=self._columns.own,
+            width=len(self._columns.own),
+            head=Piece(self._head, 0),
+            pieces=self._pieces,
+            rows=sum(sizes),
+            extras=self._columns.extras,
+        )
+        if filters := reading.filters:
+            position = tables.sample_of(table, reading).position
+            names = {name: self._columns.names[position(name)] for name in filters.columns}
+            self._groups = [
+                group
+                for group in self._groups
+                if filters.may_keep(functools.partial(self._bounds, group, names))
+            ]
+        kept = sum(sizes[group] for group in self._groups)
+        reading.notes.leave_out(filtered=sum(sizes) - kept)
+        self.table = table._replace(head=Piece(self._head, kept))
+
+    def _bounds(self, group: int, names: dict[str | int, str], asked: str | int) -> Any:
+        name, metadata = names[asked], self._file.metadata.row_group(group)
+        chunks = map(metadata.column, range(metadata.num_columns))
+        known = next((chunk.statistics for chunk in chunks if chunk.path_in_schema == name), None)
+        if known is None or not known.has_min_max:
+            return None
+        kind = self._file.schema_arrow.field(name).type
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+        if getattr(kind, "unit", None) == "ns":  # Python's times would drop the nanoseconds
+            return pa.array([known.min_raw, known.max_raw], kind)
+        try:
+            return pa.array([known.min, known.max], kind, from_pandas=True)
+        except (pa.ArrowException, TypeError, ValueError):
+            return None
+
+    def _read(self, places: list[int], rows: int) -> Iterator[Piece]:
+        columns = self._columns
+        wanted = sorted({columns.names[at] for at in places}.intersection(columns.stored))
+        wanted = wanted or columns.stored[:1]  # to count the rows by
+        runs = itertools.groupby(enumerate(self._groups), lambda pair: pair[1] - pair[0])
+        for _, run in runs:  # of consecutive groups
+            groups = [group for _, group in run]
+            start = self._starts[groups[0]]
+            for batch in self._file.iter_batches(rows, groups, wanted, use_threads=False):
+                self._reading.progress.bytes += batch.nbytes
+                yield columns.piece(batch, start)
+                start += len(batch)
+
+    def _head(self, at: int) -> Any:
+        parts: list[Any] = []
+        for piece in self._read([at], SAMPLE_ROWS):
+            parts.append(piece.column(at))
+            if sum(map(len, parts)) >= SAMPLE_ROWS:
+                break
+        return pa.chunked_array(parts)
+
+    def _pieces(self, places: list[int]) -> Iterator[Piece]:
+        return self._read(places, min(BATCH_ROWS, 8 * BATCH_ROWS // len(places)))
+
+
+def parquet(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    import pyarrow.parquet as pq
+
+    with ExitStack() as cleanup:
+        file = pq.ParquetFile(stream.random_access(cleanup), buffer_size=1 << 20, pre_buffer=False)
+        yield from tables.read(_Parquet(file, stream, reading).table, reading)
+
+
+def npy(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    with ExitStack() as cleanup:
+        file, form = stream.random_access(cleanup), np.lib.format
+        try:
+            old = form.read_magic(file) == (1, 0)
+            shape, fortran, dtype = (
+                form.read_array_header_1_0 if old else form.read_array_header_2_0
+            )(file)
+        except Exception as error:  # the header is parsed as Python, which fails in many ways
+            raise InputError(f"{stream.name}: its NumPy header is damaged ({error})") from None
+        if dtype.hasobject or not dtype.itemsize:
+            raise InputError(f"{stream.name} holds Python objects, which are not safe to load")
+        sideways, width = tables.of_array(shape, dtype, reading)
+        rows, start = shape[sideways], file.tell()
+        stride = 1 if dtype.names else width
+        if file.seek(0, 2) - start != rows * stride * dtype.itemsize:
+            raise InputError(
+                f"{stream.name}: it is cut off, or not of the shape {shape} it declares"
+            )
+        step = max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // max(1, width)))
+
+        def values(first: int, count: int) -> Array:
+            file.seek(start + first * dtype.itemsize)
+            return np.frombuffer(file.read(count * dtype.itemsize), dtype)
+
+        def piece(first: int) -> Piece:
+            count = min(step, rows - first)
+            if names := dtype.names:
+                records = values(first, count)
+                return Piece(lambda at: records[names[at]], count, first)
+            if sideways != fortran:
+                return Piece(lambda at: values(at * rows + first, count), count, first)
+            table = values(first * width, count * width).reshape(count, width)
+            return Piece(lambda at: table[:, at], count, first)
+
+        table = Table(
+            "NumPy", dtype.names, width, piece(0), lambda _: map(piece, range(0, rows, step)), rows
+        )
+        yield from tables.read_array(table, reading)
+
+
+def binary(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    dtype = np.dtype("<u4" if reading.format == "binary32" else "<i8")
+    reading.found(f"binary pairs of {dtype.name}")
+    while data := stream.read(2 * dtype.itemsize * BATCH_ROWS):
+        if len(data) % (2 * dtype.itemsize):
+            raise InputError(
+                f"{stream.name}: it ends inside a pair, so it is cut off or not {reading.format}"
+            )
+        reading.progress.bytes += len(data)
+        pairs = np.frombuffer(data, dtype).astype(np.int64).reshape(-1, 2)
+        yield Batch(pairs[:, 0], pairs[:, 1])

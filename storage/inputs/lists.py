@@ -1,0 +1,102 @@
+"""Reads text whose lines have any length: adjacency lists, SIF, and lists of vertices."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+
+from daskgraph.jit import Array
+from daskgraph.storage.inputs import syntax
+from daskgraph.storage.inputs.batch import Batch
+from daskgraph.storage.inputs.ends import MISSING, missing_ends
+from daskgraph.storage.inputs.fields import Block, Fields, Syntax, runs
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.streams import Stream
+from daskgraph.storage.inputs.text import Names, blocks, head_text
+
+_GLANCE = 200  # lines that show what divides a file
+_PUNCTUATION = bytes.maketrans(b",;:[]", b"     ")
+
+
+def _first_lines(stream: Stream, reading: Reading, comments: str) -> list[str]:
+    lines = (line.strip() for line in head_text(stream, reading).splitlines()[:_GLANCE])
+    return [line for line in lines if line and line[0] not in comments]
+
+
+def _delimiter(lines: list[str], stream: Stream) -> str:
+    """Runs of spaces, unless something else clearly divides the ids."""
+    tabbed = [line.partition("\t")[0] for line in lines if "\t" in line]
+    if any(" " in first and first[0] != '"' for first in tabbed):
+        return "\t"
+    for delimiter in ";|,":
+        divided = [line for line in lines if delimiter in line]
+        spaced = [
+            line for line in lines if re.search(rf"[^\s{delimiter}]\s+[^\s{delimiter}]", line)
+        ]
+        if divided and not tabbed and (stream.suffix == ".csv" or len(divided) > len(spaced)):
+            return delimiter
+    return " "
+
+
+def _lists(fields: Fields, names: Names, skipped: int, reading: Reading) -> Iterator[Batch]:
+    """Each row is a vertex, ``skipped`` other fields, and its neighbours."""
+
+    def parse(rows: Array) -> list[Batch]:
+        fields.refuse_broken(rows)
+        counts = fields.counts[rows] - 1
+        fields.refuse_rows(rows, (counts > 0) & (counts <= skipped), "an interaction has no target")
+        firsts, counts = fields.firsts[rows], np.maximum(0, counts - skipped)
+        neighbors = runs(firsts + 1 + skipped, counts)
+        sources, targets = names.ids(fields, firsts), names.ids(fields, neighbors)
+        numeric = isinstance(sources, np.ndarray)
+        fields.refuse(neighbors, missing_ends(targets, reading, numeric, False), MISSING)
+        edges = Batch(sources.take(np.repeat(np.arange(len(rows)), counts)), targets)
+        return [Batch(sources, side=0), edges]
+
+    yield from reading.good_rows(parse, np.flatnonzero((fields.counts > 0) | fields.broken))
+
+
+def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    """Each line is a vertex and then its neighbours."""
+    style, names = syntax.plain(reading), Names(reading)
+    lines = _first_lines(stream, reading, style.comments)[bool(reading.header) :]
+    # As in `1: 2, 3` and `1<TAB>[2,3]`.
+    punctuated = not reading.delimiter and all(re.fullmatch(r"[-\d\s,;:\[\]]+", s) for s in lines)
+    colons = not punctuated and all(re.match(r"[^\s:]+:(\s|$)", line) for line in lines)
+    if not (reading.delimiter or punctuated or colons):
+        style = style._replace(delimiter=_delimiter(lines, stream))
+    reading.found(f"adjacency lists in {syntax.describe(style)}")
+    for block in blocks(stream, reading):
+        data = block.data
+        if punctuated and re.search(rb"[,;:\[]", stream.head):
+            data = data.translate(_PUNCTUATION)
+        elif colons:
+            data = re.sub(rb"[:,](?=\s)", b" ", data)
+        if reading.header and block.line == 1:
+            data = re.sub(rb"^((?:[#%].*\s+)*)[^\r\n]*", rb"\1", data, count=1)
+        fields = Fields(stream.name, Block(data, block.line), style).ended()
+        yield from _lists(fields, names, 0, reading)
+
+
+def sif(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    """Cytoscape's lines of a source, a kind of interaction, and targets. Any tab means tabs."""
+    delimiter = reading.delimiter or ("\t" if b"\t" in stream.head else " ")
+    style = Syntax(delimiter, reading.comments or "", reading.quote or "")
+    reading.found("SIF")
+    names = Names(reading)
+    for block in blocks(stream, reading):
+        yield from _lists(Fields(stream.name, block, style).ended(), names, 1, reading)
+
+
+def vertices(stream: Stream, reading: Reading) -> Iterator[Batch]:
+    """One id on each line, as in a Graphalytics ``.v`` file."""
+    names, style = Names(reading), syntax.plain(reading)._replace(delimiter=" ")
+    reading.found("a list of vertices")
+    for block in blocks(stream, reading):
+        fields = Fields(stream.name, block, style).checked()
+        if (fields.counts > 1).any():
+            why = "a list of vertices has one id on each line; put an id with spaces in quotes"
+            raise fields.error(int((fields.counts > 1).argmax()), why)
+        yield Batch(names.ids(fields, np.arange(fields.total)))
