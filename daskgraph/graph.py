@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph import export, products
-from daskgraph.config import one_of, parse_size
+from daskgraph.config import Unstated, one_of, parse_size
 from daskgraph.engine.access import Access
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
@@ -22,6 +22,8 @@ from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Options
 from daskgraph.storage.read.lists import read_lists
 from daskgraph.views import pages
+
+_LEAST = Unstated("min")
 
 
 class Graph:
@@ -93,6 +95,8 @@ class Graph:
             "intervals": layout.intervals,
             "edge_bytes": sum(layout.pages.values()) * PAGE,
             "weight_bytes": sum(size.weight_pages for size in layout.sizes.values()) * PAGE,
+            "warnings": [],  # the stores of earlier releases lack these two
+            "bad_rows": 0,
             **layout.report,
             "io": "uring" if edges.uring else "threads",
             "direct": edges.direct,
@@ -129,6 +133,7 @@ class Graph:
         defaults: dict[str, Any] = {
             "directed": self.directed,
             "memory": self._access.options.memory,
+            "missing": (),
         }
         if self._layout.weight_name is not None:
             defaults["columns"] = 0, 1, 2
@@ -235,7 +240,7 @@ def build(
     columns: Sequence[str | int] | None = None,
     vertices: Any = None,
     format: str | None = None,
-    duplicates: str = "min",
+    duplicates: str = _LEAST,
     order: str = "auto",
     codec: str = "packed",
     intervals: int | None = None,
@@ -247,15 +252,21 @@ def build(
     decimal: str | None = None,
     encoding: str | None = None,
     progress: ProgressOption = None,
+    quote: str | bool | None = None,
+    missing: Sequence[str | int] | None = None,
+    filters: Sequence[Any] | None = None,
+    on_bad_rows: str = "error",
+    bipartite: bool | None = None,
+    storage_options: StorageOptions = None,
 ) -> Graph:
     """Build a store from edges, within ``memory``, and open it. docs/inputs.md has the details.
 
     Parameters
     ----------
     edges
-        A path, glob, folder, URL or list of them; a pandas, Polars, Arrow or Dask table; a SciPy
-        sparse array; a NetworkX graph; a tuple of arrays ``(source, target[, weight])``; or an
-        iterator of tables or of such tuples.
+        A path, glob, folder or URL; a pandas, Polars, Arrow or Dask table; a SciPy sparse array; a
+        NetworkX graph; a tuple of arrays ``(source, target[, weight])``; or a list or an iterator
+        of these. A doubtful guess about it gets an ``InputWarning``.
     path
         The local folder to create.
     directed
@@ -263,11 +274,12 @@ def build(
     columns
         ``(source, target)`` or ``(source, target, weight)``, by name or by position from 0.
     vertices
-        More ids, or a file of them, so that vertices without edges exist.
+        More ids, or a file or a table of them, so that vertices without edges exist.
     format
         For a file that cannot be recognised, such as ``"adjacency"`` or ``"binary32"``.
     duplicates
         How the weights of a repeated edge merge: ``"min"``, ``"max"``, ``"sum"`` or ``"error"``.
+        If it is not given, weights that differ get a warning.
     order
         Of the vertices on disk: ``"auto"``, ``"ioe"``, ``"bfs"``, ``"neighborhood"`` or ``"none"``.
     codec
@@ -276,8 +288,18 @@ def build(
         More than one lets vertex state be paged. By default, the fewest that fit ``memory``.
     overwrite
         Replace a store that is at ``path``. Nothing else is ever replaced.
-    delimiter, header, comments, decimal, encoding
-        Settle what a text file leaves open.
+    delimiter, header, comments, decimal, encoding, quote
+        Settle what a text file leaves open. ``quote=False`` makes quotes part of the text.
+    missing
+        The ids that stand for a missing end, such as ``["NULL"]``. Their rows are bad rows.
+    filters
+        Keep only some rows, as in ``pandas.read_parquet``: ``[("score", ">=", 0.9)]``.
+    on_bad_rows
+        ``"error"``, or ``"skip"`` to leave them out, count them in ``info()``, and warn once.
+    bipartite
+        The two columns are two sets of ids, which become the strings ``COLUMN:ID``.
+    storage_options
+        For fsspec, wherever ``edges`` or ``vertices`` is a URL.
 
     Examples
     --------
@@ -294,6 +316,12 @@ def build(
         comments=comments,
         decimal=decimal,
         encoding=encoding,
+        quote=quote,
+        missing=missing,
+        filters=filters,
+        on_bad_rows=on_bad_rows,
+        bipartite=bipartite,
+        storage_options=storage_options,
     )
     plan = options.checked_plan(
         directed=directed,

@@ -15,7 +15,8 @@ from typing import Any
 import daskgraph as dg
 from daskgraph import generate as generators
 from daskgraph.cli import values
-from daskgraph.cli.arguments import ALIASES, INPUT, flag
+from daskgraph.cli.arguments import ALIASES, flag
+from daskgraph.cli.inputs import input_options
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
 from daskgraph.results.result import frames_of
@@ -75,22 +76,10 @@ def generate(options: Namespace) -> None:
     _say(f"Wrote {count:,} edges to {options.output}")
 
 
-def _input_options(options: Namespace) -> dict[str, Any]:
-    given = {
-        name: value
-        for name in ("directed", *INPUT)
-        if (value := getattr(options, name)) is not None
-    }
-    if "columns" in given:
-        given["columns"] = [int(c) if c.isdecimal() else c for c in given["columns"].split(",")]
-    if given.get("delimiter") in ("tab", "\\t"):
-        given["delimiter"] = "\t"
-    return given
-
-
 def _build(inputs: list[str], path: Any, options: Namespace, overwrite: bool = False) -> None:
     began = time.perf_counter()
-    settings = {"memory": options.memory, "progress": options.progress, **_input_options(options)}
+    settings = {name: getattr(options, name) for name in ("memory", "progress", "storage_options")}
+    settings |= input_options(options)
     with dg.build(inputs, path, overwrite=overwrite, **settings) as graph:
         known = graph.info()
     _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
@@ -132,7 +121,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
             cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr"
         )
         _build([options.graph], path, options)
-    elif misplaced := [flag(name) for name in _input_options(options)]:
+    elif misplaced := [flag(name) for name in input_options(options)]:
         name = misplaced[0].replace("--directed", "--[un]directed")
         raise dg.InputError(f"{name} is for edge files, and {public(path)} is a store")
     graph = dg.open(

@@ -32,6 +32,7 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
     """``Graph.info()`` in words."""
     kind = ("directed" if info["directed"] else "undirected") + ", weighted" * info["weighted"]
     weights = f", {size(info['weight_bytes'])} of weights" * info["weighted"]
+    skipped = f"; {info['bad_rows']:,} bad rows were left out" * bool(info["bad_rows"])
     return {
         "store": f"{info['path']} (format {info['format']})",
         "vertices": f"{info['num_vertices']:,}, {info['id_type']} ids",
@@ -41,7 +42,8 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
         "layout": f"order {info['order']}, codec {info['codec']}, intervals {info['intervals']}",
         "read as": "; ".join(info["input"]),
         "input rows": f"{info['rows']:,}, with {info['repeats']:,} repeats "
-        f"and {info['self_loops']:,} self-loops",
+        f"and {info['self_loops']:,} self-loops{skipped}",
+        **({"warnings": "; ".join(info["warnings"])} if info["warnings"] else {}),
         "reader": f"{info['io']}, {'direct' if info['direct'] else 'through the page cache'}, "
         f"{info['queue_depth']} reads in flight",
         "memory": f"{size(info['memory'])}, of which {size(info['cache'])} caches edges",

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 import sys
 import uuid
 from collections.abc import Callable
@@ -28,8 +27,8 @@ from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import CHUNK, MAX_INTERVALS, ROOT, Layout
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.inputs.batch import Reading
-from daskgraph.storage.inputs.recognise import read_edges, read_vertices
+from daskgraph.storage.inputs import sources
+from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.memory.budget import fewest_intervals
 from daskgraph.storage.memory.space import zeros
@@ -43,6 +42,7 @@ _TILE_BYTES = 2 << 20  # the chunks that one open tile is filling
 class Plan:
     directed: bool | None
     duplicates: str
+    duplicates_given: bool
     order: str
     codec: str
     intervals: int | None
@@ -131,14 +131,22 @@ class _Build:
         self._store.write_array("ordinals", _moved(ordinals, number))
         for side in layout.sides:
             self._write_side(side, _moved(degrees.pop(side), number), number)
+        notes = self._reading.notes
         layout.report = {
-            "input": self._reading.findings,
+            "input": notes.findings,
+            "warnings": list(notes.doubts.values()),
             "rows": spill.count,
+            "bad_rows": notes.skipped,
             "repeats": spill.count - layout.edges,
             "self_loops": loops,
         }
         if spill.weighted:
             layout.report["weight_name"] = self._reading.weight_name
+
+    def _edge(self, vertices: tuple[int, ...]) -> str:
+        ids = Ids(Store("", Folder(str(self._store.folder)), self._layout))
+        source, target = ids.of_vertices(np.array(vertices)).tolist()
+        return f"the edge from {source!r} to {target!r}"
 
     def _write_side(self, side: str, degrees: Array, number: Array) -> None:
         layout, spill = self._layout, self._spill
@@ -150,16 +158,21 @@ class _Build:
             try:
                 writer.write(buckets, degrees, space)
             except RepeatedEdge as repeat:
-                ids = Ids(Store("", Folder(str(self._store.folder)), layout))
-                source, target = ids.of_vertices(np.array(repeat.args)).tolist()
                 why = '; merge repeats with duplicates="min", "max" or "sum"'
                 if self._plan.duplicates == "sum":
                     why = (
                         ", and its weights add up to NaN or overflow a float64; scale them down, "
                         'or merge repeats with duplicates="min" or "max"'
                     )
-                edge = f"the edge from {source!r} to {target!r}"
+                edge = self._edge(repeat.args)
                 raise InputError(f"{self._reading.current}: {edge} is repeated{why}") from None
+        if writer.conflict and not (self._plan.duplicates_given or self._reading.least_is_meant):
+            self._reading.notes.doubt(
+                "duplicates",
+                f"{self._edge(writer.conflict)} is repeated with different weights, and each such "
+                'edge keeps its least; settle it with duplicates="min", "max" or "sum"',
+            )
+            self._reading.notes.say()
         self._store.write_array(f"{side}/degree", degrees)
         layout.longest[side] = int(degrees.max(initial=0))
         if side == "out":
@@ -181,18 +194,18 @@ def _histogram(degrees: Array) -> list[int]:
 
 
 def _is_directed(plan: Plan, reading: Reading) -> bool:
-    if plan.directed is None and len(reading.directed) > 1:
+    if plan.directed is None and len(reading.declared) > 1:
         raise InputError(
-            f"{reading.directed[True]} is directed and {reading.directed[False]} is not; "
+            f"{reading.declared[True]} is directed and {reading.declared[False]} is not; "
             "settle it with the option directed"
         )
-    return False not in reading.directed if plan.directed is None else plan.directed
+    return False not in reading.declared if plan.directed is None else plan.directed
 
 
-def _room_check(memory: int) -> Callable[[int], None]:
-    def check(vertices: int) -> None:
-        if needed(vertices) > memory:
-            raise too_small(memory, vertices)
+def _room_check(memory: int) -> Callable[[int, int], None]:
+    def check(vertices: int, text_bytes: int) -> None:
+        if needed(vertices, text_bytes) > memory:
+            raise too_small(memory, vertices, text_bytes)
 
     return check
 
@@ -201,13 +214,10 @@ def _room_check(memory: int) -> Callable[[int], None]:
 def build_store(edges: Any, vertices: Any, path: Path, plan: Plan, reading: Reading) -> None:
     reading.check_room = _room_check(plan.memory)
     reading.threads = max(1, min(thread_count(), 4, plan.memory // (8 * _THREAD_BYTES)))
-    reading.mirror = plan.directed is True
+    reading.directed = plan.directed
     with staged(path, lambda target: _check_target(target, plan.overwrite)) as (folder, scratch):
-        with closing(read_edges(edges, reading)) as batches:
-            more = () if vertices is None else read_vertices(vertices, reading)
-            dictionary, spill = ingest(
-                itertools.chain(batches, more), reading, plan.memory, scratch
-            )
+        with closing(sources.read(edges, vertices, reading)) as batches:
+            dictionary, spill = ingest(batches, reading, plan.memory, scratch)
         directed = _is_directed(plan, reading)
         fewest = fewest_intervals(dictionary.count, directed, plan.memory, thread_count())
         weight_type = "float64" if plan.duplicates == "sum" else spill.weight_type

@@ -13,7 +13,8 @@ from daskgraph.errors import InputError, MemoryBudgetError
 from daskgraph.storage.build.dictionary import Dictionary, digests_of
 from daskgraph.storage.build.spill import Spill
 from daskgraph.storage.format.layout import MAX_VERTICES
-from daskgraph.storage.inputs.batch import Batch, IdColumn, Reading
+from daskgraph.storage.inputs.batch import Batch, IdColumn
+from daskgraph.storage.inputs.reading import Reading
 
 VERTEX_BYTES = 40  # the search for an order is the peak: seven arrays of 4 or 8 bytes
 BUFFER_BYTES = 24 << 20  # the least that parsing and sorting can work in

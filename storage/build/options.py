@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import codecs
 import os
+import re
 from collections.abc import Sequence
 from numbers import Integral
 from pathlib import Path
+from string import punctuation
 from typing import Any
 
-from daskgraph.config import memory_or_default, one_of
+from daskgraph.config import Unstated, memory_or_default, one_of
 from daskgraph.errors import InputError
 from daskgraph.storage.build.builder import Plan
 from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.tiling import DUPLICATES
-from daskgraph.storage.disk.locations import Location
+from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.layout import MAX_INTERVALS
-from daskgraph.storage.inputs.batch import Reading
+from daskgraph.storage.inputs.filters import Filters
+from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.recognise import READERS
 
 
@@ -28,9 +31,35 @@ def _check_columns(columns: Any) -> None:
         )
 
 
+def _is_delimiter(text: str) -> bool:
+    if len(text.encode()) == 1:
+        return text not in '\0\r\n"0123456789'
+    return bool(re.fullmatch(r'[^\w\\"\0\r\n]+', text))  # a backslash would be from a pattern
+
+
+def _checked_quote(quote: Any, delimiter: str | None, comments: str | None) -> str | None:
+    if quote is None or isinstance(quote, bool):
+        return {None: None, False: "", True: '"'}[quote]
+    taken = f"{delimiter or ',;|'}{comments or ''}"
+    if not isinstance(quote, str) or len(quote) != 1 or quote not in punctuation or quote in taken:
+        raise InputError(f"quote must be False or a mark that has no other use here, not {quote!r}")
+    return quote
+
+
+def _checked_missing(missing: Any) -> list[str] | None:
+    if missing is None:
+        return None
+    listed = missing if isinstance(missing, list | tuple | set | frozenset) else [missing]
+    if not all(isinstance(word, str | Integral) for word in listed):
+        raise InputError(f"missing must be a list of ids, such as ['NULL'], not {missing!r}")
+    return list(map(str, listed))
+
+
 def _check_text(delimiter: str | None, comments: str | None, encoding: str | None) -> None:
-    if delimiter is not None and (len(delimiter.encode()) != 1 or delimiter in '\0\r\n"0123456789'):
-        raise InputError(f"delimiter must be one ASCII character, such as ',', not {delimiter!r}")
+    if delimiter is not None and not _is_delimiter(delimiter):
+        raise InputError(
+            f"delimiter must be one ASCII character, or a few marks such as '::', not {delimiter!r}"
+        )
     if comments and (not comments.isascii() or set(comments) & set(f'\t\n\r "{delimiter or ""}')):
         raise InputError(
             f"comments must be the characters that start one, such as '#%', not {comments!r}"
@@ -51,7 +80,15 @@ def checked_reading(
     comments: str | None,
     decimal: str | None,
     encoding: str | None,
+    quote: str | bool | None,
+    missing: Any,
+    filters: Any,
+    on_bad_rows: str,
+    bipartite: bool | None,
+    storage_options: StorageOptions,
 ) -> Reading:
+    one_of("on_bad_rows", on_bad_rows, ("error", "skip"))
+    one_of("bipartite", bipartite, (None, True, False))
     one_of("format", format, (None, *READERS))
     one_of("header", header, (None, True, False))
     one_of("decimal", decimal, (None, ".", ","))
@@ -67,6 +104,12 @@ def checked_reading(
         comments=comments,
         decimal=decimal,
         encoding=encoding,
+        quote=_checked_quote(quote, delimiter, comments),
+        missing=_checked_missing(missing),
+        filters=None if filters is None else Filters(filters),
+        skip_bad_rows=on_bad_rows == "skip",
+        bipartite=bipartite,
+        storage_options=storage_options,
     )
 
 
@@ -93,6 +136,7 @@ def checked_plan(
     return Plan(
         directed=None if directed is None else bool(directed),
         duplicates=duplicates,
+        duplicates_given=not isinstance(duplicates, Unstated),
         order=order,
         codec=codec,
         intervals=None if intervals is None else int(intervals),

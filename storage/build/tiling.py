@@ -41,12 +41,13 @@ class _Piece(NamedTuple):
 
 
 @kernel
-def _merge(keys: Array, weights: Array, rule: int) -> int:
+def _merge(keys: Array, weights: Array, rule: int) -> tuple[int, int]:
     """Merge repeats in place and return the new length, or minus the place of one that fails.
 
-    It fails if repeats are forbidden, or if a sum overflows or is NaN.
+    It fails if repeats are forbidden, or if a sum overflows or is NaN. Also return the new place of
+    an entry whose repeats had different weights, or -1.
     """
-    last = 0
+    last, conflict = 0, -1
     for i in range(1, len(keys)):
         if keys[i] != keys[u64(last)]:
             last += 1
@@ -54,16 +55,17 @@ def _merge(keys: Array, weights: Array, rule: int) -> int:
             if len(weights):
                 weights[last] = weights[i]
         elif rule == _ERROR:
-            return -i
+            return -i, conflict
         elif len(weights):
             kept, new = weights[last], weights[i]
+            conflict = last if conflict < 0 and kept != new else conflict
             merged = (
                 kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
             )
             if np.isnan(merged) or (np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)):
-                return -i
+                return -i, conflict
             weights[last] = merged
-    return last + 1
+    return last + 1, conflict
 
 
 @kernel
@@ -130,6 +132,12 @@ class SideWriter:
         self._whole_lists = setting("build.whole-lists")
         self.loops = 0
         self.min_weight, self.weight_sum = np.inf, 0.0
+        self.conflict: tuple[int, int] | None = None  # an entry that had different weights
+
+    def _entry(self, buckets: Buckets, bucket: int, key: int) -> tuple[int, int]:
+        major, column = divmod(int(key), 1 << 32)
+        width = self._layout.width
+        return buckets.bounds[bucket] // width * width + major % width, column
 
     def _sorted(self, buckets: Buckets, bucket: int) -> tuple[Array, Array]:
         keys, weights = np.empty(0, np.uint64), np.empty(0)
@@ -143,10 +151,11 @@ class SideWriter:
                 keys = keys[order]
             else:
                 keys.sort()
-            if (count := _merge(keys, weights, self._rule)) < 0:
-                major, column = divmod(int(keys[-count]), 1 << 32)
-                width = self._layout.width
-                raise RepeatedEdge(buckets.bounds[bucket] // width * width + major % width, column)
+            count, conflict = _merge(keys, weights, self._rule)
+            if count < 0:
+                raise RepeatedEdge(*self._entry(buckets, bucket, keys[-count]))
+            if conflict >= 0:
+                self.conflict = self.conflict or self._entry(buckets, bucket, keys[conflict])
             keys, weights = keys[:count], weights[:count]
         return keys, weights
 

@@ -15,7 +15,7 @@ from daskgraph.errors import Error, InputError
 StorageOptions = Mapping[str, Any] | None
 
 # A password may hold a slash, so all before the last @ goes if there is a colon that is no port's.
-_USER = re.compile(r"(?<=://)(?:[^/?@:\s]*:(?!\d+[/?]|:)[^?\s]*?@(?![^/?\s]*@)|[^/?\s]*@)")
+_USER = re.compile(r"(?<=://)(?:[^/?@:\s]*:(?!\d+[/?]|:)(?:[^?\s]*|[^/\s]*)@|[^/?\s]*@)")
 # Outside HTTP, a question mark that starts no `key=` is part of a glob.
 _QUERY = re.compile(r"(https?://[^?#\s]*)[?#]\S*|(://[^?\s]*)\?[\w.%-]+=\S*", re.IGNORECASE)
 _SHORTEST_SECRET = 4  # characters; to blank out shorter ones would garble the words around them
@@ -82,7 +82,8 @@ class Location:
         return system, path
 
     def _secrets(self) -> list[str]:
-        parts = [user.rstrip("@").rpartition(":")[2] for user in _USER.findall(self._address)]
+        users = _USER.findall(self._address)
+        parts = [part for user in users for part in user.split(":", 1)[-1].split("@")]
         if self.is_http:
             parts += re.split(r"(?:^|&)[^=&]*=", self._address.partition("?")[2])
         parts += [*map(unquote, parts), *_strings(self._options)]

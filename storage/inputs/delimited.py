@@ -1,134 +1,279 @@
-"""Reads delimited text: SNAP, CSV, TSV, and the edge lists of GAP and Graphalytics."""
+"""Reads delimited text: SNAP, CSV, TSV, and the edge lists of NetworkX, GAP and Graphalytics."""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import Batch, Reading
+from daskgraph.storage.inputs import attributes, cells, syntax
+from daskgraph.storage.inputs.batch import Batch, IdColumn
+from daskgraph.storage.inputs.converter import Converter
+from daskgraph.storage.inputs.dense import Dense
 from daskgraph.storage.inputs.dialect import Dialect, detect
-from daskgraph.storage.inputs.fields import Block, Fields
+from daskgraph.storage.inputs.ends import MISSING, missing_ends
+from daskgraph.storage.inputs.evidence.columns import Choice, undirected_rows
+from daskgraph.storage.inputs.evidence.header import check_counts
+from daskgraph.storage.inputs.fields import Block, Fields, runs
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.rows import firsts_of
+from daskgraph.storage.inputs.settling import settled
 from daskgraph.storage.inputs.streams import Stream
-from daskgraph.storage.inputs.text import Names, blocks
+from daskgraph.storage.inputs.text import Names, blocks, head_text
 from daskgraph.storage.memory.parallel import in_order
 
-_SNAP_COUNTS = re.compile(rb"^# Nodes: \d+ Edges: (\d{1,18})\b", re.MULTILINE)
+_SNAP_COUNTS = re.compile(r"^# Nodes: \d+\s+Edges: (\d{1,18})\b", re.MULTILINE)
 _FAILED_CELL = re.compile(rb"\s*(#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!))")
 
 
 class _Parser:
-    def __init__(self, name: str, reading: Reading, dialect: Dialect, first_line: int) -> None:
-        self._name, self._reading, self._dialect = name, reading, dialect
-        self._first_line = first_line
+    """Turns one block into a batch, on any thread."""
+
+    def __init__(self, stream: Stream, reading: Reading, dialect: Dialect, choice: Choice) -> None:
+        self._reading, self._dialect, self._choice = reading, dialect, choice
+        self._sample, self._decimals = dialect.sample, dialect.decimals or {}
+        self._constants = stream.source.constants()
         self._names = Names(reading)
 
-    def __call__(self, block: Block) -> Batch:
-        dialect = self._dialect
-        fields = Fields(self._name, block, dialect.delimiter, dialect.comments).checked()
-        body = dialect.body if block.line == self._first_line else 0
-        rows = np.flatnonzero(fields.counts[body:]) + body
-        self._check_widths(fields, rows)
-        self._check_failed_cells(fields)
-        firsts = fields.firsts[rows]
-        source, target = (self._names.ids(fields, firsts + c) for c in dialect.columns[:2])
-        if not isinstance(source, np.ndarray) or not isinstance(target, np.ndarray):
-            self._check_comments(fields)
-            self._check_header(fields, rows, source, target)
-        weights = [fields.weights(firsts + c, dialect.decimal) for c in dialect.columns[2:]]
-        return Batch(source, target, *weights)
-
-    def _check_widths(self, fields: Fields, rows: Array) -> None:
-        dialect, counts = self._dialect, fields.counts[rows]
-        needed = max(dialect.columns) + 1
-        if (short := counts < needed).any():
-            count = counts[short.argmax()]
-            why = f"too few fields, or an empty one: {count} where {needed} are needed"
-            raise fields.error(rows[short.argmax()], why)
-        # Past three columns, the rest are extras whose number does not matter.
-        strict = self._reading.columns is None and (dialect.header or dialect.width <= 3)
-        if strict and (long := counts > dialect.width).any():
-            why = (
-                f"{counts[long.argmax()]} fields, where other rows have {dialect.width}; choose "
-                'some with the option columns, or give format="adjacency" for adjacency lists'
+    def parse(self, block: Block, body: int) -> tuple[Batch, int]:
+        """Also how many rows there were, with those that were left out."""
+        reading = self._reading
+        fields = Fields(self._dialect.name, block, self._dialect.syntax).ended()
+        failed = self._failed_cells(fields)
+        rows = np.flatnonzero(((fields.counts > 0) | fields.broken | failed)[body:]) + body
+        count = len(rows)
+        if failed.any() or fields.broken.any():
+            rows = reading.good_rows(functools.partial(self._unbroken, fields, failed), rows)
+        if reading.filters:
+            keep = reading.filters.keep(
+                lambda name: self._tested(fields, rows, self._choice.tested[name]), fields.name
             )
-            raise fields.error(rows[long.argmax()], why)
+            reading.notes.leave_out(filtered=len(rows) - int(keep.sum()))
+            rows = rows[keep]
+        self._check_quotes(fields)
+        return reading.good_rows(functools.partial(self._batch, fields), rows), count
 
     def _presumed_comments(self, fields: Fields) -> list[int]:
         """The rows that pass for comments, unless the user has said what marks one."""
         return np.flatnonzero(fields.remarks).tolist() if self._reading.comments is None else []
 
-    def _check_failed_cells(self, fields: Fields) -> None:
+    def _failed_cells(self, fields: Fields) -> Array:
         """A row that starts with a spreadsheet's error must not pass for a comment."""
+        failed = np.zeros(len(fields.counts), bool)
         for row in self._presumed_comments(fields):
-            if cell := _FAILED_CELL.match(fields.line(row)):
-                raise fields.error(row, f"{cell[1].decode()} is a spreadsheet's error, not an id")
+            failed[row] = bool(_FAILED_CELL.match(fields.line(row)))
+        return failed
+
+    def _unbroken(self, fields: Fields, failed: Array, rows: Array) -> Array:
+        fields.refuse_broken(rows)
+        for row in rows[failed[rows]][:1]:
+            cell = _FAILED_CELL.findall(fields.line(row))[0][0].decode()
+            fields.refuse_rows(rows, failed[rows], f"{cell} is a spreadsheet's error, not an id")
+        return rows
+
+    def _cells(self, fields: Fields, rows: Array, at: int) -> Any:
+        """A column as an Arrow array, with nulls for the rows that are too short."""
+        name = self._sample.name(at) or ""
+        if name in self._sample.attributes:
+            return attributes.values(self._texts(fields, rows, 2), name)
+        if at >= self._sample.width:
+            return pa.repeat(self._constants[name], len(rows))
+        return self._texts(fields, rows, at)
+
+    def _texts(self, fields: Fields, rows: Array, at: int) -> Any:
+        there = fields.counts[rows] > at
+        texts = self._names.texts(fields, fields.firsts[rows[there]] + at)
+        return texts.take(pa.array(np.cumsum(there) - 1, mask=~there))
+
+    def _tested(self, fields: Fields, rows: Array, at: int) -> Any:
+        column = self._cells(fields, rows, at)
+        if column.type in cells.TEXT_TYPES:
+            column = pc.if_else(pc.equal(column, ""), None, column)
+        return pc.replace_substring(column, ",", ".") if self._decimals.get(at) == "," else column
+
+    def _batch(self, fields: Fields, rows: Array) -> Batch:
+        choice = self._choice
+        self._check_widths(fields, rows)
+        firsts = fields.firsts[rows]
+        converter = Converter(self._reading, rows, fields.where)
+        ends: list[IdColumn] = []
+        for end, numeric in zip(choice.ends, choice.numeric, strict=True):
+            if end < self._sample.width:
+                ends.append(self._ids(fields, firsts + end, numeric))
+            else:
+                ends.append(converter.ids(self._cells(fields, rows, end), numeric))
+        if not all(isinstance(ids, np.ndarray) for ids in ends):
+            self._check_comments(fields)
+            self._check_header(fields, rows, ends)
+        batch = Batch(*ends)
+        if (at := choice.weight) is not None and at < self._sample.width:
+            weight = fields.weights(firsts + at, self._reading.notes, self._decimals[at])
+            batch = batch._replace(weight=weight)
+        elif at is not None:
+            optional = self._dialect.syntax.attributes
+            batch = batch._replace(
+                weight=converter.weights(self._cells(fields, rows, at), optional)
+            )
+        if choice.direction is not None:
+            said = self._cells(fields, rows, choice.direction)
+            batch = batch._replace(undirected=undirected_rows(said))
+        return batch
+
+    def _ids(self, fields: Fields, which: Array, numeric: bool) -> IdColumn:
+        ids = self._names.ids(fields, which)
+        if not isinstance(ids, np.ndarray) or self._reading.missing:
+            missing = missing_ends(ids, self._reading, numeric, False, fields.quoted(which))
+            fields.refuse(which, missing, MISSING)
+        return ids
+
+    def _check_widths(self, fields: Fields, rows: Array) -> None:
+        sample, counts = self._sample, fields.counts[rows]
+        read = (*self._choice.ends, self._choice.weight)
+        needed = max((at + 1 for at in read if at is not None and at < sample.width), default=0)
+        if (short := counts < needed).any():
+            count = counts[short.argmax()]
+            why = f"too few fields, or an empty one: {count} where {needed} are needed"
+            if short[0] and not short[1:2].any() and not sample.names and fields.block.line == 1:
+                why += " (if it is a header, give header=True)"
+            fields.refuse_rows(rows, short, why)
+        if self._dialect.syntax.attributes:
+            third = fields.firsts[rows[counts > 2]] + 2
+            why = "{} is not a dict; if names have spaces, write them with another delimiter"
+            fields.refuse(third, ~cells.matches(fields.strings(third), r"^\{.*\}\s*$"), why)
+            return
+        # Past three columns, the rest are extras whose number does not matter.
+        strict = self._reading.columns is None and (sample.names or sample.width <= 3)
+        if strict and (long := counts > sample.width).any():
+            why = (
+                f"{counts[long.argmax()]} fields, where other rows have {sample.width}; choose "
+                'some with the option columns, or give format="adjacency" for adjacency lists'
+            )
+            fields.refuse_rows(rows, long, why)
+
+    def _check_quotes(self, fields: Fields) -> None:
+        """Most programs that write tabs know no quoting, so a title may have quotes of its own."""
+        style, reading = self._dialect.syntax, self._reading
+        if style.delimiter != "\t" or style.quote != '"' or reading.quote is not None:
+            return
+        if "quote" in reading.notes.doubts or b'"' not in fields.block.data:
+            return
+        everything = np.arange(fields.total)
+        inside = fields.strings(everything[fields.quoted(everything)])
+        suspects = inside.filter(cells.matches(inside, r"(?s)\t.*\n|\n.*\t"))
+        ends = [at for at in self._choice.ends if at < self._sample.width]
+        which = np.add.outer(fields.firsts[fields.counts > max(ends, default=0)], ends).ravel()
+        if len(which) and not len(suspects):
+            texts, quoted = fields.strings(which), fields.quoted(which)
+            simple = cells.matches(texts, r'^[^\s",]+$') & np.isnan(cells.numbers(texts))
+            simple &= ~cells.among(texts, cells.MARKERS)
+            simple[: len(ends) * bool(self._sample.names)] = False  # the header is its own case
+            if (simple & ~quoted).any():
+                suspects = texts.filter(simple & quoted)
+        if len(suspects):
+            text = suspects.cast(pa.large_binary())[0].as_py()[:60].decode(errors="replace")
+            reading.doubt(
+                "quote",
+                f"the quotes around {text!r} are taken off, though they may be part of the text; "
+                "give quote=False to keep them, or quote='\"'",
+            )
 
     def _check_comments(self, fields: Fields) -> None:
         """Among names, ``#python,#rust`` could be an edge."""
         for row in self._presumed_comments(fields):
             line = fields.line(row).lstrip()
-            if re.match(rb"[#%]\w|[#%][\x80-\xff]", line):
-                split = Fields(self._name, Block(line, 1), self._dialect.delimiter)
+            if re.match(rb"[#%]\w|[#%][\x80-\xff]", line) and not _FAILED_CELL.match(line):
+                style = self._dialect.syntax._replace(comments="")
+                split = Fields(fields.name, Block(line, 1), style)
                 names = [name.lstrip("#%") for name in split.row(0)] if len(split.counts) else []
-                if len(names) == self._dialect.width and names != self._dialect.header:
+                if len(names) == self._sample.width > 1 and names != self._sample.names:
                     why = 'a comment, or an edge? Give comments="#%" or comments="" to settle it'
                     raise fields.error(row, why)
 
-    def _check_header(self, fields: Fields, rows: Array, source: object, target: object) -> None:
+    def _check_header(self, fields: Fields, rows: Array, ends: list[IdColumn]) -> None:
         """Files that were joined end to end repeat their header."""
-        import pyarrow.compute as pc
+        if self._sample.names and len(ends) == 2:
+            again = np.ones(len(rows), bool)
+            for ids, at in zip(ends, self._choice.ends, strict=True):
+                again &= cells.as_mask(pc.equal(cells.as_text(ids), self._sample.name(at)))
+            fields.refuse_rows(rows, again, "the header appears again")
 
-        header, ends = self._dialect.header, self._dialect.columns
-        if header and not isinstance(source, np.ndarray) and not isinstance(target, np.ndarray):
-            again = pc.and_(pc.equal(source, header[ends[0]]), pc.equal(target, header[ends[1]]))
-            if (place := pc.index(again, True).as_py()) >= 0:
-                raise fields.error(rows[place], "the header appears again; remove this line")
+
+def _matrix(
+    rest: Iterable[tuple[Block, int]], dialect: Dialect, reading: Reading
+) -> Iterator[Batch]:
+    assert dialect.matrix and dialect.decimals
+    first, width = dialect.matrix.first, dialect.sample.width
+    dense, names = Dense(dialect.matrix.labels, width - first, reading), Names(reading)
+    for block, body in rest:
+        fields = Fields(dialect.name, block, dialect.syntax).checked()
+        firsts = firsts_of(fields, np.flatnonzero(fields.counts[body:]) + body, width)
+        entries = runs(firsts + first, np.full(len(firsts), width - first))
+        values = fields.weights(entries, reading.notes, dialect.decimals[0])
+        labels = names.ids(fields, firsts) if first else None
+        yield from dense.rows(values.reshape(-1, width - first), labels)
+    yield from dense.finish()
+
+
+def _check_cut_off(stream: Stream, count: int, reading: Reading) -> None:
+    text = head_text(stream, reading)[:4096]
+    declared = _SNAP_COUNTS.search(text)
+    if declared and count < int(declared[1]) and not reading.several:
+        line = text.count("\n", 0, declared.start()) + 1
+        raise InputError(
+            f"{stream.name}, line {line}: it declares {int(declared[1]):,} edges "
+            f"but has {count:,}, so it is cut off. If that is intended, remove this line"
+        )
+
+
+def _edges(
+    stream: Stream, rest: Iterable[tuple[Block, int]], dialect: Dialect, reading: Reading
+) -> Iterator[Batch]:
+    assert dialect.choice
+    parser, sample = _Parser(stream, reading, dialect, dialect.choice), dialect.sample
+    may_count = not sample.names and not reading.for_vertices and sample.width <= 3 and sample.rows
+    total = greatest = 0
+    for batch, count in in_order(lambda pair: parser.parse(*pair), rest, reading.threads):
+        if may_count := may_count and all(isinstance(ids, np.ndarray) for ids in batch[:2]):
+            greatest = max(greatest, *(int(ids[not total :].max(initial=0)) for ids in batch[:2]))
+        total += count
+        yield batch
+    _check_cut_off(stream, total, reading)
+    if may_count:
+        check_counts([sample[at].values[0] for at in range(sample.width)], total, greatest, reading)
 
 
 def read(stream: Stream, reading: Reading) -> Iterator[Batch]:
     dialect: Dialect | None = None
 
     def whole_rows(data: bytes) -> int:
-        guess = dialect or detect(stream.name, Block(data[: data.rfind(b"\n") + 1], 1), reading)
-        if not guess:
+        quote = dialect.syntax.quote if dialect else syntax.plain(reading).quote
+        if not quote or quote.encode() not in data:
             return len(data)
-        fields = Fields(stream.name, Block(data, 1), guess.delimiter, guess.comments)
+        style = dialect.syntax if dialect else syntax.guess(Block(data, 1), reading)
+        fields = Fields(stream.name, Block(data, 1), style)
         return fields.whole if fields.inside_quotes else len(data)
 
     remaining = blocks(stream, reading, whole_rows)
     for first in remaining:
-        if dialect := detect(stream.name, first, reading):
+        if dialect := detect(stream, first, reading):
             break
     else:
+        _check_cut_off(stream, 0, reading)
         return
-    count = 0
-    parser = _Parser(stream.name, reading, dialect, first.line)
-    for batch in in_order(parser, itertools.chain([first], remaining), reading.threads):
-        count += len(batch.source)
-        yield batch
-    declared = _SNAP_COUNTS.search(first.data[:4096])
-    if declared and count < int(declared[1]) and not reading.several:
-        line = first.line + first.data.count(b"\n", 0, declared.start())
-        raise InputError(
-            f"{stream.name}, line {line}: it declares {int(declared[1]):,} edges "
-            f"but has {count:,}, "
-            "so it is cut off. If that is intended, remove this line"
-        )
-
-
-def read_vertices(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    """One id on each line, as in a Graphalytics ``.v`` file."""
-    names = Names(reading)
-    reading.found("a list of vertices")
-    comments = "#%" if reading.comments is None else reading.comments
-    for block in blocks(stream, reading):
-        fields = Fields(stream.name, block, comments=comments).checked()
-        if (fields.counts > 1).any():
-            why = "a list of vertices has one id on each line; put an id with spaces in quotes"
-            raise fields.error(int((fields.counts > 1).argmax()), why)
-        yield Batch(names.ids(fields, np.arange(fields.total)))
+    reading.dialect = dialect
+    reading.keeps_least = stream.suffix == ".wel"  # as GAP's own builder does
+    rest = itertools.chain([(first, dialect.body)], zip(remaining, itertools.repeat(0)))
+    if dialect.matrix:
+        yield from settled(_matrix(rest, dialect, reading), reading)
+    elif dialect.choice and (dialect.syntax.attributes or dialect.choice.direction is not None):
+        yield from settled(_edges(stream, rest, dialect, reading), reading)
+    elif dialect.choice:
+        yield from _edges(stream, rest, dialect, reading)

@@ -1,166 +1,197 @@
-"""Works out from its first lines how a delimited file is written."""
+"""Gathers from a delimited file's first block all that is needed to read the rest."""
 
 from __future__ import annotations
 
+import os
 import re
-from collections import Counter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from daskgraph.storage.inputs import columns
-from daskgraph.storage.inputs.batch import Reading
-from daskgraph.storage.inputs.fields import SPACES, Block, Fields
+from daskgraph.errors import InputError
+from daskgraph.storage.inputs import attributes, syntax
+from daskgraph.storage.inputs.evidence import columns, header, matrix, names
+from daskgraph.storage.inputs.evidence.columns import Choice
+from daskgraph.storage.inputs.evidence.header import Header, Row, Top, usual_width
+from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS, Sample, column_of
+from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
+from daskgraph.storage.inputs.fields import Block, Fields, Syntax
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.streams import Stream
 
-_DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_SAMPLE_ROWS = 200
-_TITLE_ROWS = 10  # a header is looked for among so many rows
-_INTEGER = re.compile(r"-?\d+")
-_NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(inf|nan)", re.IGNORECASE)
 _COMMA_DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
-Sample = dict[int, list[str]]  # the fields of the first rows that have any
-
 
 class Dialect(NamedTuple):
-    delimiter: int
-    comments: str
+    name: str  # of the file
+    syntax: Syntax
     body: int  # the first row after the title and the header
-    header: list[str] | None
-    width: int
-    columns: tuple[int, ...]
-    decimal: str
+    sample: Sample
+    choice: Choice | None = None  # none for a matrix, or a header without rows
+    matrix: matrix.Matrix | None = None
+    decimals: dict[int, str] | None = None  # the mark of each column that holds numbers
 
 
-def delimiter_byte(delimiter: str) -> int:
-    return SPACES if delimiter == " " else ord(delimiter)
+def _family(path: str) -> str:
+    """What the names of one table's parts have in common: ``part-1.csv``, or ``split``'s xaa."""
+    name = os.path.basename(path).lower()
+    return re.sub(r"[0-9a-f-]{8,}|\d+|(?<=[x._-])[a-d][a-z]$", "", name)
 
 
-def _sample(fields: Fields) -> Sample:
-    return {int(row): fields.row(row) for row in np.flatnonzero(fields.counts)[:_SAMPLE_ROWS]}
+def _as_earlier(top: Top, fields: Fields, earlier: Dialect, reading: Reading) -> Header | None:
+    """The header of the part before this one, if this one has none and goes on from it."""
+    before = earlier.sample
+    if top.rows[0] in (before.names, [name for name in before.names or () if name]):
+        return Header(before.names, 1)
+    divided = fields.line(top.numbers[0]).count(earlier.syntax.delimiter.encode()) + 1
+    if before.width not in (usual_width(top.rows), divided):
+        return None
+    if named_for_vertices(fields.name) != named_for_vertices(earlier.name):
+        return None
+    if header.evident(top, reading):
+        return None
+    if reading.header and _family(fields.name) != _family(earlier.name) and before.rows:
+        ids = {cell for row in top.rows[1:] for cell in row}
+        ids.update(*(before[at].distinct for at in range(before.width)))
+        if ids.isdisjoint(top.rows[0]) and not header.has_numbers(top.rows[0]):
+            return None
+    return Header(before.names, 0)
 
 
-def _numeric(row: list[str], ends: tuple[int, ...] = (0, 1)) -> bool:
-    return all(end < len(row) and _INTEGER.fullmatch(row[end]) for end in ends)
+def _header(top: Top, fields: Fields, style: Syntax, reading: Reading) -> Header:
+    earlier: Dialect | None = reading.dialect
+    if reading.header is False or style.attributes:
+        return Header(None, 0)
+    if earlier and earlier.sample.names and (same := _as_earlier(top, fields, earlier, reading)):
+        return same
+    comment: Row = []
+    for row in np.flatnonzero(fields.remarks[: top.numbers[0]])[-1:]:
+        line = Fields(fields.name, Block(fields.line(row).lstrip(b"#% \t"), 1), style)
+        comment = line.row(0) if len(line.counts) else []
+    found = header.evident(top, reading)
+    if not (found and found.names) and header.commented(comment, usual_width(top.rows), reading):
+        return Header(comment, found.body if found else 0)
+    if not found and len(top.rows) == 1 and "header" in names.words(os.path.basename(fields.name)):
+        return Header(top.rows[0], 1)
+    return found or header.presumed(top, reading)
 
 
-def _usual_width(rows: list[list[str]]) -> int:
-    """Later rows win a tie, since titles come first."""
-    return Counter(map(len, reversed(rows))).most_common(1)[0][0]
+def _sample(
+    rows: list[Row], found: Header, style: Syntax, stream: Stream, where: str, reading: Reading
+) -> Sample:
+    if found.names:
+        width = len(found.names)
+    elif style.attributes or not rows:
+        width = 2
+    else:
+        width = max(map(len, rows)) if reading.columns else usual_width(rows)
+    dicts = [row[2] if len(row) > 2 else "" for row in rows] if style.attributes else []
+    keys = attributes.keys(dicts) if style.attributes else []
+    if style.attributes:
+        asked = [
+            *(reading.columns or ())[2:],
+            *(reading.filters.columns if reading.filters else ()),
+        ]
+        keys += [key for key in asked if isinstance(key, str) and key not in keys]
+    constants = stream.source.constants(besides=[*(found.names or ()), *keys])
+    extras = [*keys, *constants]
+
+    def fetch(at: int) -> Any:
+        if at < width:
+            return column_of(rows, at).values
+        name = extras[at - width]
+        if name in keys:
+            return attributes.values(pa.array(dicts, pa.string()), name).fill_null("").to_pylist()
+        return [str(constants[name])] * len(rows)
+
+    sample = Sample(found.names, width, len(rows), fetch, where, extras)
+    sample.attributes, sample.spaced = keys, style.delimiter == " "
+    sample.uneven = len(set(map(len, rows))) > 1
+    return sample
 
 
-def _merit(sample: Sample) -> tuple[bool, bool, bool]:
-    rows = list(sample.values())
-    if not rows:
-        return False, False, False
-    splits = sum(len(row) >= 2 for row in rows) * 2 >= len(rows)
-    named = any(columns.named_ends(row) for row in rows[:_TITLE_ROWS])
-    return splits, named, sum(map(_numeric, rows)) * 2 >= len(rows)
-
-
-def _split(name: str, block: Block, reading: Reading, comments: str) -> tuple[str, Fields, Sample]:
-    """Prefer a delimiter that gives a known header, then one that gives integers."""
-    hint = re.match(rb'"?sep=(.)"?[\r\n]', block.data)  # spreadsheets write this
-    given = reading.delimiter or (hint and hint[1].decode("latin-1"))
-    options = {}
-    for delimiter in [given] if given else _DELIMITERS:
-        fields = Fields(name, block, delimiter_byte(delimiter), comments)
-        options[delimiter] = fields, _sample(fields)
-    best = max(options, key=lambda delimiter: _merit(options[delimiter][1]))
-    if best == "," and not given and not any(_merit(options[best][1])[1:]):
-        spaced = list(options[" "][1].values())
-        if all(len(row) == 3 and _NUMBER.fullmatch(row[2]) for row in spaced) and spaced:
-            best = " "  # the commas are decimal commas
-    return best, *options[best]
-
-
-def _header_row(fields: Fields, sample: Sample, reading: Reading) -> tuple[int | None, int]:
-    """The row of the header, if there is one, and the first row of edges."""
-    numbers, rows = list(sample), list(sample.values())
-    if reading.header is False:
-        return None, numbers[0]
-    wanted = {c.casefold() for c in reading.columns or () if isinstance(c, str)}
-    ends = tuple(c for c in (reading.columns or (0, 1))[:2] if isinstance(c, int))
-    width = _usual_width(rows)
-    for number, row in list(sample.items())[:_TITLE_ROWS]:
-        if wanted <= {name.casefold() for name in row} if wanted else columns.is_header(row):
-            return number, number + 1
-        if any(map(_NUMBER.fullmatch, row)) and len(row) == width:
-            break
-    first = next(i for i, row in enumerate(rows) if len(row) == width)
-    if reading.header or wanted:
-        return numbers[first], numbers[first] + 1
-
-    def wordy(row: list[str]) -> bool:
-        return not any(_NUMBER.fullmatch(row[end]) for end in ends if end < len(row))
-
-    lead = next((i for i, row in enumerate(rows) if not wordy(row)), len(rows))
-    if 0 < lead < min(len(rows), _TITLE_ROWS) and all(_numeric(row, ends) for row in rows[lead:]):
-        above = [i for i in range(lead) if len(rows[i]) == width]
-        if len(above) > 1 and fields.counts[numbers[0] : numbers[lead]].all():
-            why = "words above numbers: a header, or edges? Settle it with the option header"
-            raise fields.error(numbers[0], why)
-        if above and above[-1] == lead - 1:
-            return numbers[lead - 1], numbers[lead]
-        return None, numbers[lead]
-    if width == 3 and len(rows) > first + 1 and not any(map(_NUMBER.fullmatch, rows[first])):
-        below = rows[first + 1 :]
-        if all(len(row) == 3 and _NUMBER.fullmatch(row[2]) for row in below):
-            return numbers[first], numbers[first] + 1
-    return None, numbers[0]
-
-
-def _commented_header(fields: Fields, first: int, delimiter: int, width: int) -> list[str] | None:
-    """NumPy and SNAP write the header as the last comment before the edges."""
-    for row in np.flatnonzero(fields.remarks[:first])[-1:]:
-        line = Fields(fields.name, Block(fields.line(row).lstrip(b"#% \t"), 1), delimiter)
-        names = line.row(0) if len(line.counts) else []
-        if len(names) == width and columns.named_ends(names):
-            return names
-    return None
-
-
-def _decimal(fields: Fields, sample: Sample, column: int, delimiter: str) -> str:
-    weights = {number: row[column] for number, row in sample.items() if column < len(row)}
-    marked = {number: text for number, text in weights.items() if "," in text or "." in text}
-    commas = any(map(_COMMA_DECIMAL.fullmatch, marked.values()))
-    usual = "," if delimiter == ";" else "."
-    mark = "," if commas else "." if marked else usual
-    if mark != usual and all(map(_THOUSANDS.fullmatch, marked.values())):
-        number, text = next(iter(marked.items()))
-        why = f"{text!r} may have a decimal mark or a thousands mark; give the option decimal"
-        raise fields.error(number, why)
+def _decimal(texts: list[str], style: Syntax, where: str, reading: Reading) -> str:
+    marked = [text for text in texts if "," in text or "." in text]
+    usual = "," if style.delimiter == ";" else "."
+    if (earlier := reading.dialect) and earlier.decimals and earlier.syntax == style:
+        usual = next(iter(earlier.decimals.values()))
+    mark = "," if any(map(_COMMA_DECIMAL.fullmatch, marked)) else "." if marked else usual
+    if mark != usual and all(map(_THOUSANDS.fullmatch, marked)):
+        why = f"{marked[0]!r} may have a decimal mark or a thousands mark; give the option decimal"
+        raise InputError(f"{where}: {why}")
     return mark
 
 
-def detect(name: str, block: Block, reading: Reading) -> Dialect | None:
+def _decimals(sample: Sample, choice: Choice, style: Syntax, reading: Reading) -> dict[int, str]:
+    numeric = [choice.tested[name] for name in (reading.filters.numeric if reading.filters else ())]
+    return {
+        at: reading.decimal or _decimal(sample[at].present, style, sample.where, reading)
+        for at in (choice.weight, *numeric)
+        if at is not None and at < sample.width
+    }
+
+
+def _read_comments(fields: Fields, top: Top, reading: Reading) -> None:
+    """What the comments say of the direction, and whether they are comments at all."""
+    rows = np.flatnonzero(fields.remarks[: top.numbers[-1]])[:SAMPLE_ROWS].tolist()
+    lines = {row: fields.line(row).decode(errors="replace").strip() for row in rows}
+    above = "\n".join(line for row, line in lines.items() if row < top.numbers[0])
+    if (directed := columns.declared_direction(above)) is not None:
+        reading.declare(directed)
+        reading.found(f"declared {'directed' if directed else 'undirected'}")
+    sources = {line[2:] for line in lines.values()}
+    like_lgl = len(lines) > 1 and all(re.fullmatch(r"# \S+", line) for line in lines.values())
+    if like_lgl and reading.comments is None and sources & {row[0] for row in top.rows}:
+        reading.doubt(
+            "comments",
+            "lines such as `# a` are taken as comments, though it looks like LGL, in which "
+            'they are sources; save it as NCOL, or give comments="#"',
+        )
+
+
+def detect(stream: Stream, block: Block, reading: Reading) -> Dialect | None:
     """``None`` if the block holds nothing but comments and blank rows."""
-    comments = "#%" if reading.comments is None else reading.comments
-    delimiter, fields, sample = _split(name, block, reading, comments)
-    sample = {n: row for n, row in sample.items() if n or not row[0].startswith("sep=")}
-    if not sample:
+    earlier: Dialect | None = reading.dialect
+    style = syntax.guess(block, reading, earlier and (earlier.syntax, earlier.sample.width))
+    fields = Fields(stream.name, block, style)
+    rows = syntax.first_rows(fields, SAMPLE_ROWS)
+    rows = {number: row for number, row in rows.items() if number or not row[0].startswith("sep=")}
+    if not rows:
         fields.checked()
         return None
-    byte = delimiter_byte(delimiter)
-    header_row, body = _header_row(fields, sample, reading)
-    header = None if header_row is None else sample[header_row]
-    edges = {number: row for number, row in sample.items() if number >= body}
-    width = len(header) if header else _usual_width(list(edges.values()))
-    if header is None and reading.header is not False:
-        header = _commented_header(fields, body, byte, width)
-    elif header and byte != SPACES and edges and _usual_width(list(edges.values())) == width + 1:
-        why = "the rows have one field more than the header; give the options columns and header"
-        raise fields.error(body, why)
-    where = fields.where(body if header_row is None else header_row)
-    if reading.columns is not None and not header:
-        width = max(map(len, edges.values()))
-    chosen = columns.choose(reading.columns, header, width, where)
-    reading.chose(chosen, header)
-    decimal = reading.decimal or (len(chosen) > 2 and _decimal(fields, edges, chosen[2], delimiter))
-    reading.found(
-        f"text divided by {_DELIMITERS.get(delimiter, repr(delimiter))}, "
-        f"{'with a header' if header else 'no header'}, {'decimal commas, ' * (decimal == ',')}"
-        f"{columns.describe(chosen, header)}"
+    numbers = list(rows)
+    quoted = fields.quoted(fields.firsts[numbers]).tolist()
+    top = Top(list(rows.values()), numbers, quoted, fields.where)
+    found = _header(top, fields, style, reading)
+    body = (
+        numbers[found.body - 1] + 1
+        if found.body
+        else int(block.data[:5].lstrip(b'"')[:4] == b"sep=")
     )
-    return Dialect(byte, comments, body, header, width, chosen, decimal or ".")
+    edges = top.rows[found.body :]
+    where = fields.where(numbers[max(0, found.body - 1)])
+    sample = _sample(edges, found, style, stream, where, reading)
+    dialect = Dialect(stream.name, style, body, sample)
+    described = f"{syntax.describe(style)}, {'with a header' if found.names else 'no header'}"
+    count = int(np.count_nonzero(fields.counts[body:])) if block.last else None
+    if square := matrix.find(sample, count, reading):
+        reading.found(f"{described}, an adjacency matrix")
+        texts = [cell for row in edges for cell in row[square.first :]]
+        mark = reading.decimal or _decimal(texts, style, where, reading)
+        return dialect._replace(matrix=square, decimals={0: mark})
+    if not edges and block.last and (reading.several or reading.for_vertices):
+        return dialect
+    if found.names and edges and style.delimiter != " " and usual_width(edges) == sample.width + 1:
+        raise fields.error(
+            numbers[found.body],
+            "the rows have one field more than the header; add the name that it lacks, "
+            "or remove it and give the option columns",
+        )
+    choice = columns.choose(sample, reading)
+    _read_comments(fields, top, reading)
+    decimals = _decimals(sample, choice, style, reading)
+    commas = ", decimal commas" * (decimals.get(choice.weight or -1) == ",")
+    reading.found(f"{described}{commas}, {columns.describe(choice, sample)}")
+    return dialect._replace(choice=choice, decimals=decimals)

@@ -14,17 +14,41 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, IdColumn
+from daskgraph.storage.inputs import cells
+from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, IdColumn
+from daskgraph.storage.inputs.reading import Notes
 
-SPACES = 0  # as a delimiter: any run of spaces and tabs
-_TAB, _LF, _CR, _SPACE, _QUOTE, _COMMA, _MINUS, _POINT, _ZERO = b'\t\n\r ",-.0'
+_SPACES = 0  # as a delimiter: any run of spaces and tabs
+_NO_BYTE = -1
+_STAND_IN = b"\x1f"  # for a delimiter of several characters; ASCII's own separator of fields
+_TAB, _LF, _CR, _SPACE, _COMMA, _MINUS, _POINT, _ZERO = b"\t\n\r ,-.0"
 _PLAIN_DIGITS = 18  # any number of so many digits fits an int64
 _UNCLOSED, _AFTER_QUOTE = 1, 2
+_PLAIN, _REMARK, _BROKEN = range(3)
+_QUOTE_ADVICE = "; if quotes are part of the text, give quote=False"
 
 
 class Block(NamedTuple):
     data: bytes  # whole lines, each with its end
     line: int  # the number of the first
+    last: bool = False
+
+
+class Syntax(NamedTuple):
+    delimiter: str = " "  # a space stands for any run of spaces and tabs
+    comments: str = ""
+    quote: str = '"'
+    backslash: bool = False  # a quote inside quotes follows a backslash, and is not doubled
+    attributes: bool = False  # the third field is a dict, and takes the rest of its line
+
+
+class _Bytes(NamedTuple):
+    """A syntax for the kernel."""
+
+    delimiter: int
+    quote: int
+    escape: int
+    brace: int
 
 
 class Spans(NamedTuple):
@@ -33,7 +57,7 @@ class Spans(NamedTuple):
     values: Array  # a field's value if it is a plain natural number, else -1
     firsts: Array  # each row's first field; a blank row or a comment has none
     offsets: Array  # where each row starts
-    remarks: Array  # whether each row is a comment
+    kinds: Array  # of each row: plain, a comment, or broken by a stray quote
 
 
 @inline
@@ -43,7 +67,7 @@ def _is_padding(byte: int, delimiter: int) -> bool:
 
 @inline
 def _ends_field(byte: int, delimiter: int) -> bool:
-    ends = _is_padding(byte, SPACES) if delimiter == SPACES else byte == delimiter
+    ends = _is_padding(byte, _SPACES) if delimiter == _SPACES else byte == delimiter
     return ends | (byte == _LF) | (byte == _CR)
 
 
@@ -59,12 +83,34 @@ def _natural(data: Array, start: int, end: int) -> int:
     return value
 
 
-@kernel
-def _split(data: Array, delimiter: int, marks: Array, spans: Spans) -> tuple[int, int]:
-    """Return the number of whole rows, and what stopped the next. Quoted fields are unescaped."""
-    at, row, field = 0, 0, 0
+@inline
+def _line_end(data: Array, at: int) -> int:
+    while data[at] != _LF and data[at] != _CR:
+        at += 1
+    return at
+
+
+@inline
+def _unquote(data: Array, at: int, syntax: _Bytes) -> tuple[int, int, bool]:
+    """Unescape a field in place. Return its end, its closing quote, and if it has a line's end."""
+    end, lines = at, False
     while at < len(data):
-        spans.firsts[row], spans.offsets[row], spans.remarks[row] = field, at, False
+        if data[at] == syntax.escape and (data[at + 1] in (syntax.quote, syntax.escape)):
+            at += 1
+        elif data[at] == syntax.quote:
+            break
+        lines |= data[at] == _LF or data[at] == _CR
+        data[end] = data[at]
+        end, at = end + 1, at + 1
+    return end, at, lines
+
+
+@kernel
+def _split(data: Array, syntax: _Bytes, marks: Array, spans: Spans) -> tuple[int, int]:
+    """Return the number of whole rows, and what stopped the next."""
+    at, row, field, delimiter = 0, 0, 0, syntax.delimiter
+    while at < len(data):
+        spans.firsts[row], spans.offsets[row], spans.kinds[row] = field, at, _PLAIN
         kept = field  # empty fields at the end of a row do not count
         while True:
             while _is_padding(data[u64(at)], delimiter):
@@ -72,29 +118,32 @@ def _split(data: Array, delimiter: int, marks: Array, spans: Spans) -> tuple[int
             start, byte, value = at, data[u64(at)], 0
             if marks[byte]:
                 first = field == spans.firsts[row]
-                after_edge = delimiter == SPACES and field - spans.firsts[row] >= 2
-                if first or (after_edge and _ends_field(data[at + 1], SPACES)):
-                    spans.remarks[row] = first
-                    while data[at] != _LF and data[at] != _CR:
-                        at += 1
+                after_edge = delimiter == _SPACES and field - spans.firsts[row] >= 2
+                if first or (after_edge and _ends_field(data[at + 1], _SPACES)):
+                    spans.kinds[row] = _REMARK if first else _PLAIN
+                    at = _line_end(data, at)
                     break
             while u64(data[u64(at)] - _ZERO) <= 9:
                 value = 10 * value + data[u64(at)] - _ZERO
                 at += 1
             end = at
-            if byte == _QUOTE:
-                start = end = at = at + 1
-                while at < len(data) and (data[at] != _QUOTE or data[at + 1] == _QUOTE):
-                    data[end] = data[at]
-                    end, at = end + 1, at + 1 + (data[at] == _QUOTE)
+            if byte == syntax.quote:
+                start = at + 1
+                end, at, lines = _unquote(data, start, syntax)
                 if at == len(data):
                     return row, _UNCLOSED
                 at += 1
-                while delimiter != SPACES and _is_padding(data[at], delimiter):
+                while delimiter != _SPACES and _is_padding(data[at], delimiter):
                     at += 1
                 if not _ends_field(data[at], delimiter):
-                    return row, _AFTER_QUOTE
+                    if lines:
+                        return row, _AFTER_QUOTE
+                    spans.kinds[row], kept, at = _BROKEN, spans.firsts[row], _line_end(data, at)
+                    break
                 value = _natural(data, start, end)
+            elif byte == syntax.brace and field - spans.firsts[row] == 2:
+                end = at = _line_end(data, at)
+                value = -1
             elif not _ends_field(data[u64(at)], delimiter):
                 while not _ends_field(data[u64(at)], delimiter):
                     at += 1
@@ -158,33 +207,53 @@ def count_lines(data: Array) -> int:
 class Fields:
     """A block, split. Rows and fields are numbered from 0 within it."""
 
-    def __init__(
-        self, name: str, block: Block, delimiter: int = SPACES, comments: str = ""
-    ) -> None:
+    def __init__(self, name: str, block: Block, syntax: Syntax) -> None:
+        delimiter = syntax.delimiter.encode()
+        if len(delimiter) > 1:
+            block = block._replace(data=block.data.replace(delimiter, _STAND_IN))
+            delimiter = _STAND_IN
         self.name, self.block = name, block
+        self._quote = ord(syntax.quote) if syntax.quote else _NO_BYTE
+        codes = _Bytes(
+            delimiter=_SPACES if delimiter == b" " else ord(delimiter),
+            quote=self._quote,
+            escape=ord("\\") if syntax.backslash else self._quote,
+            brace=ord("{") if syntax.attributes else _NO_BYTE,
+        )
         self._data = np.frombuffer(bytearray(block.data), np.uint8)
         size = len(self._data) + 1  # only what is used of these gets any memory
         starts, ends, firsts, offsets = (np.empty(size, np.int32) for _ in range(4))
-        spans = Spans(starts, ends, np.empty(size, np.int64), firsts, offsets, np.empty(size, bool))
+        values, kinds = np.empty(size, np.int64), np.empty(size, np.uint8)
+        self._spans, self.values = Spans(starts, ends, values, firsts, offsets, kinds), values
         marks = np.zeros(256, bool)
-        marks[list(comments.encode())] = True
-        rows, self._fault = _split(self._data, delimiter, marks, spans)
-        self._spans, self.values = spans, spans.values
+        marks[list(syntax.comments.encode())] = True
+        rows, self._fault = _split(self._data, codes, marks, self._spans)
         self.firsts, self.counts = firsts[:rows], np.diff(firsts[: rows + 1])
-        self.remarks = spans.remarks[:rows]
+        self.remarks, self.broken = kinds[:rows] == _REMARK, kinds[:rows] == _BROKEN
         self.total, self.whole = int(firsts[rows]), int(offsets[rows])  # fields, bytes
 
     @property
     def inside_quotes(self) -> bool:
         return self._fault == _UNCLOSED
 
-    def checked(self) -> Fields:
+    @property
+    def stopped(self) -> bool:
+        return bool(self._fault)
+
+    def ended(self) -> Fields:
+        """Raise if a quote kept the block from being split to its end."""
         if self._fault:
-            why = (
-                "a quote is never closed" if self.inside_quotes else "text follows a closing quote"
-            )
-            raise self.error(len(self.firsts), why)
+            why = "is never closed" if self.inside_quotes else "runs on into another row"
+            raise self.error(len(self.firsts), f"a quote {why}{_QUOTE_ADVICE}")
         return self
+
+    def refuse_broken(self, rows: Array) -> None:
+        self.refuse_rows(rows, self.broken[rows], f"text follows a closing quote{_QUOTE_ADVICE}")
+
+    def checked(self) -> Fields:
+        if self.broken.any():
+            self.refuse_broken(np.arange(len(self.broken)))
+        return self.ended()
 
     def where(self, row: int) -> str:
         before = np.frombuffer(self.block.data, np.uint8)[: self._spans.offsets[row]]
@@ -193,12 +262,21 @@ class Fields:
     def error(self, row: int, why: str) -> InputError:
         return InputError(f"{self.where(row)}: {why}")
 
+    def refuse_rows(self, rows: Array, bad: Array, why: str) -> None:
+        if bad.any():
+            raise BadRows(f"{self.where(rows[bad.argmax()])}: {why}", rows[bad])
+
+    def _rows_of(self, fields: Array) -> Array:
+        return np.searchsorted(self.firsts, fields, "right") - 1
+
     def refuse(self, fields: Array, bad: Array, why: str) -> None:
         """Raise about the first of ``fields`` that is ``bad``; ``{}`` in ``why`` shows it."""
         if bad.any():
-            field = int(fields[bad.argmax()])
-            row = int(np.searchsorted(self.firsts, field, "right")) - 1
-            raise self.error(row, why.replace("{}", reprlib.repr(self.text(field))))
+            why = why.replace("{}", reprlib.repr(self.text(fields[bad.argmax()])))
+            self.refuse_rows(self._rows_of(fields), bad, why)
+
+    def quoted(self, fields: Array) -> Array:
+        return np.asarray(self._data[self._spans.starts[fields] - 1] == self._quote)
 
     def text(self, field: int) -> str:
         data = self._data[self._spans.starts[field] : self._spans.ends[field]]
@@ -221,6 +299,10 @@ class Fields:
         _gather(self._data, starts, offsets, data)
         return offsets, data
 
+    def strings(self, fields: Array) -> Any:
+        """As an Arrow array, which may yet turn out not to be UTF-8."""
+        return _arrow(*self._strings(fields))
+
     def ids(self, fields: Array) -> IdColumn:
         """Integers if all are; else strings, which may yet turn out not to be UTF-8."""
         values = self.values[fields]
@@ -234,7 +316,7 @@ class Fields:
         self.refuse(
             fields, ends - starts > MAX_ID_BYTES, f"an id is over {MAX_ID_BYTES} bytes long"
         )
-        return _arrow(*self._strings(fields))
+        return self.strings(fields)
 
     def naturals(self, fields: Array, low: int, high: int, what: str = "vertex") -> Array:
         """Whole numbers that the format confines to ``low .. high``."""
@@ -247,7 +329,7 @@ class Fields:
         self.refuse(fields, outside, f"the {what} {{}} is outside the range {low} to {high}")
         return values
 
-    def weights(self, fields: Array, decimal: str = ".") -> Array:
+    def weights(self, fields: Array, notes: Notes, decimal: str = ".") -> Array:
         plain = self.values[fields]
         if not len(plain) or plain.min() >= 0:
             weights = plain.astype(np.float64)
@@ -256,10 +338,10 @@ class Fields:
             if decimal == ",":
                 why += " with a decimal comma (see the option decimal)"
             weights = self._floats(fields, decimal, why)
-            self.refuse(fields, np.isnan(weights), why)
-        large = np.flatnonzero(plain > EXACT_FLOAT)
-        inexact = weights[large].astype(np.int64) != plain[large]
-        self.refuse(fields[large], inexact, "the weight {} has no exact float64")
+        large = np.flatnonzero(np.abs(weights) >= EXACT_FLOAT)
+        if len(large) and "rounded" not in notes.doubts:
+            texts = self.strings(fields[large])
+            notes.rounded(self.name, cells.rounded(texts, weights[large]))
         return weights
 
     def _floats(self, fields: Array, decimal: str, why: str) -> Array:
@@ -267,20 +349,15 @@ class Fields:
         if decimal == ",":
             data[data == _POINT] = _SPACE  # it could be a thousands mark, so it must fail
             data[data == _COMMA] = _POINT
-        strings = _arrow(offsets, data)
-        try:
-            return np.asarray(strings.cast(pa.float64()).to_numpy())
-        except pa.ArrowInvalid:
-            low, high = 0, len(fields)
-        while high - low > 1:
-            middle = (low + high) // 2
-            try:
-                strings[low:middle].cast(pa.float64())
-                low = middle
-            except (pa.ArrowInvalid, UnicodeDecodeError):
-                high = middle
-        self.refuse(fields, np.arange(len(fields)) == low, why)
-        raise AssertionError("unreachable")
+        numbers = cells.numbers(_arrow(offsets, data))
+        self.refuse(fields, np.isnan(numbers), why)
+        return numbers
+
+
+def runs(firsts: Array, counts: Array, step: int = 1) -> Array:
+    """``counts[i]`` fields from ``firsts[i]`` on, ``step`` apart, for each ``i``."""
+    starts = np.repeat(firsts - step * (np.cumsum(counts) - counts), counts)
+    return np.asarray(starts + step * np.arange(len(starts)))
 
 
 def _arrow(offsets: Array, data: Array) -> Any:

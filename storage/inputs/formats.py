@@ -5,77 +5,40 @@ from __future__ import annotations
 import re
 import tempfile
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import Batch, Reading
-from daskgraph.storage.inputs.fields import Fields
+from daskgraph.storage.inputs.batch import Batch
+from daskgraph.storage.inputs.fields import Fields, Syntax, runs
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.rows import Rows, firsts_of
 from daskgraph.storage.inputs.streams import Stream
-from daskgraph.storage.inputs.text import Names, blocks, head_text
+from daskgraph.storage.inputs.text import head_text
 
 _ANY = 2**62
+_PACE_PROBLEMS = ("tw", "td", "tdp", "tww", "cep", "ds")
 
 
-class _Rows:
-    """A file's rows that are not comments: first a header, then the rest in blocks."""
+class _Line(NamedTuple):
+    """How a format writes an edge on a line."""
 
-    def __init__(
-        self, stream: Stream, reading: Reading, comments: str, blanks: bool = False
-    ) -> None:
-        self._all = (
-            Fields(stream.name, b, comments=comments).checked() for b in blocks(stream, reading)
-        )
-        self._blanks = blanks
-        self._first: list[tuple[Fields, Array]] = []
-        self.where = f"{stream.name}, line 1"  # the header, and after the last block the last line
+    sizes: tuple[int, int]  # the greatest source and target
+    weighted: bool
+    first: int = 0  # the field of the source
+    most: int | None = None  # fields, if more may follow
 
-    def _rows(self, fields: Fields) -> Array:
-        return np.flatnonzero(~fields.remarks if self._blanks else fields.counts)
+    def edges(self, fields: Fields, found: Array, reading: Reading) -> Batch:
+        def parse(rows: Array) -> Batch:
+            firsts = firsts_of(fields, rows, self.first + 2 + self.weighted, self.most) + self.first
+            source, target = (fields.naturals(firsts + k, 1, self.sizes[k]) for k in (0, 1))
+            weight = fields.weights(firsts + 2, reading.notes) if self.weighted else None
+            return Batch(source, target, weight)
 
-    def header(self) -> list[str]:
-        for fields in self._all:
-            for row in np.flatnonzero(fields.counts)[:1]:
-                rows = self._rows(fields)
-                self._first = [(fields, rows[rows > row])]
-                self.where = fields.where(row)
-                return fields.row(row)
-        raise InputError(f"{self.where}: the file ends before its header")
-
-    def counts(self, words: list[str], lengths: tuple[int, ...], form: str) -> list[int]:
-        if len(words) not in lengths or not all(re.fullmatch(r"\+?[0-9]{1,30}", w) for w in words):
-            raise InputError(f"{self.where}: the header should be `{form}`")
-        return [int(word) for word in words]
-
-    def __iter__(self) -> Iterator[tuple[Fields, Array]]:
-        last = self._first[0][0] if self._first else None
-        yield from self._first
-        for last in self._all:
-            yield last, self._rows(last)
-        if last:
-            self.where = last.where(len(last.counts) - 1)
-
-    def check_count(self, found: int, declared: int, what: str) -> None:
-        if found != declared:
-            cause = "so it is cut off" if found < declared else "so the header is wrong"
-            raise InputError(
-                f"{self.where}: {found:,} {what} where {declared:,} are declared, {cause}"
-            )
-
-
-def _firsts(fields: Fields, rows: Array, least: int, most: int | None = None) -> Array:
-    counts = fields.counts[rows]
-    if (wrong := (counts < least) | (counts > (most or least))).any():
-        raise fields.error(rows[wrong.argmax()], f"{counts[wrong.argmax()]} fields, not {least}")
-    return np.asarray(fields.firsts[rows])
-
-
-def _runs(firsts: Array, counts: Array, step: int = 1) -> Array:
-    """``counts[i]`` fields from ``firsts[i]`` on, ``step`` apart, for each ``i``."""
-    starts = np.repeat(firsts - step * (np.cumsum(counts) - counts), counts)
-    return np.asarray(starts + step * np.arange(len(starts)))
+        return reading.good_rows(parse, found)
 
 
 def matrix_market(stream: Stream, reading: Reading) -> Iterator[Batch]:
@@ -90,31 +53,27 @@ def matrix_market(stream: Stream, reading: Reading) -> Iterator[Batch]:
     dense, weighted, skew = match[1] == "array", match[2] != "pattern", match[3] == "skew-symmetric"
     reading.found(f"Matrix Market, {' '.join(banner[2:])}")
     reading.declare(match[3] == "general" or skew)
-    rows = _Rows(stream, reading, "%")
+    rows = Rows(stream, reading, Syntax(comments="%"))
     size, columns, *given = rows.counts(
         rows.header(), (3 - dense,), "rows columns" + " entries" * (not dense)
     )
-    if size != columns:
-        raise InputError(
-            f"{rows.where}: the matrix is {size} by {columns}, and a graph's is square"
-        )
-    yield from reading.vertices(1, size, rows.where)
+    if reading.bipartite and match[3] != "general":
+        raise InputError(f"{rows.where}: a {match[3]} matrix has one set of vertices, not two")
+    yield from reading.matrix_vertices(1, (size, columns), rows.where)
     if dense:  # column by column, each from the top or from the diagonal
-        tops = np.zeros(size, np.int64) if match[3] == "general" else np.arange(size) + skew
+        tops = np.zeros(columns, np.int64) if match[3] == "general" else np.arange(size) + skew
         ends = np.cumsum(size - tops)
-        given = [int(ends[-1]) if size else 0]
+        given = [int(ends[-1]) if columns else 0]
     seen = 0
     for fields, found in rows:
         if dense:
-            weight = fields.weights(_runs(fields.firsts[found], fields.counts[found]))
+            weight = fields.weights(runs(fields.firsts[found], fields.counts[found]), reading.notes)
             places = np.flatnonzero(weight[: max(0, given[0] - seen)])  # here a zero is no edge
             target = np.searchsorted(ends, seen + places, "right")
             batch = Batch(size - (ends[target] - seen - places) + 1, target + 1, weight[places])
             seen += len(weight)
         else:
-            firsts = _firsts(fields, found, 2 + weighted)
-            source, target = (fields.naturals(firsts + k, 1, size) for k in (0, 1))
-            batch = Batch(source, target, fields.weights(firsts + 2) if weighted else None)
+            batch = _Line((size, columns), weighted).edges(fields, found, reading)
             seen += len(found)
         yield batch
         if skew and batch.weight is not None:
@@ -123,7 +82,7 @@ def matrix_market(stream: Stream, reading: Reading) -> Iterator[Batch]:
 
 
 def metis(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    rows = _Rows(stream, reading, "%", blanks=True)
+    rows = Rows(stream, reading, Syntax(comments="%"), blanks=True)
     size, edges, *more = rows.counts(rows.header(), (2, 3, 4), "vertices edges [fmt [ncon]]")
     flags = f"{more[0] if more else 0:03}"
     if not re.fullmatch("[01]{3}", flags):
@@ -141,7 +100,7 @@ def metis(stream: Stream, reading: Reading) -> Iterator[Batch]:
         counts, odd = np.divmod(fields.counts[found] - skipped, step)
         if (wrong := (counts < 0) | (odd > 0)).any():
             raise fields.error(found[wrong.argmax()], f"too few fields for the fmt {flags}")
-        places = _runs(fields.firsts[found] + skipped, counts, step)
+        places = runs(fields.firsts[found] + skipped, counts, step)
         source = np.repeat(np.arange(len(found)) + done + 1, counts)
         target = fields.naturals(places, 1, size)
         done, entries = done + len(found), entries + len(places)
@@ -150,9 +109,8 @@ def metis(stream: Stream, reading: Reading) -> Iterator[Batch]:
         mixed = np.minimum(source, target) * 0x1E3779B97F4A7C15 ^ np.maximum(source, target)
         balance += int((np.sign(source - target) * (mixed * mixed | 1)).sum())
         once = source <= target
-        yield Batch(
-            source[once], target[once], fields.weights(places + 1)[once] if step > 1 else None
-        )
+        weight = fields.weights(places + 1, reading.notes)[once] if step > 1 else None
+        yield Batch(source[once], target[once], weight)
     rows.check_count(done, size, "vertices")
     if entries + loops != 2 * edges:
         rows.check_count(entries, 2 * edges, "neighbours")
@@ -161,22 +119,27 @@ def metis(stream: Stream, reading: Reading) -> Iterator[Batch]:
 
 
 def dimacs(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    rows = _Rows(stream, reading, "c")
+    """Also PACE's form of it, whose edges have no letter in front."""
+    rows = Rows(stream, reading, Syntax(comments="c"))
     words = rows.header()
     size, edges = rows.counts(words[2:] if words[0] == "p" else [], (2,), "p sp vertices arcs")
-    undirected = words[1] in ("edge", "edges", "col")
-    reading.found(f"DIMACS {words[1]}")
+    pace = words[1] in _PACE_PROBLEMS
+    undirected = pace or words[1] in ("edge", "edges", "col")
+    reading.found(f"{'PACE' if pace else 'DIMACS'} {words[1]}")
     reading.declare(not undirected)
+    reading.keeps_least = words[1] == "sp"  # no shortest path takes the longer of two arcs
     yield from reading.vertices(1, size, rows.where)
+    line, letter = (
+        _Line((size, size), not undirected, first=int(not pace)),
+        "e" if undirected else "a",
+    )
     seen = 0
     for fields, found in rows:
-        found = found[fields.first_bytes(found) != ord("n")]  # these describe vertices
-        letter = "e" if undirected else "a"
-        wrong = fields.first_bytes(found) != ord(letter)
-        fields.refuse(fields.firsts[found], wrong, f"the line starts with {{}}, not {letter!r}")
-        firsts = _firsts(fields, found, 3 if undirected else 4)
-        source, target = (fields.naturals(firsts + k, 1, size) for k in (1, 2))
-        yield Batch(source, target, None if undirected else fields.weights(firsts + 3))
+        if not pace:
+            found = found[fields.first_bytes(found) != ord("n")]  # these describe vertices
+            wrong = fields.first_bytes(found) != ord(letter)
+            fields.refuse(fields.firsts[found], wrong, f"the line starts with {{}}, not {letter!r}")
+        yield line.edges(fields, found, reading)
         seen += len(found)
     rows.check_count(seen, edges, "edges")
 
@@ -195,23 +158,22 @@ def konect(stream: Stream, reading: Reading) -> Iterator[Batch]:
             f"{stream.name}, line 1: this lists additions and removals, not one graph; "
             'to take every row as an edge, give format="text"'
         )
-    reading.found(
-        f"KONECT {shape} {kind}" + ", with the second side's ids negated" * (shape == "bip")
-    )
+    negated = shape == "bip" and not reading.bipartite
+    reading.found(f"KONECT {shape} {kind}" + ", with the second side's ids negated" * negated)
     reading.declare(shape == "asym")
-    sizes = [int(size) if size else _ANY for size in (left, right)]
-    if left:
-        where = f"{stream.name}, line 2"
-        yield from reading.vertices(1, sizes[0] if shape == "bip" else max(sizes), where)
-        yield from reading.vertices(-sizes[1], sizes[1] * (shape == "bip"), where)
-    rows, seen, weighted = _Rows(stream, reading, "%"), 0, None
+    sizes = int(left or _ANY), int(right or _ANY)
+    where = f"{stream.name}, line 2"
+    if left and shape != "bip":
+        yield from reading.vertices(1, max(sizes), where)
+    elif left:
+        yield from reading.vertices(1, sizes[0], where, side=0)
+        yield from reading.vertices(-sizes[1] if negated else 1, sizes[1], where, side=1)
+    rows, seen, weighted = Rows(stream, reading, Syntax(comments="%")), 0, None
     for fields, found in rows:
         if weighted is None and len(found):
             weighted = kind != "unweighted" and bool(fields.counts[found[0]] > 2)
-        firsts = _firsts(fields, found, 2 + bool(weighted), 4)
-        source, target = (fields.naturals(firsts + k, 1, sizes[k]) for k in (0, 1))
-        weight = fields.weights(firsts + 2) if weighted else None
-        yield Batch(source, -target if shape == "bip" else target, weight)
+        batch = _Line(sizes, bool(weighted), most=4).edges(fields, found, reading)
+        yield batch._replace(target=-batch.target) if negated else batch
         seen += len(found)
     if edges:
         rows.check_count(seen, int(edges), "edges")
@@ -219,7 +181,7 @@ def konect(stream: Stream, reading: Reading) -> Iterator[Batch]:
 
 def ligra(stream: Stream, reading: Reading) -> Iterator[Batch]:
     """A word, two counts, every offset, every target, and then every weight."""
-    rows = _Rows(stream, reading, "")
+    rows = Rows(stream, reading, Syntax())
     weighted = head_text(stream, reading).lstrip().startswith("Weighted")
     reading.found("Ligra adjacency")
     header: list[str] = []
@@ -256,21 +218,6 @@ def ligra(stream: Stream, reading: Reading) -> Iterator[Batch]:
             if weighted and len(weights):
                 waiting.seek(16 * max(0, seen - size - edges))
                 pairs = np.frombuffer(waiting.read(16 * len(weights)), np.int64).reshape(-1, 2)
-                yield Batch(pairs[:, 0], pairs[:, 1], fields.weights(weights))
+                yield Batch(pairs[:, 0], pairs[:, 1], fields.weights(weights, reading.notes))
             seen += len(places)
     rows.check_count(len(header) + seen, 3 + size + edges * (1 + weighted), "values")
-
-
-def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    """Each line is a vertex and then its neighbours."""
-    reading.found("adjacency lists")
-    names = Names(reading)
-    for fields, found in _Rows(
-        stream, reading, "#%" if reading.comments is None else reading.comments
-    ):
-        firsts, counts = fields.firsts[found], fields.counts[found] - 1
-        yield Batch(names.ids(fields, firsts))
-        yield Batch(
-            names.ids(fields, np.repeat(firsts, counts)),
-            names.ids(fields, _runs(firsts + 1, counts)),
-        )

@@ -5,18 +5,36 @@ from __future__ import annotations
 import itertools
 import sys
 from collections.abc import Iterable, Iterator
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, Reading
-from daskgraph.storage.inputs.tables import Converter, array_columns, chosen, record_batches
+from daskgraph.storage.inputs import tables
+from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.columnar import record_batches
+from daskgraph.storage.inputs.evidence.columns import warn_of_unused
+from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.tables import Piece, Table
 
 
 def _is(value: Any, module: str, name: str) -> bool:
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def _is_sparse(value: Any) -> bool:
+    return "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(value)
+
+
+def is_table(value: Any) -> bool:
+    """Whether it is one input with rows of its own, as against a column or a collection."""
+    if isinstance(value, np.ndarray):
+        return value.ndim == 2 or bool(value.dtype.names)
+    has_columns = any(hasattr(type(value), name) for name in ("columns", "schema"))
+    return has_columns or _is_sparse(value) or _is(value, "networkx", "Graph")
 
 
 def _groups(items: Iterable[Any]) -> Iterator[list[Any]]:
@@ -25,8 +43,7 @@ def _groups(items: Iterable[Any]) -> Iterator[list[Any]]:
         yield group
 
 
-def read_vertices(vertices: Any) -> Iterator[Batch]:
-    converter = Converter("vertices")
+def read_ids(vertices: Any, reading: Reading) -> Iterator[Batch]:
     if isinstance(vertices, range):
         starts = range(0, len(vertices), BATCH_ROWS)
         spans = (vertices[start : start + BATCH_ROWS] for start in starts)
@@ -38,31 +55,71 @@ def read_vertices(vertices: Any) -> Iterator[Batch]:
     elif isinstance(vertices, Iterable):
         parts = _groups(vertices)
     else:
-        raise InputError(f"vertices must be ids or a file of ids, not {type(vertices).__name__}")
+        raise InputError(f"vertices must be ids, a table or a file, not {type(vertices).__name__}")
     for part in parts:
-        yield from converter.batches([part])
+        yield from tables.plain([part], reading)
 
 
-def _frames(first: Any, frames: Iterable[Any], kind: str, reading: Reading) -> Iterator[Batch]:
-    positions = chosen(first.columns, len(first.columns), kind, reading)
-    converter = Converter(reading.current)
-    for frame in frames:
-        yield from converter.batches([frame.iloc[:, at] for at in positions])
+def _index_names(frame: Any, reading: Reading) -> dict[int, str]:
+    """The levels of a DataFrame's index that may hold ids."""
+    index = frame.index
+    if index.nlevels > 1:
+        named = {
+            at: f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)
+        }
+    elif index.name is not None:
+        named = {0: str(index.name)}
+    else:
+        named = {0: "index"} if reading.for_vertices and index.dtype.kind not in "iu" else {}
+    return {at: name for at, name in named.items() if name not in map(str, frame.columns)}
+
+
+def _frames(
+    frames: Iterable[Any], rows: int | None, kind: str, reading: Reading
+) -> Iterator[Batch]:
+    rest = iter(frames)
+    first = next(rest)
+    while not len(first) and (later := next(rest, None)) is not None:
+        first = later
+    width, levels = len(first.columns), _index_names(first, reading)
+
+    def piece(frame: Any, start: int = 0) -> Piece:
+        def column(at: int) -> Any:
+            if at < width:
+                return frame.iloc[:, at]
+            return frame.index.get_level_values(list(levels)[at - width])
+
+        return Piece(column, len(frame), start)
+
+    def pieces(_: list[int]) -> Iterator[Piece]:
+        start = 0
+        for frame in itertools.chain([first], rest):
+            yield piece(frame, start)
+            start += len(frame)
+
+    table = Table(kind, first.columns, width, piece(first), pieces, rows, list(levels.values()))
+    if rows is not None and (reading.format == "matrix" or first.index.equals(first.columns)):
+        # As a matrix, its index is a first column of labels.
+        whole = Piece(lambda at: first.iloc[:, at - 1] if at else first.index, rows)
+        labelled = Table(kind, ["", *first.columns], width + 1, whole, lambda _: [whole], rows)
+        return tables.read_matrix(labelled, reading) or tables.read_rows(table, reading)
+    return tables.read(table, reading)
 
 
 def _sparse(matrix: Any, reading: Reading) -> Iterator[Batch]:
-    if matrix.ndim != 2 or matrix.shape[0] != matrix.shape[1]:
+    if matrix.ndim != 2:
         raise InputError(f"the sparse array has shape {matrix.shape}, and a graph's is square")
     reading.found("a SciPy sparse array")
-    yield from reading.vertices(0, matrix.shape[0], reading.current)
+    yield from reading.matrix_vertices(0, matrix.shape, reading.current)
     if matrix.format != "csr" or not matrix.has_canonical_format:
         matrix = matrix.tocsr(copy=True)
         matrix.sum_duplicates()  # in SciPy, repeated entries are parts of one value
-    converter = Converter(reading.current)
     for start in range(0, matrix.nnz, BATCH_ROWS):
         places = np.arange(start, min(matrix.nnz, start + BATCH_ROWS))
         parts = [np.searchsorted(matrix.indptr, places, "right") - 1, matrix.indices[places]]
-        yield from converter.batches(parts + [matrix.data[places]] * (matrix.dtype != bool))
+        if matrix.dtype != bool:
+            parts.append(matrix.data[places])
+        yield from tables.plain(parts, reading)
 
 
 def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
@@ -70,58 +127,86 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
     reading.declare(graph.is_directed())
     if len({isinstance(node, str) for node in graph}) > 1:
         raise InputError("the graph's nodes must be all integers or all strings")
-    yield from read_vertices(iter(graph))
-    name = reading.columns[2] if reading.columns and len(reading.columns) > 2 else "weight"
-    weighted = any(name in data for *_, data in graph.edges(data=True))
-    weighted &= len(reading.columns or ()) != 2
+    yield from read_ids(iter(graph), reading)
+    if reading.for_vertices:
+        return
+    name = reading.attribute
+    weighted = name is not None and any(name in data for *_, data in graph.edges(data=True))
     if weighted:
         reading.weight_names.add(str(name))
-    converter = Converter(reading.current)
-    for group in _groups(graph.edges(data=name, default=1)):
-        yield from converter.batches(
-            [list(part) for part in zip(*group, strict=True)][: 2 + weighted]
-        )
+    elif reading.columns is None:
+        first = itertools.islice(graph.edges(data=True), SAMPLE_ROWS)
+        seen = {str(key): value for *_, data in first for key, value in data.items()}
+        numeric = [k for k, v in seen.items() if isinstance(v, Real) and not isinstance(v, bool)]
+        warn_of_unused(numeric, len(seen) == 1, "0, 1", reading)
+    elif name not in (None, "weight") and graph.number_of_edges():
+        raise reading.no_such_weight()
+    for group in _groups(graph.edges(data=name or "weight", default=1)):
+        parts = [list(part) for part in zip(*group, strict=True)]
+        yield from tables.plain(parts[: 2 + weighted], reading)
+
+
+def _array(edges: Any, reading: Reading) -> Iterator[Batch]:
+    edges = np.asarray(edges) if isinstance(edges, np.matrix) else edges
+    sideways, width = tables.of_array(edges.shape, edges.dtype, reading)
+    names, by_column = edges.dtype.names, edges if sideways else edges.T
+    whole = Piece(lambda at: by_column[names[at] if names else at], edges.shape[sideways])
+    return tables.read_array(
+        Table("an array", names, width, whole, lambda _: [whole], whole.rows), reading
+    )
+
+
+def _arrays(parts: Any, reading: Reading) -> Iterator[Batch]:
+    reading.current = "the arrays"
+    if len(set(map(len, parts))) > 1:
+        raise InputError(f"the arrays: the lengths differ: {list(map(len, parts))}")
+    whole = Piece(parts.__getitem__, len(parts[0]))
+    table = Table("arrays", None, len(parts), whole, lambda _: [whole], roles=range(len(parts)))
+    return tables.read_rows(table, reading)
+
+
+def _is_column(value: Any) -> bool:
+    return hasattr(value, "__len__") and not isinstance(value, str | bytes) and not is_table(value)
+
+
+def is_arrays(value: Any) -> bool:
+    """Whether it is ``(source, target)`` or ``(source, target, weight)``."""
+    return isinstance(value, tuple) and len(value) in (2, 3) and all(map(_is_column, value))
 
 
 def read(edges: Any, reading: Reading) -> Iterator[Batch]:
-    reading.current = f"the {type(edges).__name__}"
+    reading.current = "vertices" if reading.for_vertices else f"the {type(edges).__name__}"
+    if _is(edges, "pandas", "Series"):
+        edges = edges.to_frame()
     if _is(edges, "pandas", "DataFrame"):
-        yield from _frames(edges, [edges], "a pandas DataFrame", reading)
-    elif _is(edges, "dask.dataframe", "DataFrame"):
+        return _frames([edges], len(edges), "a pandas DataFrame", reading)
+    if _is(edges, "dask.dataframe", "DataFrame"):
         parts = (part.compute() for part in edges.to_delayed())
-        yield from _frames(edges, parts, "a Dask DataFrame", reading)
-    elif _is(edges, "polars", "LazyFrame"):
-        for frame in edges.collect_batches():
-            yield from read(frame, reading)
-    elif hasattr(edges, "__arrow_c_stream__"):
+        return _frames(parts, None, "a Dask DataFrame", reading)
+    if _is(edges, "polars", "LazyFrame"):
+        reading.several = True
+        return itertools.chain.from_iterable(
+            read(part, reading) for part in edges.collect_batches()
+        )
+    if _is(edges, "pyarrow.dataset", "Dataset"):
+        edges = edges.scanner(batch_readahead=1, fragment_readahead=1).to_reader()
+    if _is(edges, "deltalake", "DeltaTable"):
+        edges = edges.scan()
+    if hasattr(edges, "__arrow_c_stream__"):
         try:
             batches = pa.RecordBatchReader.from_stream(edges)
         except pa.ArrowException as error:
             raise InputError(f"{reading.current} is not a table of edges ({error})") from None
-        yield from record_batches(batches.schema, batches, "a table", reading)
-    elif "scipy.sparse" in sys.modules and sys.modules["scipy.sparse"].issparse(edges):
-        yield from _sparse(edges, reading)
-    elif _is(edges, "networkx", "Graph"):
-        yield from _networkx(edges, reading)
-    elif isinstance(edges, np.ndarray):
-        sideways, positions = array_columns(edges.shape, edges.dtype, "an array", reading)
-        table = edges if sideways else edges.T
-        names = edges.dtype.names
-        yield from Converter(reading.current).batches(
-            [table[names[at] if names else at] for at in positions]
-        )
-    elif (
-        isinstance(edges, tuple)
-        and len(edges) in (2, 3)
-        and all(hasattr(p, "__len__") and not isinstance(p, str) for p in edges)
-    ):
-        positions = chosen(None, len(edges), "arrays", reading)
-        yield from Converter("the arrays").batches([edges[at] for at in positions])
-    elif isinstance(edges, Iterator):
-        for part in edges:
-            yield from read(part, reading)
-    else:
-        raise InputError(
-            f"cannot read edges from a {type(edges).__name__}; give a path, a table, a sparse "
-            "array, a NetworkX graph, or a tuple of arrays (source, target[, weight])"
-        )
+        return record_batches(batches.schema, batches, "a table", reading)
+    if _is_sparse(edges):
+        return _sparse(edges, reading)
+    if _is(edges, "networkx", "Graph"):
+        return _networkx(edges, reading)
+    if isinstance(edges, np.ndarray):
+        return _array(edges, reading)
+    if is_arrays(edges):
+        return _arrays(edges, reading)
+    raise InputError(
+        f"cannot read edges from a {type(edges).__name__}; give a path, a table, a sparse "
+        "array, a NetworkX graph, or a tuple of arrays (source, target[, weight])"
+    )

@@ -1,30 +1,31 @@
-"""Finds the files that the user named, and opens them decompressed."""
+"""Opens a file decompressed, or as an archive of further files."""
 
 from __future__ import annotations
 
 import bz2
-import glob
+import functools
 import gzip
 import lzma
 import os
 import re
 import shutil
-import sys
+import tarfile
 import tempfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 import pyarrow as pa
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError
-from daskgraph.storage.disk.locations import is_url
+from daskgraph.storage.inputs.batch import NotEdges
+from daskgraph.storage.inputs.trees import Archive, File
 
 HEAD = 1 << 18  # bytes that are looked at to recognise a file
-READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "gzip": (rb"\x1f\x8b", lambda file: gzip.GzipFile(fileobj=file)),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.BZ2File),
@@ -32,19 +33,13 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "zstd": (rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(file, "zstd")),
 }
 _SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$", re.IGNORECASE)
-_COMPANIONS = re.compile(r"^([._]|readme|licen[cs]e|meta\.|ent\.)|\.(properties|md|crc)$", re.I)
-
-
-class File(NamedTuple):
-    name: str
-    open: Callable[[], IO[bytes]]
 
 
 class Stream:
     """A file's contents from the start, of which ``head`` has been read already."""
 
-    def __init__(self, name: str, file: IO[bytes], plain: bool = True) -> None:
-        self.name = name
+    def __init__(self, source: File, file: IO[bytes], plain: bool) -> None:
+        self.source, self.name = source, source.name
         self.file = file
         self.seekable = plain and file.seekable()
         self.closed = False
@@ -79,62 +74,6 @@ class Stream:
         return file
 
 
-def _is_data(path: str) -> bool:
-    """Folders and archives also hold notes, markers and hidden files."""
-    parts = path.replace(os.sep, "/").split("/")
-    return not _COMPANIONS.search(parts[-1]) and not any(p.startswith((".", "_")) for p in parts)
-
-
-def _local(path: str) -> list[str]:
-    if os.path.isdir(path):
-        found = glob.glob("**", root_dir=path, recursive=True)
-        names = [os.path.join(path, name) for name in sorted(found) if _is_data(name)]
-        return [name for name in names if not os.path.isdir(name)]
-    if os.path.exists(path):
-        return [path]
-    return [name for match in sorted(glob.glob(path, recursive=True)) for name in _local(match)]
-
-
-def _remote(url: str) -> list[File]:
-    import fsspec
-
-    try:
-        system, path = fsspec.core.url_to_fs(url)
-        if url.startswith("http") or system.isfile(path):
-            paths = [path]
-        elif glob.has_magic(path):
-            paths = [found for found in system.glob(path) if system.isfile(found)]
-        else:
-            paths = [p for p in system.find(path) if _is_data(p[len(path) :].lstrip("/"))]
-    except Exception as error:  # each file system has errors of its own
-        raise InputError(f"cannot open {url}: {error}") from error
-
-    def file(path: str) -> File:
-        return File(system.unstrip_protocol(path), lambda: system.open(path, "rb"))
-
-    return [file(path) for path in sorted(paths)]
-
-
-def local_file(path: str) -> File:
-    return File(path, lambda: open(path, "rb"))
-
-
-def find(location: str) -> list[File]:
-    """The files behind a path, folder, glob or URL, or standard input for ``-``."""
-    if location == "-":
-        return [File("standard input", lambda: open(sys.stdin.fileno(), "rb", closefd=False))]
-    if os.path.exists(os.path.join(location, "zarr.json")):
-        raise InputError(f"{location} is a Zarr store, not an edge file; a graph store is opened")
-    if is_url(location):
-        files = _remote(location)
-    else:
-        files = [local_file(path) for path in _local(os.path.expanduser(location))]
-    if not files:
-        why = "it holds no data files" if os.path.isdir(location) else "no such file"
-        raise InputError(f"cannot read {location}: {why}")
-    return files
-
-
 def unreadable(where: str, error: Exception) -> InputError:
     if isinstance(error, OSError) and error.strerror:
         return InputError(f"cannot read {where}: {error.strerror}")
@@ -145,31 +84,53 @@ def unreadable(where: str, error: Exception) -> InputError:
 def reading_errors(where: str) -> Iterator[None]:
     try:
         yield
-    except (*READ_ERRORS, pa.ArrowException) as error:
+    except (*READ_ERRORS, pa.ArrowException, UnicodeDecodeError) as error:
         raise unreadable(where, error) from error
 
 
-def streams(file: File, found: Callable[[str], None], plain: bool = True) -> Iterator[Stream]:
-    """A file's contents, or those of each data file in a zip archive."""
+@contextmanager
+def opened(file: File, found: Callable[[str], None]) -> Iterator[Stream]:
     with ExitStack() as cleanup, reading_errors(file.name):
-        stream = Stream(file.name, cleanup.enter_context(file.open()), plain)
+        raw = cleanup.enter_context(file.tree.open(file.path))
+        stream = Stream(file, raw, plain=not isinstance(file.tree, Archive))
         for kind, (magic, decompress) in _COMPRESSIONS.items():
             if re.match(magic, stream.head):
                 found(kind)
-                stream = Stream(file.name, cleanup.enter_context(decompress(stream)), False)
+                stream = Stream(file, cleanup.enter_context(decompress(stream)), plain=False)
                 break
-        if stream.head[257:262] == b"ustar":
-            raise InputError(f"{file.name} is a tar archive; unpack it, and name the edge files")
-        if not stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            yield stream
-            return
+        yield stream
+
+
+def _zip(stream: Stream, cleanup: ExitStack) -> dict[str, Callable[[], Any]]:
+    archive = cleanup.enter_context(zipfile.ZipFile(stream.random_access(cleanup)))
+    names = set(archive.namelist())
+    if names & {"[Content_Types].xml", "mimetype"}:
+        raise NotEdges(f"{stream.name} is a spreadsheet or a document; save it as CSV")
+    if names >= {"format.npy", "shape.npy"}:
+        raise NotEdges(
+            f"{stream.name} is a sparse array in SciPy's npz format; "
+            "pass what scipy.sparse.load_npz gives"
+        )
+    members = [member for member in archive.infolist() if not member.is_dir()]
+    if any(member.flag_bits & 1 for member in members):
+        raise InputError(f"{stream.name} is encrypted; unpack it first")
+    return {member.filename: functools.partial(archive.open, member) for member in members}
+
+
+def _tar(stream: Stream, cleanup: ExitStack) -> dict[str, Callable[[], Any]]:
+    file = stream.random_access(cleanup)
+    archive = cleanup.enter_context(tarfile.open(fileobj=file, mode="r:"))  # noqa: SIM115
+    members = [member for member in archive if member.isfile() or member.islnk()]
+    if file.seek(0, 2) < archive.offset + tarfile.BLOCKSIZE:  # it lacks its closing block
+        raise EOFError("the archive has no end")
+    return {m.name.removeprefix("./"): functools.partial(archive.extractfile, m) for m in members}
+
+
+def as_archive(stream: Stream, cleanup: ExitStack, found: Callable[[str], None]) -> Archive | None:
+    if stream.head.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         found("zip")
-        archive = cleanup.enter_context(zipfile.ZipFile(stream.random_access(cleanup)))
-        if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
-            raise InputError(f"{file.name} is a spreadsheet or a document; save it as CSV")
-        members = [m for m in archive.infolist() if not m.is_dir() and _is_data(m.filename)]
-        if not members or any(member.flag_bits & 1 for member in members):
-            raise InputError(f"{file.name} holds no data files, or they are encrypted")
-        for member in members:
-            name = f"{file.name}/{member.filename}"
-            yield from streams(File(name, lambda m=member: archive.open(m)), found, False)  # type: ignore[misc]
+        return Archive(stream.name, _zip(stream, cleanup))
+    if stream.head[257:263] in (b"ustar\0", b"ustar ") and b"\0" in stream.head[:257]:
+        found("tar")
+        return Archive(stream.name, _tar(stream, cleanup))
+    return None

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import codecs
 import re
-import warnings
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import IdColumn, Reading
+from daskgraph.storage.inputs.batch import BadRows, IdColumn
 from daskgraph.storage.inputs.fields import Block, Fields, count_lines
+from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import READ_ERRORS, Stream, unreadable
 
 BLOCK_BYTES = 1 << 20  # with its fields, a block stays in the processor's cache
@@ -53,51 +54,62 @@ def _last_line_end(data: bytes) -> int:
     return max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
 
 
+def pieces(stream: Stream, reading: Reading, encoding: str | None) -> Iterator[tuple[bytes, bool]]:
+    """The contents as UTF-8, cut anywhere, each piece with whether it is the last."""
+    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
+    if encoding and encoding != "utf-8-sig":
+        reading.found(encoding)
+    last, line = False, 1
+    while not last:
+        try:
+            data = stream.read(BLOCK_BYTES)
+            reading.progress.bytes += len(data)
+            last = len(data) < BLOCK_BYTES
+            if decoder:
+                data = decoder.decode(data, last).encode()
+                line += data.count(10)
+        except UnicodeError as error:
+            read = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
+            raise InputError(
+                f"{stream.name}, line {line + read.count(10)}: it is not {encoding} text; "
+                "see the option encoding"
+            ) from None
+        yield data, last
+
+
 def blocks(
     stream: Stream, reading: Reading, whole_rows: Callable[[bytes], int] = len
 ) -> Iterator[Block]:
     """``whole_rows`` says how much of some lines can be split without the text that follows."""
-    encoding = encoding_of(stream, reading)
-    decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    if encoding and encoding != "utf-8-sig":
-        reading.found(encoding)
-    rest, line = b"", 1
-    while True:
-        try:
-            data = stream.read(max(BLOCK_BYTES, len(rest)))
-            reading.progress.bytes += len(data)
-            finished = not data
-            if decoder:
-                data = decoder.decode(data, finished).encode()
-        except UnicodeError as error:
-            read = error.object[: error.start] if isinstance(error, UnicodeDecodeError) else b""
-            where = f"{stream.name}, line {line + (rest + read).count(10)}"
-            raise InputError(
-                f"{where}: it is not {encoding} text; see the option encoding"
-            ) from None
-        except READ_ERRORS as error:
-            raise unreadable(f"{stream.name}, after line {line - 1}", error) from error
-        data = rest + data
-        if (zero := data.find(0)) >= 0:
-            where = f"{stream.name}, line {line + data.count(10, 0, zero)}"
-            raise InputError(
-                f"{where}: a zero byte, so it is damaged or not text; see the option format"
-            )
-        if finished:
-            if data := data.removesuffix(b"\x1a"):  # DOS ended files so
-                yield Block(data if data.endswith((b"\n", b"\r")) else data + b"\n", line)
-            return
-        cut = _last_line_end(data)
-        cut = whole_rows(data[:cut]) if b'"' in data else cut
-        data, rest = data[:cut], data[cut:]
-        if len(rest) > MAX_LINE:
-            raise InputError(
-                f"{stream.name}, line {line}: it is longer than the limit of {MAX_LINE >> 20} MiB, "
-                "or a quote is never closed"
-            )
-        if data:
-            yield Block(data, line)
-            line += count_lines(np.frombuffer(data, np.uint8))
+    rest, line, tried = b"", 1, 0
+    try:
+        for piece, last in pieces(stream, reading, encoding_of(stream, reading)):
+            data = rest + piece
+            if (zero := data.find(0, len(rest))) >= 0:
+                where = f"{stream.name}, line {line + data.count(10, 0, zero)}"
+                raise InputError(
+                    f"{where}: a zero byte, so it is damaged or not text; see the option format"
+                )
+            if last:
+                if data := data.removesuffix(b"\x1a"):  # DOS ended files so
+                    yield Block(data if data.endswith((b"\n", b"\r")) else data + b"\n", line, True)
+                return
+            if len(data) < 2 * tried:  # a long row is split again only when it has doubled
+                rest = data
+                continue
+            cut = whole_rows(data[: _last_line_end(data)])
+            data, rest = data[:cut], data[cut:]
+            tried = len(rest)
+            if len(rest) > MAX_LINE:
+                raise InputError(
+                    f"{stream.name}, line {line}: it is longer than the limit of "
+                    f"{MAX_LINE >> 20} MiB, or a quote is never closed"
+                )
+            if data:
+                yield Block(data, line)
+                line += count_lines(np.frombuffer(data, np.uint8))
+    except READ_ERRORS as error:
+        raise unreadable(f"{stream.name}, after line {line - 1}", error) from error
 
 
 class Names:
@@ -106,16 +118,14 @@ class Names:
     def __init__(self, reading: Reading) -> None:
         self._reading = reading
         self._seen: set[str] = set()
-        self._warned = False
 
     def _warn_of_numbers(self, fields: Fields, which: Array) -> None:
-        for field in () if self._warned else which[:_GLANCE].tolist():
+        for field in which[:_GLANCE].tolist():
             if _RESPELLED.fullmatch(name := fields.text(field)):
-                self._warned = True
-                warnings.warn(
-                    f"{fields.name}: ids such as {name!r} are taken as names, so two spellings of "
-                    "a number are two vertices. For integer ids, save them as plain digits",
-                    stacklevel=2,
+                self._reading.doubt(
+                    "numbers",
+                    f"ids such as {name!r} are taken as names, so two spellings of a number are "
+                    "two vertices. For integer ids, save them as plain digits",
                 )
                 return
 
@@ -124,6 +134,12 @@ class Names:
         if isinstance(ids, np.ndarray):
             return ids
         self._warn_of_numbers(fields, which)
+        return self._decoded(ids, fields, which)
+
+    def texts(self, fields: Fields, which: Array) -> Any:
+        return self._decoded(fields.strings(which), fields, which)
+
+    def _decoded(self, ids: Any, fields: Fields, which: Array) -> Any:
         offsets, data = np.frombuffer(ids.buffers()[1], np.int64), ids.buffers()[2].to_pybytes()
         if data.isascii():
             return ids
@@ -145,5 +161,8 @@ class Names:
                 self._seen.add("unknown")
         if len(self._seen) > 1:
             why = "the encoding of {} is not clear; name it with the option encoding"
-            fields.refuse(which, offsets[1:] > high.argmax(), why)
+            try:
+                fields.refuse(which, offsets[1:] > high.argmax(), why)
+            except BadRows as error:  # the fault is the file's, so no row may be skipped for it
+                raise InputError(str(error)) from None
         return ids

@@ -134,7 +134,14 @@ def test_too_little_memory_names_enough():
         {"columns": "ab"},
         {"format": "doc"},
         {"encoding": "hex"},
-        {"delimiter": "::"},
+        {"delimiter": "ab"},
+        {"quote": ","},
+        {"missing": [1.5]},
+        {"on_bad_rows": "ignore"},
+        {"bipartite": "yes"},
+        {"filters": "score > 1"},
+        {"filters": [("score", "~", 1)]},
+        {"filters": [("score", "in", 1)]},
     ],
 )
 def test_bad_options(options):

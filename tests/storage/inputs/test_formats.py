@@ -189,7 +189,7 @@ def test_tables(make):
         (([1], [2], [np.nan]), "NaN"),
         (([-1], [2**63]), "neither int64 nor uint64"),
         (nx.grid_2d_graph(2, 2), "integers or strings"),
-        (np.eye(5), "adjacency matrix"),
+        (np.ones((6, 5)), "adjacency matrix"),
         (42, "cannot read edges from a int"),
         ("absent.txt", "absent.txt: no such file"),
     ],

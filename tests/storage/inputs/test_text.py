@@ -72,7 +72,6 @@ def test_forms(content, expected):
         ("1 2\n2 3\n3 4 5\n", "line 3: 3 fields"),
         ("1 2 1\n2 3 nan\n", "line 2: the weight 'nan' is not a number"),
         ("1 2 1\n2 3 1\n3 4 heavy\n", "line 3: the weight 'heavy'"),
-        ("1 2 9007199254740993\n", "line 1: .* no exact float64"),
         ('a,b\n"c,d\ne,f\n', "line 2: a quote is never closed"),
         ("1\t2\t1,234\n", "line 1: .*thousands"),
         ("1;2;1,5\n2;3;1.234\n", "line 2: .*decimal"),

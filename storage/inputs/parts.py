@@ -1,0 +1,138 @@
+"""Reads all that the user gave as one input: files, archives, tables, and lists of these."""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from daskgraph.errors import InputError
+from daskgraph.storage.inputs import finding, objects
+from daskgraph.storage.inputs.batch import Batch, NotEdges
+from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.recognise import READERS, format_of
+from daskgraph.storage.inputs.streams import as_archive, opened
+from daskgraph.storage.inputs.trees import File
+
+_ROLES = ("source", "target", "weight")
+
+
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
+
+
+def _filtered(batch: Batch, reading: Reading) -> Batch:
+    """For an input without columns of its own, the filters know those of an edge."""
+    if not reading.filters or reading.tabular or batch.target is None:
+        return batch
+    roles = _ROLES[: 2 + (batch.weight is not None)]
+
+    def column(name: str | int) -> Any:
+        for at, role in enumerate(roles):
+            if name in (at, role) or (role == "weight" and name == reading.attribute):
+                return pa.array(batch[at])
+        raise InputError(f"{reading.current}: filters can test only {roles} here, not {name!r}")
+
+    rows = np.flatnonzero(reading.filters.keep(column, reading.current))
+    reading.notes.leave_out(filtered=len(batch.source) - len(rows))
+    weight = None if batch.weight is None else batch.weight[rows]
+    return Batch(batch.source.take(rows), batch.target.take(rows), weight)
+
+
+def _one(batches: Iterator[Batch], reading: Reading) -> Iterator[Batch]:
+    for batch in batches:
+        if batch.target is not None:
+            reading.least_is_meant &= reading.keeps_least
+        yield _filtered(batch, reading)
+
+
+def _partition_bounds(file: File, name: str | int) -> Any:
+    return pa.array([file.partition[str(name)]]) if name in file.partition else None
+
+
+def _file(file: File, reading: Reading, optional: bool) -> Iterator[Batch]:
+    if reading.filters and not reading.filters.may_keep(functools.partial(_partition_bounds, file)):
+        reading.found("without the partitions that the filters rule out")
+        return
+    with opened(file, reading.found) as stream, ExitStack() as cleanup:
+        if archive := as_archive(stream, cleanup, reading.found):
+            members = finding.data_files(archive, "", archive.below(""), reading)
+            if not members:
+                raise NotEdges(f"{file.name} holds no data files")
+            yield from _files(members, reading, optional)
+            return
+        reading.begin(stream.name, optional)
+        reading.symmetric &= stream.suffix in (".e", ".v")  # those were declared beforehand
+        yield from _one(READERS[format_of(stream, reading)](stream, reading), reading)
+    reading.notes.read.add(os.path.abspath(file.name))
+
+
+def _files(files: list[File], reading: Reading, optional: bool = False) -> Iterator[Batch]:
+    """A file that was only found, and holds something else, is left out if others hold edges."""
+    files = finding.with_companions(files, reading)
+    reading.several |= len(files) > 1
+    odd = {file.name for file in files if named_for_vertices(file.name)}
+    reading.odd_files |= odd if len(odd) < len(files) else set()
+    aside: dict[str, NotEdges] = {}
+    waiting = files
+    for _ in range(2):  # the second time, a file may turn out to have the edges' own header
+        aside.clear()
+        for file in waiting:
+            doubts = dict(reading.notes.doubts)
+            may_go = optional or (len(files) > 1 and not file.named)
+            try:
+                yield from _file(file, reading, may_go)
+            except NotEdges as error:
+                if not may_go:
+                    raise
+                aside[file.name], reading.notes.doubts = error, doubts
+        waiting = [file for file in waiting if file.name in aside]
+        if waiting and len(waiting) == len(files):
+            if optional:
+                raise aside[files[0].name]
+            yield from _files([file._replace(named=True) for file in files], reading)
+            return
+    reading.notes.left_out |= {name: str(error) for name, error in aside.items()}
+
+
+def _paths(addresses: list[str], reading: Reading) -> Iterator[Batch]:
+    files: list[File] = []
+    for address in finding.without_leftovers(addresses):
+        if isinstance(found := finding.find(address, reading), list):
+            files += found
+        else:
+            yield from read(found, reading)
+    yield from _files(files, reading)
+
+
+def _is_row(value: Any) -> bool:
+    cells = (isinstance(cell, str) or not hasattr(cell, "__len__") for cell in value)
+    return isinstance(value, list | tuple) and len(value) in (2, 3) and all(cells)
+
+
+def read(value: Any, reading: Reading) -> Iterator[Batch]:
+    listed = isinstance(value, list | tuple) and len(value) > 0 and not objects.is_arrays(value)
+    if is_path(value):
+        yield from _paths([os.fspath(value)], reading)
+    elif listed and all(map(is_path, value)):
+        yield from _paths(list(map(os.fspath, value)), reading)
+    elif listed and isinstance(value[0], list | tuple) and _is_row(value[0]):
+        if set(map(type, value)) - {list, tuple} or len(set(map(len, value))) > 1:
+            raise InputError("in a list of edges, all must be pairs, or all triples with a weight")
+        yield from read(tuple(map(list, zip(*value, strict=True))), reading)
+    elif listed or (isinstance(value, Iterator) and not objects.is_table(value)):
+        reading.several |= not listed or len(value) > 1
+        for paths, group in itertools.groupby(value, is_path):
+            for part in [list(group)] if paths else group:
+                yield from read(part, reading)
+    else:
+        reading.begin("the input", optional=False)
+        reading.symmetric = False
+        yield from _one(objects.read(value, reading), reading)
