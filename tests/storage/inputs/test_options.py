@@ -1,0 +1,211 @@
+"""Missing ends, bad rows, filters, two sides, and the types of ids."""
+
+import datetime
+import uuid
+from decimal import Decimal
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+import scipy.io
+import scipy.sparse
+
+import daskgraph as dg
+from daskgraph.storage.inputs import text
+from tests.helpers import edge_set
+from tests.storage.inputs.helpers import build, edges_of, from_text, ids, parquet, write
+
+
+@pytest.mark.parametrize("marker", ["NULL", "\\N", "NA", "nan", "None", "", '""'])
+def test_a_missing_end_among_integers_is_a_bad_row(marker):
+    content = f"source,target\n1,2\n3,{marker}\n{marker},4\n"
+    with pytest.raises(dg.InputError, match=r'line [34]: .*on_bad_rows="skip"'):
+        from_text(content)
+    graph = from_text(content, "left out 2 bad rows", on_bad_rows="skip")
+    assert (edge_set(graph), graph.num_vertices, graph.info()["bad_rows"]) == ({(1, 2)}, 2, 2)
+
+
+def test_markers_among_names():
+    assert edges_of("from,to\nNA,US\nZA,NA\nUS,NaN\n") == {
+        ("NA", "US"),
+        ("ZA", "NA"),
+        ("US", "NaN"),
+    }
+    for marker in ("NULL", "\\N", "None", "nan"):
+        content, joined = f"from,to\na,b\nc,{marker}\nd,{marker}\n", {("c", marker), ("d", marker)}
+        assert edges_of(content, "missing=") == {("a", "b"), *joined}
+        assert edges_of(content, missing=[]) == {("a", "b"), *joined}
+        assert edges_of(content, "2 bad rows", missing=[marker], on_bad_rows="skip") == {("a", "b")}
+    assert edges_of("from,to\na,b\nc,NULL\n", "1 bad row", on_bad_rows="skip") == {("a", "b")}
+
+
+def test_a_bare_marker_among_quoted_names_is_missing():
+    content = '"from","to"\n"US","NA"\n"ZA",NA\n'
+    assert edges_of(content, "1 bad row", on_bad_rows="skip") == {("US", "NA")}
+
+
+def test_an_integer_may_mark_a_missing_end():
+    write({"e.txt": "1 -1\n2 1\n"})
+    for edges in ("e.txt", ([1, 2], [-1, 1])):
+        assert edge_set(build(edges, "1 bad row", missing=[-1], on_bad_rows="skip")) == {(2, 1)}
+
+
+def test_every_kind_of_bad_row_is_counted_across_blocks(monkeypatch):
+    monkeypatch.setattr(text, "BLOCK_BYTES", 300)
+    bad = ["7", ",8,1", "7,8,heavy", "7,8,nan", "7,8,1,1", '"7"x,8,1', "#N/A,8,1", "src,dst,weight"]
+    good = [(i, i + 1, i / 2) for i in range(100, 200)]
+    lines = [",".join(map(str, row)) for row in good]
+    for at, line in enumerate(bad * 2):
+        lines.insert(6 * at + 5, line)
+    graph = from_text("\n".join(["src,dst,weight", *lines]), "16 bad rows", on_bad_rows="skip")
+    assert (edge_set(graph), graph.info()["bad_rows"], graph.info()["rows"]) == (set(good), 16, 100)
+
+
+def test_bad_rows_in_tables_and_in_formats():
+    frame = pd.DataFrame({"src": [1, 2, None, 4], "dst": [2, 3, 4, 5], "weight": [1, None, 3, 4]})
+    with pytest.raises(dg.InputError, match=r"row 2 .*on_bad_rows"):
+        dg.build(frame, "h.zarr")
+    assert edge_set(build(frame, "2 bad rows", on_bad_rows="skip")) == {(1, 2, 1), (4, 5, 4)}
+    assert edges_of("p sp 2 2\na 1 2 3\na 1 9 3\n", "1 bad row", on_bad_rows="skip") == {(1, 2, 3)}
+
+
+def test_skipping_hides_no_fault_of_the_whole_file():
+    for content in (
+        'a,b\n"c,d\ne,f\n',
+        "# Nodes: 3 Edges: 9\n1 2\n",
+        "Анна,Борис\n".encode("cp1251"),
+    ):
+        with pytest.raises(dg.InputError):
+            from_text(content, on_bad_rows="skip")
+
+
+SCORES = pd.DataFrame(
+    {
+        "src": range(12),
+        "dst": range(1, 13),
+        "score": [0.1, 0.95, 0.9, None, 0.5, 1, 0.2, 0.3, 0.99, 0.4, 0.6, 0.7],
+        "kind": ["a", "b", "c", None] * 3,
+        "day": pd.date_range("2024-01-01", periods=12),
+        "ok": [True, False] * 6,
+    }
+)
+
+
+@pytest.mark.parametrize(
+    "filters",
+    [
+        [("score", ">=", 0.9)],
+        [("score", "<", 0.5), ("kind", "!=", "a")],
+        [[("kind", "==", "a")], [("src", ">", 9)]],
+        [("kind", "in", ["a", "c"])],
+        [("kind", "not in", {"a", "c"})],
+        [("src", "in", [2, 11])],
+        [("src", "<=", 2.5)],
+        [("day", ">", datetime.datetime(2024, 1, 9))],
+        [("ok", "=", True)],
+    ],
+    ids=str,
+)
+def test_filters_keep_what_pandas_keeps(filters):
+    SCORES.to_parquet("e.parquet", row_group_size=3)
+    SCORES.to_csv("e.csv", index=False)
+    SCORES.to_csv("commas.csv", index=False, sep=";", decimal=",")
+    kept = pd.read_parquet("e.parquet", filters=filters)
+    for edges in ("e.parquet", "e.csv", "commas.csv", SCORES, pa.table(SCORES)):
+        graph = build(edges, filters=filters, columns=("src", "dst"))
+        assert edge_set(graph) == set(zip(kept.src, kept.dst, strict=True))
+        assert ids(graph) == {*kept.src, *kept.dst}
+
+
+def test_row_groups_that_the_filters_rule_out_are_not_read():
+    table = pa.table({"src": range(30), "dst": range(1, 31), "year": [2020, 2021, 2022] * 10})
+    pq.write_table(table.sort_by("year"), "e.parquet", row_group_size=10)
+    content, metadata = bytearray(Path("e.parquet").read_bytes()), pq.read_metadata("e.parquet")
+    for group in (0, 2):
+        for chunk in map(metadata.row_group(group).column, range(3)):
+            start, size = chunk.dictionary_page_offset, chunk.total_compressed_size
+            content[start + 1 : start + size] = b"\xff" * (size - 1)
+    write({"e.parquet": bytes(content)})
+    graph = build("e.parquet", filters=[("year", "==", 2021)])
+    assert edge_set(graph) == {(i, i + 1) for i in range(1, 30, 3)}
+    with pytest.raises(dg.InputError, match="damaged"):
+        dg.build("e.parquet", "h.zarr")
+
+
+def test_filters_elsewhere():
+    heavy = [("weight", ">", 1)]
+    assert edges_of("1 2 1\n2 3 5\n", filters=[(2, ">", 1)]) == {(2, 3, 5)}
+    assert edges_of("p sp 3 2\na 1 2 1\na 2 3 5\n", filters=heavy) == {(2, 3, 5)}
+    assert edges_of("1 2 {'y': 1}\n2 3 {'y': 2}\n", filters=[("y", "==", 2)]) == {(2, 3)}
+    assert edges_of("src,dst,kind\n1,,x\n2,3,y\n", filters=[("kind", "==", "y")]) == {(2, 3)}
+    assert edges_of("src,dst,weight\n1,2,1\n", "no edge passes", filters=heavy) == set()
+    for filters, words in (([("scor", ">", 1)], "'scor'"), ([("kind", ">", 1)], "cannot compare")):
+        with pytest.raises(dg.InputError, match=words):
+            dg.build(SCORES, "h.zarr", filters=filters, columns=(0, 1))
+
+
+def test_two_sides():
+    content = "userId,movieId,rating,timestamp\n1,2,4.0,964982703\n2,1,3.0,964981247\n"
+    graph = from_text(content, "'rating'", bipartite=True)
+    assert ids(graph) == {"userId:1", "userId:2", "movieId:1", "movieId:2"}
+    found = edges_of("1::2::4::978300760\n2::1::3::978302109\n", bipartite=True, columns=(0, 1, 2))
+    assert found == {("0:1", "1:2", 4), ("0:2", "1:1", 3)}
+    more = pd.DataFrame({"title": ["Up"], "movieId": [9]})
+    graph = from_text(content, bipartite=True, columns=(0, 1), vertices=more)
+    assert ids(graph) == {"userId:1", "userId:2", "movieId:1", "movieId:2", "movieId:9"}
+    with pytest.raises(dg.InputError, match="must start with 'userId:'"):
+        from_text(content, bipartite=True, columns=(0, 1), vertices=[9])
+    with pytest.raises(dg.InputError, match="one set of vertices"):
+        from_text("p edge 2 1\ne 1 2\n", bipartite=True)
+
+
+def test_a_rectangular_matrix_has_two_sides():
+    matrix = np.array([[0, 2, 0], [3, 0, 0]])
+    scipy.io.mmwrite("m.mtx", sparse := scipy.sparse.coo_array(matrix))
+    with pytest.raises(dg.InputError, match="bipartite=True"):
+        dg.build(sparse, "h.zarr")
+    for graph in (build(sparse, bipartite=True), build(matrix, bipartite=True, format="matrix")):
+        assert graph.num_vertices == 5
+    assert edge_set(graph) == {("0:0", "1:1", 2), ("0:1", "1:0", 3)}
+    assert edge_set(build("m.mtx", bipartite=True)) == {("0:1", "1:2", 2), ("0:2", "1:1", 3)}
+
+
+def test_another_quote():
+    assert edges_of("`a,b`,c\n", quote="`") == {("a,b", "c")}
+    assert edges_of('"a","b"\n', quote=False) == {('"a"', '"b"')}
+    with pytest.raises(dg.InputError, match="quote=False"):
+        from_text('a,b\nb,c\n"Big"_Al,c\n')
+
+
+ONE, TWO = uuid.UUID(int=1), uuid.UUID(int=2**128 - 1)
+
+
+@pytest.mark.parametrize(
+    ("column", "expected"),
+    [
+        (pa.array([Decimal(1), Decimal(2)], pa.decimal128(38, 0)), (1, 2)),
+        (pa.array([Decimal("1.00"), Decimal("-20.00")], pa.decimal128(10, 2)), (1, -20)),
+        (pa.array([Decimal(10**30), Decimal(2)], pa.decimal128(38, 0)), (str(10**30), "2")),
+        (pa.array([ONE.bytes, TWO.bytes], pa.uuid()), (str(ONE), str(TWO))),
+        (pa.array([b"ann", "Zoë".encode()]), ("ann", "Zoë")),
+        (pa.array([b"\xab\x00", b"ab"]), ("ab00", "6162")),
+        (pa.array([ONE.bytes, TWO.bytes], pa.binary(16)), (ONE.hex, TWO.hex)),
+        (pa.array(["a", "b"]).dictionary_encode(), ("a", "b")),
+        (pa.array([5, 6]).dictionary_encode(), (5, 6)),
+        (pa.array([b"a", b"b"]).dictionary_encode(), ("a", "b")),
+    ],
+    ids=lambda value: str(getattr(value, "type", "")),
+)
+def test_types_of_ids(column, expected):
+    write({"e.parquet": parquet(SRC=column[:1], DST=column[1:])})
+    objects = column.to_pylist()
+    for edges in ("e.parquet", (column[:1], column[1:]), (objects[:1], objects[1:])):
+        assert edge_set(build(edges)) == {expected}
+
+
+def test_a_decimal_id_with_a_fraction_is_refused():
+    with pytest.raises(dg.InputError, match="has a fraction"):
+        dg.build(([Decimal("1.5")], [Decimal("2.0")]), "g.zarr")
