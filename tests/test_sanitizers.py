@@ -70,13 +70,14 @@ def test_the_reader_under_sanitizers(tmp_path):
         "tests/storage/format/test_damage.py",
         "tests/engine/test_engine.py::test_many_runs_at_once_with_a_cache_of_a_few_pages",
     )
-    run_tests(tmp_path, *tests, "-k", "not fuzzed_text", **environment)
+    run_tests(tmp_path, *tests, **environment)
 
 
 def test_the_kernels_with_bounds_checks():
     tests = (
         "algorithms/test_shared_suite.py",
         "storage/format/test_damage.py",
+        "storage/inputs/test_fuzz.py",
         "storage/inputs/test_text.py",
         "storage/read/test_reader.py",
     )

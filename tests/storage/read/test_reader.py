@@ -1,6 +1,5 @@
 import itertools
 import os
-import random
 from pathlib import Path
 
 import dask.config
@@ -151,52 +150,3 @@ def test_calibration_is_remembered_and_used(store):
     assert device.recall(Folder(store["path"])) == measured
     info = dg.open(store["path"], direct=True).info()
     assert info["queue_depth"] == (measured.depth if info["direct"] else device.PAGE_CACHE.depth)
-
-
-SEEDS = [
-    b'from,to,weight\n"a b",c,1.5\n7,-8,2\r\n# x\n',
-    b"%%MatrixMarket matrix coordinate real symmetric\n3 3 2\n2 1 .5\n3 3 1\n",
-    b"%%MatrixMarket matrix array real skew-symmetric\n3 3\n1\n0\n2\n",
-    b"4 4 1\n2 1 3 1 4 1\n1 1 3 1\n1 1 2 1\n1 1\n",
-    b"c x\np sp 3 2\na 1 2 3\na 2 3 4\n",
-    b"% bip posweighted\n% 2 2 2\n1 2 3\n2 1 4\n",
-    b"WeightedAdjacencyGraph\n3\n2\n0\n1\n2\n1\n2\n5\n6\n",
-    b"1;2;0,5\n2;3;1\n",
-]
-
-
-def test_fuzzed_text_builds_or_gets_an_input_error():
-    generator, built = random.Random(0), 0
-    pieces = [
-        b"",
-        b"\n",
-        b"\r",
-        b'"',
-        b",",
-        b" ",
-        b"\t",
-        b"#",
-        b"%",
-        b"-",
-        b"0",
-        b"9" * 20,
-        b"\xff",
-        b"\xc3\xa9",
-        b"e",
-        b".",
-        b"3",
-    ]
-    for _ in range(TRIALS):
-        content = bytearray(generator.choice(SEEDS))
-        for _ in range(generator.randint(1, 4)):
-            at = generator.randrange(len(content) + 1)
-            content[at : at + generator.choice([0, 1, 1, 3, 30])] = generator.choice(pieces)
-        Path("fuzzed").write_bytes(content)
-        try:
-            dg.build("fuzzed", "g.zarr", overwrite=True, memory="64MB").preload()
-            built += 1
-        except (dg.InputError, dg.MemoryBudgetError):
-            pass
-        except Exception as error:
-            raise AssertionError(bytes(content)) from error
-    assert 0 < built < TRIALS
