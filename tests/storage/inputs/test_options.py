@@ -101,7 +101,7 @@ SCORES = pd.DataFrame(
         [("score", "<", 0.5), ("kind", "!=", "a")],
         [[("kind", "==", "a")], [("src", ">", 9)]],
         [("kind", "in", ["a", "c"])],
-        [("kind", "not in", {"a", "c"})],
+        [("kind", "not in", ("a", "c"))],
         [("src", "in", [2, 11])],
         [("src", "<=", 2.5)],
         [("day", ">", datetime.datetime(2024, 1, 9))],
