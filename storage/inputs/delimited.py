@@ -31,6 +31,7 @@ from daskgraph.storage.inputs.text import Names, blocks, head_text
 from daskgraph.storage.memory.parallel import in_order
 
 _SNAP_COUNTS = re.compile(r"^# Nodes: \d+\s+Edges: (\d{1,18})\b", re.MULTILINE)
+_FEW_STRAYS = 3  # distinct ones; more, and the ids are of mixed kinds by design
 _FAILED_CELL = re.compile(rb"\s*(#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!))")
 
 
@@ -113,6 +114,7 @@ class _Parser:
         if not all(isinstance(ids, np.ndarray) for ids in ends):
             self._check_comments(fields)
             self._check_header(fields, rows, ends)
+            self._check_strays(fields, firsts)
         batch = Batch(*ends)
         if (at := choice.weight) is not None and at < self._sample.width:
             weight = fields.weights(firsts + at, self._reading.notes, self._decimals[at])
@@ -197,6 +199,29 @@ class _Parser:
                     why = 'a comment, or an edge? Give comments="#%" or comments="" to settle it'
                     raise fields.error(row, why)
 
+    def _check_strays(self, fields: Fields, firsts: Array) -> None:
+        """A single `-` or `Total` among integers would quietly make strings of all ids."""
+        reading, ends = self._reading, self._choice.ends
+        answered = reading.missing is not None or reading.bipartite or reading.for_vertices
+        if (
+            answered
+            or max(ends) >= self._sample.width
+            or {"numbers", "strays"} & {*reading.notes.doubts}
+        ):
+            return
+        which = np.add.outer(firsts, ends).ravel()
+        strays = which[fields.values[which] < 0]
+        if 3 * len(strays) <= len(which):
+            texts = pc.unique(self._names.texts(fields, strays))
+            words = texts.filter(~cells.matches(texts, r"^-?[0-9]+$")).to_pylist()
+            if 0 < len(words) <= _FEW_STRAYS:
+                reading.doubt(
+                    "strays",
+                    f"{words[0][:60]!r} stands among integer ids, so all ids are strings. To leave "
+                    f'out its rows, give on_bad_rows="skip" and missing={[words[0][:60]]}; '
+                    "if it is an id, missing=[]",
+                )
+
     def _check_header(self, fields: Fields, rows: Array, ends: list[IdColumn]) -> None:
         """Files that were joined end to end repeat their header."""
         if self._sample.names and len(ends) == 2:
@@ -223,7 +248,7 @@ def _matrix(
 
 
 def _check_cut_off(stream: Stream, count: int, reading: Reading) -> None:
-    text = head_text(stream, reading)[:4096]
+    text = re.sub(r"\r\n?", "\n", head_text(stream, reading)[:4096])
     declared = _SNAP_COUNTS.search(text)
     if declared and count < int(declared[1]) and not reading.several:
         line = text.count("\n", 0, declared.start()) + 1

@@ -11,6 +11,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.inputs import syntax
 from daskgraph.storage.inputs.batch import Batch
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
+from daskgraph.storage.inputs.evidence.sample import shape
 from daskgraph.storage.inputs.fields import Block, Fields, Syntax, runs
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import Stream
@@ -40,6 +41,16 @@ def _delimiter(lines: list[str], stream: Stream) -> str:
     return " "
 
 
+def _check_title(lines: list[str], style: Syntax, reading: Reading) -> None:
+    """A first line that is one word, named nowhere else, is more often a title than a vertex."""
+    rows = [[*filter(None, line.split(style.delimiter.strip() or None))] for line in lines]
+    if len(rows) > 1 and len(rows[0]) == 1 and shape(first := rows[0][0]) == "word":
+        alike = any(len(row[0]) == len(first) for row in rows[1:] if len(row) > 1)
+        if not alike and not any(first in row for row in rows[1:] if len(row) > 1):
+            what = f"the first line, {first!r}, is taken as a vertex, though it may be a title"
+            reading.doubt("header", f"{what}; give header=True or header=False")
+
+
 def _lists(fields: Fields, names: Names, skipped: int, reading: Reading) -> Iterator[Batch]:
     """Each row is a vertex, ``skipped`` other fields, and its neighbours."""
 
@@ -61,21 +72,25 @@ def _lists(fields: Fields, names: Names, skipped: int, reading: Reading) -> Iter
 def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:
     """Each line is a vertex and then its neighbours."""
     style, names = syntax.plain(reading), Names(reading)
-    lines = _first_lines(stream, reading, style.comments)[bool(reading.header) :]
+    lines = _first_lines(stream, reading, style.comments)
+    skipped = bool(reading.header) + bool(lines and re.fullmatch('"?sep=."?', lines[0]))
+    lines = lines[skipped:]
     # As in `1: 2, 3` and `1<TAB>[2,3]`.
     punctuated = not reading.delimiter and all(re.fullmatch(r"[-\d\s,;:\[\]]+", s) for s in lines)
     colons = not punctuated and all(re.match(r"[^\s:]+:(\s|$)", line) for line in lines)
     if not (reading.delimiter or punctuated or colons):
         style = style._replace(delimiter=_delimiter(lines, stream))
     reading.found(f"adjacency lists in {syntax.describe(style)}")
+    if reading.header is None and not (punctuated or head_text(stream, reading).startswith("#")):
+        _check_title(lines, style, reading)
     for block in blocks(stream, reading):
         data = block.data
         if punctuated and re.search(rb"[,;:\[]", stream.head):
             data = data.translate(_PUNCTUATION)
         elif colons:
             data = re.sub(rb"[:,](?=\s)", b" ", data)
-        if reading.header and block.line == 1:
-            data = re.sub(rb"^((?:[#%].*\s+)*)[^\r\n]*", rb"\1", data, count=1)
+        for _ in range(skipped if block.line == 1 else 0):
+            data = re.sub(rb"^((?:\s|[#%][^\r\n]*)*+)[^\r\n]*", rb"\1", data, count=1)
         fields = Fields(stream.name, Block(data, block.line), style).ended()
         yield from _lists(fields, names, 0, reading)
 

@@ -100,6 +100,7 @@ def test_a_store_knows_the_name_of_its_weights(source, monkeypatch):
         g = g.subgraph([0, 1, 2], "part.zarr")
     if source == "0.2.0":
         del g._layout.report["weight_name"]
+        g._layout.report["input"] = ["a table, source = 'a', target = 'b', weight = 'length'"]
     for weight in ("length", "weight"):
         assert lengths(g, 0, weight=weight) == {0: 0, 1: 2.5, 2: 6.5}
     assert lengths(g, 0, weight=None) == {0: 0, 1: 1, 2: 2}

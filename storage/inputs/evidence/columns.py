@@ -50,7 +50,7 @@ def declared_direction(comments: str) -> bool | None:
     return match["value"].lower() in ("true", "yes") if match["value"] else not match["word"]
 
 
-def _direction(sample: Sample) -> int | None:
+def _direction(sample: Sample, reading: Reading) -> int | None:
     """Gephi has a column Type, which says of each edge whether it is directed."""
     for at in sample.places:
         name = "".join(names.words(sample.name(at) or ""))
@@ -60,6 +60,9 @@ def _direction(sample: Sample) -> int | None:
                 return at
             if name == "directed" and said <= {"true", "false"}:
                 return at
+            if "undirected" in said and reading.directed is None:
+                what = f"{sample.label(at)} calls some edges undirected, but has other values too"
+                reading.doubt("directed", f"{what}, so all are directed; give the option directed")
     return None
 
 
@@ -149,7 +152,7 @@ def _guess(sample: Sample, direction: int | None, reading: Reading) -> tuple[int
 
 
 def _decide(sample: Sample, wanted: Sequence[str | int] | None, reading: Reading) -> Choice:
-    direction = None if reading.for_vertices else _direction(sample)
+    direction = None if reading.for_vertices else _direction(sample, reading)
     if reading.for_vertices:
         chosen = vertices.id_columns(sample, reading)
     elif wanted is None:

@@ -116,7 +116,8 @@ class _Candidate:
         return False
 
     def _all_names(self) -> bool:
-        return all(shape(cell) in _NAME_SHAPES for cell in self.cells.values())
+        cells = self.cells.values()
+        return all(shape(cell) in _NAME_SHAPES and not cell.isdigit() for cell in cells)
 
     def unlike_below(self) -> bool:
         """Words above numbers, dates or addresses."""
@@ -127,9 +128,10 @@ class _Candidate:
         ]
         if not special or not self._all_names():
             return False
-        if max(special) >= 2 + (self.row[0] == ""):
-            return True
-        return not self.recurs() and (len(self.below) > 1 or len(special) == len(self.cells))
+        past_the_ends = max(special) >= 2 + (self.row[0] == "")
+        if self.recurs():
+            return past_the_ends and any(names.is_common(self.cells[at]) for at in special)
+        return past_the_ends or len(self.below) > 1 or len(special) == len(self.cells)
 
     def has_known_names(self) -> bool:
         """Also if the name of one end has been lost, so that this is an error and not an edge."""
@@ -145,8 +147,8 @@ class _Candidate:
         common = [names.is_common(cell) for cell in self.cells.values()]
         if self._reading.for_vertices:
             return any(common)
-        if not self.below and not self._reading.several:
-            return False
+        if not self.below and not self._reading.several:  # a header alone, or a single edge
+            return sum(common) >= 2 and all(shape(cell) == "word" for cell in self.cells.values())
         for pair in names.pairs(self.row):
             if pair.directed or self.row[pair.target].lower().endswith(("ee", "ed")):
                 return True
@@ -263,6 +265,10 @@ def evident(top: Top, reading: Reading) -> Header | None:
     candidate = _first_full_row(top, reading)
     if not reading.header and (found := _above_integers(top, reading)):
         return found
+    if "" in candidate.row[1:] and len(candidate.below) > 1:  # it may name groups of columns
+        second = _Candidate(top, candidate.index + 1, reading)
+        if "" not in second.row and second.is_evident():
+            return second.header
     return candidate.header if candidate.is_evident() else None
 
 

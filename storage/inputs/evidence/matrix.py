@@ -9,6 +9,10 @@ from daskgraph.storage.inputs.evidence.sample import NUMBERS, Sample, number
 from daskgraph.storage.inputs.reading import Reading
 
 _CORNER = 30  # rows and columns that are looked at
+_MAY_BE = (
+    "its rows are taken as edges, though it may be an adjacency matrix; give "
+    'format="matrix" if it is one, or else the option columns'
+)
 
 
 class Matrix(NamedTuple):
@@ -39,6 +43,11 @@ def find(sample: Sample, rows: int | None, reading: Reading) -> Matrix | None:
     if asked:
         return matrix
     square = rows == size if rows is not None else sample.rows <= size and size > 3
+    mirrors = [name.casefold() for name in spelled[1 : sample.rows + 1]]
+    if len(mirrors) > 1 and not mirrors[0].isdigit() and not (labelled and square):
+        labels = [text.casefold() for text in sample[0].values[: len(mirrors)]]
+        if labels == mirrors:
+            reading.doubt("matrix", _MAY_BE)
     if reading.several and not labelled:  # a part may be square by chance
         return None
     if not square or size < 2 or any(pair.directed for pair in names.pairs(spelled[:_CORNER])):
@@ -60,9 +69,5 @@ def find(sample: Sample, rows: int | None, reading: Reading) -> Matrix | None:
         )
         return matrix
     if hollow and (size > 2 or labelled):
-        reading.doubt(
-            "matrix",
-            "its rows are taken as edges, though it may be an adjacency matrix; give "
-            'format="matrix" if it is one, or else the option columns',
-        )
+        reading.doubt("matrix", _MAY_BE)
     return None

@@ -151,7 +151,7 @@ class Sample:
                 f"so none at position {column} (from 0)"
             )
         names = {at: name for at in self.places if (name := self.name(at)) is not None}
-        for spelling in (str, str.casefold):
+        for spelling in (str, lambda name: name.casefold().lstrip("#")):
             found = [at for at, name in names.items() if spelling(name) == spelling(column)]
             if len(found) == 1:
                 return found[0]

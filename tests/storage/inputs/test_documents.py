@@ -137,6 +137,7 @@ def test_attributes_and_cut_files(writer):
         ("*Vertices 2\n*Edges\n1 3\n", "line 3: the vertex '3' is outside"),
         ("*Vertices 2\n*Matrix\n0 1\n", "2 entries"),
         ("p tw 3 2\n1 2\n", "cut off"),
+        ("# A graph\r# Nodes: 4 Edges: 4\r1 2\r", "line 2: it declares 4 edges"),
         (
             "# Directed graph: a.txt\n# Nodes: 4 Edges: 4\n# FromNodeId\tToNodeId\n",
             "declares 4 edges",
@@ -163,6 +164,13 @@ def test_adjacency_lists(content):
     assert edges_of(content, format="adjacency") == {("a", "b"), ("b", "c"), ("b", "d"), ("c", "d")}
     numbered = content.translate(str.maketrans("abcd", "1234"))
     assert edges_of(numbered, format="adjacency") == {(1, 2), (2, 3), (2, 4), (3, 4)}
+
+
+def test_what_stands_above_adjacency_lists():
+    assert ids(from_text("sep=;\na;b;c\n", format="adjacency")) == {"a", "b", "c"}
+    titled = "Friends;\n;\na;b;c\n"
+    assert "Friends" in ids(from_text(titled, "header=True", format="adjacency"))
+    assert ids(from_text(titled, format="adjacency", header=True)) == {"a", "b", "c"}
 
 
 def npz():

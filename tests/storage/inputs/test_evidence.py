@@ -33,6 +33,7 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("~id,~from,~to,~label\ne1,ann,bo,knows\ne2,bo,cy,knows\n", NAMED),
         ("protein1 protein2\nann bo\nbo cy\n", NAMED),
         ("Gene A\tGene B\nann\tbo\nbo\tcy\n", NAMED),
+        ("id_l,id_r\n", set()),
         ("payer,payee\nann,bo\nbo,cy\n", NAMED),
         ("to_user,from_user\nbo,ann\ncy,bo\n", NAMED),
         ("step,nameOrig,nameDest\n1,ann,bo\n1,bo,cy\n", NAMED),
@@ -52,6 +53,7 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("n,giver,taker\n1,10,20\n2,20,30\n", CHAIN),
         ("ann,bo,likes\nbo,cy,knows\n", NAMED),
         ("0,1\nann,bo\nbo,cy\n", NAMED),
+        ("Parties,,Details\ngiver,taker,when\nann,bo,2020-01-01\nbo,cy,2020-01-02\n", NAMED),
         # Above row labels.
         ('"from" "to"\n"1" 10 20\n"2" 20 30\n', CHAIN),
         ('"from"\t"to"\n"7"\t10\t20\n"3"\t20\t30\n', CHAIN),
@@ -65,6 +67,7 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         # Edges that look like headers.
         ("node1,node2\nnode3,node4\n", {("node1", "node2"), ("node3", "node4")}),
         ("user_a,user_b\nuser_c,user_d\n", {("user_a", "user_b"), ("user_c", "user_d")}),
+        ("user1,user2\n", {("user1", "user2")}),
         ("a,b\nc,d\n", {("a", "b"), ("c", "d")}),
         ("arm,leg\nhead,tail\n", {("arm", "leg"), ("head", "tail")}),
         ("0 1\n1 0\n", {(0, 1), (1, 0)}),
@@ -178,6 +181,20 @@ MATRIX = "0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n"
             {"columns": ("src_ip", "dst_ip")},
             NAMED,
         ),
+        (
+            "from,to,type\n10,20,undirected\n20,30,x\n",
+            "option directed",
+            CHAIN,
+            {"directed": True},
+            CHAIN,
+        ),
+        (
+            "from,to\n1,2\n2,x\n",
+            r"'x' stands among.*missing=\[\]",
+            {("1", "2"), ("2", "x")},
+            {"missing": []},
+            {("1", "2"), ("2", "x")},
+        ),
         ("cited,citing\n10,20\n20,30\n", "other way", CHAIN, {"columns": (0, 1)}, CHAIN),
         ("id,label\n1,a\n", "describe vertices", {("1", "a")}, {"columns": (0, 1)}, {("1", "a")}),
         (
@@ -257,7 +274,7 @@ def test_a_warning_points_at_the_callers_line():
         ),
         ("Source;Target;Type\n10;20;Directed\n20;30;Directed\n", True, CHAIN),
         ("Source,Target,Type\n10,20,Undirected\n20,30,Directed\n", True, {*CHAIN, (20, 10)}),
-        ("source,target,type\n10,20,friend\n20,30,undirected\n", True, CHAIN),
+        ("source,target,type\n10,20,friend\n20,30,mutual\n", True, CHAIN),
     ],
 )
 def test_a_declared_direction(content, directed, expected):
@@ -281,6 +298,17 @@ def test_names_are_found_in_a_commented_header():
     content = "#gene_x\tgene_y\tcoexpression\tcombined_score\nGA\tGB\t0\t0.9\nGB\tGC\t0.1\t0.8\n"
     found = edges_of(content, columns=("gene_x", "gene_y", "combined_score"))
     assert found == {("GA", "GB", 0.9), ("GB", "GC", 0.8)}
+
+
+def test_a_first_edge_with_a_bad_weight_is_no_header():
+    with pytest.raises(dg.InputError, match="line 1: the weight 'lots'"):
+        from_text("ann,bo,lots\nbo,cy,2\ncy,ann,3\n")
+
+
+def test_a_matrix_with_a_column_too_many_is_reported():
+    write({"m.csv": ";a;b;c;Remarks\na;0;1;0;x\nb;0;0;1;x\nc;0;0;0;x\n"})
+    with pytest.warns(dg.InputWarning, match='format="matrix"'):
+        dg.build("m.csv", "g.zarr")
 
 
 def test_a_row_of_counts_above_weighted_edges():

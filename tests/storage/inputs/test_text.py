@@ -95,7 +95,7 @@ def test_bad_rows(content, words):
 
 @pytest.mark.parametrize("name", ["1.0", "1.000000e+00", "1,400"])
 def test_numbers_in_another_spelling_are_names_with_a_warning(name):
-    with pytest.warns(UserWarning, match="taken as names"):
+    with pytest.warns(dg.InputWarning, match="taken as names"):
         assert read(f"from\tto\n{name}\t1\n") == {(name, "1")}
 
 
@@ -125,7 +125,8 @@ def test_an_endless_line_is_refused(monkeypatch):
 
 def test_one_text_id_after_a_million_numbers():
     Path("e.txt").write_text("".join(f"{i} {i + 1}\n" for i in range(10**6)) + "5 end\n")
-    g = dg.build("e.txt", "g.zarr")
+    with pytest.warns(dg.InputWarning, match="'end' stands among integer ids"):
+        g = dg.build("e.txt", "g.zarr")
     assert (g.num_vertices, g.num_edges) == (10**6 + 2, 10**6 + 1)
     assert g.neighbors("5").tolist() == ["6", "end"]
     assert dg.bfs(g, "999990")["1000000"] == 10
