@@ -22,7 +22,7 @@ from daskgraph.storage.inputs.dialect import Dialect, detect
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
 from daskgraph.storage.inputs.evidence.columns import Choice, undirected_rows
 from daskgraph.storage.inputs.evidence.header import check_counts
-from daskgraph.storage.inputs.fields import Block, Fields, runs
+from daskgraph.storage.inputs.fields import Block, Fields, count_lines, runs
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.rows import firsts_of
 from daskgraph.storage.inputs.settling import settled
@@ -43,6 +43,9 @@ class _Parser:
         self._sample, self._decimals = dialect.sample, dialect.decimals or {}
         self._constants = stream.source.constants()
         self._names = Names(reading)
+        self._has_integers = any(
+            any(map(str.isdigit, self._sample[at].values)) for at in choice.ends
+        )
 
     def parse(self, block: Block, body: int) -> tuple[Batch, int]:
         """Also how many rows there were, with those that were left out."""
@@ -114,7 +117,8 @@ class _Parser:
         if not all(isinstance(ids, np.ndarray) for ids in ends):
             self._check_comments(fields)
             self._check_header(fields, rows, ends)
-            self._check_strays(fields, firsts)
+            if self._has_integers:
+                self._check_strays(fields, firsts)
         batch = Batch(*ends)
         if (at := choice.weight) is not None and at < self._sample.width:
             weight = fields.weights(firsts + at, self._reading.notes, self._decimals[at])
@@ -160,6 +164,20 @@ class _Parser:
             )
             fields.refuse_rows(rows, long, why)
 
+    def _needless_quotes(self, fields: Fields) -> Any:
+        """The ids that are in quotes, though others like them are not."""
+        ends = np.array([at for at in self._choice.ends if at < self._sample.width], int)
+        rows = np.flatnonzero(fields.counts > ends.max(initial=0))[bool(self._sample.names) :]
+        which = np.add.outer(fields.firsts[rows], ends).ravel()
+        which = which[fields.values[which] < 0]
+        quoted = fields.quoted(which)
+        if quoted.all() or not quoted.any():
+            return []
+        texts = fields.strings(which)
+        simple = cells.matches(texts, r'^[^\s",]+$') & np.isnan(cells.numbers(texts))
+        simple &= ~cells.among(texts, cells.MARKERS)
+        return texts.filter(simple & quoted) if (simple & ~quoted).any() else []
+
     def _check_quotes(self, fields: Fields) -> None:
         """Most programs that write tabs know no quoting, so a title may have quotes of its own."""
         style, reading = self._dialect.syntax, self._reading
@@ -167,18 +185,13 @@ class _Parser:
             return
         if "quote" in reading.notes.doubts or b'"' not in fields.block.data:
             return
-        everything = np.arange(fields.total)
-        inside = fields.strings(everything[fields.quoted(everything)])
-        suspects = inside.filter(cells.matches(inside, r"(?s)\t.*\n|\n.*\t"))
-        ends = [at for at in self._choice.ends if at < self._sample.width]
-        which = np.add.outer(fields.firsts[fields.counts > max(ends, default=0)], ends).ravel()
-        if len(which) and not len(suspects):
-            texts, quoted = fields.strings(which), fields.quoted(which)
-            simple = cells.matches(texts, r'^[^\s",]+$') & np.isnan(cells.numbers(texts))
-            simple &= ~cells.among(texts, cells.MARKERS)
-            simple[: len(ends) * bool(self._sample.names)] = False  # the header is its own case
-            if (simple & ~quoted).any():
-                suspects = texts.filter(simple & quoted)
+        suspects = self._needless_quotes(fields)
+        if not len(suspects) and count_lines(np.frombuffer(fields.block.data, np.uint8)) > len(
+            fields.counts
+        ):
+            everything = np.arange(fields.total)
+            inside = fields.strings(everything[fields.quoted(everything)])
+            suspects = inside.filter(cells.matches(inside, r"(?s)\t.*\n|\n.*\t"))  # it ate rows
         if len(suspects):
             text = suspects.cast(pa.large_binary())[0].as_py()[:60].decode(errors="replace")
             reading.doubt(

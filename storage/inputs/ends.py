@@ -14,6 +14,7 @@ from daskgraph.storage.inputs.cells import MARKERS, NULLS, among, as_text, match
 from daskgraph.storage.inputs.reading import Reading
 
 MISSING = "{} marks a missing end (if it is an id, give missing=[])"
+_LONGEST_MARKER = max(map(len, MARKERS))
 _NAMES = ("NA", "?")  # as likely to be Namibia, or a word's neighbour
 
 
@@ -32,7 +33,9 @@ def missing_ends(
         return among(ids, reading.missing)
     if isinstance(ids, np.ndarray):
         return np.zeros(len(ids), bool)
-    marked = among(ids, MARKERS)
+    # To measure each id is cheaper than to hash it.
+    marked: Array = pc.binary_length(ids).to_numpy() <= _LONGEST_MARKER
+    marked[marked] = among(ids.filter(marked), MARKERS)
     if not marked.any():
         return marked
     if numeric and matches(ids.filter(~marked), r"^-?\d+(\.0+)?$").all():

@@ -6,6 +6,7 @@ Arrow's CSV reader knows neither runs of spaces, nor comments, nor the line of a
 
 from __future__ import annotations
 
+import itertools
 import reprlib
 from typing import Any, NamedTuple
 
@@ -220,7 +221,8 @@ class Fields:
             escape=ord("\\") if syntax.backslash else self._quote,
             brace=ord("{") if syntax.attributes else _NO_BYTE,
         )
-        self._data = np.frombuffer(bytearray(block.data), np.uint8)
+        self._bytes = bytearray(block.data)
+        self._data = np.frombuffer(self._bytes, np.uint8)
         size = len(self._data) + 1  # only what is used of these gets any memory
         starts, ends, firsts, offsets = (np.empty(size, np.int32) for _ in range(4))
         values, kinds = np.empty(size, np.int64), np.empty(size, np.uint8)
@@ -282,8 +284,19 @@ class Fields:
         data = self._data[self._spans.starts[field] : self._spans.ends[field]]
         return data.tobytes().decode(errors="replace")
 
+    def rows(self, start: int, stop: int) -> list[list[str]]:
+        firsts = self._spans.firsts[start : stop + 1]
+        which = slice(firsts[0], firsts[-1])
+        spans = zip(
+            self._spans.starts[which].tolist(), self._spans.ends[which].tolist(), strict=True
+        )
+        texts = [self._bytes[begin:end].decode(errors="replace") for begin, end in spans]
+        return [
+            texts[begin:end] for begin, end in itertools.pairwise((firsts - firsts[0]).tolist())
+        ]
+
     def row(self, row: int) -> list[str]:
-        return [self.text(self.firsts[row] + k) for k in range(self.counts[row])]
+        return self.rows(row, row + 1)[0]
 
     def line(self, row: int) -> bytes:
         return self.block.data[self._spans.offsets[row] : self._spans.offsets[row + 1]]

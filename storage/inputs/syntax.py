@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -27,7 +28,8 @@ def first_rows(fields: Fields, most: int) -> dict[int, Row]:
     """The first rows that have any fields, by their numbers."""
     numbers = np.flatnonzero(fields.counts)[:most]
     fitting = int(np.searchsorted(np.cumsum(fields.counts[numbers]), _SAMPLE_FIELDS))
-    return {int(row): fields.row(row) for row in numbers[: max(fitting, _FEWEST_ROWS)]}
+    stop = int(numbers[: max(fitting, _FEWEST_ROWS)].max(initial=-1)) + 1
+    return {number: row for number, row in enumerate(fields.rows(0, stop)) if row}
 
 
 def plain(reading: Reading) -> Syntax:
@@ -54,7 +56,8 @@ def _quotes_are_text(fields: Fields) -> bool:
     return 2 * int(np.count_nonzero(quoting)) <= len(quoting) + int(fields.broken.sum())
 
 
-class _Trial(NamedTuple):
+@dataclass
+class _Trial:
     syntax: Syntax
     rows: list[Row]
     broken: int  # rows among those
@@ -63,7 +66,7 @@ class _Trial(NamedTuple):
     def width(self) -> int:
         return usual_width(self.rows) if self.rows else 0
 
-    @property
+    @cached_property
     def merit(self) -> tuple[bool, bool, bool, bool]:
         """It divides most rows; it gives a known header; it gives integers; it needs no excuse."""
         count, width = len(self.rows) + self.broken, self.width
@@ -135,10 +138,11 @@ def guess(block: Block, reading: Reading, earlier: tuple[Syntax, int] | None = N
     if given := reading.delimiter or (hint and hint[1].decode()):
         best = _try(block, usual._replace(delimiter=given), reading)
     else:
-        trials = {d: _try(block, usual._replace(delimiter=d), reading) for d in _TRIED}
+        present = (d for d in _TRIED if d == " " or d.encode() in block.data)
+        trials = {d: _try(block, usual._replace(delimiter=d), reading) for d in present}
         best = max(trials.values(), key=lambda trial: trial.merit)
         spaced = trials[" "].rows
-        commas_are_decimal = best is trials[","] and not any(best.merit[1:3]) and spaced
+        commas_are_decimal = best is trials.get(",") and not any(best.merit[1:3]) and spaced
         if commas_are_decimal and all(len(r) == 3 and shape(r[2]) in NUMBERS for r in spaced):
             best = trials[" "]
         same = trials.get(earlier[0].delimiter) if earlier else None

@@ -13,6 +13,7 @@ from daskgraph.storage.inputs.evidence.sample import NUMBERS, Column, column_of,
 from daskgraph.storage.inputs.reading import Reading
 
 TITLE_ROWS = 10  # a header is looked for among so many rows
+_INTEGER = re.compile(r"-?\d+")
 _NAME_SHAPES = ("word", "code")
 _COUNTED_ROWS = 4  # fewer may be numbered in turn by chance
 _LINKED_ROWS = 10  # among so many rows that all share ids, one that shares none stands out
@@ -40,7 +41,7 @@ def usual_width(rows: list[Row]) -> int:
 
 
 def has_integers(row: Row, ends: tuple[int, ...] = (0, 1)) -> bool:
-    return all(end < len(row) and re.fullmatch(r"-?\d+", row[end]) for end in ends)
+    return all(end < len(row) and _INTEGER.fullmatch(row[end]) for end in ends)
 
 
 def _all_integers(row: Row) -> bool:
