@@ -254,6 +254,7 @@ def build(
     progress: ProgressOption = None,
     quote: str | bool | None = None,
     missing: Sequence[str | int] | None = None,
+    id_type: str | None = None,
     filters: Sequence[Any] | None = None,
     on_bad_rows: str = "error",
     bipartite: bool | None = None,
@@ -292,6 +293,9 @@ def build(
         Settle what a text file leaves open. ``quote=False`` makes quotes part of the text.
     missing
         The ids that stand for a missing end, such as ``["NULL"]``. Their rows are bad rows.
+    id_type
+        ``"integer"`` reads ``7.0`` and ``007`` as 7, and makes any other text a bad row.
+        ``"string"`` makes text of every id.
     filters
         Keep only some rows, as in ``pandas.read_parquet``: ``[("score", ">=", 0.9)]``.
     on_bad_rows
@@ -318,6 +322,7 @@ def build(
         encoding=encoding,
         quote=quote,
         missing=missing,
+        id_type=id_type,
         filters=filters,
         on_bad_rows=on_bad_rows,
         bipartite=bipartite,

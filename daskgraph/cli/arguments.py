@@ -78,6 +78,7 @@ INPUT: dict[str, dict[str, Any]] = {
     "encoding": {"help": "of text that is not UTF-8"},
     "quote": {"metavar": "CHAR", "help": "the quote character, or 'none'"},
     "missing": {"metavar": "ID,ID,...", "help": "those that stand for a missing end; '' for none"},
+    "id_type": {"choices": ("integer", "string"), "help": "integer reads 7.0 and 007 as 7"},
     "filters": {
         "action": "append",
         "metavar": "TEST",

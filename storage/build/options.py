@@ -82,12 +82,14 @@ def checked_reading(
     encoding: str | None,
     quote: str | bool | None,
     missing: Any,
+    id_type: str | None,
     filters: Any,
     on_bad_rows: str,
     bipartite: bool | None,
     storage_options: StorageOptions,
 ) -> Reading:
     one_of("on_bad_rows", on_bad_rows, ("error", "skip"))
+    one_of("id_type", id_type, (None, "integer", "string"))
     one_of("bipartite", bipartite, (None, True, False))
     one_of("format", format, (None, *READERS))
     one_of("header", header, (None, True, False))
@@ -106,6 +108,7 @@ def checked_reading(
         encoding=encoding,
         quote=_checked_quote(quote, delimiter, comments),
         missing=_checked_missing(missing),
+        id_type=id_type,
         filters=None if filters is None else Filters(filters),
         skip_bad_rows=on_bad_rows == "skip",
         bipartite=bipartite,

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import IdColumn
+from daskgraph.storage.inputs.batch import EXACT_FLOAT, IdColumn
 
 TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 # How databases write that there is no value, and then how R, Python, Java and people do.
@@ -61,6 +61,15 @@ def integers_if_all(texts: Any) -> IdColumn:
             except pa.ArrowInvalid:
                 continue
     return texts
+
+
+def as_digits(texts: Any) -> Any:
+    """Whole numbers as plain digits, however they were spelled; null for any other text."""
+    plain = pc.replace_substring_regex(texts, r"^(?:\+|(-))?0*(\d+)(\.0*)?$", r"\1\2")
+    floats = numbers(texts)
+    exact = (np.abs(floats) < EXACT_FLOAT) & (floats == np.floor(floats))
+    whole = pa.array(np.where(exact, floats, 0).astype(np.int64), mask=~exact).cast(texts.type)
+    return pc.if_else(~exact & matches(plain, r"^-?\d+$"), plain, whole)
 
 
 def as_text(ids: IdColumn) -> Any:

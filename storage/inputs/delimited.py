@@ -215,7 +215,12 @@ class _Parser:
     def _check_strays(self, fields: Fields, firsts: Array) -> None:
         """A single `-` or `Total` among integers would quietly make strings of all ids."""
         reading, ends = self._reading, self._choice.ends
-        answered = reading.missing is not None or reading.bipartite or reading.for_vertices
+        answered = (
+            reading.id_type
+            or reading.missing is not None
+            or reading.bipartite
+            or reading.for_vertices
+        )
         if (
             answered
             or max(ends) >= self._sample.width
@@ -231,8 +236,8 @@ class _Parser:
                 reading.doubt(
                     "strays",
                     f"{words[0][:60]!r} stands among integer ids, so all ids are strings. To leave "
-                    f'out its rows, give on_bad_rows="skip" and missing={[words[0][:60]]}; '
-                    "if it is an id, missing=[]",
+                    'out such rows, give id_type="integer" and on_bad_rows="skip"; '
+                    'if it is an id, id_type="string"',
                 )
 
     def _check_header(self, fields: Fields, rows: Array, ends: list[IdColumn]) -> None:

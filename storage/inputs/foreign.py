@@ -73,12 +73,16 @@ _FORMATS = [
         "JSON",
         _load("pandas.read_json or networkx.node_link_graph"),
         r"\s*[\[{]\s*[\"\[{]",
-        (".json", ".jsonl"),
     ),
     _Format(
         "Graphviz's DOT",
         _load("networkx.nx_pydot.read_dot"),
         r"(?:\s|/\*.*?\*/|//[^\n]*|#[^\n]*)*+(strict\s+)?(di)?graph\b[^\n,\t]*\s*\{(?!['\"]\w+['\"]:|\})",
+    ),
+    _Format(
+        "a list of Python's tuples",
+        _load("ast.literal_eval"),
+        r"\s*\[?[(\[](-?\d+|'[^'\n]*'),\s*(-?\d+|'[^'\n]*')[,)\]]",
     ),
     _Format("graph6", _load("networkx.read_graph6"), r">>(di)?graph6<<", (".g6", ".graph6")),
     _Format("sparse6", _load("networkx.read_sparse6"), r">>sparse6<<", (".s6", ".sparse6")),

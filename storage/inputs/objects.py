@@ -16,6 +16,7 @@ from daskgraph.storage.inputs import tables
 from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
 from daskgraph.storage.inputs.columnar import record_batches
 from daskgraph.storage.inputs.evidence.columns import warn_of_unused
+from daskgraph.storage.inputs.evidence.matrix import MAY_BE_MATRIX
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.tables import Piece, Table
@@ -98,6 +99,9 @@ def _frames(
             start += len(frame)
 
     table = Table(kind, first.columns, width, piece(first), pieces, rows, list(levels.values()))
+    pivoted = first.columns.name is not None and levels and not first.index.equals(first.columns)
+    if pivoted and not (reading.columns or reading.format or reading.for_vertices):
+        reading.doubt("matrix", MAY_BE_MATRIX)
     if rows is not None and (reading.format == "matrix" or first.index.equals(first.columns)):
         # As a matrix, its index is a first column of labels.
         whole = Piece(lambda at: first.iloc[:, at - 1] if at else first.index, rows)

@@ -79,6 +79,7 @@ class Reading:
     encoding: str | None = None
     quote: str | None = None  # "" for none
     missing: Sequence[str] | None = None
+    id_type: str | None = None
     filters: Filters | None = None
     skip_bad_rows: bool = False
     bipartite: bool | None = None

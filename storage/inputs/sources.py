@@ -15,7 +15,7 @@ from daskgraph.errors import InputError
 from daskgraph.storage.inputs import objects, parts
 from daskgraph.storage.inputs.batch import Batch, IdColumn
 from daskgraph.storage.inputs.cells import as_mask, as_text
-from daskgraph.storage.inputs.ends import on_side
+from daskgraph.storage.inputs.ends import of_type, on_side
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.settling import reversed_edges
 
@@ -41,7 +41,8 @@ def _two_sided(batch: Batch, reading: Reading) -> Batch:
 def _edges(edges: Any, reading: Reading, ids: set[str] | None) -> Generator[Batch, None, None]:
     """Some of the first ids are added to ``ids``."""
     kept = 0
-    for batch in parts.read(edges, reading):
+    for given in parts.read(edges, reading):
+        batch = of_type(given, reading)
         if batch.target is not None:
             kept += len(batch.source)
             if ids is not None and len(ids) < _REMEMBERED:
@@ -113,15 +114,16 @@ def _vertices(vertices: Any, edges: Reading, edge_ids: set[str]) -> Iterator[Bat
         edge_ids=edge_ids,
     )
     integers = bool(edge_ids) and all(name.lstrip("-").isdigit() for name in edge_ids)
+    integers &= reading.id_type is None
     for batch in _listed(vertices, reading):
-        for ids in batch[:2]:
+        for ids in (batch if reading.bipartite else of_type(batch, reading))[:2]:
             if ids is None or not len(ids):
                 continue
             if reading.bipartite:
                 ids = _on_its_side(ids, reading)
             elif integers and reading.dialect and not isinstance(ids, np.ndarray):
                 what = "it has names, and the edges have integers, so all ids become strings"
-                reading.doubt("types", f"{what}; if that is meant, give vertices as a list")
+                reading.doubt("types", f'{what}; give id_type="string" if that is meant')
             yield Batch(ids)
 
 

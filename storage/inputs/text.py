@@ -125,7 +125,7 @@ class Names:
                 self._reading.doubt(
                     "numbers",
                     f"ids such as {name!r} are taken as names, so two spellings of a number are "
-                    "two vertices. For integer ids, save them as plain digits",
+                    'two vertices; give id_type="integer" to read them as numbers, or "string"',
                 )
                 return
 
@@ -133,7 +133,8 @@ class Names:
         ids = fields.ids(which)
         if isinstance(ids, np.ndarray):
             return ids
-        self._warn_of_numbers(fields, which)
+        if self._reading.id_type is None:
+            self._warn_of_numbers(fields, which)
         return self._decoded(ids, fields, which)
 
     def texts(self, fields: Fields, which: Array) -> Any:

@@ -32,7 +32,7 @@ class Tree:
 
     def below(self, folder: str) -> list[str]:
         """The files in a folder and its folders; none if there is no such folder."""
-        found = glob.glob("**", root_dir=folder, recursive=True)
+        found = glob.glob("**", root_dir=folder, recursive=True) if os.path.isdir(folder) else []
         paths = (os.path.join(folder, name) for name in found)
         return [path for path in paths if not os.path.isdir(path)]
 

@@ -192,7 +192,7 @@ class _Candidate:
             return True
         if any(map(names.is_common, self.cells.values())):
             return True
-        if names.pairs(self.row) and ends[0][0].lower() != "a" and ids.kind != shape(ends[0][0]):
+        if names.pairs(self.row) and ends[0][0].lower() != "a" and ids.kind != "code":
             return True
         for style in (_case, len):
             styles = set(map(style, ids.distinct))

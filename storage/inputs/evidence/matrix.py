@@ -9,7 +9,7 @@ from daskgraph.storage.inputs.evidence.sample import NUMBERS, Sample, number
 from daskgraph.storage.inputs.reading import Reading
 
 _CORNER = 30  # rows and columns that are looked at
-_MAY_BE = (
+MAY_BE_MATRIX = (
     "its rows are taken as edges, though it may be an adjacency matrix; give "
     'format="matrix" if it is one, or else the option columns'
 )
@@ -47,7 +47,7 @@ def find(sample: Sample, rows: int | None, reading: Reading) -> Matrix | None:
     if len(mirrors) > 1 and not mirrors[0].isdigit() and not (labelled and square):
         labels = [text.casefold() for text in sample[0].values[: len(mirrors)]]
         if labels == mirrors:
-            reading.doubt("matrix", _MAY_BE)
+            reading.doubt("matrix", MAY_BE_MATRIX)
     if reading.several and not labelled:  # a part may be square by chance
         return None
     if not square or size < 2 or any(pair.directed for pair in names.pairs(spelled[:_CORNER])):
@@ -69,5 +69,5 @@ def find(sample: Sample, rows: int | None, reading: Reading) -> Matrix | None:
         )
         return matrix
     if hollow and (size > 2 or labelled):
-        reading.doubt("matrix", _MAY_BE)
+        reading.doubt("matrix", MAY_BE_MATRIX)
     return None

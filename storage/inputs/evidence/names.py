@@ -40,7 +40,8 @@ _KEYS = ("id", "node", "vertex", "uid", "uuid", "vid", "key", "name", "label")
 _NOUNS = _THINGS | _AGENTS | set(_KEYS)
 _NOUNS |= vocabulary(
     """ids nodes vertices names protein entity friend neighbor neighbour character address ip url
-    city station airport country company employee manager record unique username v col column"""
+    city station airport country company employee manager record unique username v col column
+    subject predicate relation object buyer seller winner loser"""
 )
 _MEASURES = vocabulary(
     """weight weights w wt length len distance dist cost capacity strength score rating

@@ -187,6 +187,7 @@ def npz():
         ("a", '<graph label="x" xmlns="http://www.cs.rpi.edu/XGMML">', "XML.*GEXF"),
         ("a", "nodedef>name VARCHAR\na\n", "GDF.*Gephi"),
         ("a", "DL n=2\nformat = edgelist1\ndata:\n1 2\n", "UCINET.*Read_DL"),
+        ("a", "(1, 2)\n(2, 3)\n", "tuples.*literal_eval"),
         ("a.tgf", "1 a\n2 b\n#\n1 2\n", "TGF.*GraphML"),
         ("a.nt", "<a> <p> <b> .\n", r"N-Triples.*columns=\(0, 2\)"),
         ("a.csv", "version https://git-lfs.github.com/spec/v1\n", "git lfs pull"),

@@ -190,9 +190,9 @@ MATRIX = "0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n"
         ),
         (
             "from,to\n1,2\n2,x\n",
-            r"'x' stands among.*missing=\[\]",
+            "'x' stands among.*id_type=",
             {("1", "2"), ("2", "x")},
-            {"missing": []},
+            {"id_type": "string"},
             {("1", "2"), ("2", "x")},
         ),
         ("cited,citing\n10,20\n20,30\n", "other way", CHAIN, {"columns": (0, 1)}, CHAIN),
@@ -390,6 +390,15 @@ def test_matrices_in_memory_and_in_typed_files():
         assert edge_set(build(matrix, format="matrix")) == numbered
     nx.to_pandas_adjacency(graph).to_parquet("m.parquet")
     assert edge_set(build("m.parquet", 'format="matrix"')) == set(graph.edges)
+
+
+def test_a_pivoted_frame_may_be_a_matrix():
+    counts = pd.crosstab(pd.Series(["a", "b"], name="p"), pd.Series(["x", "y"], name="q"))
+    build(counts, 'format="matrix"')
+    assert edge_set(build(counts, format="matrix", bipartite=True)) == {
+        ("0:a", "1:x"),
+        ("0:b", "1:y"),
+    }
 
 
 def test_a_matrix_of_many_blocks():

@@ -191,6 +191,7 @@ def test_tables(make):
         (nx.grid_2d_graph(2, 2), "integers or strings"),
         (np.ones((6, 5)), "adjacency matrix"),
         (42, "cannot read edges from a int"),
+        ("", "no such file"),
         ("absent.txt", "absent.txt: no such file"),
     ],
 )

@@ -79,6 +79,7 @@ OPTIONS = [
     {"filters": [("weight", ">", 1)]},
     {"vertices": "fuzzed"},
     {"missing": ["1", "a"]},
+    {"id_type": "integer"},
     *({"format": name} for name in ("sif", "adjacency", "matrix", "gml", "pajek", "graphml")),
 ]
 

@@ -47,6 +47,21 @@ def test_a_bare_marker_among_quoted_names_is_missing():
     assert edges_of(content, "1 bad row", on_bad_rows="skip") == {("US", "NA")}
 
 
+def test_the_type_of_the_ids():
+    np.savetxt("numpy.txt", [[1, 2], [2, 30]])
+    pd.DataFrame({"src": [1, 2, 3], "dst": [2, 30, None]}).to_csv("pandas.csv")
+    build("numpy.txt", 'id_type="integer"')
+    assert edge_set(build("numpy.txt", id_type="integer")) == {(1, 2), (2, 30)}
+    graph = build("pandas.csv", "1 bad row", id_type="integer", on_bad_rows="skip")
+    assert edge_set(graph) == {(1, 2), (2, 30)}
+    content = f"from,to,weight\n007,{2**63 + 1}.0,1\n1.5,2,2\n+3,-0,3\n4,Total,4\n"
+    with pytest.raises(dg.InputError, match=r"'1\.5' is not an integer"):
+        from_text(content, id_type="integer")
+    found = edges_of(content, "2 bad rows", id_type="integer", on_bad_rows="skip")
+    assert found == {(7, 2**63 + 1, 1), (3, 0, 3)}
+    assert ids(build(([1], [2]), id_type="string", vertices=[3])) == {"1", "2", "3"}
+
+
 def test_an_integer_may_mark_a_missing_end():
     write({"e.txt": "1 -1\n2 1\n"})
     for edges in ("e.txt", ([1, 2], [-1, 1])):
