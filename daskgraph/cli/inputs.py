@@ -33,6 +33,10 @@ def _test(text: str) -> tuple[str | int, str, Any]:
             f"--filters takes a test such as 'score>=0.9' or 'kind in a,b', not {text!r}"
         )
     column, comparison, membership, value = match.groups()
+    if value[0] not in "'\"" and re.search(r"[=<>]|\s(and|or)\s.*\sin\s", value):
+        raise InputError(
+            f"--filters takes one test, not {text!r}; repeat it for more, or quote the value"
+        )
     if comparison:
         return _column(column), comparison, _value(value)
     values = list(map(_value, value.strip("[]()").split(",")))

@@ -56,6 +56,9 @@ def _checked_missing(missing: Any) -> list[str] | None:
 
 
 def _check_text(delimiter: str | None, comments: str | None, encoding: str | None) -> None:
+    for name, value in {"delimiter": delimiter, "comments": comments, "encoding": encoding}.items():
+        if value and not isinstance(value, str):
+            raise InputError(f"{name} must be a string, not {value!r}")
     if delimiter is not None and not _is_delimiter(delimiter):
         raise InputError(
             f"delimiter must be one ASCII character, or a few marks such as '::', not {delimiter!r}"

@@ -34,3 +34,7 @@ class BadRows(InputError):
 
 class NotEdges(InputError):
     """A file holds something else. Beside files of edges, it is left out with a warning."""
+
+    def __init__(self, message: str, columns: object = None) -> None:
+        super().__init__(message)
+        self.columns = columns  # its key in `Reading.choices`, if it has a header

@@ -147,10 +147,10 @@ class Converter:
             self._refuse(array.is_null(), "the id is missing or NaN")
         if array.type == pa.uuid():
             return _uuids(array)
-        if isinstance(array, pa.ExtensionArray) and not array.type.extension_name.startswith(
-            "pandas"
-        ):
-            array = array.storage
+        if isinstance(array, pa.ExtensionArray):  # its bytes could mean anything
+            raise InputError(
+                f"{self._reading.current}: ids must be integers or strings, not {array.type}"
+            )
         if _is_binary(array.type):
             array = self._binary(array)
         if array.type in TEXT_TYPES:

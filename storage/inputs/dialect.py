@@ -20,6 +20,8 @@ from daskgraph.storage.inputs.fields import Block, Fields, Syntax
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import Stream
 
+COMMENT_OR_EDGE = 'a comment, or an edge? Give comments="#%" or comments="" to settle it'
+_TAGGED_EDGE = re.compile(rb"^[#%][^\s,;#%]+([\t,;]| (?=#))[^\s,;]+", re.MULTILINE)  # as #ai,#ml
 _COMMA_DECIMAL = re.compile(r"[-+]?\d*,\d+([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 
@@ -52,7 +54,10 @@ def _as_earlier(top: Top, fields: Fields, earlier: Dialect, reading: Reading) ->
         return None
     if header.evident(top, reading):
         return None
-    if reading.header and _family(fields.name) != _family(earlier.name) and before.rows:
+    stranger = _family(fields.name) != _family(earlier.name) and before.rows
+    if stranger and reading.header is None:
+        header.check_first_row(top, reading)
+    if stranger and reading.header:
         ids = {cell for row in top.rows[1:] for cell in row}
         ids.update(*(before[at].distinct for at in range(before.width)))
         if ids.isdisjoint(top.rows[0]) and not header.has_numbers(top.rows[0]):
@@ -159,6 +164,9 @@ def detect(stream: Stream, block: Block, reading: Reading) -> Dialect | None:
     rows = syntax.first_rows(fields, SAMPLE_ROWS)
     rows = {number: row for number, row in rows.items() if number or not row[0].startswith("sep=")}
     if not rows:
+        tags = _TAGGED_EDGE.search(block.data) if reading.comments is None else None
+        if tags and not names.pairs(tags[0].decode(errors="replace").split(tags[1].decode())):
+            raise InputError(f"{stream.name}: {COMMENT_OR_EDGE}")
         fields.checked()
         return None
     numbers = list(rows)

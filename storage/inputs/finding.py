@@ -18,7 +18,8 @@ from daskgraph.storage.inputs.trees import File, Remote, StandardInput, Tree, We
 
 _COMPANIONS = re.compile(
     r"""^(readme|meta\.|ent\.|~\$)|^licen[cs]e(?!.*\.(csv|tsv|parquet))|^(thumbs\.db|desktop\.ini)$
-    |(\.(properties|md|crc)|_\$folder\$|~)$""",
+    |^(md5|sha\d*|check)sums?(\.txt)?$
+    |(\.(properties|md|crc|md5|sha\d+|metadata|sql|py|sh|ya?ml)|_\$folder\$|~)$""",
     re.IGNORECASE | re.VERBOSE,
 )
 # What Spark and Hadoop leave beside their output. A shell's `*` names these too.
@@ -46,11 +47,18 @@ def _partition(path: str) -> dict[str, Any]:
     return values
 
 
-def _in_order(path: str) -> tuple[bool, list[Any]]:
-    """A file with only a header comes first, and part 9 before part 10."""
-    pieces = re.split(r"([0-9]{1,18})", path)
-    natural = [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)]
-    return "header" not in words(os.path.basename(path)), natural
+def _in_order(paths: list[str]) -> list[str]:
+    """Part 9 comes before part 10, and a file with only a header before the parts of its name."""
+    headers = {path for path in paths if "header" in words(os.path.basename(path))}
+
+    def key(path: str) -> list[Any]:
+        if path in headers:
+            stem = re.sub(r"(?i)[-_.]?headers?[-_]?|\.\w+$", "", os.path.basename(path))
+            path = os.path.join(os.path.dirname(path), stem) if len(headers) > 1 else ""
+        pieces = re.split(r"([0-9]{1,18})", path)
+        return [int(piece) if at % 2 else piece for at, piece in enumerate(pieces)]
+
+    return sorted(paths, key=key)
 
 
 def data_files(tree: Tree, root: str, paths: list[str], reading: Reading) -> list[File]:
@@ -62,7 +70,7 @@ def data_files(tree: Tree, root: str, paths: list[str], reading: Reading) -> lis
     outer = _partition(root.rstrip("/") + "/")
     return [
         File(tree, path, False, _partition(path.removeprefix(root)), outer)
-        for path in sorted(kept, key=_in_order)
+        for path in _in_order(kept)
     ]
 
 
@@ -79,7 +87,7 @@ def _globbed(tree: Tree, pattern: str, reading: Reading) -> list[File]:
         return files
     # A pattern such as `_part*` asks for what is otherwise left out.
     asked = any(not _is_data(part.replace("*", "x")) for part in pattern[len(root) :].split("/"))
-    return [File(tree, path, False) for path in sorted(paths, key=_in_order)] if asked else []
+    return [File(tree, path, False) for path in _in_order(paths)] if asked else []
 
 
 def _tree(location: Location) -> tuple[Tree, str]:

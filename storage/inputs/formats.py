@@ -20,6 +20,7 @@ from daskgraph.storage.inputs.streams import Stream
 from daskgraph.storage.inputs.text import head_text
 
 _ANY = 2**62
+_NOT_METIS = 'if it is not METIS but a list of edges, give format="text"'
 _PACE_PROBLEMS = ("tw", "td", "tdp", "tww", "cep", "ds")
 
 
@@ -95,7 +96,9 @@ def metis(stream: Stream, reading: Reading) -> Iterator[Batch]:
     done = entries = loops = balance = 0
     for fields, found in rows:
         if (extra := fields.counts[found[size - done :]] > 0).any():
-            raise fields.error(found[size - done + extra.argmax()], f"more than {size} vertices")
+            raise fields.error(
+                found[size - done + extra.argmax()], f"more than {size} vertices; {_NOT_METIS}"
+            )
         found = found[: size - done]
         counts, odd = np.divmod(fields.counts[found] - skipped, step)
         if (wrong := (counts < 0) | (odd > 0)).any():

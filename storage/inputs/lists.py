@@ -11,6 +11,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.inputs import syntax
 from daskgraph.storage.inputs.batch import Batch
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
+from daskgraph.storage.inputs.evidence.names import known_pair
 from daskgraph.storage.inputs.evidence.sample import shape
 from daskgraph.storage.inputs.fields import Block, Fields, Syntax, runs
 from daskgraph.storage.inputs.reading import Reading
@@ -51,8 +52,10 @@ def _check_title(lines: list[str], style: Syntax, reading: Reading) -> None:
             reading.doubt("header", f"{what}; give header=True or header=False")
 
 
-def _lists(fields: Fields, names: Names, skipped: int, reading: Reading) -> Iterator[Batch]:
-    """Each row is a vertex, ``skipped`` other fields, and its neighbours."""
+def _lists(
+    fields: Fields, titles: int, skipped: int, names: Names, reading: Reading
+) -> Iterator[Batch]:
+    """After the file's ``titles``, each row is a vertex, ``skipped`` fields, and its neighbours."""
 
     def parse(rows: Array) -> list[Batch]:
         fields.refuse_broken(rows)
@@ -66,15 +69,16 @@ def _lists(fields: Fields, names: Names, skipped: int, reading: Reading) -> Iter
         edges = Batch(sources.take(np.repeat(np.arange(len(rows)), counts)), targets)
         return [Batch(sources, side=0), edges]
 
-    yield from reading.good_rows(parse, np.flatnonzero((fields.counts > 0) | fields.broken))
+    rows = np.flatnonzero((fields.counts > 0) | fields.broken)
+    yield from reading.good_rows(parse, rows[titles if fields.block.line == 1 else 0 :])
 
 
 def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:
     """Each line is a vertex and then its neighbours."""
     style, names = syntax.plain(reading), Names(reading)
     lines = _first_lines(stream, reading, style.comments)
-    skipped = bool(reading.header) + bool(lines and re.fullmatch('"?sep=."?', lines[0]))
-    lines = lines[skipped:]
+    titles = bool(reading.header) + bool(lines and re.fullmatch('"?sep=."?', lines[0]))
+    lines = lines[titles:]
     # As in `1: 2, 3` and `1<TAB>[2,3]`.
     punctuated = not reading.delimiter and all(re.fullmatch(r"[-\d\s,;:\[\]]+", s) for s in lines)
     colons = not punctuated and all(re.match(r"[^\s:]+:(\s|$)", line) for line in lines)
@@ -89,20 +93,21 @@ def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:
             data = data.translate(_PUNCTUATION)
         elif colons:
             data = re.sub(rb"[:,](?=\s)", b" ", data)
-        for _ in range(skipped if block.line == 1 else 0):
-            data = re.sub(rb"^((?:\s|[#%][^\r\n]*)*+)[^\r\n]*", rb"\1", data, count=1)
         fields = Fields(stream.name, Block(data, block.line), style).ended()
-        yield from _lists(fields, names, 0, reading)
+        yield from _lists(fields, titles, 0, names, reading)
 
 
 def sif(stream: Stream, reading: Reading) -> Iterator[Batch]:
     """Cytoscape's lines of a source, a kind of interaction, and targets. Any tab means tabs."""
     delimiter = reading.delimiter or ("\t" if b"\t" in stream.head else " ")
     style = Syntax(delimiter, reading.comments or "", reading.quote or "")
-    reading.found("SIF")
+    first = _first_lines(stream, reading, style.comments)[:1]
+    pair = known_pair(first[0].split(delimiter.strip() or None)) if first else None
+    header = bool(pair and pair.sure) if reading.header is None else reading.header
+    reading.found("SIF" + ", with a header" * header)
     names = Names(reading)
     for block in blocks(stream, reading):
-        yield from _lists(Fields(stream.name, block, style).ended(), names, 1, reading)
+        yield from _lists(Fields(stream.name, block, style).ended(), header, 1, names, reading)
 
 
 def vertices(stream: Stream, reading: Reading) -> Iterator[Batch]:

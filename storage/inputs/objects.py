@@ -71,7 +71,8 @@ def _index_names(frame: Any, reading: Reading) -> dict[int, str]:
     elif index.name is not None:
         named = {0: str(index.name)}
     else:
-        named = {0: "index"} if reading.for_vertices and index.dtype.kind not in "iu" else {}
+        counts_rows = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+        named = {0: "index"} if reading.for_vertices and not counts_rows else {}
     return {at: name for at, name in named.items() if name not in map(str, frame.columns)}
 
 

@@ -14,7 +14,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.inputs import attributes, cells
 from daskgraph.storage.inputs.batch import Batch, IdColumn
 from daskgraph.storage.inputs.converter import Converter
-from daskgraph.storage.inputs.dialect import Dialect
+from daskgraph.storage.inputs.dialect import COMMENT_OR_EDGE, Dialect
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
 from daskgraph.storage.inputs.evidence.columns import Choice, undirected_rows
 from daskgraph.storage.inputs.fields import Block, Fields, count_lines
@@ -105,8 +105,10 @@ class Parser:
                 ends.append(self._ids(fields, firsts + end, numeric))
             else:
                 ends.append(converter.ids(self._cells(fields, rows, end), numeric))
-        if not all(isinstance(ids, np.ndarray) for ids in ends):
+        named = not all(isinstance(ids, np.ndarray) for ids in ends)
+        if named or not self._has_integers:
             self._check_comments(fields)
+        if named:
             self._check_header(fields, rows, ends)
             if self._has_integers:
                 self._check_strays(fields, firsts)
@@ -200,8 +202,7 @@ class Parser:
                 split = Fields(fields.name, Block(line, 1), style)
                 names = [name.lstrip("#%") for name in split.row(0)] if len(split.counts) else []
                 if len(names) == self._sample.width > 1 and names != self._sample.names:
-                    why = 'a comment, or an edge? Give comments="#%" or comments="" to settle it'
-                    raise fields.error(row, why)
+                    raise fields.error(row, COMMENT_OR_EDGE)
 
     def _check_strays(self, fields: Fields, firsts: Array) -> None:
         """A single `-` or `Total` among integers would quietly make strings of all ids."""

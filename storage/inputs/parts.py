@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from contextlib import ExitStack
 from typing import Any
 
@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs import finding, objects
-from daskgraph.storage.inputs.batch import Batch, NotEdges
+from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, NotEdges
 from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.recognise import READERS, format_of
@@ -80,26 +80,24 @@ def _files(files: list[File], reading: Reading, optional: bool = False) -> Itera
     reading.several |= len(files) > 1
     odd = {file.name for file in files if named_for_vertices(file.name)}
     reading.odd_files |= odd if len(odd) < len(files) else set()
-    aside: dict[str, NotEdges] = {}
-    waiting = files
-    for _ in range(2):  # the second time, a file may turn out to have the edges' own header
-        aside.clear()
-        for file in waiting:
-            doubts = dict(reading.notes.doubts)
-            may_go = optional or (len(files) > 1 and not file.named)
-            try:
-                yield from _file(file, reading, may_go)
-            except NotEdges as error:
-                if not may_go:
-                    raise
-                aside[file.name], reading.notes.doubts = error, doubts
-        waiting = [file for file in waiting if file.name in aside]
-        if waiting and len(waiting) == len(files):
-            if optional:
-                raise aside[files[0].name]
-            yield from _files([file._replace(named=True) for file in files], reading)
-            return
-    reading.notes.left_out |= {name: str(error) for name, error in aside.items()}
+    aside: list[tuple[File, NotEdges]] = []
+    for file in files:
+        doubts = dict(reading.notes.doubts)
+        may_go = optional or (len(files) > 1 and not file.named)
+        try:
+            yield from _file(file, reading, may_go)
+        except NotEdges as error:
+            if not may_go:
+                raise
+            aside.append((file, error))
+            reading.notes.doubts = doubts
+    if optional and len(aside) == len(files):
+        raise aside[0][1]
+    for file, why in aside:
+        if len(aside) == len(files) or why.columns in reading.choices:  # it has the edges' header
+            yield from _file(file, reading, optional=False)
+        else:
+            reading.notes.left_out[file.name] = str(why)
 
 
 def _paths(addresses: list[str], reading: Reading) -> Iterator[Batch]:
@@ -113,25 +111,40 @@ def _paths(addresses: list[str], reading: Reading) -> Iterator[Batch]:
 
 
 def _is_row(value: Any) -> bool:
-    cells = (isinstance(cell, str) or not hasattr(cell, "__len__") for cell in value)
-    return isinstance(value, list | tuple) and len(value) in (2, 3) and all(cells)
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        return False
+    return all(isinstance(cell, str) or not hasattr(cell, "__len__") for cell in value)
+
+
+def _rows(rows: Iterator[Any], reading: Reading) -> Iterator[Batch]:
+    while group := list(itertools.islice(rows, BATCH_ROWS)):
+        listed = all(issubclass(kind, list | tuple) for kind in set(map(type, group)))
+        if not listed or len(set(map(len, group))) > 1:
+            raise InputError("in a list of edges, all must be pairs, or all triples with a weight")
+        yield from read(tuple(map(list, zip(*group, strict=True))), reading)
+
+
+def _collection(items: Iterator[Any], reading: Reading) -> Iterator[Batch]:
+    first = list(itertools.islice(items, 1))
+    everything = itertools.chain(first, items)
+    if first and _is_row(first[0]):
+        yield from _rows(everything, reading)
+        return
+    for paths, group in itertools.groupby(everything, is_path):
+        if paths:
+            yield from _paths(list(map(os.fspath, group)), reading)
+        else:
+            reading.several = True
+            for part in group:
+                yield from read(part, reading)
 
 
 def read(value: Any, reading: Reading) -> Iterator[Batch]:
-    listed = isinstance(value, list | tuple) and len(value) > 0 and not objects.is_arrays(value)
+    collection = isinstance(value, list | tuple | Set | Iterator)
     if is_path(value):
         yield from _paths([os.fspath(value)], reading)
-    elif listed and all(map(is_path, value)):
-        yield from _paths(list(map(os.fspath, value)), reading)
-    elif listed and isinstance(value[0], list | tuple) and _is_row(value[0]):
-        if set(map(type, value)) - {list, tuple} or len(set(map(len, value))) > 1:
-            raise InputError("in a list of edges, all must be pairs, or all triples with a weight")
-        yield from read(tuple(map(list, zip(*value, strict=True))), reading)
-    elif listed or (isinstance(value, Iterator) and not objects.is_table(value)):
-        reading.several |= not listed or len(value) > 1
-        for paths, group in itertools.groupby(value, is_path):
-            for part in [list(group)] if paths else group:
-                yield from read(part, reading)
+    elif collection and not objects.is_arrays(value) and not objects.is_table(value):
+        yield from _collection(iter(value), reading)
     else:
         reading.begin("the input", optional=False)
         reading.symmetric = False

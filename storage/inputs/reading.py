@@ -103,7 +103,7 @@ class Reading:
     tabular: bool = False  # the current input has columns, and so applies the filters itself
     binary_is_text: bool | None = None
     dialect: Any = None  # of the last text file, for a part that continues it
-    choices: dict[object, Any] = field(default_factory=dict)  # of columns, by their names
+    choices: dict[Any, Any] = field(default_factory=dict)  # of columns, by their names
     for_vertices: bool = False  # this reads `vertices`, after the edges
     edge_ids: set[str] = field(default_factory=set)  # then, some ids that the edges had
     vertex_column: str | None = None  # and the name of the column that ids come from

@@ -16,7 +16,7 @@ from daskgraph.storage.inputs.reading import Reading
 
 WHOLE_LINES = "\n"  # as a delimiter, it divides nothing
 _DELIMITERS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
-_TRIED = (*_DELIMITERS, "::")
+_TRIED = (*_DELIMITERS, "::", "\x01")  # as MovieLens and Hive write
 _TRIAL_ROWS = 200
 _SAMPLE_FIELDS = 50_000  # a wide table's sample has fewer rows, but at least `_FEWEST_ROWS`
 _FEWEST_ROWS = 4
@@ -65,6 +65,13 @@ class _Trial:
     @property
     def width(self) -> int:
         return usual_width(self.rows) if self.rows else 0
+
+    @property
+    def linked(self) -> bool:
+        """It divides all rows alike, and some first field is also a second one."""
+        if self.broken or self.width < 2 or len(set(map(len, self.rows))) > 1:
+            return False
+        return not {row[0] for row in self.rows}.isdisjoint(row[1] for row in self.rows)
 
     @cached_property
     def merit(self) -> tuple[bool, bool, bool, bool]:
@@ -145,6 +152,10 @@ def guess(block: Block, reading: Reading, earlier: tuple[Syntax, int] | None = N
         commas_are_decimal = best is trials.get(",") and not any(best.merit[1:3]) and spaced
         if commas_are_decimal and all(len(r) == 3 and shape(r[2]) in NUMBERS for r in spaced):
             best = trials[" "]
+        if best.syntax.delimiter in "|;" and not any(best.merit[1:3]) and not best.linked:
+            # As in TP53|7157,MDM2|4193.
+            others = (trial for d, trial in trials.items() if d != " " and trial.linked)
+            best = next(others, best)
         same = trials.get(earlier[0].delimiter) if earlier else None
         if earlier and same and same.width == earlier[1] and same.merit[:3] >= best.merit[:3]:
             best = same

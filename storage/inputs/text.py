@@ -30,6 +30,7 @@ _MARKS = {
 _NOT_WESTERN = re.compile(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]")
 # Whole numbers as NumPy, pandas and spreadsheets can write them.
 _RESPELLED = re.compile(r"-?(\d+\.0+|\d(\.\d+)?[eE]\+\d+|\d{1,3}([,.\s]\d{3}){1,2})")
+_PUNCTUATED = re.compile(r"[(\[{]\d+|\d+[;:,)\]}]")
 _GLANCE = 20  # ids in each block that are looked at for those
 
 
@@ -128,6 +129,13 @@ class Names:
                     'two vertices; give id_type="integer" to read them as numbers, or "string"',
                 )
                 return
+            if _PUNCTUATED.fullmatch(name):
+                self._reading.doubt(
+                    "numbers",
+                    f"ids such as {name!r} keep their punctuation; remove it from the file, or "
+                    'give format="adjacency" if it is one, or id_type="string"',
+                )
+                return
 
     def ids(self, fields: Fields, which: Array) -> IdColumn:
         ids = fields.ids(which)
@@ -150,8 +158,10 @@ class Names:
             self._seen.add("utf-8")
         except pa.ArrowInvalid:
             self._seen.add("cp1252")
-            self._reading.found("not UTF-8, so taken as Windows-1252 (see the option encoding)")
             if not _NOT_WESTERN.search(data):
+                self._reading.found("Windows-1252")
+                what = "it is not UTF-8, and is taken as Windows-1252, which may misspell its names"
+                self._reading.doubt("encoding", f'{what}; give encoding="cp1252", or its own')
                 widths = np.array(
                     [len(bytes([b]).decode("cp1252", "replace").encode()) for b in range(256)]
                 )

@@ -58,6 +58,7 @@ class _Download(io.RawIOBase):
     def __init__(self, file: Any, url: Location, size: int | None, seekable: bool) -> None:
         self._file, self._url, self._size, self._seekable = file, url, size, seekable
         self._position: int = 0
+        self._ended = False  # aiohttp logs a trace if it is asked again and again
 
     def readable(self) -> bool:
         return True
@@ -76,7 +77,8 @@ class _Download(io.RawIOBase):
 
     def read(self, size: int = -1) -> bytes:
         with self._url.guarded():
-            data = bytes(self._file.read(size))
+            data = b"" if self._ended else bytes(self._file.read(size))
+        self._ended |= bool(size) and not data and not self._seekable
         self._position += len(data)
         if size and not data and self._position < (self._size or 0):
             why = f"the reply was cut off after {self._position:,} of {self._size:,} bytes"

@@ -36,6 +36,7 @@ def test_the_flags_that_choose_rows(run):
     shown = run("info g.zarr")
     assert "note: on_bad_rows" in shown.err and "source = 'user', target = 'item'" in shown.err
     assert "2 bad rows were left out" in shown.out
+    assert "takes one test" in run("build e.csv h.zarr --filters kind!=a&score>1", 1).err
     assert "takes a test such as" in run("build e.csv h.zarr --filters score", 1).err
 
 

@@ -180,19 +180,35 @@ def _decide(sample: Sample, wanted: Sequence[str | int] | None, reading: Reading
     )
 
 
+def _as_in_other_parts(sample: Sample, reading: Reading) -> list[str] | None:
+    """The columns that were chosen from the same names in another order."""
+    own = [str(sample.name(at)) for at in sample.places]
+    for (other, _), choice in reading.choices.items() if sample.names else ():
+        if sorted(map(str, other)) == sorted(own) and len(set(own)) == len(own):
+            return [other[at] for at in (*choice.ends, choice.weight) if at is not None]
+        unpaired = None not in other and not (names.pairs(own) and names.pairs(other))
+        if unpaired and reading.optional and not reading.for_vertices:
+            what = f"it is read as edges, though its columns are {own} and other files' {[*other]}"
+            reading.doubt("parts", f"{what}; name the files of edges in a list")
+    return None
+
+
 def choose(sample: Sample, reading: Reading, default: Sequence[int] | None = None) -> Choice:
     """Parts with the same columns are read alike, by the evidence of the first that has rows."""
     key = tuple(map(sample.name, sample.places)), sample.width
     like_edges = reading.for_vertices or (sample.names and key in reading.choices)
     if reading.several and not like_edges and vertices.is_beside_edges(sample, reading):
         if reading.optional:
-            raise NotEdges(f"{reading.current} seems to describe vertices")
+            raise NotEdges(
+                f"{reading.current} seems to describe vertices", key if sample.names else None
+            )
         if reading.columns is None and reading.current in reading.odd_files:
             reading.doubt("columns", _AS_EDGES)
     reading.tabular = True
-    choice: Choice = reading.choices.get(key) or _decide(
-        sample, reading.columns or default, reading
-    )
+    choice: Choice | None = reading.choices.get(key)
+    if choice is None:
+        wanted = reading.columns or default or _as_in_other_parts(sample, reading)
+        choice = _decide(sample, wanted, reading)
     if sample.rows:
         reading.choices[key] = choice
     numbered = is_numbering([name for name in sample.names or () if name])

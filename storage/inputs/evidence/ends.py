@@ -6,7 +6,7 @@ import itertools
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs.evidence import names
-from daskgraph.storage.inputs.evidence.sample import NUMBERS, Sample
+from daskgraph.storage.inputs.evidence.sample import NUMBERS, Sample, number
 from daskgraph.storage.inputs.reading import Reading
 
 Ends = tuple[int, int]
@@ -45,12 +45,25 @@ def labels_rows(sample: Sample, at: int) -> bool:
     return name is not None and names.is_row_label(name) and (sample[at].unique or not name)
 
 
+def _unless_outdone(sample: Sample, ends: Ends, reading: Reading) -> Ends:
+    """``from`` and ``to`` may be years, and ``source`` where the row came from."""
+    first, second = sample[ends[0]], sample[ends[1]]
+    unlike = (first.kind in NUMBERS) != (second.kind in NUMBERS)
+    if unlike or (first.holds_times and second.holds_times):
+        others = [at for at in sample.places[:_MOST_COMPARED] if at not in ends]
+        pairs = itertools.combinations((at for at in others if _may_hold_ids(sample, at)), 2)
+        best = max(pairs, key=lambda pair: _overlap(sample, pair), default=None)
+        if best and _overlap(sample, best) >= _FAIR_OVERLAP:
+            return _doubt(sample, ends, f"though {_option(sample, best)} fits too", reading)
+    return ends
+
+
 def _by_names(sample: Sample, reading: Reading) -> Ends | None:
     spelled = [sample.name(at) or "" for at in sample.places]
     own = names.pairs(spelled[: sample.width])
     found = own + [pair for pair in names.pairs(spelled) if max(pair[:2]) >= sample.width]
     if found and found[0].sure:
-        return found[0][:2]
+        return _unless_outdone(sample, found[0][:2], reading)
     known = names.known_pair(spelled[: sample.width])
     found = [pair for pair in found if all(_may_hold_ids(sample, at) for at in pair[:2])]
     others = [at for at in range(sample.width) if _may_hold_ids(sample, at)]
@@ -63,13 +76,14 @@ def _by_names(sample: Sample, reading: Reading) -> Ends | None:
     best, ends = found[0], found[0][:2]
     others = [at for at in others if at not in ends and not labels_rows(sample, at)]
     if not best.directed and best.source > best.target and best.source < sample.width:
-        return _doubt(sample, (ends[1], ends[0]), "though their names come the other way", reading)
+        why = f"though their names come the other way, as in {_option(sample, ends)}"
+        return _doubt(sample, (ends[1], ends[0]), why, reading)
     if len(found) > 1 and not best.sure and (best != known or not _overlap(sample, ends)):
         return _doubt(sample, ends, f"though {_option(sample, found[1][:2])} fits too", reading)
     vague = not best.directed and not names.is_common(spelled[best.source])
     if vague and len(others) >= 2 and not _overlap(sample, ends):
         return _doubt(sample, ends, "only because their names are alike", reading)
-    return ends
+    return _unless_outdone(sample, ends, reading)
 
 
 def _by_values(sample: Sample, places: list[int], reading: Reading) -> Ends | None:
@@ -121,9 +135,23 @@ def with_names(sample: Sample, reading: Reading) -> Ends:
     )
 
 
+def _drawn_alike(sample: Sample, ends: Ends) -> bool:
+    """Two columns of integers that have about as many values, over about one range."""
+    columns = [sample[at] for at in ends]
+    if sample.rows < _RELATION_ROWS or any(column.kind != "integer" for column in columns):
+        return False
+    fewer, more = sorted(len(column.distinct) for column in columns)
+    lower, higher = sorted(max(map(number, column.present)) for column in columns)
+    return fewer >= _RELATION_ROWS / 2 and fewer > more / 2 and lower > 0.8 * higher
+
+
 def _rival(sample: Sample, places: list[int]) -> Ends | None:
     """Two columns that share far more than the first two, which there is cause to mistrust."""
     first, second = sample[places[0]], sample[places[1]]
+    apart = first.counts_rows or (len(first.distinct) > 1 and not first.overlap(second))
+    later = places[1], places[2]
+    if apart and _drawn_alike(sample, later) and _overlap(sample, later) >= _FAIR_OVERLAP:
+        return later
     unlike = (first.kind in NUMBERS) != (second.kind in NUMBERS)
     few = sample.rows >= _RELATION_ROWS and 3 * len(second.distinct) < len(first.distinct)
     suspects = set(places[:2]) if unlike or first.kind not in NUMBERS else set()
@@ -169,6 +197,9 @@ def without_names(sample: Sample, places: list[int], reading: Reading) -> Ends:
         return _doubt(sample, ends, f"and {sample.label(places[2])} is left out", reading)
     if sample.uneven and sample.spaced and third_is_text:
         return _doubt(sample, ends, "though the names may have spaces in them", reading)
+    unlike = (sample[ends[0]].kind in NUMBERS) != (sample[ends[1]].kind in NUMBERS)
+    if unlike and len(places) > 3 and not reading.bipartite:
+        return _doubt(sample, ends, "though only one of them holds numbers", reading)
     if sample[ends[0]].kind == "date" or set(sample[ends[1]].distinct) in ({"->"}, {"--"}):
         return _doubt(sample, ends, "though they do not both look like ids", reading)
     return ends

@@ -14,6 +14,7 @@ from daskgraph.storage.inputs.reading import Reading
 
 TITLE_ROWS = 10  # a header is looked for among so many rows
 _INTEGER = re.compile(r"-?\d+")
+_RULER = re.compile(r"[-=:+]{3,}")
 _NAME_SHAPES = ("word", "code")
 _COUNTED_ROWS = 4  # fewer may be numbered in turn by chance
 _LINKED_ROWS = 10  # among so many rows that all share ids, one that shares none stands out
@@ -261,6 +262,8 @@ def _above_integers(top: Top, reading: Reading) -> Header | None:
 
 def evident(top: Top, reading: Reading) -> Header | None:
     """The header that the rows themselves show."""
+    if len(top.rows) > 1 and all(_RULER.fullmatch(cell) for cell in top.rows[1] if cell):
+        return Header(top.rows[0], 2)  # as SQL shells and Markdown underline it
     if found := _by_name(top, reading):
         return found
     candidate = _first_full_row(top, reading)
@@ -285,13 +288,19 @@ def presumed(top: Top, reading: Reading) -> Header:
         return Header(None, candidate.index + 1)
     if reading.header or named:
         return candidate.header
-    if not above and candidate.stands_out():
+    if not above:
+        check_first_row(top, reading)
+    return Header(None, 0)
+
+
+def check_first_row(top: Top, reading: Reading) -> None:
+    """For one that is taken as an edge."""
+    if _Candidate(top, 0, reading).stands_out():
         reading.doubt(
             "header",
-            f"the first row, {candidate.row}, is taken as an edge, though it may be a header; "
+            f"the first row, {top.rows[0]}, is taken as an edge, though it may be a header; "
             "give header=True or header=False",
         )
-    return Header(None, 0)
 
 
 def commented(row: Row, width: int, reading: Reading) -> bool:

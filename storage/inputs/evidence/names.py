@@ -87,6 +87,8 @@ def known_pair(names: Sequence[str]) -> Pair | None:
         for rank, (source, target) in enumerate(_KNOWN):
             if spelled.count(source) == spelled.count(target) == 1:
                 ends = spelled.index(source), spelled.index(target)
+                if source == "head":  # an arc runs from its tail, and a triple from its head
+                    ends = min(ends), max(ends)
                 return Pair(*ends, sure=rank < _SUREST, directed=True)
     return None
 

@@ -69,7 +69,7 @@ def id_columns(sample: Sample, reading: Reading) -> tuple[int, ...]:
         column = sample[at]
         return (
             column.kind in ("fraction", "date", "truth"),
-            labels_rows(sample, at) and len(sample.places) > 1 and column.counts_rows,
+            labels_rows(sample, at) and at < sample.width and column.counts_rows,
             bool(known.values) and (column.kind == "integer") != (known.kind == "integer"),
             len(column.distinct) < len(column.present),
         )
@@ -81,8 +81,20 @@ def id_columns(sample: Sample, reading: Reading) -> tuple[int, ...]:
     def shared(at: int) -> int:
         return len(sample[at].distinct & known.distinct)
 
-    best = min(sample.places, key=lambda at: (unfit(at), not shared(at), rank(at)))
-    if len(sample.places) > 1 and not shared(best) and names.key_rank(spelled[best]) is None:
+    def surely_shared(at: int) -> bool:
+        """Any column of small integers shares some by chance."""
+        keyed = names.key_rank(spelled[at]) is not None
+        return bool(shared(at)) and (keyed or sample[at].kind != "integer")
+
+    best = min(
+        sample.places, key=lambda at: (unfit(at), not surely_shared(at), rank(at), not shared(at))
+    )
+    rivals = [at for at in sample.places if at != best and unfit(at) <= unfit(best)]
+    if names.key_rank(spelled[best]) is None:
+        unsure = any(shared(at) >= shared(best) for at in rivals) or (rivals and sample.rows == 1)
+    else:
+        unsure = not shared(best) and any(shared(at) == len(known.distinct) > 0 for at in rivals)
+    if unsure:
         reading.doubt(
             "columns",
             f"the ids of the vertices are taken from {sample.label(best)}; "

@@ -136,6 +136,7 @@ def test_too_little_memory_names_enough():
         {"encoding": "hex"},
         {"delimiter": "ab"},
         {"quote": ","},
+        {"comments": 5},
         {"missing": [1.5]},
         {"on_bad_rows": "ignore"},
         {"bipartite": "yes"},

@@ -153,6 +153,7 @@ def test_sif():
     graph = from_text("A\tpp\tB b\tC\nB b\tpd\tC\nD\n", name="a.sif")
     assert edge_set(graph) == {("A", "B b"), ("A", "C"), ("B b", "C")} and "D" in ids(graph)
     assert edges_of("A pp B\nB pp C\n", format="sif") == {("A", "B"), ("B", "C")}
+    assert edges_of("source\tkind\ttarget\nA\tx\tB\n", name="a.sif") == {("A", "B")}
     assert edges_of("A pp B\n", name="a.sif", columns=(2, 0)) == {("B", "A")}
 
 

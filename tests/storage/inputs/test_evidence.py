@@ -34,6 +34,10 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("protein1 protein2\nann bo\nbo cy\n", NAMED),
         ("Gene A\tGene B\nann\tbo\nbo\tcy\n", NAMED),
         ("id_l,id_r\n", set()),
+        ("tail,head\n10,20\n20,30\n", CHAIN),
+        ("head,relation,tail\nann,p,bo\nbo,p,cy\n", NAMED),
+        ("giver  taker\n-----  -----\nann    bo\nbo     cy\n", NAMED),
+        ("| src | dst |\n|---|---|\n| 10 | 20 |\n| 20 | 30 |\n", CHAIN),
         ("payer,payee\nann,bo\nbo,cy\n", NAMED),
         ("to_user,from_user\nbo,ann\ncy,bo\n", NAMED),
         ("step,nameOrig,nameDest\n1,ann,bo\n1,bo,cy\n", NAMED),
@@ -84,6 +88,8 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ('src,dst\n"a \\"b\\"",c\n', {('a "b"', "c")}),
         ('Pear\t"Big_Al"_Smith\nPear\tNaN\n', {("Pear", '"Big_Al"_Smith'), ("Pear", "NaN")}),
         ('Pear\t"Open\nPlum\tFig\n', {("Pear", '"Open'), ("Plum", "Fig")}),
+        ("10\x0120\n20\x0130\n", CHAIN),
+        ("a|1,b|2\nb|2,c|3\n", {("a|1", "b|2"), ("b|2", "c|3")}),
         ("10::20\n20::30\n", CHAIN),
         ("fe80::1 fe80::2\n", {("fe80::1", "fe80::2")}),
         # Matrices with labels.
@@ -194,6 +200,27 @@ MATRIX = "0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n"
             {("1", "2"), ("2", "x")},
             {"id_type": "string"},
             {("1", "2"), ("2", "x")},
+        ),
+        (
+            "who,whom,from,to\nann,bo,1990,1995\nbo,cy,1991,1999\n",
+            "'who', 'whom'",
+            {(1990, 1995), (1991, 1999)},
+            {"columns": (0, 1)},
+            NAMED,
+        ),
+        (
+            "1: 2\n2: 3\n",
+            "punctuation",
+            {("1:", "2"), ("2:", "3")},
+            {"format": "adjacency"},
+            {(1, 2), (2, 3)},
+        ),
+        (
+            "2B,410,AER,KZN\n",
+            "only one of them",
+            {("2B", "410")},
+            {"columns": (2, 3)},
+            {("AER", "KZN")},
         ),
         ("cited,citing\n10,20\n20,30\n", "other way", CHAIN, {"columns": (0, 1)}, CHAIN),
         ("id,label\n1,a\n", "describe vertices", {("1", "a")}, {"columns": (0, 1)}, {("1", "a")}),
@@ -311,6 +338,13 @@ def test_a_matrix_with_a_column_too_many_is_reported():
         dg.build("m.csv", "g.zarr")
 
 
+@pytest.mark.parametrize("first", [lambda row: row, lambda row: 28820 + 20 * row])
+def test_a_counter_or_a_clock_before_the_ends_is_reported(first):
+    pairs = np.random.default_rng(0).integers(1, 900, (3000, 2)).tolist()
+    content = "".join(f"{first(row)} {u} {v}\n" for row, (u, v) in enumerate(pairs))
+    from_text(content, r"columns=\(1, 2\) share more")
+
+
 def test_a_row_of_counts_above_weighted_edges():
     with pytest.raises(dg.InputError, match="header=True"):
         from_text("3 2\n0 1 5\n1 2 6\n")
@@ -368,6 +402,8 @@ FRAME = pd.DataFrame({"src": [10, 20], "dst": [20, 30], "ts": [7, 9]})
         [FRAME[:1], FRAME[1:]],
         (FRAME[:1], pa.table(FRAME[1:])),
         [(10, 20), (20, 30)],
+        zip([10, 20], [20, 30], strict=True),
+        nx.DiGraph(sorted(CHAIN)).edges,
     ],
     ids=lambda table: type(table).__name__,
 )

@@ -39,14 +39,21 @@ def in_folder(files, says=(), **options):
         ({"xaa": "p,q\nann,bo\n", "xab": "cy,di\n", "xac": "bo,cy\n"}, {"header": True}, PAYMENTS),
         ({"xaa": "p,q\nann,bo\n", "xab": "bo,cy\ncy,di\n"}, {"columns": ("p", "q")}, PAYMENTS),
         ({"a.csv": "p,q\nann,bo\nbo,cy\n", "b.csv": "p,q\ncy,di\n"}, {"header": True}, PAYMENTS),
-        (
-            {"may.csv": "p,q\nann,bo\nbo,cy\n", "june.csv": "r,s\ncy,di\n"},
-            {"header": True},
-            PAYMENTS,
-        ),
         ({"1.csv": "1;2;0.5\n", "2.csv": "2;3;1.250\n"}, {}, {(1, 2, 0.5), (2, 3, 1.25)}),
         ({"1.tsv": 'a\t"b"c\n', "2.tsv": 'a\t"d"\n'}, {}, {("a", '"b"c'), ("a", '"d"')}),
         ({"1.csv": "id,boss\n1,7\n", "2.csv": "id,boss\n2,3\n3,2\n"}, {}, {(1, 7), (2, 3), (3, 2)}),
+        ({"a.csv": "user,friend\n1,2\n", "b.csv": "friend,user\n3,2\n"}, {}, CHAIN),
+        (
+            {
+                "follows.csv": "1,2\n",
+                "follows_header.csv": ":START_ID,:END_ID\n",
+                "likes.csv": "3,2\n",
+                "likes_header.csv": ":END_ID,:START_ID\n",
+            },
+            {},
+            CHAIN,
+        ),
+        ({"e.txt": "1 2\n2 3\n", "md5sum.txt": "d41d8  e.txt\n", "load.sql": "COPY e"}, {}, CHAIN),
         ({"node-1.txt": "1 2\n", "node-2.txt": "2 3\n"}, {}, CHAIN),
     ],
 )
@@ -71,6 +78,30 @@ def test_a_file_about_vertices_is_not_edges(name, content):
     )
     assert edge_set(graph) == CHAIN
     assert f"without in/{name}" in graph.info()["input"]
+
+
+def test_parts_with_headers_of_their_own():
+    files = {"may.csv": "p,q\nann,bo\nbo,cy\n", "june.csv": "r,s\ncy,di\n"}
+    assert edge_set(in_folder(files, "in a list", header=True)) == PAYMENTS
+    assert edge_set(build(["in/may.csv", "in/june.csv"], header=True)) == PAYMENTS
+
+
+def test_vertices_with_a_header_file_of_their_own():
+    files = {
+        "actors.csv": "ann,Ann Lee,Actor\nbo,Bo Li,Actor\n",
+        "actors_header.csv": "personId:ID,name,:LABEL\n",
+        "roles.csv": "ann,f1,ACTS\n",
+        "roles_header.csv": ":START_ID,:END_ID,:TYPE\n",
+    }
+    assert edge_set(in_folder(files, "actors.csv.*left out")) == {("ann", "f1")}
+
+
+@pytest.mark.parametrize(
+    ("content", "says"),
+    [("town,country\na,FR\nb,DE\n", "may be a header"), ("town,zone\n1,7\n", "in a list")],
+)
+def test_a_file_unlike_the_others_is_reported(content, says):
+    in_folder({"edges.csv": "src,dst\na,b\nb,c\n", "towns.csv": content}, says)
 
 
 def test_naming_the_file_of_vertices_settles_it():
@@ -139,6 +170,8 @@ NODES = pd.DataFrame({"label": ["w", "x", "y"], "id": [1, 2, 9], "age": [2, 1, 1
         lambda: "id,label\n1,ann\n9,bo\n",
         lambda: "Label;Id\nann;1\nbo;9\n",
         lambda: "node\n1\n9\n",
+        lambda: "group,id\n1,9\n",
+        lambda: pd.DataFrame({"age": [30, 40]}, index=[1, 9]),
         lambda: "people\n9\n",
         lambda: "# Id\tName\n1\tAnn Lee\n9\tBo\n",
         lambda: "1 ann\n9 bo\n",

@@ -49,7 +49,6 @@ def read(content, name="edges.txt", **options):
         ('1,2,"0,5"\n2,30,4\n', WEIGHTED),
         ("id,Weight,src,dst\n9,0.5,1,2\n8,+4,2,30\n", WEIGHTED),
         ("source,target\nJosé,Zoë\nZoë,Ann Lee\n", NAMES),
-        ("José\tZoë\nZoë\tAnn Lee\n".encode("cp1252"), NAMES),
         ('José Zoë\nZoë "Ann Lee"\n', NAMES),
         ("NA null\n007 7\nC# #tag\n", {("NA", "null"), ("007", "7"), ("C#", "#tag")}),
         ('from,to\n"a ""b""","c,\nd"\n', {('a "b"', "c,\nd")}),
@@ -97,6 +96,21 @@ def test_bad_rows(content, words):
 def test_numbers_in_another_spelling_are_names_with_a_warning(name):
     with pytest.warns(dg.InputWarning, match="taken as names"):
         assert read(f"from\tto\n{name}\t1\n") == {(name, "1")}
+
+
+def test_windows_1252_is_a_guess():
+    content = "José\tZoë\nZoë\tAnn Lee\n".encode("cp1252")
+    with pytest.warns(dg.InputWarning, match='encoding="cp1252"'):
+        assert read(content) == NAMES
+
+
+@pytest.mark.parametrize(
+    "content", ["Source,Target\n#ai,#ml\n#ml,#dl\n", "#ai\t#ml\n#ml\t#dl\n", "#ai #ml\n#ml #dl\n"]
+)
+def test_hashtags_do_not_vanish(content):
+    with pytest.raises(dg.InputError, match="a comment, or an edge"):
+        read(content)
+    assert read(content, comments="") == {("#ai", "#ml"), ("#ml", "#dl")}
 
 
 def test_options_settle_what_is_ambiguous():
