@@ -179,15 +179,15 @@ def without_names(sample: Sample, places: list[int], reading: Reading) -> Ends:
     rival = _rival(sample, places) if len(places) > 2 else None
     third_is_text = len(places) > 2 and not sample[places[2]].mostly_numbers
     partition = [name for name in sample.extras if names.names_an_end(name)]
+    if len(places) > 3 and sample.uneven and sample[places[2]].overlap(sample[ends[1]]):
+        why = 'though the rows look like adjacency lists, for which give format="adjacency"'
+        return _doubt(sample, ends, why, reading)
     if rival and third_is_text and len(places) == 3:
         return _doubt(sample, rival, "as they share the most values", reading)
     if rival:
         return _doubt(sample, ends, f"though {_option(sample, rival)} share more values", reading)
     if len(partition) == 1:
         return _doubt(sample, ends, f"though {partition[0]!r} is named as an end", reading)
-    if len(places) > 3 and sample.uneven and sample[places[2]].overlap(sample[ends[1]]):
-        why = 'though the rows look like adjacency lists, for which give format="adjacency"'
-        return _doubt(sample, ends, why, reading)
     if third_is_text and len(places) == 3 and not _overlap(sample, ends):
         raise InputError(
             f"{sample.where}: the weight {sample[places[2]].present[0][:40]!r} is not a number, so "
