@@ -9,6 +9,8 @@ from tests.helpers import local_cluster
 @pytest.fixture(scope="session", autouse=True)
 def own_cache_folder(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
+    os.environ["DASK_TEMPORARY_DIRECTORY"] = folder = str(tmp_path_factory.mktemp("dask"))
+    dask.config.set({"temporary-directory": folder})  # where workers keep their copies
 
 
 @pytest.fixture(autouse=True)

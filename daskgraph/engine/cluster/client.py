@@ -81,14 +81,18 @@ class Cluster:
             for a in addresses
         ]
         for address, future in zip(addresses, futures, strict=True):
+            remedy = f"install daskgraph {__version__} there"
             try:
                 found = f"has daskgraph {watch.gather([future], [address])[0]}"
             except (ImportError, AttributeError) as error:
                 found = f"cannot import daskgraph ({error})"
+                if isinstance(error, AttributeError):
+                    remedy += (
+                        "; remove any other file or folder named daskgraph from its import path, "
+                        "which holds its working folder and dask-scratch-space"
+                    )
             if found != f"has daskgraph {__version__}":
-                raise ClusterError(
-                    f"the worker {address} {found}; install daskgraph {__version__} there"
-                )
+                raise ClusterError(f"the worker {address} {found}; {remedy}")
 
     def open_on(self, watch: Watch, addresses: Sequence[str]) -> list[Address]:
         with self._lock:

@@ -95,6 +95,21 @@ class _Opened:
         """The host goes when its last user does."""
 
 
+def _copies_folder() -> Path:
+    """Beside the worker's own folder, so that copies outlive it.
+
+    Dask puts that place first on the import path, so the name must not be one that Python imports.
+    """
+    if chosen := setting("cache-folder"):
+        return Path(chosen, "copies")
+    shared = Path(get_worker().local_directory).parent
+    folder, former = shared / "daskgraph-copies", shared / "daskgraph" / "copies"
+    with suppress(OSError):  # up to 0.2.0, copies were kept under the package's own name
+        former.rename(folder)
+        former.parent.rmdir()
+    return folder
+
+
 def _store_or_copy(source: Source, layout: Layout) -> Store | LocalCopy:
     """The store itself if it is on this machine, and otherwise this worker's copy of it."""
     store = None
@@ -104,8 +119,7 @@ def _store_or_copy(source: Source, layout: Layout) -> Store | LocalCopy:
         store = None
     if store and source.machine == machine() and not is_url(source.location):
         return store
-    root = Path(setting("cache-folder") or Path(get_worker().local_directory).parent / "daskgraph")
-    return LocalCopy(root / "copies", layout, store or source.location, source.copy_limit)
+    return LocalCopy(_copies_folder(), layout, store or source.location, source.copy_limit)
 
 
 def open_graph(source: Source) -> Address:

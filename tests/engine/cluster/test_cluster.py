@@ -52,6 +52,30 @@ def test_each_worker_copies_its_share_once_and_checks_it(cluster):
     run()
 
 
+def test_copies_do_not_hide_the_package_from_later_workers(cluster, stores):
+    """Dask puts the folder that workers share first on their import path."""
+    cluster.keep(1)
+    (name,) = cluster.workers
+    dg.pagerank(dg.open(stores[1][0], client=cluster.client))
+    shared = cluster.folder / name / "dask-scratch-space"
+    assert list(shared.rglob("neighbors/c.*"))
+    assert [path.name for path in shared.iterdir() if path.name.isidentifier()] == []
+
+
+def test_copies_from_an_earlier_release_are_moved_and_used(cluster, stores):
+    cluster.keep(0)
+    cluster.keep(1)
+    (name,) = cluster.workers
+    path, expected = stores[1]
+    with dg.open(path, client=cluster.client) as g:
+        former = cluster.folder / name / "dask-scratch-space" / "daskgraph"
+        shutil.copytree(path, former / "copies" / access_to(g).layout.id)
+        written = sorted(cluster.blocks(name).values())
+        check(g, expected, ["pagerank"])
+    assert sorted(cluster.blocks(name).values()) == written
+    assert not former.exists()
+
+
 def test_copies_are_bounded_and_not_made_on_the_same_machine(cluster):
     cluster.keep(1)
     (name,) = cluster.workers
@@ -186,6 +210,7 @@ def test_budgets_follow_the_workers_limit(cluster, stores):
     ("code", "words"),
     [
         ("raise ImportError('absent')", "cannot import daskgraph"),
+        ("", "cannot import daskgraph .*; remove .* named daskgraph"),
         ("__version__ = '0.0.1'", "has daskgraph 0.0.1"),
     ],
 )
