@@ -13,7 +13,7 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs import tables
+from daskgraph.storage.inputs import footer, tables
 from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
@@ -125,9 +125,8 @@ class _Parquet:
         self.table = table._replace(head=Piece(self._head, kept))
 
     def _bounds(self, group: int, names: dict[str | int, str], asked: str | int) -> Any:
-        name, metadata = names[asked], self._file.metadata.row_group(group)
-        chunks = map(metadata.column, range(metadata.num_columns))
-        known = next((chunk.statistics for chunk in chunks if chunk.path_in_schema == name), None)
+        name = names[asked]
+        known = footer.statistics(self._file.metadata, group, name)
         if known is None or not known.has_min_max:
             return None
         kind = self._file.schema_arrow.field(name).type
@@ -136,7 +135,7 @@ class _Parquet:
             return pa.array([known.min_raw, known.max_raw], kind)
         try:
             return pa.array([known.min, known.max], kind, from_pandas=True)
-        except (pa.ArrowException, TypeError, ValueError):
+        except (pa.ArrowException, OverflowError, TypeError, ValueError):
             return None
 
     def _read(self, places: list[int], rows: int) -> Iterator[Piece]:

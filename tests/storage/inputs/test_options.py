@@ -150,6 +150,30 @@ def test_row_groups_that_the_filters_rule_out_are_not_read():
         dg.build("e.parquet", "h.zarr")
 
 
+@pytest.mark.parametrize("column", ["src", "dst"])
+@pytest.mark.parametrize("damage", ["type", "levels"])
+def test_filters_survive_a_damaged_footer(column, damage):
+    """pyarrow ends the process when it is asked for the statistics of such a chunk."""
+    content = parquet(src=[1, 2], dst=[3, 4])
+    # In Thrift, each chunk has its type, INT64, and its histograms of levels, [] and [0, 2].
+    good, bad = {
+        "type": (b"\x1c\x15\x04\x19", b"\x1c\x15\x0a\x19"),
+        "levels": (b"\x29\x06\x19\x26\x00\x04", b"\x29\x16\x00\x19\x16\x04"),
+    }[damage]
+    if content.count(good) != 2:
+        pytest.skip("this pyarrow writes another footer")
+    write({"e.parquet": content.replace(good, bad, 1)})
+    with pytest.raises(dg.InputError, match="damaged"):
+        build("e.parquet", filters=[(column, ">", 1)])
+
+
+def test_filters_on_times_that_python_cannot_hold():
+    until = pa.array([0, 2**62], pa.timestamp("us"))
+    write({"e.parquet": parquet(src=[1, 2], dst=[3, 4], until=until)})
+    graph = build("e.parquet", filters=[("until", ">", datetime.datetime(2020, 1, 1))])
+    assert edge_set(graph) == {(2, 4)}
+
+
 def test_filters_elsewhere():
     heavy = [("weight", ">", 1)]
     assert edges_of("1 2 1\n2 3 5\n", filters=[(2, ">", 1)]) == {(2, 3, 5)}
