@@ -12,7 +12,23 @@ app.kubernetes.io/instance: {{ .Release.Name | quote }}
 {{- end }}
 
 {{- define "daskgraph.address" -}}
-{{ include "daskgraph.protocol" . }}://{{ include "daskgraph.name" . }}-scheduler:{{ .Values.scheduler.port }}
+{{ include "daskgraph.protocol" . }}://{{ include "daskgraph.name" . }}-scheduler:{{ .Values.scheduler.port | int64 }}
+{{- end }}
+
+{{/*
+Takes an index in job.args, and the argument. Helm reads numbers in YAML and JSON as floats, and
+prints 1234567 as 1.234567e+06, which toJson does not. From 2^53 on, a float may have been rounded.
+*/}}
+{{- define "daskgraph.argument" -}}
+{{- $value := index . 1 }}
+{{- if kindIs "float64" $value }}
+  {{- if or (ge $value 9007199254740992.0) (le $value -9007199254740992.0) }}
+    {{- fail (printf "job.args[%d], about %.3g, is too large for Helm to keep exactly: quote it, or use --set-string" (index . 0) $value) }}
+  {{- end }}
+  {{- toJson $value }}
+{{- else }}
+  {{- $value }}
+{{- end }}
 {{- end }}
 
 {{- define "daskgraph.pod" -}}
@@ -48,8 +64,8 @@ securityContext:
   capabilities:
     drop: [ALL]
 resources:
-  limits: {cpu: {{ $size.cpus | quote }}, memory: {{ $size.memory }}}
-  requests: {cpu: {{ $size.cpus | quote }}, memory: {{ $size.memory }}}
+  limits: {cpu: {{ $size.cpus | int64 | quote }}, memory: {{ $size.memory }}}
+  requests: {cpu: {{ $size.cpus | int64 | quote }}, memory: {{ $size.memory }}}
 {{- with $root.Values.envFromSecret }}
 envFrom:
   - secretRef:

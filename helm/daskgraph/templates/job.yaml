@@ -20,7 +20,7 @@ spec:
             - -c
             - import sys, distributed; distributed.Client(sys.argv[1], timeout=600).wait_for_workers(int(sys.argv[2]), 600)
             - {{ include "daskgraph.address" . }}
-            - {{ .Values.worker.replicas | quote }}
+            - {{ .Values.worker.replicas | int64 | quote }}
           {{- include "daskgraph.container" (list . .Values.job) | nindent 10 }}
       containers:
         - name: job
@@ -28,8 +28,8 @@ spec:
             - daskgraph
             - run
             - --scheduler={{ include "daskgraph.address" . }}
-            {{- range .Values.job.args }}
-            - {{ . | quote }}
+            {{- range $index, $argument := .Values.job.args }}
+            - {{ include "daskgraph.argument" (list $index $argument) | quote }}
             {{- end }}
           {{- include "daskgraph.container" (list . .Values.job) | nindent 10 }}
             {{- if .Values.job.existingClaim }}

@@ -8,7 +8,7 @@ spec:
   selector: {{- include "daskgraph.labels" . | nindent 4 }}
     app.kubernetes.io/component: scheduler
   ports:
-    - {name: dask, port: {{ .Values.scheduler.port }}, targetPort: dask}
+    - {name: dask, port: {{ .Values.scheduler.port | int64 }}, targetPort: dask}
 ---
 apiVersion: apps/v1
 kind: Deployment
@@ -34,12 +34,12 @@ spec:
             - dask
             - scheduler
             - --host=$(POD_IP)
-            - --port={{ .Values.scheduler.port }}
+            - --port={{ .Values.scheduler.port | int64 }}
             - --protocol={{ include "daskgraph.protocol" . }}
-            - --dashboard-address=$(POD_IP):{{ .Values.scheduler.httpPort }}
+            - --dashboard-address=$(POD_IP):{{ .Values.scheduler.httpPort | int64 }}
           ports:
-            - {name: dask, containerPort: {{ .Values.scheduler.port }}}
-            - {name: http, containerPort: {{ .Values.scheduler.httpPort }}}
+            - {name: dask, containerPort: {{ .Values.scheduler.port | int64 }}}
+            - {name: http, containerPort: {{ .Values.scheduler.httpPort | int64 }}}
           {{- include "daskgraph.probes" . | nindent 10 }}
           {{- include "daskgraph.container" (list . .Values.scheduler) | nindent 10 }}
       volumes:

@@ -15,7 +15,7 @@ metadata:
   labels: {{- include "daskgraph.labels" . | nindent 4 }}
 spec:
   serviceName: {{ include "daskgraph.name" . }}-worker
-  replicas: {{ .Values.worker.replicas }}
+  replicas: {{ .Values.worker.replicas | int64 }}
   podManagementPolicy: Parallel
   selector:
     matchLabels: {{- include "daskgraph.labels" . | nindent 6 }}
@@ -36,7 +36,7 @@ spec:
             - {{ include "daskgraph.address" . }}
             - --host=$(POD_IP)
             - --protocol={{ include "daskgraph.protocol" . }}
-            - --nthreads={{ .Values.worker.cpus }}
+            - --nthreads={{ .Values.worker.cpus | int64 }}
             - --memory-limit={{ .Values.worker.memory }}B
             - --no-nanny
             - --local-directory=/var/lib/daskgraph
