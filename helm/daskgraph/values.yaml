@@ -13,8 +13,8 @@ worker:
   replicas: 3
   cpus: 4 # also the number of threads
   memory: 16Gi # daskgraph uses half of it by default
-  storage: 100Gi # for blocks, snapshots and paged state
-  storageClass: "" # choose one that gives local SSD
+  storage: 100Gi # for blocks, snapshots and paged state; an upgrade cannot change it
+  storageClass: "" # choose one that gives local SSD; an upgrade cannot change it
   nodeSelector: {}
   tolerations: []
 

@@ -102,3 +102,26 @@ livenessProbe:
   timeoutSeconds: 10
   failureThreshold: 12
 {{- end }}
+
+{{/* The API server respells sizes, such as 1024Mi as 1Gi, so they are compared in bytes. */}}
+{{- define "daskgraph.bytes" -}}
+{{- $units := dict "M" 1e6 "G" 1e9 "T" 1e12 "P" 1e15 "Mi" 0x1p20 "Gi" 0x1p30 "Ti" 0x1p40 "Pi" 0x1p50 }}
+{{- mulf (regexFind "^[0-9]+" .) (get $units (regexFind "[A-Za-z]+$" .) | default 1) }}
+{{- end }}
+
+{{/* Kubernetes would refuse too, but only after the rest of the upgrade, with its job, was applied. */}}
+{{- define "daskgraph.checkVolumes" -}}
+{{- $name := printf "%s-worker" (include "daskgraph.name" .) }}
+{{- $live := and .Release.IsUpgrade (lookup "apps/v1" "StatefulSet" .Release.Namespace $name) }}
+{{- if $live }}
+  {{- $claim := (first $live.spec.volumeClaimTemplates).spec }}
+  {{- $size := $claim.resources.requests.storage }}
+  {{- $class := $claim.storageClassName | default "" }}
+  {{- if or (ne $class (.Values.worker.storageClass | default "")) (ne (include "daskgraph.bytes" $size) (include "daskgraph.bytes" .Values.worker.storage)) }}
+    {{- $kubectl := printf "kubectl --namespace %s delete" .Release.Namespace }}
+    {{- $labels := printf "app.kubernetes.io/name=daskgraph,app.kubernetes.io/instance=%s,app.kubernetes.io/component=worker" .Release.Name }}
+    {{- $delete := printf "%s statefulset %s && %s pvc --selector %s" $kubectl $name $kubectl $labels }}
+    {{- fail (printf "worker.storage and worker.storageClass cannot change in an upgrade. Keep them at %s and %q, or first delete the workers and all that is on their volumes: `%s`" $size $class $delete) }}
+  {{- end }}
+{{- end }}
+{{- end }}

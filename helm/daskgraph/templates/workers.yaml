@@ -1,3 +1,4 @@
+{{- include "daskgraph.checkVolumes" . -}}
 apiVersion: v1
 kind: Service
 metadata:

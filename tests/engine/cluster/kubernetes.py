@@ -14,7 +14,7 @@ from tests.engine.cluster.test_cluster import certificate
 from tests.helpers import ROOT, wait_until
 
 CHART = ROOT / "helm" / "daskgraph"
-CONTROLLERS = "deployment,replicaset,statefulset,job,garbagecollector,serviceaccount"
+CONTROLLERS = "deployment,replicaset,statefulset,job,garbagecollector,serviceaccount,pvc-protection"
 
 
 def free_ports(count):

@@ -121,6 +121,27 @@ def test_a_pod_that_is_not_restricted_is_refused(namespace):
     assert 'violates PodSecurity "restricted' in done.stderr
 
 
+def test_new_volumes_are_refused_before_anything_changes(namespace):
+    def upgrade(values):
+        return namespace.helm("upgrade", "graphs", CHART, "--reuse-values", "--set", values)
+
+    values = "image.tag=one,worker.replicas=1,worker.storage=1024Mi,worker.storageClass=ssd"
+    succeeded(namespace.helm("install", "graphs", CHART, "--set", values, *JOB))
+    succeeded(upgrade("worker.replicas=2"))  # the server holds that size as 1Gi
+    for value in ("storage=2Gi", "storage=1G", "storageClass=other", "storageClass="):
+        done = upgrade(f"image.tag=two,worker.{value}")
+        assert done.returncode != 0
+        assert list(namespace.get("jobs")) == ["graphs-daskgraph-job-2"]
+        assert "worker.storage and worker.storageClass cannot change" in done.stderr
+    pods(namespace, "daskgraph:one", scheduler=1, worker=2, job=1)
+
+    for advice in done.stderr.split("`")[1].split("&&"):
+        succeeded(namespace.programs.run(*advice.split()))
+    succeeded(upgrade("image.tag=two,worker.storage=2Gi"))
+    pods(namespace, "daskgraph:two", scheduler=1, worker=2, job=1)
+    assert sizes(namespace) == ["2Gi"] * 2
+
+
 def test_a_reused_integer_is_not_rounded(namespace):
     """``--set`` keeps 64 bits, but Helm reads a release's stored values back as floats."""
     values = f"image.tag=one,job.enabled=true,job.args={{bfs,g.zarr,--source,{2**53 + 1}}}"
