@@ -1,5 +1,9 @@
 {{- define "daskgraph.name" -}}
-{{ .Release.Name | trunc 32 | trimSuffix "-" }}-daskgraph
+{{- $name := .Release.Name | trunc 32 | trimSuffix "-" }}
+{{- if not (regexMatch "^[a-z][-a-z0-9]*$" $name) }}
+  {{- fail (printf "the release's name, %q, must start with a letter and have no dots, since Services are named after it" .Release.Name) }}
+{{- end }}
+{{- $name }}-daskgraph
 {{- end }}
 
 {{- define "daskgraph.labels" -}}

@@ -70,6 +70,13 @@ def test_bad_values_are_refused(helm, value):
     assert helm("template", "test", CHART, "--set", value).returncode != 0
 
 
+@pytest.mark.parametrize("name", ["1st", "graphs.v2"])
+def test_a_name_that_no_service_can_have_is_refused(helm, name):
+    done = helm("template", name, CHART)
+    assert done.returncode != 0
+    assert "must start with a letter and have no dots" in done.stderr
+
+
 def given(way, values):
     """Flags for these values, whose text reaches Helm as it is. A list is a list of such texts."""
     texts = {}
