@@ -6,6 +6,7 @@
 #include "native.h"
 
 enum { BACKLOG = 4 }; /* times the depth: requests that have come may wait behind a slow one */
+enum { RUN_PAGES = 128 }; /* that one seek shows at most; it looks at each */
 
 struct Cursor {
     Window window;
@@ -194,6 +195,15 @@ static int64_t load(Cursor *cursor, int64_t page) {
     return cursor->fresh ? 0 : read_now(cursor, page);
 }
 
+/* A worker unpacks only its own share of a column. The window then shows the pages that follow. */
+static void open_ahead(Cursor *cursor, int64_t page) {
+    const Column *column = cursor->column;
+    if (!column->unpacked || cursor->oldest < cursor->newest) return; /* seeks top up the reads */
+    int64_t end = page + 1, limit = min(page + RUN_PAGES, column->pages);
+    while (end < limit && unpacked_has(column, end)) end++;
+    cursor->window.high = column->starts[end];
+}
+
 /* Once all of a column is unpacked, the window shows all of it and kernels seek no more. */
 static void open_wide(Cursor *cursor) {
     const Column *column = cursor->column;
@@ -218,6 +228,7 @@ static int64_t seek(Cursor *cursor, int64_t entry) {
         cursor->counted = 0;
         count_used(cursor);
     } else {
+        open_ahead(cursor, page);
         open_wide(cursor);
     }
     return 0;
