@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.algorithms.common import (
+    SWEEPS,
     Array,
     Folder,
     Graph,
@@ -116,4 +117,6 @@ def belief_propagation(
         raise InputError("each prior needs finite values, none negative and some above 0")
     rows, matrix = moderated(rows, axis=-1), moderated(matrix)
     arguments = (vertices, rows), matrix, whole("iterations", iterations), g.directed
-    return execute(g, _belief_propagation, *arguments, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g, _belief_propagation, *arguments, hints=SWEEPS, progress=progress, checkpoint=checkpoint
+    )

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.recovery import CheckpointOption
+from daskgraph.engine.recovery import CheckpointOption, Outcome, run_program
+from daskgraph.engine.recovery import Hints as Hints
+from daskgraph.engine.recovery import Sources as Sources
 from daskgraph.engine.run import Run as Run
 from daskgraph.errors import InputError
-from daskgraph.executing import execute as execute
 from daskgraph.graph import Graph as Graph
 from daskgraph.graph import access_to
 from daskgraph.jit import Array as Array
@@ -22,6 +23,43 @@ NONE = 2**32 - 1  # as a uint32: no vertex, or not reached. Cast to int32, it is
 _MODERATE_EXPONENT = 300  # of 2, where a float64 goes to 1,023
 Show = ProgressOption
 Folder = CheckpointOption
+EVERY = slice(None)  # of a program's sources, unless they are dealt among workers
+
+# What a large superstep takes, from profiles on one core. On a cluster, it decides who runs it.
+SWEEPS = Hints(entry=1e-9)
+TRAVERSES = Hints(entry=1e-10, traverses=True)  # it takes about ten to read each edge once
+SKIMS = Hints(entry=0)  # it looks at few of the edges, or at few in any one superstep
+LISTS = Hints(entry=1e-8)
+
+
+def execute(
+    graph: Graph,
+    program: Callable[..., Outcome],
+    *arguments: Any,
+    hints: Hints,
+    whole_lists: bool = False,
+    one_worker: bool = False,
+    progress: Show,
+    checkpoint: Folder,
+) -> Outcome:
+    """The public ``execute``, for a program of which more is known."""
+    return run_program(
+        access_to(graph),
+        program,
+        arguments,
+        whole_lists=whole_lists,
+        one_worker=one_worker,
+        hints=hints,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
+
+
+def shared_seed(seed: Any, checkpoint: Folder) -> int | None:
+    """Workers that are dealt sources must draw alike. A checkpoint keeps its own seed."""
+    if seed is None and checkpoint is None:
+        return int(np.random.default_rng().integers(1 << 63))
+    return optional_whole("seed", seed)
 
 
 def whole(name: str, value: Any, least: int = 0) -> int:

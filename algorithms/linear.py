@@ -6,6 +6,7 @@ from typing import Any
 
 from daskgraph import products
 from daskgraph.algorithms.common import (
+    SKIMS,
     Array,
     Folder,
     Graph,
@@ -33,7 +34,14 @@ def spmv(
     [52.0, 0.0, 0.0]
     """
     arguments = *by_vertex(g, "x", x), bool(transpose)
-    return execute(g, products.spmv, *arguments, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g,
+        products.spmv,
+        *arguments,
+        hints=products.PRODUCT,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
 
 
 def _add_out(v: int, count: Array, out_degree: Array) -> None:
@@ -68,4 +76,6 @@ def degree(
     """
     check_graph(g)
     one_of("direction", direction, ("out", "in", "both"))
-    return execute(g, _degree, direction, g.directed, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g, _degree, direction, g.directed, hints=SKIMS, progress=progress, checkpoint=checkpoint
+    )

@@ -5,7 +5,9 @@ from __future__ import annotations
 import os
 import resource
 import tempfile
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -42,15 +44,28 @@ DEFAULTS: dict[str, Any] = {
         "equal-work": True,
         "converge": True,
     },
-    "cluster": {"patience": "30s", "copy": "auto", "copy-limit": None},
+    "cluster": {"patience": "30s", "copy": "auto", "copy-limit": None, "spread": False},
     "snapshot-every": "10s",
 }
 dask.config.update_defaults({"daskgraph": DEFAULTS})
+_overrides: ContextVar[dict[str, Any] | None] = ContextVar("overrides", default=None)
 
 
 def setting(key: str) -> Any:
     """Leaving a ``dask.config.set`` that began before this import takes the defaults with it."""
+    if (overrides := _overrides.get()) and key in overrides:
+        return overrides[key]
     return dask.config.get(f"daskgraph.{key}", dask.config.get(key, config=DEFAULTS))
+
+
+@contextmanager
+def overriding(settings: dict[str, Any]) -> Iterator[None]:
+    """Give one thread a client's settings. ``dask.config.set`` would give them to all."""
+    token = _overrides.set(settings)
+    try:
+        yield
+    finally:
+        _overrides.reset(token)
 
 
 def thread_count() -> int:

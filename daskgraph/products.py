@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 
 from daskgraph.engine.access import Access
-from daskgraph.engine.recovery import run_program
+from daskgraph.engine.recovery import Hints, run_program
 from daskgraph.engine.run import Run
 from daskgraph.jit import Array
 from daskgraph.results.result import Result
+
+PRODUCT = Hints(entry=0)  # sending the vector takes longer than its one sweep
 
 
 def spmv(run: Run, vertices: Array, values: Array, transpose: bool) -> Result:
@@ -33,7 +35,7 @@ def linear_operator(access: Access) -> Any:
         if np.iscomplexobj(x):
             return product(x.real, transpose) + 1j * product(x.imag, transpose)
         arguments = access.ids.all_vertices(), np.ravel(x), transpose
-        return run_program(access, spmv, arguments, progress=False).to_numpy()
+        return run_program(access, spmv, arguments, hints=PRODUCT, progress=False).to_numpy()
 
     shape = access.layout.vertices, access.layout.vertices
     return LinearOperator(shape, product, lambda x: product(x, True), dtype=np.float64)

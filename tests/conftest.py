@@ -32,6 +32,25 @@ def small_parts():
 
 
 @pytest.fixture(scope="session")
-def client():
+def two_workers():
     with local_cluster(2) as client:
         yield client
+
+
+@pytest.fixture
+def client(two_workers):
+    """Left to itself, it would give every graph of a test to one worker."""
+    with dask.config.set({"daskgraph.cluster.spread": True}):
+        yield two_workers
+
+
+@pytest.fixture(scope="module")
+def three_workers():
+    with local_cluster(3, threads_per_worker=2) as client:
+        yield client
+
+
+@pytest.fixture
+def crowd(three_workers):
+    with dask.config.set({"daskgraph.cluster.spread": True}):
+        yield three_workers

@@ -14,17 +14,21 @@ from typing import Any
 import numpy as np
 
 from daskgraph.algorithms.common import (
+    EVERY,
     NONE,
+    TRAVERSES,
     Array,
     Folder,
     Graph,
     Result,
     Run,
     Show,
+    Sources,
     check_graph,
     execute,
     id_list,
     optional_whole,
+    shared_seed,
 )
 from daskgraph.errors import InputError
 
@@ -82,7 +86,9 @@ def _scale(v: int, score: Array, depth: Array, factors: Array) -> None:
     score[v] *= factors[int(depth[v] == 0)]
 
 
-def _betweenness(run: Run, ids: Any, k: int | None, seed: int | None, factor: float) -> Result:
+def _betweenness(
+    run: Run, ids: Any, k: int | None, seed: int | None, factor: float, hand: slice = EVERY
+) -> Result:
     run.property("depth", "uint32")
     run.property("score", "float64")
     for name in ("paths", "flow"):
@@ -92,7 +98,7 @@ def _betweenness(run: Run, ids: Any, k: int | None, seed: int | None, factor: fl
     sources: Any = (
         run.sample(k, seed) if k else range(count) if ids is None else np.unique(run.vertices(ids))
     )
-    for source in sources:
+    for source in sources[hand]:
         if not _from_source(run, source, logs):
             logs = True
             _from_source(run, source, logs)
@@ -132,5 +138,10 @@ def betweenness_centrality(
     pairs = max(1, (g.num_vertices - 1) * (g.num_vertices - 2))
     factor = 1 / pairs if normalized else 1.0 if g.directed else 0.5
     ids = None if sources is None else id_list("sources", sources)
-    arguments = ids, optional_whole("k", k, 1), optional_whole("seed", seed), factor
-    return execute(g, _betweenness, *arguments, progress=progress, checkpoint=checkpoint)
+    k = optional_whole("k", k, 1)
+    arguments = ids, k, shared_seed(seed, checkpoint), factor
+    count = min(k or g.num_vertices, g.num_vertices if ids is None else len(ids))
+    hints = TRAVERSES._replace(sources=Sources(count, least=1, merge=np.add))
+    return execute(
+        g, _betweenness, *arguments, hints=hints, progress=progress, checkpoint=checkpoint
+    )

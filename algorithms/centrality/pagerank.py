@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.algorithms.common import (
+    SWEEPS,
+    TRAVERSES,
     Array,
     Folder,
     Graph,
@@ -259,7 +261,14 @@ def pagerank(
     )
     # Without the flag, the call is the one that earlier releases kept checkpoints of.
     arguments = (settings, True) if settings.weighted and has_wide_weights(g) else (settings,)
-    return execute(g, _pagerank, *arguments, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g,
+        _pagerank,
+        *arguments,
+        hints=TRAVERSES if settings.delta else SWEEPS,
+        progress=progress,
+        checkpoint=checkpoint,
+    )
 
 
 def random_walk_with_restart(

@@ -4,7 +4,16 @@ from __future__ import annotations
 
 from typing import Any
 
-from daskgraph.algorithms.common import Folder, Graph, Result, Run, Show, execute, optional_whole
+from daskgraph.algorithms.common import (
+    SKIMS,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    execute,
+    optional_whole,
+)
 
 
 def _bfs(run: Run, source: Any, max_depth: int | None) -> Result:
@@ -44,6 +53,7 @@ def bfs(
         _bfs,
         source,
         optional_whole("max_depth", max_depth),
+        hints=SKIMS,
         progress=progress,
         checkpoint=checkpoint,
     )

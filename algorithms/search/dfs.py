@@ -10,7 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.algorithms.common import NONE, Array, Folder, Graph, Result, Run, Show, execute
+from daskgraph.algorithms.common import (
+    NONE,
+    SKIMS,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    execute,
+)
 from daskgraph.jit.machine import compare_and_swap
 
 _TALLEST = 64  # a stack that reaches this is left to go on by itself
@@ -52,5 +62,12 @@ def dfs(g: Graph, source: Any, *, progress: Show = None, checkpoint: Folder = No
     [-1, 0, 1]
     """
     return execute(
-        g, _dfs, source, whole_lists=True, one_worker=True, progress=progress, checkpoint=checkpoint
+        g,
+        _dfs,
+        source,
+        whole_lists=True,
+        one_worker=True,
+        hints=SKIMS,
+        progress=progress,
+        checkpoint=checkpoint,
     )

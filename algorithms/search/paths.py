@@ -8,6 +8,7 @@ import numpy as np
 
 from daskgraph.algorithms.common import (
     NONE,
+    TRAVERSES,
     Array,
     Folder,
     Graph,
@@ -128,7 +129,10 @@ def shortest_paths(
     arguments = [source, _buckets_per_unit(g)]
     if _can_overflow(g):  # else the call is the one that earlier releases kept checkpoints of
         arguments.append(True)
-    return execute(g, _shortest_paths, *arguments, progress=progress, checkpoint=checkpoint)
+    hints = TRAVERSES._replace(portable=not _can_overflow(g))  # a warning must reach the user
+    return execute(
+        g, _shortest_paths, *arguments, hints=hints, progress=progress, checkpoint=checkpoint
+    )
 
 
 def shortest_path(
@@ -145,9 +149,17 @@ def shortest_path(
     """
     check_weights(g, "shortest_path")
     arguments = source, target, _buckets_per_unit(g)
-    path = execute(g, _shortest_path, *arguments, progress=progress, checkpoint=checkpoint)
+    path = execute(
+        g, _shortest_path, *arguments, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
+    )
     if not path and _can_overflow(g):
         path = execute(
-            g, _shortest_path, *arguments, _SHRINK, progress=progress, checkpoint=checkpoint
+            g,
+            _shortest_path,
+            *arguments,
+            _SHRINK,
+            hints=TRAVERSES,
+            progress=progress,
+            checkpoint=checkpoint,
         )
     return path

@@ -8,18 +8,33 @@ from typing import Any
 import numpy as np
 
 from daskgraph.algorithms.common import (
+    EVERY,
+    TRAVERSES,
     Array,
     Folder,
     Graph,
+    Hints,
     Result,
     Run,
     Show,
+    Sources,
+    check_graph,
     execute,
     id_list,
-    optional_whole,
+    shared_seed,
     whole,
 )
 from daskgraph.errors import InputError
+
+
+def _hints(count: int, merge: Callable[..., Any]) -> Hints:
+    return TRAVERSES._replace(sources=Sources(count, least=64, merge=merge))
+
+
+def _side_by_side(frames: list[Any]) -> Any:
+    import pandas as pd
+
+    return pd.concat(frames, axis=1)
 
 
 def _declare(run: Run) -> None:
@@ -53,10 +68,11 @@ def _widen(v: int, seen: Array, told: Array, radius: Array, step: int) -> None:
     told[v], radius[v] = seen[v], max(radius[v], step)
 
 
-def _radii(run: Run, sources: Any, k: int, seed: int | None) -> Result:
+def _radii(run: Run, sources: Any, k: int, seed: int | None, hand: slice = EVERY) -> Result:
     _declare(run)
     run.property("radius", "int32", -1)
-    _search(run, run.sample(k, seed) if sources is None else run.vertices(sources), _widen)
+    vertices = run.sample(k, seed) if sources is None else run.vertices(sources)
+    _search(run, vertices[hand], _widen)
     return run.result("radius")
 
 
@@ -68,7 +84,8 @@ def _record(v: int, seen: Array, told: Array, hops: Array, offset: int, step: in
         new, offset = new >> np.uint64(1), offset + 1
 
 
-def _distances(run: Run, sources: Any) -> Any:
+def _distances(run: Run, sources: Any, hand: slice = EVERY) -> Any:
+    sources = sources[hand]
     _declare(run)
     run.property("hops", "int32", -1, width=len(sources))
     _search(run, run.vertices(sources), _record)
@@ -94,12 +111,16 @@ def radii(
     [0, 1, 2]
     """
     sources = None if sources is None else id_list("sources", sources)
+    check_graph(g)
+    k = whole("k", k, 1)
+    count = min(k, g.num_vertices) if sources is None else len(sources)
     return execute(
         g,
         _radii,
         sources,
-        whole("k", k, 1),
-        optional_whole("seed", seed),
+        k,
+        shared_seed(seed, checkpoint),
+        hints=_hints(count, np.maximum),
         progress=progress,
         checkpoint=checkpoint,
     )
@@ -117,4 +138,11 @@ def distances(
     """
     if not len(listed := id_list("sources", sources)):
         raise InputError("distances needs at least one source")
-    return execute(g, _distances, listed, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g,
+        _distances,
+        listed,
+        hints=_hints(len(listed), _side_by_side),
+        progress=progress,
+        checkpoint=checkpoint,
+    )

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from daskgraph.algorithms.common import (
+    LISTS,
     NONE,
     Array,
     Folder,
@@ -68,6 +69,7 @@ def label_propagation(
         _label_propagation,
         whole("iterations", iterations),
         whole_lists=True,
+        hints=LISTS,
         progress=progress,
         checkpoint=checkpoint,
     )

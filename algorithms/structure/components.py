@@ -11,7 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.algorithms.common import NONE, Array, Folder, Graph, Result, Run, Show, execute
+from daskgraph.algorithms.common import (
+    NONE,
+    SKIMS,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    execute,
+)
 from daskgraph.engine.kernels.combine import atomic_min
 
 _SAMPLES = 1024  # enough to find a component that holds a few percent of the vertices
@@ -71,4 +81,4 @@ def connected_components(g: Graph, *, progress: Show = None, checkpoint: Folder 
     >>> dg.connected_components(dg.build(([2, 9], [1, 8]), "g.zarr")).to_numpy().tolist()
     [1, 1, 8, 8]
     """
-    return execute(g, _connected_components, progress=progress, checkpoint=checkpoint)
+    return execute(g, _connected_components, hints=SKIMS, progress=progress, checkpoint=checkpoint)

@@ -5,7 +5,17 @@ In a directed graph, in-edges and out-edges both count, as in NetworkX.
 
 from __future__ import annotations
 
-from daskgraph.algorithms.common import Array, Folder, Graph, Result, Run, Show, execute, whole
+from daskgraph.algorithms.common import (
+    SKIMS,
+    Array,
+    Folder,
+    Graph,
+    Result,
+    Run,
+    Show,
+    execute,
+    whole,
+)
 
 
 def _remove(v: int, core: Array, level: int) -> None:
@@ -53,7 +63,7 @@ def core_number(g: Graph, *, progress: Show = None, checkpoint: Folder = None) -
     >>> dg.core_number(graph).to_numpy().tolist()
     [2, 2, 2, 1]
     """
-    return execute(g, _core_number, progress=progress, checkpoint=checkpoint)
+    return execute(g, _core_number, hints=SKIMS, progress=progress, checkpoint=checkpoint)
 
 
 def k_core(g: Graph, k: int, *, progress: Show = None, checkpoint: Folder = None) -> Result:
@@ -65,4 +75,4 @@ def k_core(g: Graph, k: int, *, progress: Show = None, checkpoint: Folder = None
     >>> dg.k_core(graph, 2).to_numpy().tolist()
     [True, True, True, False]
     """
-    return execute(g, _k_core, whole("k", k), progress=progress, checkpoint=checkpoint)
+    return execute(g, _k_core, whole("k", k), hints=SKIMS, progress=progress, checkpoint=checkpoint)

@@ -14,6 +14,7 @@ import numpy as np
 
 from daskgraph.algorithms.common import (
     NONE,
+    TRAVERSES,
     Array,
     Folder,
     Graph,
@@ -95,4 +96,6 @@ def strongly_connected_components(
     check_graph(g)
     if not g.directed:
         return connected_components(g, progress=progress, checkpoint=checkpoint)
-    return execute(g, _strongly_connected_components, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g, _strongly_connected_components, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
+    )

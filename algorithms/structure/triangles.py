@@ -2,7 +2,18 @@
 
 from __future__ import annotations
 
-from daskgraph.algorithms.common import Array, Folder, Graph, Result, Run, Show, execute
+from daskgraph.algorithms.common import (
+    Array,
+    Folder,
+    Graph,
+    Hints,
+    Result,
+    Run,
+    Show,
+    execute,
+)
+
+_TRIANGLES = Hints(entry=4e-8)
 
 
 def _triangles(run: Run) -> Result:
@@ -42,7 +53,9 @@ def triangles(g: Graph, *, progress: Show = None, checkpoint: Folder = None) -> 
     >>> dg.triangles(dg.build(([1, 2, 3, 3], [2, 3, 1, 4]), "g.zarr")).to_numpy().tolist()
     [1, 1, 1, 0]
     """
-    return execute(g, _triangles, whole_lists=True, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g, _triangles, whole_lists=True, hints=_TRIANGLES, progress=progress, checkpoint=checkpoint
+    )
 
 
 def clustering(g: Graph, *, progress: Show = None, checkpoint: Folder = None) -> Result:
@@ -53,4 +66,6 @@ def clustering(g: Graph, *, progress: Show = None, checkpoint: Folder = None) ->
     >>> dg.clustering(dg.build(([1, 2, 3], [2, 3, 1]), "g.zarr"))[1]
     0.5
     """
-    return execute(g, _clustering, whole_lists=True, progress=progress, checkpoint=checkpoint)
+    return execute(
+        g, _clustering, whole_lists=True, hints=_TRIANGLES, progress=progress, checkpoint=checkpoint
+    )

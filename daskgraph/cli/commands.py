@@ -198,7 +198,11 @@ def run(options: Namespace) -> None:
         if options.report:
             with replacing(Path(options.report)) as partial:
                 partial.write_text(report_html(graph, outcome), "utf-8")
-        if options.output:
+        if options.output and isinstance(outcome, dg.Result):
+            outcome.save(
+                options.output, exact=options.exact, storage_options=options.storage_options
+            )
+        elif options.output:
             output = Location(options.output, options.storage_options)
             saving.save(frames, len(outcome), output, options.exact)
         if options.top is not None:

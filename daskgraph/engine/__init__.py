@@ -1,4 +1,4 @@
-"""Runs programs: ``Run``, the way into an open graph, and recovery from lost state.
+"""Runs programs: ``Run``, the way into an open graph, attempts at a run, and recovery.
 
 Imports run down this list: the modules here, ``plan``, ``cluster``, ``jobs``, ``runtime``,
 ``kernels``. Below them are ``results``, ``storage`` and ``jit``. Nothing here knows of ``Graph``.

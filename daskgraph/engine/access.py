@@ -6,12 +6,11 @@ import os
 import sys
 import threading
 import weakref
-from collections.abc import Collection
 from typing import TYPE_CHECKING, Any
 
 from daskgraph.config import cache_folder, copy_limit, thread_count
 from daskgraph.engine.runtime.host import Host
-from daskgraph.engine.runtime.site import Site, Threads
+from daskgraph.engine.runtime.site import Site
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.locations import is_url
 from daskgraph.storage.format.ids import Ids
@@ -76,20 +75,20 @@ class Access:
                 self._host = Host(Edges(source, self.options, thread_count()), patient=True)
             return self._host
 
-    def site(self, avoided: Collection[str], one_worker: bool) -> Site:
-        """The processes for one attempt at a run: this one, or a client's workers."""
+    def cluster(self) -> Cluster | None:
+        """The graph on the workers of its client, or of the current one, if there is any."""
         store, client = self.store, self._client or _current_client()
-        site: Site
         if client is None:
-            site = Threads(self.host, store)
-        else:
-            from daskgraph.engine.cluster.client import Cluster, Workers  # loads distributed
+            return None
+        from daskgraph.engine.cluster.client import Cluster  # loads distributed
 
-            with self._lock:
-                if self._cluster is None or self._cluster.client is not client:
-                    self._cluster = Cluster(client, store, self.options)
-                cluster = self._cluster
-            site = Workers(cluster, avoided, one_worker)
+        with self._lock:
+            if self._cluster is None or self._cluster.client is not client:
+                self._cluster = Cluster(client, store, self.options)
+            return self._cluster
+
+    def watched(self, site: Site) -> Site:
+        """Closing the graph will close the site too."""
         with self._lock:
             self._sites.add(site)
         return site

@@ -6,15 +6,17 @@ import os
 import shutil
 import time
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack
 from typing import Any, TypeVar
 
 from daskgraph.engine.access import Access
+from daskgraph.engine.attempts import Attempts, Request
 from daskgraph.engine.identity import checkpoint_folder
 from daskgraph.engine.kernels.compiler import Uncompilable
+from daskgraph.engine.plan.call import Call, Regroup
+from daskgraph.engine.plan.choice import Hints as Hints
+from daskgraph.engine.plan.choice import Sources as Sources
 from daskgraph.engine.plan.journal import Checkpoint, Journal
-from daskgraph.engine.plan.session import Call, Session
-from daskgraph.engine.run import Run
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError
 from daskgraph.progress import ProgressOption, showing
@@ -23,32 +25,35 @@ from daskgraph.storage.memory.allocation import allocating
 Outcome = TypeVar("Outcome")
 CheckpointOption = str | os.PathLike[str] | None
 _FRUITLESS_ATTEMPTS = 6  # in a row, without reaching a new snapshot
+_SETBACKS = 3
 
 
-def _attempts(
-    access: Access, call: Call, attempt: Callable[[Run], Outcome], one_worker: bool
-) -> Outcome:
-    avoided: set[str] = set()
+def _attempts(access: Access, call: Call, request: Request) -> Any:
     fruitless = 0
-    while True:
-        before = call.journal
-        try:
-            with closing(access.site(avoided, one_worker)) as site:
-                session = Session(call, site)
-                outcome = attempt(Run(session, access.ids))
-                with suppress(Lost):
-                    session.finish()
-                return outcome
-        except Lost as lost:
-            avoided.update(lost.args)
-            call.stats.restarts += 1
-            call.progress.phase = "recovering from a lost worker"
-            fruitless = 0 if call.journal is not before else fruitless + 1
-            if fruitless >= _FRUITLESS_ATTEMPTS:
-                raise ClusterError(
-                    f"the run lost its state {fruitless} times in a row; see the workers' logs, "
-                    "and check that they reach each other and have enough memory"
-                ) from None
+    with ExitStack() as cleanup:
+        attempts = Attempts(access, call, request, cleanup)
+        while True:
+            before = call.journal
+            try:
+                return attempts.next()
+            except Regroup:
+                fruitless = 0
+            except Lost as lost:
+                attempts.avoided.update(lost.args)
+                call.stats.restarts += 1
+                call.progress.phase = "recovering from a lost worker"
+                fruitless = 0 if call.journal is not before else fruitless + 1
+                if fruitless >= _FRUITLESS_ATTEMPTS:
+                    raise ClusterError(
+                        f"the run lost its state {fruitless} times in a row; see the workers' "
+                        "logs, and check that they reach each other and have enough memory"
+                    ) from None
+                if call.setbacks >= _SETBACKS:
+                    raise ClusterError(
+                        f"the run had to start again {call.setbacks} times, since the workers "
+                        "that held its snapshot all ended; stagger the workers' lifetimes, or "
+                        "give a checkpoint folder that outlasts them"
+                    ) from None
 
 
 @allocating()
@@ -59,16 +64,17 @@ def run_program(
     *,
     whole_lists: bool = False,
     one_worker: bool = False,
+    hints: Hints | None = None,
     progress: ProgressOption = None,
     checkpoint: CheckpointOption = None,
 ) -> Outcome:
-    """The work of ``execute``, which explains the arguments."""
+    """The work of ``execute``, which explains the arguments. Built-in programs give ``hints``."""
     began, label = time.perf_counter(), getattr(program, "__name__", "run").strip("_<>")
     saved = None
     if checkpoint is not None:
         folder = checkpoint_folder(checkpoint, access.store.layout.id, program, arguments)
         saved = Checkpoint(folder) if folder else None
-    claims: list[Any] = []
+    request = Request(program, arguments, one_worker, hints or Hints.for_any(whole_lists))
     try:
         with showing(label, progress) as shown:
             call = Call(
@@ -78,16 +84,16 @@ def run_program(
                 progress=shown,
                 checkpoint=saved,
                 journal=saved.load() if saved else Journal(),
-                claims=claims,
             )
-            outcome = _attempts(access, call, lambda run: program(run, *arguments), one_worker)
+            try:
+                outcome: Outcome = _attempts(access, call, request)
+            finally:
+                call.parcels = []  # a traceback would keep them
         if saved:
             shutil.rmtree(saved.folder, ignore_errors=True)
     except Uncompilable as error:
         raise error.explain() from None
     finally:
-        for claim in claims:
-            claim.release()
         if saved:
             saved.release()
     call.stats.seconds = time.perf_counter() - began

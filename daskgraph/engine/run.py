@@ -13,14 +13,16 @@ from daskgraph.engine.kernels.combine import COMBINES, counts_once, identity
 from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.plan import listwise
-from daskgraph.engine.plan.session import Session
-from daskgraph.engine.plan.traversal import Traversal, map_all_edges, sides_of
+from daskgraph.engine.plan.session import Reply, Session
+from daskgraph.engine.plan.supersteps import map_all_edges, sides_of
+from daskgraph.engine.plan.traversal import Traversal
 from daskgraph.engine.runtime.process import GIVEN, Property
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.result import Result
 from daskgraph.storage.format.ids import Ids, hides_booleans
+from daskgraph.storage.format.spans import without
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
@@ -117,7 +119,7 @@ class Run:
         }
         self._totals -= set(constants)
         self._session.constants.update(constants)
-        self._session.everyone(vertex_jobs.let, constants)
+        self._session.round.everyone(vertex_jobs.let, constants)
 
     def assign(self, name: str, vertices: Vertices, values: Any) -> None:
         """Set a property of some vertices."""
@@ -128,15 +130,15 @@ class Run:
         size = max(1, _ASSIGN_BYTES // (declared.dtype.itemsize * (declared.width or 1)))
         for start in range(0, len(vertices), size):
             some = vertices[start : start + size]
-            for interval, places in self._by_interval(some):
+            for slot, interval, places in session.by_owner(some):
                 job = Job(
                     vertex_jobs.assign,
                     (name, some[places], values[start + places]),
                     intervals=(interval,),
                     name="assign",
                 )
-                for share in session.holders(interval):
-                    session.round.add(share.slot, job)
+                session.round.add(slot, job)
+            session.exchange.changed([name])
             if len(vertices) > size // 8:
                 session.read(lambda reply: None)
 
@@ -144,15 +146,22 @@ class Run:
         """Read a property of a few vertices."""
         session, declared, vertices = self._session, self._property(name), self._checked(vertices)
         session.start()
-        groups = self._by_interval(vertices)
-        for interval, places in groups:
-            job = Job(vertex_jobs.read_values, (name, vertices[places]), intervals=(interval,))
-            session.round.add(session.owner(interval), job)
-        found = session.read(lambda reply: [reply.answers["values", i].tolist() for i, _ in groups])
-        values = np.empty(
-            (len(vertices), declared.width) if declared.width else len(vertices), declared.dtype
-        )
-        for (_, places), some in zip(groups, found, strict=True):
+        groups = session.by_owner(vertices)
+        for group, (slot, interval, places) in enumerate(groups):
+            arguments = name, vertices[places], group
+            session.round.add(slot, Job(vertex_jobs.read_values, arguments, intervals=(interval,)))
+        shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
+        intervals = vertices // self._layout.width
+        # The journal has them by interval, whoever owns them.
+        order = [np.flatnonzero(intervals == i) for i in np.unique(intervals)]
+        values = np.empty(shape, declared.dtype)
+
+        def extract(reply: Reply) -> list[Any]:
+            for group, (_, _, places) in enumerate(groups):
+                values[places] = reply.answers["values", group]
+            return [values[places].tolist() for places in order]
+
+        for places, some in zip(order, session.read(extract), strict=True):
             values[places] = some
         return values
 
@@ -162,12 +171,7 @@ class Run:
         self._property(name)
         session.start()
         while len(chain) <= self.num_vertices:
-            interval = int(self._checked(chain[-1:])[0]) // self._layout.width
-            slot = session.owner(interval)
-            all_at_hand = session.everywhere and not session.started[slot].paged
-            intervals = tuple(self._layout.used_intervals) if all_at_hand else (interval,)
-            job = Job(vertex_jobs.follow, (name, chain[-1]), intervals=intervals)
-            session.round.add(slot, job)
+            session.round.everyone(vertex_jobs.follow, name, int(self._checked(chain[-1:])[0]))
             if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
                 return chain
             chain += more
@@ -182,13 +186,24 @@ class Run:
         for name in names:
             self._check_new(name)
         operation, session = self._operation({"VERTEX": function}, totals=len(names)), self._session
-        session.by_interval(vertex_jobs.map_vertices, operation, name="vertices")
-        if names:
-            session.agree(
-                lambda share: Job(vertex_jobs.partial_totals, (share.owned,)),
-                vertex_jobs.add_totals,
-                names,
+        queue, exchange = session.round, session.exchange
+        exchange.refresh(operation.afar)
+        # It may use a vertex's root, so each owner of a part of an interval does the whole.
+        repeated = any(declared.combine == "union" for declared in session.properties.values())
+        if repeated:
+            exchange.refresh(operation.names, "home")
+            queue.by_interval(
+                vertex_jobs.map_vertices,
+                operation,
+                False,
+                name="vertices",
+                spans=lambda share, i: without(exchange.home(share, i), share.owned[i]),
             )
+        queue.by_interval(vertex_jobs.map_vertices, operation, name="vertices")
+        exchange.changed(operation.names, also_at_home=repeated)
+        if names:
+            queue.everyone(vertex_jobs.tell_totals, len(names))
+            queue.everyone(vertex_jobs.add_totals, names)
             self._totals.update(names)
 
     def total(self, name: str) -> float:
@@ -220,8 +235,6 @@ class Run:
             raise InputError("heads=True gives no weights")
         self._session.pause()
         map_all_edges(self._session, operation, direction, heads)
-        if operation.combine == "union":
-            self._session.by_interval(vertex_jobs.flatten, into, name="flatten")
 
     def traverse(
         self,
@@ -330,7 +343,7 @@ class Run:
         session.start()
         session.flush()
         session.finish()
-        values = session.site.keep(name, session.shares)
+        values = session.site.keep(name, declared, session.shares)
         labels = None
         if declared.width is not None:
             labels = list(range(declared.width) if columns is None else columns)
@@ -368,13 +381,6 @@ class Run:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
         return array.astype(np.uint32)
 
-    def _by_interval(self, vertices: Array) -> list[tuple[int, Array]]:
-        intervals = vertices // self._layout.width
-        return [
-            (i, np.flatnonzero(intervals == i))
-            for i in np.flatnonzero(np.bincount(intervals)).tolist()
-        ]
-
     def _operation(
         self,
         given: Mapping[str, Function | None],
@@ -406,16 +412,16 @@ class Run:
         known |= {name: not declared.width for name, declared in session.properties.items()}
         operation = Operation.of(functions, known, into, combine, flags, totals)
         session.start()
-        return operation
+        return session.exchange.reaching(operation)
 
     def _activate(self, operation: Operation, start: Vertices | Function) -> None:
         session = self._session
-        session.everyone(vertex_jobs.begin_traversal)
+        session.exchange.refresh(operation.afar)
+        session.round.everyone(vertex_jobs.begin_traversal)
         if callable(start):
-            session.by_interval(vertex_jobs.activate_where, operation, name="start")
+            session.round.by_interval(vertex_jobs.activate_where, operation, name="start")
             return
         vertices = self._checked(start)
-        for interval, places in self._by_interval(vertices):
+        for slot, interval, places in session.by_owner(vertices):
             job = Job(vertex_jobs.activate, (operation, vertices[places]), intervals=(interval,))
-            for share in session.holders(interval):
-                session.round.add(share.slot, job)
+            session.round.add(slot, job)

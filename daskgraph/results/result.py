@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +14,7 @@ import numpy as np
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.stats import Stats
-from daskgraph.results.values import Values, partitions
+from daskgraph.results.values import Batches, Values, partitions
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
@@ -54,6 +55,26 @@ class _Form:
     def __call__(self, store: Store, start: int, values: Array) -> pd.DataFrame:
         ids = Ids(store)
         return self.frame(ids.slice(start, start + len(values)), self.convert(ids, values))
+
+    def stored(self, store: Store, values: Values) -> Iterator[tuple[int, Array]]:
+        for start, stop in partitions(store.layout, 8 * len(self.columns or [0])):
+            yield start, values.of_vertices(store.slice("vertices", start, stop))
+
+    def frames(self, store: Store, values: Values) -> Iterator[pd.DataFrame]:
+        """Ids and their values, in ascending order, a bounded number at a time."""
+        for start, some in self.stored(store, values):
+            yield self(store, start, some)
+
+    def greatest(self, n: int, batches: Batches) -> tuple[Array, Array]:
+        """The ordinals and the values of the ``n`` greatest."""
+        ordinals = np.empty(0, np.int64)
+        best = np.empty((0,) if self.columns is None else (0, len(self.columns)), self.dtype)
+        for more, stored in batches:
+            ordinals = np.concatenate([ordinals, more])
+            best = np.concatenate([best, stored.astype(self.dtype, copy=False)])
+            places = _greatest(best if self.columns is None else best[:, 0], ordinals, n)
+            ordinals, best = ordinals[places], best[places]
+        return ordinals, best
 
 
 class Result:
@@ -98,13 +119,10 @@ class Result:
     __iter__ = None  # else Python would iterate by looking up 0, 1, 2 and so on
 
     def _stored(self) -> Iterator[tuple[int, Array]]:
-        for start, stop in partitions(self._store.layout, 8 * int(np.prod(self._shape))):
-            yield start, self._values.of_vertices(self._store.slice("vertices", start, stop))
+        return self._form.stored(self._store, self._values)
 
     def _frames(self) -> Iterator[pd.DataFrame]:
-        """Ids and their values, in ascending order, a bounded number at a time."""
-        for start, values in self._stored():
-            yield self._form(self._store, start, values)
+        return self._form.frames(self._store, self._values)
 
     def _labelled(self, ids: Array, values: Array) -> Any:
         import pandas as pd
@@ -142,14 +160,8 @@ class Result:
         """
         if not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"top takes a whole number that is not negative, not {n!r}")
-        ordinals, best = np.empty(0, np.int64), None
-        for start, stored in self._stored():
-            values = stored if self._form.ordinals else stored.astype(self._dtype, copy=False)
-            ordinals = np.concatenate([ordinals, np.arange(start, start + len(values))])
-            best = values if best is None else np.concatenate([best, values])
-            places = _greatest(best[:, 0] if self._shape else best, n)
-            ordinals, best = ordinals[places], best[places]
-        assert best is not None
+        choose = functools.partial(self._form.greatest, n)
+        ordinals, best = choose(self._values.in_parts(choose))
         return self._labelled(self._ids.of_ordinals(ordinals), self._form.convert(self._ids, best))
 
     @allocating()
@@ -164,10 +176,13 @@ class Result:
 
         In CSV, an id that a spreadsheet would run as a formula gets an apostrophe in front, with
         a warning, unless ``exact`` is true. For a URL, ``storage_options`` go to fsspec.
+        On a cluster, a worker writes Parquet and Zarr if it can reach the place.
         """
-        from daskgraph.results.saving import save  # loads pandas and Arrow
+        from daskgraph.results.saving import save, save_on_worker  # loads pandas and Arrow
 
-        save(self._frames(), len(self), Location(path, storage_options), exact)
+        place = Location(path, storage_options)
+        if not save_on_worker(self._values, self._form.frames, place):
+            save(self._frames(), len(self), place, exact)
 
     def plot(self) -> Any:
         """A Matplotlib figure of how the values are distributed."""
@@ -192,12 +207,20 @@ def frames_of(result: Result) -> Iterator[pd.DataFrame]:
     return result._frames()  # noqa: SLF001
 
 
-def _greatest(keys: Array, n: int) -> Array:
-    """The places of the greatest, greatest first, with earlier places first among equals."""
+def recipe_of(result: Result) -> Callable[..., Result]:
+    """Makes the same result in another process, given ``store``, ``values`` and ``stats``."""
+    return functools.partial(Result, name=result.name, **vars(result._form))  # noqa: SLF001
+
+
+def _greatest(keys: Array, ordinals: Array, n: int) -> Array:
+    """The places of the greatest, greatest first, with lesser ordinals first among equals."""
     keys = -keys if keys.dtype.kind == "f" else ~keys  # this also puts NaN last
     places = np.arange(len(keys))
     if n < len(keys):
         limit = np.partition(keys, n)[n]
-        if not np.isnan(limit):
-            places = np.concatenate([places[keys < limit], places[keys == limit][:n]])
-    return places[np.argsort(keys[places], kind="stable")][:n]
+        equal = np.isnan(keys) if np.isnan(limit) else keys == limit
+        ties = places[equal]
+        if n < len(ties):
+            ties = ties[np.argpartition(ordinals[ties], n)[:n]]
+        places = np.concatenate([places[~equal if np.isnan(limit) else keys < limit], ties])
+    return places[np.lexsort((ordinals[places], keys[places]))][:n]

@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
+import os
+import re
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
@@ -15,15 +19,19 @@ import pyarrow.compute as pc
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError
+from daskgraph.results.values import Values
 from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.layout import CHUNK, ROOT
+from daskgraph.storage.format.store import Store
 
 SUFFIXES = (".parquet", ".csv", ".zarr")
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^-?\d+$"
 _MARK = "daskgraph_result"
+_PRIVATE = re.compile(r"(^|::)(memory|file|local)://", re.IGNORECASE)  # to a process or a machine
+Frames = Callable[[Store, Values], Iterator[pd.DataFrame]]
 
 
 def _tables(frames: Iterator[pd.DataFrame]) -> Iterator[Any]:
@@ -125,3 +133,34 @@ def save(frames: Iterator[pd.DataFrame], rows: int, place: Location, exact: bool
                 write_csv(frames, file, exact)
             else:
                 _write_parquet(frames, file)
+
+
+def _size_at(place: Location) -> int:
+    """Of a saved result at a URL, or of its metadata if it is a folder."""
+    with place.guarded():
+        system, target = place.connect()
+        return int(system.size(f"{target}/{ROOT}" if check_suffix(place) == ".zarr" else target))
+
+
+def _save_there(frames: Frames, place: Location, store: Store, values: Values) -> int | None:
+    """On a worker. If it fails, the client has its own try, and its own error."""
+    with suppress(StoreError, OSError):
+        save(frames(store, values), store.layout.vertices, place, exact=True)
+        return _size_at(place) if place.is_url else 0
+    return None
+
+
+def save_on_worker(values: Values, frames: Frames, place: Location) -> bool:
+    """Return whether a worker has saved the values, to where the client would have."""
+    if not values.remote or check_suffix(place) == ".csv" or _PRIVATE.search(place.name):
+        return False
+    with suppress(OSError):
+        if place.is_url:
+            size = values.elsewhere(lambda: True, functools.partial(_save_there, frames, place))
+            return size is not None and size == _size_at(place)
+        # A folder of the same name on a worker's own disk would not have this file.
+        path = Path(place.name).resolve()
+        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.") as probe:
+            write = functools.partial(_save_there, frames, Location(path))
+            return values.elsewhere(functools.partial(os.path.exists, probe.name), write) == 0
+    return False

@@ -39,7 +39,7 @@ class Stats:
         Requests for pages of edges, their bytes, and those of their bytes that belong to lists
         which were asked for. Cache hits count for nothing.
     bytes_exchanged : int
-        Changed values that workers received from each other.
+        Values and messages that workers received from each other.
     state_bytes : list of int
         The vertex state that each process held.
     restarts : int
@@ -81,33 +81,51 @@ class Tally:
     def __init__(self) -> None:
         self._rows: dict[int, Array] = {}  # by the number of the first superstep in each
         self.stats = Stats(self._rows)
+        self._early = 0  # bytes exchanged for a superstep that has no row yet
 
     def begin(self, mode: str, frontier: int, edges: int) -> int:
         """Add a superstep of the coming round, and return its number."""
         return self.extend(mode, np.array([[frontier, edges, 0, 0, 0]]), self.stats.rounds + 1)
 
     def extend(self, mode: str, log: Array, round_number: int) -> int:
-        """Add supersteps, each a row of the columns ``frontier`` to ``bytes_used``."""
+        """Add supersteps, each a row of the columns from ``frontier`` to ``bytes_used`` or on."""
         rows = np.zeros((len(log), len(_COLUMNS)), np.int64)
         rows[:, :_FRONTIER] = round_number, MODES.index(mode)
-        rows[:, _FRONTIER:_EXCHANGED] = log
+        rows[:, _FRONTIER : _FRONTIER + log.shape[1]] = log
         first = self.stats.supersteps
         self.stats.supersteps += len(log)
         if len(log):
             self._rows[first] = rows
-            self._add_reads(*log[:, 2:].sum(axis=0).tolist())
+            self._add_reads(*rows[:, _READS:_EXCHANGED].sum(axis=0).tolist())
+            self.stats.bytes_exchanged += int(rows[:, _EXCHANGED].sum())
+            rows[0, _EXCHANGED] += self._early
+            self._early = 0
         return first
 
     def count(self, superstep: int, kind: str, amounts: Array) -> None:
-        """Add what a process reports of a superstep: "read", "visited" or "exchanged"."""
+        """Add what a process reports of a superstep: "read", "visited" or "exchanged".
+
+        Bytes exchanged under a negative number count towards the next superstep.
+        """
         if kind == "read":
             self._rows[superstep][0, _READS:_EXCHANGED] += amounts
             self._add_reads(*amounts.tolist())
         elif kind == "visited":
             self._rows[superstep][0, _FRONTIER] += amounts
         else:
-            self._rows[superstep][0, _EXCHANGED] += amounts
             self.stats.bytes_exchanged += int(amounts)
+            if superstep < 0:
+                self._early += int(amounts)
+            else:
+                self._rows[superstep][0, _EXCHANGED] += amounts
+
+    def absorb(self, other: Tally) -> None:
+        """Add what a worker has counted for a piece of the run that it did by itself."""
+        for rows in other._rows.values():
+            mode, number = MODES[rows[0, 1]], self.stats.rounds + rows[0, 0]
+            self.extend(mode, rows[:, _FRONTIER:], number)
+        self.stats.rounds += other.stats.rounds
+        self.stats.tasks += other.stats.tasks
 
     def _add_reads(self, reads: int, read: int, used: int) -> None:
         self.stats.reads += reads

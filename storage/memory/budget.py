@@ -13,6 +13,8 @@ from daskgraph.storage.format.layout import MAX_INTERVALS, PAGE, Layout, TileKey
 
 COMMON_STATE = 24  # bytes for each vertex that BFS, components, shortest paths or PageRank needs
 AMPLE_STATE = 48  # what the cache leaves free, enough for every algorithm with one value a vertex
+COMMON_MIRROR = 10  # bytes for each vertex of another worker: one value, and its buffers
+AMPLE_MIRROR = 24
 INDICATORS = 0.75  # bytes for each vertex that are never paged: two indicators and a bitmap
 THREAD_BYTES = 6 << 20  # a thread's read buffers, batch of lists, and fused frontiers
 _LEAST_CACHE = 16  # the cache gets at least this fraction of memory
@@ -24,9 +26,40 @@ class Need(NamedTuple):
     """What a run keeps in one process."""
 
     per_vertex: float  # bytes that can be paged
-    held: int  # vertices
+    owned: int  # vertices
     whole: bool = False  # it touches all intervals at once, so nothing can be paged
     extra: int = 0  # bytes that cannot be paged
+    per_mirror: float = 0  # bytes for each vertex of another process
+    mirrored: int = 0  # the number of those
+
+
+class Portion(NamedTuple):
+    """The part of a store that one of several workers has."""
+
+    vertices: tuple[float, ...]  # a fraction of each interval
+    entries: tuple[float, ...]  # a fraction of the entries in each interval's lists
+    mirrored: int  # vertices of other workers that its lists may name
+
+    @classmethod
+    def whole(cls, layout: Layout) -> Portion:
+        ones = (1.0,) * len(layout.used_intervals)
+        return cls(ones, ones, 0)
+
+    def of_entries(self, layout: Layout) -> float:
+        total = sum(size.entries for size in layout.sizes.values())
+        mine = sum(size.entries * self.entries[key.row] for key, size in layout.sizes.items())
+        return mine / total if total else 1.0
+
+    def owned(self, layout: Layout) -> int:
+        spans = map(layout.span, layout.used_intervals)
+        return round(sum(f * (b - a) for f, (a, b) in zip(self.vertices, spans, strict=True)))
+
+    def index_bytes(self, layout: Layout, key: TileKey) -> int:
+        """Where only some vertices have a row, those with more entries are likelier to."""
+        fraction = self.vertices[key.row]
+        if not is_dense(layout, key):
+            fraction = max(fraction, self.entries[key.row])
+        return round(index_bytes(layout, key) * fraction)
 
 
 def is_dense(layout: Layout, key: TileKey) -> bool:
@@ -55,26 +88,38 @@ class Budget:
     unpacked: bool  # the cache has room for every entry as a plain number
     paged_index: bool
     state: int  # what is left for runs and results
+    portion: Portion | None
 
     @classmethod
-    def split(cls, layout: Layout, memory: int, cache_limit: int | None, threads: int) -> Budget:
-        tiles = [index_bytes(layout, key) for key in layout.sizes]
+    def split(
+        cls,
+        layout: Layout,
+        memory: int,
+        cache_limit: int | None,
+        threads: int,
+        portion: Portion | None = None,
+    ) -> Budget:
+        part = portion or Portion.whole(layout)
+        owned, fraction = part.owned(layout), part.of_entries(layout)
+        tiles = [part.index_bytes(layout, key) for key in layout.sizes]
         pages = sum(size.pages + size.weight_pages for size in layout.sizes.values())
+        packed = round(pages * fraction) * PAGE
         per_vertex = _vertex_bytes(layout.directed)
-        plain = layout.entries * len(layout.sides) * (4 + layout.weight_bytes)
+        plain = round(layout.entries * len(layout.sides) * fraction) * (4 + layout.weight_bytes)
         most = memory if cache_limit is None else cache_limit
-        least = min(memory // _LEAST_CACHE, most, max(plain, pages * PAGE))
+        least = min(memory // _LEAST_CACHE, most, max(plain, packed))
         free = memory - threads * THREAD_BYTES - pages * _PAGE_TABLE
 
-        index = sum(tiles) + layout.vertices * per_vertex
-        common = layout.vertices * (COMMON_STATE + INDICATORS)
+        index = sum(tiles) + owned * per_vertex
+        common = owned * COMMON_STATE + part.mirrored * COMMON_MIRROR + layout.vertices * INDICATORS
         paged_index = layout.intervals > 1 and index + common + least > free
         if paged_index:
             index = max(tiles, default=0) + 2 * layout.width * per_vertex
         free -= index
-        cache = min(most, max(least, (free - layout.vertices * AMPLE_STATE) * 7 // 8))
+        ample = owned * AMPLE_STATE + part.mirrored * AMPLE_MIRROR
+        cache = min(most, max(least, (free - ample) * 7 // 8))
         unpacked = plain <= cache
-        cache = plain if unpacked else min(cache, pages * PAGE * 9 // 8)  # shards fill unevenly
+        cache = plain if unpacked else min(cache, packed * 9 // 8)  # shards fill unevenly
         return cls(
             layout=layout,
             memory=memory,
@@ -84,12 +129,15 @@ class Budget:
             unpacked=unpacked,
             paged_index=paged_index,
             state=free - cache,
+            portion=portion,
         )
 
     def cost(self, need: Need, paged: bool) -> int:
-        held = min(need.held, 2 * self.layout.width) if paged else need.held
+        state = need.owned * need.per_vertex + need.mirrored * need.per_mirror
+        if paged:
+            state = min(state, 2 * self.layout.width * need.per_vertex)
         panel = self.panel if need.whole else 0
-        return int(held * need.per_vertex + self.layout.vertices * INDICATORS) + need.extra + panel
+        return int(state + self.layout.vertices * INDICATORS) + need.extra + panel
 
     @property
     def panel(self) -> int:
@@ -112,6 +160,8 @@ class Budget:
         )
         if count and count > self.layout.intervals and not need.whole:
             way_out += f", or build the store with intervals={count}"
+        if self.portion:
+            way_out += "; more workers may also do"
         raise self._too_small(way_out)
 
     def require(self, need: Need, paged: bool) -> None:
@@ -121,7 +171,8 @@ class Budget:
 
     def _open_with(self, suffices: Callable[[Budget], bool]) -> str:
         def enough(size: int) -> bool:
-            return suffices(self.split(self.layout, size * 10**6, self.cache_limit, self.threads))
+            given = self.cache_limit, self.threads, self.portion
+            return suffices(self.split(self.layout, size * 10**6, *given))
 
         amount = bisect.bisect_left(range(1 << 32), True, lo=self.memory // 10**6, key=enough)
         return f'open the graph with memory="{amount}MB"'
@@ -130,6 +181,18 @@ class Budget:
         return MemoryBudgetError(
             f"this needs more than the budget of {megabytes(self.memory)}: {way_out}"
         )
+
+
+def spread_bytes(layout: Layout, memory: int, threads: int) -> tuple[float, float]:
+    """What a common run takes on each worker whatever its share, and what is divided among them."""
+    pages = sum(size.pages + size.weight_pages for size in layout.sizes.values())
+    fixed = memory // _LEAST_CACHE + threads * THREAD_BYTES + pages * _PAGE_TABLE
+    index = sum(index_bytes(layout, key) for key in layout.sizes)
+    per_vertex = _vertex_bytes(layout.directed) + COMMON_STATE - COMMON_MIRROR
+    return (
+        fixed + layout.vertices * (COMMON_MIRROR + INDICATORS),
+        index + layout.vertices * per_vertex,
+    )
 
 
 def fewest_intervals(

@@ -21,9 +21,12 @@ _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it from 3
 
 
 class Space:
-    """Zeroed bytes. A paged space lives in a file without a name, which cannot be left behind."""
+    """Zeroed bytes. A paged space lives in a file without a name, which cannot be left behind.
 
-    def __init__(self, size: int, paged: bool = False) -> None:
+    A ``sparse`` one will be touched only here and there, so huge pages would make it cost more.
+    """
+
+    def __init__(self, size: int, paged: bool = False, sparse: bool = False) -> None:
         self.size, self.paged = size, paged
         size = max(size, 1)
         if paged:
@@ -38,7 +41,7 @@ class Space:
             flags = mmap.MAP_PRIVATE | mmap.MAP_ANONYMOUS | _NO_RESERVE
             self._map = mmap.mmap(-1, size, flags)
         with suppress(AttributeError, OSError):  # for a file, it saves most faults of paging in
-            self._map.madvise(mmap.MADV_HUGEPAGE)
+            self._map.madvise(mmap.MADV_NOHUGEPAGE if sparse and not paged else mmap.MADV_HUGEPAGE)
 
     def view(self, dtype: Any, count: int, offset: int = 0) -> Array:
         return np.frombuffer(self._map, dtype, count, offset)
@@ -55,9 +58,30 @@ class Space:
         self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
 
 
-def zeros(count: int, dtype: Any) -> Array:
+def zeros(count: int, dtype: Any, sparse: bool = False) -> Array:
     """Unlike NumPy's, this memory always goes back to the system when the array is dropped."""
-    return Space(count * np.dtype(dtype).itemsize).view(dtype, count)
+    return Space(count * np.dtype(dtype).itemsize, sparse=sparse).view(dtype, count)
+
+
+class Buffers:
+    """Lends large arrays whose memory is used again, since fresh pages cost more than a copy."""
+
+    def __init__(self) -> None:
+        self._spares: list[Space] = []
+
+    def take(self, count: int, dtype: np.dtype[Any]) -> Array:
+        """The memory comes back when the last view of the array is gone."""
+        if (size := count * dtype.itemsize) < _HUGE // 8:
+            return np.empty(count, dtype)
+        try:
+            space = self._spares.pop()
+        except IndexError:
+            space = None
+        if space is None or space.size < size:
+            space = Space(-(-size // _HUGE) * _HUGE)
+        array = space.view(dtype, count)
+        weakref.finalize(array, self._spares.append, space)
+        return array
 
 
 class Growing:
@@ -96,12 +120,13 @@ class VertexArray:
         width: int | None,
         paged: bool,
         spares: list[Space] | None = None,
+        sparse: bool = False,
     ) -> None:
         self.row_bytes = np.dtype(dtype).itemsize * (width or 1)
         self.paged, size = paged, count * self.row_bytes
         used = next((space for space in spares or () if space.size == size), None)
         self.zeroed = used is None
-        self._space = used or Space(size, paged)
+        self._space = used or Space(size, paged, sparse)
         flat = self._space.view(dtype, count * (width or 1))
         self.values = flat.reshape(count, width) if width else flat
         if spares is not None:

@@ -16,8 +16,9 @@ from daskgraph.jit import Array
 from daskgraph.storage import _native
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.format.layout import HEADER, PAGE, TileKey, block_name, damaged
+from daskgraph.storage.format.spans import Span, overlap
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.memory.budget import Budget
+from daskgraph.storage.memory.budget import Budget, Portion
 from daskgraph.storage.read import device
 from daskgraph.storage.read.copies import LocalCopy
 from daskgraph.storage.read.cursor import touch
@@ -43,7 +44,14 @@ class Options:
 
 
 class Edges:
-    def __init__(self, source: Store | LocalCopy, options: Options, threads: int) -> None:
+    def __init__(
+        self,
+        source: Store | LocalCopy,
+        options: Options,
+        threads: int,
+        portion: Portion | None = None,
+    ) -> None:
+        """With a ``portion``, the budget has room for that much of the store only."""
         self.local_copy = source if isinstance(source, LocalCopy) else None
         self.store = store = source.store if isinstance(source, LocalCopy) else source
         self.layout = layout = store.layout
@@ -52,20 +60,22 @@ class Edges:
         self._folder = store.files
         self._tuning = dict(options.tuning)
         self._lock = threading.Lock()
-        self._starts: dict[str, Array] = {}
+        self._starts: dict[object, Array] = {}
         self._columns: dict[str, int] = {}
         self.budget = Budget.split(
-            layout, memory_or_default(options.memory), options.cache, threads
+            layout, memory_or_default(options.memory), options.cache, threads, portion
         )
-        self.index = Index(store, self.budget.paged_index)
+        self.index = Index(store, self.budget.paged_index, sparse=portion is not None)
         self.pages = sum(size.pages + size.weight_pages for size in layout.sizes.values())
+        self._pages_in_use = self.pages * (portion.of_entries(layout) if portion else 1)
 
         self.uring = options.io != "threads" and _native.uring_allowed()
         if options.io == "uring" and not self.uring:
             raise StoreError('this system refuses io_uring; open the graph with io="auto"')
         direct = options.direct
         if direct is None:  # the page cache helps for as long as the edges fit in it
-            direct = self.pages * PAGE > machine_memory() // 2
+            pages = self._pages_in_use if self.local_copy else self.pages
+            direct = pages * PAGE > machine_memory() // 2
         if direct:
             self.need(["vertices/zarr.json"])
         self.direct = direct and direct_allowed(self._folder, "vertices/zarr.json")
@@ -122,11 +132,15 @@ class Edges:
             self._starts[name] = starts
         return self._starts[name]
 
-    def rows_before_pages(self, key: TileKey) -> Array:
-        """For each of ``starts``, the number of rows that begin before it."""
-        if key.path not in self._starts:
-            self._starts[key.path] = np.searchsorted(self.index.offsets(key), self.starts(key))
-        return self._starts[key.path]
+    def rows_before_pages(self, key: TileKey, span: Span) -> tuple[Array, Array]:
+        """The first entry of each page of a span's rows, then their end; the rows before each."""
+        if (key, span) not in self._starts:
+            offsets, starts = self.index.offsets(key, span), self.starts(key)
+            first, last = np.searchsorted(starts, [offsets[0] + 1, offsets[-1]])
+            entries = np.concatenate([offsets[:1], starts[first:last], offsets[-1:]])
+            self._starts[key, span] = np.stack([entries, np.searchsorted(offsets, entries)])
+        entries, rows = self._starts[key, span]
+        return entries, rows
 
     def _add_column(
         self, reader: Reader, key: TileKey, weights: bool, static: int, unpack: bool
@@ -149,22 +163,41 @@ class Edges:
         with self._lock:
             if name not in self._columns:
                 # The smallest lists come last, and a page of them serves the most vertices.
-                fraction = self._tuning["static-share"] * self._cache_pages / self.pages
+                fraction = self._tuning["static-share"] * self._cache_pages
+                fraction = min(1, fraction / max(1, self._pages_in_use))
                 static = int(fraction * self.layout.columns(key)[name])
                 self._columns[name] = self._add_column(
                     self.reader, key, weights, static, self.budget.unpacked
                 )
             return self._columns[name]
 
-    def table(self, keys: Sequence[TileKey], weights: bool = False, heads: bool = True) -> Array:
-        """Tiles for a kernel, each with all its entries to work on."""
+    def pieces(
+        self, keys: Sequence[TileKey], spans: Sequence[Span] | None = None
+    ) -> list[tuple[TileKey, Span]]:
+        """The tiles, cut down to the rows of these spans. Pieces without entries are left out."""
+        if spans is None:
+            return [(key, self.layout.span(key.row)) for key in keys]
+        return [
+            (key, span)
+            for key in keys
+            for span in overlap(spans, [self.layout.span(key.row)])
+            if self.index.place(key, span[0]).row < self.index.place(key, span[1]).row
+        ]
+
+    def entries_of(self, key: TileKey, span: Span) -> tuple[int, int]:
+        return self.index.place(key, span[0]).entry, self.index.place(key, span[1]).entry
+
+    def table(
+        self, pieces: Sequence[tuple[TileKey, Span]], weights: bool = False, heads: bool = True
+    ) -> Array:
+        """Pieces of tiles for a kernel, each with all its entries to work on."""
         weights = weights and self.layout.weight_type is not None
-        table = np.empty((len(keys), TILE_FIELDS), np.int64)
-        for row, key in zip(table, keys, strict=True):
-            *index, heads_at = self.index.tile(key)
+        table = np.empty((len(pieces), TILE_FIELDS), np.int64)
+        for row, (key, span) in zip(table, pieces, strict=True):
+            *index, heads_at = self.index.tile(key, span)
             weighted = (self.column(key, True), self.layout.weight_bytes) if weights else (0, 0)
-            entries = self.layout.sizes[key].entries
-            row[:] = *index, heads_at if heads else 0, self.column(key), *weighted, 0, entries
+            entries = self.entries_of(key, span)
+            row[:] = *index, heads_at if heads else 0, self.column(key), *weighted, *entries
         return table
 
     def sweep(self, side: str, weights: bool = False) -> int:
@@ -201,6 +234,13 @@ class Edges:
         if self.local_copy:
             self.local_copy.need(names)
 
+    def need_rows(self, keys: Sequence[TileKey], spans: Sequence[Span] | None) -> None:
+        """Make sure that the index of these spans of the tiles is on this machine."""
+        if self.local_copy:
+            self.need(name for key in keys for name in self.index.files(key))
+            pieces = self.pieces(keys, spans)
+            self.need(name for piece in pieces for name in self.index.head_files(*piece))
+
     def need_entries(self, ranges: Iterable[tuple[TileKey, int, int]], weights: bool) -> None:
         names, size = [], self.layout.block_pages
         for key, start, stop in ranges:
@@ -214,17 +254,23 @@ class Edges:
                     names += [block_name(_column_name(key, kind), block) for block in blocks]
         self.need(names)
 
+    def need_everything(self) -> None:
+        if self.local_copy:
+            sizes = self.layout.sizes
+            self.need(n for array in self.layout.arrays for n in self.store.chunk_names(array))
+            self.need_entries([(key, 0, size.entries) for key, size in sizes.items()], weights=True)
+
     def load_index(self) -> None:
         layout = self.layout
         for name in ("ordinals", *(f"{side}/degree" for side in layout.sides)):
             self.need(self.store.chunk_names(name))
             for interval in layout.used_intervals:
-                self.index.vertex_array(name, (interval,))
+                self.index.vertex_array(name, [layout.span(interval)])
                 self.index.keep_only([], None)
         for key in layout.sizes:
-            self.need(self.index.files(key))
+            self.need_rows([key], None)
             self.column(key)
-            self.rows_before_pages(key)
+            self.rows_before_pages(key, layout.span(key.row))
             self.index.keep_only([], None)
 
     def read_tile(self, key: TileKey) -> None:

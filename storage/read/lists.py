@@ -9,6 +9,7 @@ import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.storage.format.layout import Layout, TileKey
+from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.read.cursor import BATCH, Lane, ListTooLong, plan, stretch, weight_at
 from daskgraph.storage.read.edges import Edges
@@ -138,21 +139,27 @@ def need_lists(edges: Edges, sides: Sequence[str], low: int, high: int, weights:
     """Make sure that the lists of a range of vertices are on this machine."""
     if edges.local_copy and low < high:
         keys = tiles_of(edges.layout, sides, low, high)
-        edges.need(name for key in keys for name in edges.index.files(key))
+        edges.need_rows(keys, None)
         ranges = np.empty((len(keys), 2), np.int64)
-        _entry_ranges(edges.table(keys), low, high, ranges)
+        _entry_ranges(edges.table(edges.pieces(keys)), low, high, ranges)
         edges.need_entries(
             [(k, a, b) for k, (a, b) in zip(keys, ranges.tolist(), strict=True)], weights
         )
 
 
-def paged_table(edges: Edges, keys: Sequence[TileKey], weights: bool = False) -> Array:
-    """A table of many tiles, whose indexes are loaded one at a time."""
+def paged_table(
+    edges: Edges,
+    keys: Sequence[TileKey],
+    weights: bool = False,
+    spans: Sequence[Span] | None = None,
+) -> Array:
+    """A table of many tiles, or of some spans of them, whose indexes are loaded one at a time."""
+    pieces = edges.pieces(keys, spans)
     if edges.budget.paged_index:
-        for key in keys:
-            edges.index.tile(key)
+        for piece in pieces:
+            edges.index.tile(*piece)
             edges.index.keep_only([], None)
-    return edges.table(keys, weights)
+    return edges.table(pieces, weights)
 
 
 def read_lists(

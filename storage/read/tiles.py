@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,13 +11,14 @@ import numpy as np
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.jit.machine import array_at
 from daskgraph.storage.format.layout import CHUNK, TileKey, damaged
+from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import index_bytes, is_dense
 from daskgraph.storage.memory.space import Space, VertexArray
 
 
 class Tile(NamedTuple):
-    """A tile as kernels see it. They get any number of tiles as rows of addresses in a table."""
+    """A tile, or a span of its rows, as kernels see it. They get them as the rows of a table."""
 
     low: int  # its rows are the vertices low .. high - 1
     high: int
@@ -109,73 +111,145 @@ def _expand(table: Array, gaps: Array, lengths: Array, heads: Array, at: Array) 
     return True
 
 
-class Index:
-    """Loads the index of a tile, and an interval's degrees and ordinals, when first needed."""
+class Place(NamedTuple):
+    """Where the rows from some vertex on begin in a tile's stored index."""
 
-    def __init__(self, store: Store, paged: bool) -> None:
+    row: int
+    previous: int  # the vertex of the row before
+    entry: int
+
+
+class Index:
+    """Loads the rows of a tile, and degrees and ordinals, for a span of vertices when first needed.
+
+    There is a place for everything, and what is never loaded takes no memory.
+    """
+
+    def __init__(self, store: Store, paged: bool, sparse: bool = False) -> None:
         self._store = store
         self._layout = layout = store.layout
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()
         self._extents: dict[TileKey, tuple[int, int]] = {}
         size = 0
         for key in layout.sizes:
             start, size = size, size + index_bytes(layout, key)
             self._extents[key] = start, size
-        self._space = Space(size, paged)
-        self._tiles: dict[TileKey, list[int]] = {}
+        self._space = Space(size, paged, sparse)
+        self._tiles: dict[tuple[TileKey, Span], list[int]] = {}
+        self._chunk_places: dict[TileKey, list[Place]] = {}
+        self._places: dict[tuple[TileKey, int], Place] = {}
         self._arrays = {
-            name: VertexArray(layout.vertices, np.uint32, None, paged)
+            name: VertexArray(layout.vertices, np.uint32, None, paged, sparse=sparse)
             for name in ("ordinals", *(f"{side}/degree" for side in layout.sides))
         }
-        self._filled: set[tuple[str, int]] = set()
+        self._filled: set[tuple[str, Span]] = set()
 
-    def tile(self, key: TileKey) -> list[int]:
-        """The first six fields of a tile's row in a table."""
+    def tile(self, key: TileKey, span: Span) -> list[int]:
+        """The first six fields of a table's row, for a span of the tile's interval."""
         with self._lock:
-            if key not in self._tiles:
-                self._tiles[key] = self._load(key)
-            return self._tiles[key]
+            if (key, span) not in self._tiles:
+                self._tiles[key, span] = self._load(key, span)
+            return self._tiles[key, span]
 
-    def offsets(self, key: TileKey) -> Array:
-        return self._space.view(np.int64, self.tile(key)[2] + 1, self._extents[key][0])
+    def offsets(self, key: TileKey, span: Span) -> Array:
+        _, _, count, _, address, _ = self.tile(key, span)
+        return self._space.view(np.int64, count + 1, address - self._address)
+
+    @property
+    def _address(self) -> int:
+        return int(self._space.view(np.uint8, 0).ctypes.data)
 
     def files(self, key: TileKey) -> list[str]:
-        arrays = ("row_gaps", "lengths", "heads", "starts")
+        """Those without which no row can be found."""
+        arrays = ("row_gaps", "lengths", "starts")
         return [name for a in arrays for name in self._store.chunk_names(f"{key.path}/{a}")]
 
-    def _load(self, key: TileKey) -> list[int]:
-        store, size, dense = self._store, self._layout.sizes[key], is_dense(self._layout, key)
+    def head_files(self, key: TileKey, span: Span) -> list[str]:
+        first, last = (self.place(key, vertex).row for vertex in span)
+        return self._store.chunk_names(f"{key.path}/heads", 2 * first, 2 * last)
+
+    def _stored_rows(self, key: TileKey, start: int, stop: int) -> tuple[Array, Array]:
+        gaps = self._store.slice(f"{key.path}/row_gaps", start, stop)
+        return gaps, self._store.slice(f"{key.path}/lengths", start, stop)
+
+    def _places_of_chunks(self, key: TileKey) -> list[Place]:
+        if key not in self._chunk_places:
+            size, places = self._layout.sizes[key], [Place(0, key.row * self._layout.width - 1, 0)]
+            while (last := places[-1]).row < size.rows:
+                stop = min(size.rows, last.row + CHUNK)
+                gaps, lengths = self._stored_rows(key, last.row, stop)
+                previous = last.previous + int(gaps.sum(dtype=np.int64))
+                places.append(Place(stop, previous, last.entry + int(lengths.sum(dtype=np.int64))))
+            if last.entry != size.entries:
+                raise damaged(self._store.location, f"{key.path}/lengths", "they do not add up")
+            self._chunk_places[key] = places
+        return self._chunk_places[key]
+
+    def place(self, key: TileKey, vertex: int) -> Place:
+        """At the ends of the tile's interval, this reads nothing."""
+        size, (low, high) = self._layout.sizes[key], self._layout.span(key.row)
+        if vertex <= low:
+            return Place(0, low - 1, 0)
+        if vertex >= high:
+            return Place(size.rows, high - 1, size.entries)
+        with self._lock:
+            if (key, vertex) not in self._places:
+                before = max(p for p in self._places_of_chunks(key) if p.previous < vertex)
+                gaps, lengths = self._stored_rows(
+                    key, before.row, min(size.rows, before.row + CHUNK)
+                )
+                count = int(
+                    np.searchsorted(np.cumsum(gaps, dtype=np.int64), vertex - before.previous)
+                )
+                self._places[key, vertex] = Place(
+                    row=before.row + count,
+                    previous=before.previous + int(gaps[:count].sum(dtype=np.int64)),
+                    entry=before.entry + int(lengths[:count].sum(dtype=np.int64)),
+                )
+            return self._places[key, vertex]
+
+    def _fields(self, key: TileKey, span: Span, first: Place, last: Place) -> list[int]:
         low, high = self._layout.span(key.row)
-        count = high - low if dense else size.rows
-        offsets = self._space.view(np.int64, count + 1, self._extents[key][0])
-        heads_at = offsets.ctypes.data + offsets.nbytes
-        rows_at = 0 if dense else heads_at + 8 * count
-        fields = [low, high, count, rows_at, offsets.ctypes.data, heads_at]
+        dense = is_dense(self._layout, key)
+        total = high - low if dense else self._layout.sizes[key].rows
+        skipped = span[0] - low if dense else first.row
+        count = span[1] - span[0] if dense else last.row - first.row
+        offsets = self._address + self._extents[key][0]
+        heads = offsets + 8 * (total + 1)
+        rows = 0 if dense else heads + 8 * total + 4 * skipped
+        return [*span, count, rows, offsets + 8 * skipped, heads + 8 * skipped]
+
+    def _load(self, key: TileKey, span: Span) -> list[int]:
+        store, (first, last) = self._store, (self.place(key, vertex) for vertex in span)
+        fields = self._fields(key, span, first, last)
+        offsets = self._space.view(np.int64, fields[2] + 1, fields[4] - self._address)
+        offsets[0] = first.entry
         table = np.array([fields + [0] * (TILE_FIELDS - len(fields))])
-        at = np.array([-1, low - 1, 0])
-        first, last = self._layout.span(key.column)
-        for start in range(0, size.rows, CHUNK):
-            stop = min(size.rows, start + CHUNK)
-            gaps = store.slice(f"{key.path}/row_gaps", start, stop)
-            lengths = store.slice(f"{key.path}/lengths", start, stop)
+        at = np.array([-1, first.previous, first.entry])
+        low, high = self._layout.span(key.column)
+        for chunk in range(first.row // CHUNK, -(-last.row // CHUNK)):
+            start, stop = max(first.row, chunk * CHUNK), min(last.row, (chunk + 1) * CHUNK)
+            if start == stop:
+                continue
+            gaps, lengths = self._stored_rows(key, start, stop)
             heads = store.slice(f"{key.path}/heads", 2 * start, 2 * stop)
-            inside = first <= heads.min() and heads.max() < last and lengths.max() <= last - first
+            inside = low <= heads.min() and heads.max() < high and lengths.max() <= high - low
             if not inside or not _expand(table, gaps, lengths, heads, at):
                 raise damaged(store.location, key.path, "its index is impossible")
-        if at[2] != size.entries:
+        if at[2] != last.entry:
             raise damaged(store.location, f"{key.path}/lengths", "they do not add up")
-        offsets[at[0] + 1 :] = size.entries
+        offsets[at[0] + 1 :] = last.entry
         return fields
 
-    def vertex_array(self, name: str, intervals: tuple[int, ...]) -> Array:
-        """``ordinals``, ``out/degree`` or ``in/degree``, valid within these intervals."""
+    def vertex_array(self, name: str, spans: Sequence[Span]) -> Array:
+        """``ordinals``, ``out/degree`` or ``in/degree``, valid within these spans."""
         values = self._arrays[name].values
         with self._lock:
-            for interval in intervals:
-                if (name, interval) not in self._filled:
-                    for start, piece in self._store.pieces(name, *self._layout.span(interval)):
+            for span in spans:
+                if (name, span) not in self._filled:
+                    for start, piece in self._store.pieces(name, *span):
                         values[start : start + len(piece)] = piece
-                    self._filled.add((name, interval))
+                    self._filled.add((name, span))
         return values
 
     def keep_only(self, spans: list[tuple[int, int]], key: TileKey | None) -> None:

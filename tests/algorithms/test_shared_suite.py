@@ -35,9 +35,11 @@ SETTINGS = {
     "paged": ({"intervals": 5}, {}, {}),
     "cluster": ({}, {}, {}),
     "cluster-five-intervals": ({"intervals": 5}, {"cache": "12kB"}, {}),
-    "cluster-relayed": ({"intervals": 3}, {}, {}),
+    "cluster-three-intervals": ({"intervals": 3, "order": "none"}, {}, {"engine.fuse-edges": 1}),
+    "cluster-by-choice": ({}, {}, {"cluster.spread": False}),
+    "cluster-by-choice-in-pieces": ({}, {}, {"cluster.spread": False, "snapshot-every": "2ms"}),
 }
-_SLOW = {"cluster-five-intervals", "cluster-relayed"}
+_SLOW = {"cluster-five-intervals", "cluster-three-intervals", "cluster-by-choice-in-pieces"}
 
 
 @pytest.mark.parametrize("name", CHECKS)
@@ -45,14 +47,12 @@ _SLOW = {"cluster-five-intervals", "cluster-relayed"}
 @pytest.mark.parametrize(
     "setting", [pytest.param(s, marks=[pytest.mark.slow] * (s in _SLOW)) for s in SETTINGS]
 )
-def test_algorithm(setting, directed, name, request, monkeypatch):
+def test_algorithm(setting, directed, name, request):
     building, opening, config = SETTINGS[setting]
     if setting != "defaults":
         request.getfixturevalue("small_parts")
     if setting.startswith("cluster"):
         opening = {**opening, "client": request.getfixturevalue("client")}
-    if setting == "cluster-relayed":  # two workers would otherwise hear each other directly
-        monkeypatch.setattr("daskgraph.engine.plan.session._MOST_SENDERS", 1)
     graph = random_graph(directed)
     with (
         dask.config.set({f"daskgraph.{k}": v for k, v in config.items()}),

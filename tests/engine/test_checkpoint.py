@@ -2,6 +2,7 @@ import os
 import shutil
 import subprocess
 import sys
+import uuid
 from pathlib import Path
 
 import dask.config
@@ -121,7 +122,7 @@ def test_every_algorithm_survives_being_resumed_again_and_again(name, small_part
             raise recovery.Lost
 
     def with_checkpoint(graph, call, *more):
-        call.checkpoint = recovery.Checkpoint(Path("saved", call.lineage).absolute())
+        call.checkpoint = recovery.Checkpoint(Path("saved", uuid.uuid4().hex).absolute())
         return attempts(graph, call, *more)
 
     monkeypatch.setattr(Session, "_snapshot", snapshot_and_fail)

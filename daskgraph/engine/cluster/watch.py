@@ -24,14 +24,14 @@ _POLL_SECONDS = 0.25
 _STALL = 2  # times the patience for which no worker computes, as when they cannot reach each other
 
 
-def task_name(kind: str) -> str:
-    return f"daskgraph_{kind}-{uuid.uuid4().hex}"
+def task_name(kind: str, prefix: str = "daskgraph") -> str:
+    return f"{prefix}_{kind}-{uuid.uuid4().hex}"
 
 
 class Watch:
     def __init__(self, client: Any) -> None:
         self.client = client
-        self._patience = parse_timedelta(setting("cluster.patience"))
+        self.patience = parse_timedelta(setting("cluster.patience"))
 
     def _begin(self, action: Callable[[], Awaitable[Any]]) -> concurrent.futures.Future[Any]:
         async def act() -> Any:
@@ -41,32 +41,39 @@ class Watch:
             raise ClusterError(f"the Dask client is {self.client.status}; connect a new one")
         return asyncio.run_coroutine_threadsafe(act(), self.client.loop.asyncio_loop)
 
-    def workers(self) -> dict[str, Any]:
-        asking = self._begin(lambda: self.client.scheduler.identity(n_workers=-1))
+    def ask(self, question: Callable[[], Awaitable[Any]]) -> Any:
+        """The scheduler's answer."""
+        asking = self._begin(question)
         try:
-            return dict(asking.result(self._patience)["workers"])
+            return asking.result(self.patience)
         except (OSError, AttributeError, concurrent.futures.CancelledError):
             raise ClusterError("the Dask scheduler does not answer") from None
         finally:
             asking.cancel()
 
+    def workers(self) -> dict[str, Any]:
+        return dict(self.ask(lambda: self.client.scheduler.identity(n_workers=-1))["workers"])
+
+    def heard_within(self, seconds: float) -> dict[str, Any]:
+        """The workers that take tasks, and whose last heartbeat is that recent."""
+        workers = self.workers()
+        recent = max((worker["last_seen"] for worker in workers.values()), default=0) - seconds
+        return {
+            address: worker
+            for address, worker in sorted(workers.items())
+            if worker["status"] == "running" and worker["last_seen"] >= recent
+        }
+
     def usable(self, avoided: Collection[str]) -> dict[str, Any]:
         """The workers that are alive, waiting a while if there are none."""
-        deadline = time.monotonic() + self._patience
+        deadline = time.monotonic() + self.patience
         while True:
-            workers = self.workers()
-            recent = max((w["last_seen"] for w in workers.values()), default=0) - self._patience
-            if usable := {
-                address: worker
-                for address, worker in sorted(workers.items())
-                if worker["status"] == "running"
-                and worker["last_seen"] >= recent
-                and address not in avoided
-            }:
+            alive = self.heard_within(self.patience)
+            if usable := {a: worker for a, worker in alive.items() if a not in avoided}:
                 return usable
             if time.monotonic() > deadline:
                 raise ClusterError(
-                    f"the cluster has had no usable worker for {self._patience:g} s; start some "
+                    f"the cluster has had no usable worker for {self.patience:g} s; start some "
                     "workers, or raise daskgraph.cluster.patience"
                 )
             time.sleep(_POLL_SECONDS)
@@ -83,11 +90,12 @@ class Watch:
                         raise Lost
                     if worker["status"] == "running" and worker["last_seen"] != heard[address][0]:
                         heard[address] = worker["last_seen"], now
-                    if worker["metrics"].get("task_counts", {}).get("executing"):
+                    counts = worker["metrics"].get("task_counts", {})
+                    if counts.get("executing") or counts.get("long-running"):
                         busy = now
-                if silent := [a for a in addresses if now - heard[a][1] > self._patience]:
+                if silent := [a for a in addresses if now - heard[a][1] > self.patience]:
                     raise Lost(*silent)
-                if now - busy > _STALL * self._patience:
+                if now - busy > _STALL * self.patience:
                     raise Lost(max(addresses, key=lambda address: heard[address][1]))
             return waiting.result()
         except (KilledWorker, OSError, concurrent.futures.CancelledError):
@@ -95,15 +103,43 @@ class Watch:
         finally:
             waiting.cancel()
 
-    def gather(self, futures: Sequence[Any], addresses: Collection[str]) -> list[Any]:
-        action = functools.partial(self.client.gather, list(futures), asynchronous=True)
+    async def _succeed(self, futures: Sequence[Any]) -> None:
+        """Dask's own ``gather`` would log a traceback for each future, if it were given up."""
+
+        async def succeed(future: Any) -> None:
+            await future.exception(asynchronous=True)
+            if future.status != "finished":
+                await self.client.gather([future], asynchronous=True)  # which raises
+
+        waits = [asyncio.ensure_future(succeed(future)) for future in futures]
         try:
-            return list(self.wait(action, addresses))
+            await asyncio.gather(*waits)
+        finally:
+            for wait in waits:
+                wait.cancel()
+
+    def gather(self, futures: Sequence[Any], addresses: Collection[str]) -> list[Any]:
+        async def fetch() -> Any:
+            await self._succeed(futures)
+            return await self.client.gather(list(futures), asynchronous=True)
+
+        try:
+            return list(self.wait(fetch, addresses))
         finally:
             # The client keeps an error, whose traceback would keep its future and the graph alive.
             for future in futures:
                 if future.status == "error":
                     future.release()
+
+    def finish(self, futures: Sequence[Any], addresses: Collection[str]) -> None:
+        """Wait for tasks, and leave their results where they are."""
+        self.wait(lambda: self._succeed(futures), addresses)
+
+    def scatter(self, contents: list[bytes], address: str) -> list[Any]:
+        send = functools.partial(
+            self.client.scatter, contents, [address], hash=False, asynchronous=True
+        )
+        return list(self.wait(send, [address]))
 
     def run(
         self,
@@ -111,10 +147,9 @@ class Watch:
         kind: str,
         function: Callable[..., Any],
         *arguments: Any,
-        loosely: bool = False,
+        inputs: Sequence[Any] = (),
+        prefix: str = "daskgraph",
     ) -> Any:
-        """Submit a call to one worker. ``loosely`` lets it fail elsewhere if that one is lost."""
+        """Submit a call to one worker. The results of the ``inputs`` follow its arguments."""
         call = functools.partial(function, *arguments)  # keeps Dask from looking into the arguments
-        return self.client.submit(
-            call, key=task_name(kind), workers=[address], allow_other_workers=loosely
-        )
+        return self.client.submit(call, *inputs, key=task_name(kind, prefix), workers=[address])

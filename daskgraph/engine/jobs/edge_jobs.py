@@ -2,22 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
-from daskgraph.engine.kernels.fused_kernels import Fusion, rows_of
-from daskgraph.engine.kernels.indicator import clear
+from daskgraph.engine.kernels.exchange_kernels import mark_neighbors
+from daskgraph.engine.kernels.fused_kernels import Fusion
+from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator, clear
 from daskgraph.engine.kernels.push_kernels import split_frontier
 from daskgraph.engine.kernels.templates import Scope
-from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.process import GIVEN, Process, given_array
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import TileKey
-from daskgraph.storage.read.edges import Edges
+from daskgraph.storage.format.spans import Span
 from daskgraph.storage.read.reader import counters
 from daskgraph.storage.read.tiles import START, STOP
 
@@ -26,88 +26,115 @@ _SEEK_COST = 2000  # edges that take as long as fetching a page
 _LOG_ROWS = 1 << 16
 
 
-def _cut(
-    edges: Edges, key: TileKey, start: int, stop: int, list_cost: int, fractions: Sequence[float]
+def _table(
+    process: Process, pieces: list[tuple[TileKey, Span]], operation: Operation, heads: bool
 ) -> Array:
-    """Entries that divide ``start .. stop`` at these fractions of its work.
+    weights = operation.uses("EDGE", "weight") and process.layout.weight_type is not None
+    return process.edges.table(pieces, weights, heads and not weights)
+
+
+def _even_cuts(process: Process, piece: tuple[TileKey, Span], list_cost: int, parts: int) -> Array:
+    """Entries that divide a piece of a tile into equal work.
 
     They fall between pages, so that no page is read by two tasks, and a hub's list is shared.
     """
-    starts, rows = edges.starts(key), edges.rows_before_pages(key)
-    first, last = np.searchsorted(starts, [start, stop])
-    work = starts[first : last + 1] + list_cost * rows[first : last + 1]
-    cuts: Array = starts[
-        first + np.searchsorted(work, work[0] + np.multiply(fractions, work[-1] - work[0]))
-    ]
-    return cuts
+    memo = "cuts", piece, list_cost, parts
+    if memo not in process.notes:
+        entries, rows = process.edges.rows_before_pages(*piece)
+        work = entries + list_cost * rows
+        cuts = entries[np.searchsorted(work, np.linspace(work[0], work[-1], parts + 1))]
+        process.notes[memo] = cuts
+    return np.asarray(process.notes[memo])
 
 
-def share_of(edges: Edges, key: TileKey, fractions: tuple[float, float]) -> tuple[int, int]:
-    """The entries of a process's share. Every process works out the same cuts."""
-    entries = edges.layout.sizes[key].entries
-    if fractions == (0, 1):
-        return 0, entries
-    start, stop = _cut(edges, key, 0, entries, LIST_COST, fractions).tolist()
-    return start, stop
-
-
-def _table(process: Process, keys: Sequence[TileKey], operation: Operation, heads: bool) -> Array:
-    weights = operation.uses("EDGE", "weight") and process.layout.weight_type is not None
-    table = process.edges.table(keys, weights, heads and not weights)
-    for row, key in zip(table, keys, strict=True):
-        if ("share", key) not in process.notes:
-            process.notes["share", key] = share_of(process.edges, key, process.share.tiles[key])
-        row[START:] = process.notes["share", key]
-    return table
-
-
-def _cuts(
-    process: Process, key: TileKey, table: Array, kernel: str, by_rows: bool, parts: int
-) -> Array:
-    start, stop = table[0, START:]
-    if parts == 1:
-        return np.array([start, stop])
-    cost = _BY_ROWS if by_rows else LIST_COST
-    if kernel != "push":
-        memo = "cuts", key, by_rows, parts
-        if memo not in process.notes:
-            fractions = np.linspace(0, 1, parts + 1).tolist()
-            process.notes[memo] = _cut(process.edges, key, start, stop, cost, fractions)
-        return np.asarray(process.notes[memo])
+def _frontier_cuts(process: Process, key: TileKey, row: Array, list_cost: int, parts: int) -> Array:
+    """Likewise, for the frontier's lists alone."""
+    start, stop = row[START:]
     cuts = np.full(parts + 1, stop)
-    cuts[0] = start
     seek_cost = 0 if process.edges.all_cached([key]) else _SEEK_COST
-    split_frontier(table, process.frontier, cost, seek_cost, cuts)
+    split_frontier(row[None], process.frontier, list_cost, seek_cost, cuts)
     starts = process.edges.starts(key)
-    return np.asarray(starts[np.searchsorted(starts, cuts)])
+    cuts = np.minimum(starts[np.searchsorted(starts, cuts)], stop)
+    cuts[0] = start
+    return np.asarray(cuts)
+
+
+def _tables(part: Part, table: Array, pushing: bool, list_cost: int) -> Array:
+    """A table for each part, which has some of each piece of the job's tile."""
+    process, parts, key = part.process, part.job.parts, part.job.tile
+    assert key is not None
+    tables = table[None].repeat(parts, axis=0)
+    for place, row in enumerate(table if parts > 1 else ()):
+        if pushing:
+            cuts = _frontier_cuts(process, key, row, list_cost, parts)
+        else:
+            cuts = _even_cuts(process, (key, (int(row[0]), int(row[1]))), list_cost, parts)
+        tables[:, place, START], tables[:, place, STOP] = cuts[:-1], cuts[1:]
+    return tables
+
+
+def _may_have_any(indicator: Indicator, low: int, high: int) -> bool:
+    return bool(indicator.chunks[low // CHUNK_VERTICES : -(-high // CHUNK_VERTICES)].min() < EMPTY)
 
 
 def map_edges(
     part: Part, operation: Operation, kernel: str, heads: bool, equal: bool, superstep: int
 ) -> None:
     """One part of a push, pull, sweep or sample: a range of the tile's pages."""
-    process, key = part.process, part.job.tile
+    process, key, spans = part.process, part.job.tile, part.job.spans
     assert key is not None
+    if kernel == "push" and not _may_have_any(process.frontier, spans[0][0], spans[-1][1]):
+        return
+    if process.transfer:
+        process.transfer.complete(process.layout.span(key.column))
 
     def prepare() -> tuple[Array, Scope, int]:
         """A table for each part, and what the parts have in common."""
-        edges, parts = process.edges, part.job.parts
+        edges = process.edges
         worthwhile = kernel != "sweep" and not (kernel == "push" and edges.all_cached([key]))
-        table = _table(process, [key], operation, kernel == "sample" or (heads and worthwhile))
+        with_heads = kernel == "sample" or (heads and worthwhile)
+        table = _table(process, edges.pieces([key], spans), operation, with_heads)
         by_rows = (
             not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in operation.flags)
         )
-        cuts = _cuts(process, key, table, kernel, by_rows, parts)
-        tables = table.repeat(parts, axis=0)
-        tables[:, START], tables[:, STOP] = cuts[:-1], cuts[1:]
+        tables = _tables(part, table, kernel == "push", _BY_ROWS if by_rows else LIST_COST)
         sweep = edges.sweep(key.side, operation.uses("EDGE", "weight")) if kernel == "sweep" else 0
         return tables, process.scope(operation, part.intervals), sweep
 
     tables, scope, sweep = process.once(part.job.serial, prepare)
-    table = tables[part.number : part.number + 1]
-    if table[0, START] < table[0, STOP]:
+    if rows := [row for row in tables[part.number] if row[START] < row[STOP]]:
+        kernels, now = kernels_of(operation), process.now
         with process.lane(superstep, sweep) as lane:
-            process.count("volume", kernels_of(operation)(kernel, table, lane, scope, process.now))
+            process.count("volume", sum(kernels(kernel, r[None], lane, scope, now) for r in rows))
+
+
+def neighbors_of(process: Process) -> tuple[Array, bool]:
+    """A bitmap for the vertices that its lists name, and whether an earlier run has filled it."""
+    with process.lock:
+        if "neighbors" not in process.notes:
+            known = process.host.neighbors.get(tuple(process.share.spans))
+            process.notes["neighbors"] = (
+                (process.bitmap(), False) if known is None else (known, True)
+            )
+        bitmap, filled = process.notes["neighbors"]
+        return bitmap, filled
+
+
+def find_neighbors(part: Part, superstep: int) -> None:
+    """Mark the vertices that this process's lists in a tile name, unless an earlier run has."""
+    process, key = part.process, part.job.tile
+    assert key is not None
+    edges, (neighbors, known) = process.edges, neighbors_of(process)
+    if known:
+        return
+    tables = process.once(
+        part.job.serial,
+        lambda: _tables(part, edges.table(edges.pieces([key], part.job.spans)), False, 0),
+    )
+    with process.lane(superstep, edges.sweep(key.side)) as lane:
+        for row in tables[part.number]:
+            if row[START] < row[STOP]:
+                mark_neighbors(row[None], lane, neighbors, process.halt)
 
 
 class Limits(NamedTuple):
@@ -116,12 +143,7 @@ class Limits(NamedTuple):
     most_edges: int  # in one superstep
     last_level: int
     rising: bool  # levels never go down
-    partial: bool  # it runs ahead, on a process's share of a diagonal tile
-
-
-def _any_pending(process: Process, interval: int) -> bool:
-    first = process.layout.span(interval)[0] // 64
-    return bool(process.pending.bits[first : first + process.layout.width // 64].any())
+    partial: bool  # it runs ahead, on a span of a diagonal tile
 
 
 def fuse(
@@ -129,15 +151,16 @@ def fuse(
 ) -> None:
     """Run small supersteps on these tiles, one after another."""
     process, partial = part.process, limits.partial
-    if partial and not _any_pending(process, keys[0].row):
+    low, high = part.job.spans[0] if partial else (0, process.layout.vertices)
+    if partial and not process.pending.bits[low // 64 : -(-high // 64)].any():
         return
     cached = process.edges.all_cached(keys, operation.uses("EDGE", "weight"))
-    table = _table(process, keys, operation, heads and not cached)
+    pieces = process.edges.pieces(keys, [(low, high)] if partial else None)
+    table = _table(process, pieces, operation, heads and not cached)
     scope, kernels = process.scope(operation, part.intervals), kernels_of(operation)
-    queue, low, high = process.pending, 0, process.layout.vertices
+    queue = process.pending
     if partial:
         queue = process.frontier
-        low, high = rows_of(table)
         clear(queue, 0, process.layout.vertices)
         kernels("copy_pending", scope, low, high)
     frontier, near = np.empty((2, limits.most_edges + 129), np.uint32)  # a word can come on top
@@ -161,20 +184,26 @@ def fuse(
     process.count("not finite", not_finite)
     log = log[:done].copy()
     log[:, 2:] = np.diff(log[:, 2:], axis=0, prepend=0)
-    process.answers["fused", process.share.slot, part.job.serial] = log
+    process.answers["fused", process.share.slot, len(process.answers)] = log
     if not partial:
         process.scalars.update(level=level, step=process.now[1] + done)
 
 
+def stage_given(process: Process, names: tuple[str, ...], spans: list[Span] | None = None) -> None:
+    """Bring degrees or ordinals to this process's disk, by default for all intervals it holds."""
+    layout, store = process.layout, process.edges.store
+    if spans is None:
+        spans = [layout.span(interval) for interval in process.share.held]
+    arrays = {given_array(layout, name) for name in names}
+    process.edges.need({f for a in arrays for span in spans for f in store.chunk_names(a, *span)})
+
+
 def stage_share(process: Process) -> None:
     """Bring this process's share of the store to its disk."""
-    edges, layout, share = process.edges, process.layout, process.share
+    edges, share = process.edges, process.share
     if edges.local_copy:
-        arrays = ("ordinals", *(f"{side}/degree" for side in layout.sides))
-        names = []
-        for array in arrays:
-            for interval in share.held:
-                names += edges.store.chunk_names(array, *layout.span(interval))
-        edges.need(names + [name for key in share.tiles for name in edges.index.files(key)])
-        ranges = [(key, *share_of(edges, key, fractions)) for key, fractions in share.tiles.items()]
-        edges.need_entries(ranges, weights=True)
+        stage_given(process, GIVEN, None if process.order.whole_lists else share.spans)
+        keys = [key for key in process.layout.sizes if key.row in share.owned]
+        edges.need_rows(keys, share.spans)
+        pieces = edges.pieces(keys, share.spans)
+        edges.need_entries([(key, *edges.entries_of(key, span)) for key, span in pieces], True)

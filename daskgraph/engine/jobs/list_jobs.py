@@ -11,16 +11,17 @@ import numpy as np
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.list_kernels import Corner, Panel, fill_panel
-from daskgraph.engine.runtime.process import Process
+from daskgraph.engine.runtime.process import Process, given_array
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
-from daskgraph.storage.format.layout import CHUNK
+from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.read.cursor import BATCH
 from daskgraph.storage.read.lists import Lists, collect, need_lists, paged_table, tiles_of
 
 Sides = tuple[str, ...]
 _STRIDE = 64  # vertices between the places where a range may be cut
+_TURNS = 16  # pieces for each part, where processes cannot even out their work
 _PANEL_ENTRY, _PANEL_ROW = 5, 8  # bytes
 
 
@@ -37,48 +38,48 @@ def _room(process: Process) -> Iterator[tuple[Lists, Array]]:
     idle.append(room)
 
 
-def _cut(process: Process, sides: Sides, low: int, fractions: list[float]) -> list[int]:
-    """Vertices that divide the lists from ``low`` on at these fractions of their work."""
-    count = process.layout.vertices
+def _piece(process: Process, sides: Sides, span: Span, place: int, places: int) -> range:
+    """One of so many ranges of a span, whose lists are equal work."""
+    count, (low, high) = process.layout.vertices, span
     with process.lock:
         if ("work", sides) not in process.notes:
             work = np.full(-(-count // _STRIDE), _STRIDE * LIST_COST)
             for side in sides:
-                degrees = process.values(f"{side}_degree", process.share.held)
-                for start in range(0, count, CHUNK):
-                    piece = degrees[start : start + CHUNK].astype(np.int64)
-                    sums = np.add.reduceat(piece, np.arange(0, len(piece), _STRIDE))
+                stored = given_array(process.layout, f"{side}_degree")
+                for start, degrees in process.edges.store.pieces(stored, 0, count):
+                    sums = np.add.reduceat(degrees, range(0, len(degrees), _STRIDE), dtype=np.int64)
                     work[start // _STRIDE :][: len(sums)] += sums
             process.notes["work", sides] = np.concatenate([[0], np.cumsum(work)])
     before = process.notes["work", sides]
-    first = before[low // _STRIDE]
-    cuts = _STRIDE * np.searchsorted(before, first + np.multiply(fractions, before[-1] - first))
-    return [int(cut) for cut in np.clip(cuts, low, count)]
+    first, last = before[low // _STRIDE], before[-(-high // _STRIDE)]
+    goals = first + (last - first) * np.array([place, place + 1]) // places
+    return range(*np.clip(_STRIDE * np.searchsorted(before, goals), low, high).tolist())
 
 
-def _span(part: Part, sides: Sides, low: int = 0) -> list[int]:
-    share, parts = part.process.share, part.job.parts
-    place, places = share.slot * parts + part.number, share.slots * parts
-    return _cut(part.process, sides, low, [place / places, (place + 1) / places])
+def stage_ordinals(process: Process) -> None:
+    process.edges.need(process.edges.store.chunk_names("ordinals"))
 
 
-def stage_lists(process: Process, sides: Sides, span: tuple[int, int] | None) -> None:
-    """Bring the lists of a range of vertices, or of this process's own range, to its disk."""
-    if process.edges.local_copy:
-        slot, slots = process.share.slot, process.share.slots
-        low, high = span or _cut(process, sides, 0, [slot / slots, (slot + 1) / slots])
-        process.edges.need(process.edges.store.chunk_names("ordinals"))
-        need_lists(process.edges, sides, low, high, weights=False)
+def stage_all_lists(process: Process, sides: Sides) -> None:
+    need_lists(process.edges, sides, 0, process.layout.vertices, weights=False)
 
 
 def _batches(
-    process: Process, sides: Sides, vertices: Array | range, lists: Lists, superstep: int
+    process: Process,
+    sides: Sides,
+    vertices: Array | range,
+    lists: Lists,
+    superstep: int,
+    own: bool = True,
 ) -> Iterator[Array]:
-    """Fill ``lists`` again and again, and yield the vertices whose lists it holds."""
+    """Fill ``lists`` again and again, and yield the vertices whose lists it holds.
+
+    If they are all the process's ``own``, it needs no other's index.
+    """
     if not len(vertices):
         return
     keys = tiles_of(process.layout, sides, int(vertices[0]), int(vertices[-1]) + 1)
-    table, done = paged_table(process.edges, keys), 0
+    table, done = paged_table(process.edges, keys, spans=process.share.spans if own else None), 0
     sweep = process.edges.sweep("out") if isinstance(vertices, range) else 0
     while done < len(vertices) and not process.halt[0]:
         batch = vertices[done : done + BATCH]
@@ -96,12 +97,14 @@ def map_lists(part: Part, operation: Operation, sides: Sides, superstep: int) ->
     process = part.process
     scope = process.scope(operation, process.share.held)
     with _room(process) as (lists, scratch):
-        for vertices in _batches(process, sides, range(*_span(part, sides)), lists, superstep):
-            kernels_of(operation)("map_lists", vertices, lists, scope, scratch)
+        for span in process.share.spans:
+            piece = _piece(process, sides, span, part.number, part.job.parts)
+            for vertices in _batches(process, sides, piece, lists, superstep):
+                kernels_of(operation)("map_lists", vertices, lists, scope, scratch)
 
 
 def _ordinals(process: Process, vertices: Array) -> Array:
-    if process.paged or len(process.share.held) < len(process.layout.used_intervals):
+    if process.paged or process.divided:
         return process.edges.store.take("ordinals", vertices)
     return np.asarray(process.values("ordinal", process.share.held)[vertices])
 
@@ -140,7 +143,8 @@ def explore(part: Part, operation: Operation, sides: Sides, visits: int, superst
     mine = process.once(part.job.serial, take_pending)[part.number :: part.job.parts]
     current, upcoming = np.empty((2, BATCH), np.uint32)
     current[: len(mine)] = mine
-    table = process.edges.table(tiles_of(process.layout, sides, 0, process.layout.vertices))
+    keys = tiles_of(process.layout, sides, 0, process.layout.vertices)
+    table = process.edges.table(process.edges.pieces(keys))
     scope = process.scope(operation, process.share.held)
     with _room(process) as (lists, scratch), process.lane(superstep) as lane:
         done = kernels_of(operation)(
@@ -174,7 +178,8 @@ def load_panel(part: Part, low: int, room: int, superstep: int) -> None:
     filled = 0
     with _room(process) as (lists, places):
         corner = _corner(process, places, np.int64)
-        for vertices in _batches(process, layout.sides, range(low, low + rows), lists, superstep):
+        wanted_rows = range(low, low + rows)
+        for vertices in _batches(process, layout.sides, wanted_rows, lists, superstep, own=False):
             wanted = filled + len(vertices)
             filled = fill_panel(vertices, lists, layout.directed, corner, panel, filled)
             if filled < wanted:
@@ -183,14 +188,21 @@ def load_panel(part: Part, low: int, room: int, superstep: int) -> None:
     process.answers["panel"] = low + filled
 
 
-def map_triangles(part: Part, operation: Operation, low: int, superstep: int) -> None:
+def map_triangles(
+    part: Part, operation: Operation, low: int, first: int, total: int, superstep: int
+) -> None:
+    """The parts of all processes, ``total`` together, take turns along the vertices."""
     process, layout = part.process, part.process.layout
     scope, panel = process.scope(operation, process.share.held), process.notes["panel"]
     with _room(process) as (lists, places):
         corner = _corner(process, places, scope.into.dtype)
-        for vertices in _batches(
-            process, layout.sides, range(*_span(part, layout.sides, low)), lists, superstep
-        ):
-            kernels_of(operation)(
-                "map_triangles", vertices, lists, layout.directed, corner, panel, low, scope
-            )
+        for turn in range(_TURNS if process.divided else 1):
+            place, count = first + part.number, total
+            if process.divided:  # back and forth, since the work on an entry rises or falls
+                place = turn * total + (total - 1 - place if turn % 2 else place)
+                count *= _TURNS
+            piece = _piece(process, layout.sides, (low, layout.vertices), place, count)
+            for vertices in _batches(process, layout.sides, piece, lists, superstep, own=False):
+                kernels_of(operation)(
+                    "map_triangles", vertices, lists, layout.directed, corner, panel, low, scope
+                )

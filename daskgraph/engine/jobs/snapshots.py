@@ -1,88 +1,91 @@
-"""What tasks do with snapshots: each process writes its intervals to its own disk."""
+"""What tasks do with snapshots: each process writes the state of its own vertices.
+
+A parcel holds one span after another. A span has each property, and then the bits and the words of
+the pending vertices and of the frontier.
+"""
 
 from __future__ import annotations
 
 import shutil
-import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from daskgraph.engine.runtime.parcels import PIECE, Parcel
 from daskgraph.engine.runtime.process import Process
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import replacing
-
-_PIECE = 1 << 20
+from daskgraph.storage.format.spans import Span, overlap
 
 
-def _path(process: Process, snapshot: str, interval: int) -> Path:
-    return Path(process.notes["snapshots"], f"{snapshot}.{interval}")
+def file_of(folder: str, snapshot: str, number: int) -> Path:
+    return Path(folder, f"{snapshot}.{number}")
 
 
-def _pieces(process: Process, interval: int) -> Iterator[Array]:
-    low, high = process.layout.span(interval)
+def _bytes_of(process: Process, low: int, high: int) -> list[Array]:
     words = slice(low // 64, -(-high // 64))
     arrays = [array.values[low:high] for array in process.arrays.values()]
     arrays += [a[words] for i in (process.pending, process.frontier) for a in (i.bits, i.words)]
-    for array in arrays:
-        data = array.reshape(-1).view(np.uint8)
-        yield from (data[start : start + _PIECE] for start in range(0, len(data), _PIECE))
+    return [array.reshape(-1).view(np.uint8) for array in arrays]
 
 
-def write(part: Part, snapshot: str, durable: bool) -> None:
-    process, (interval,), checksum = part.process, part.intervals, 0
-    path = _path(process, snapshot, interval)
-    with replacing(path, durable, parents=True) as partial, open(partial, "wb") as file:
-        for piece in _pieces(process, interval):
-            file.write(piece.data)
-            checksum = zlib.crc32(piece.data, checksum)
-    process.answers["snapshot", interval, process.share.slot] = checksum
+def write(process: Process, spans: list[Span], path: Path | None) -> Parcel:
+    def pieces() -> Iterator[Array]:
+        for span in spans:
+            yield from _bytes_of(process, *span)
+            process.page_out()
+
+    return Parcel.of(pieces(), path)
 
 
-def discard_all_but(part: Part, snapshot: str) -> None:
-    for path in Path(part.process.notes["snapshots"]).glob("*.*"):
-        if not path.name.startswith(snapshot):
-            path.unlink(missing_ok=True)
-
-
-def remove_folder(part: Part) -> None:
-    shutil.rmtree(part.process.notes["snapshots"], ignore_errors=True)
-
-
-def survey(part: Part, snapshot: str, checksums: list[list[int]]) -> None:
-    """Report the intervals of which this process has a whole copy."""
-    process = part.process
-    for interval, expected in enumerate(checksums):
-        with suppress(OSError), open(_path(process, snapshot, interval), "rb") as file:
-            checksum = 0
-            while piece := file.read(_PIECE):
-                checksum = zlib.crc32(piece, checksum)
-            if checksum in expected:
-                process.answers["copy", interval, process.share.slot] = True
-
-
-def send(part: Part, snapshot: str, interval: int) -> bytes:
+def reopen(process: Process, path: Path) -> Parcel:
     try:
-        return _path(part.process, snapshot, interval).read_bytes()
+        return Parcel.open(path)
     except OSError:
         raise Lost from None
 
 
-def restore(part: Part, snapshot: str, expected: list[int]) -> None:
-    process, (interval,), checksum = part.process, part.intervals, 0
-    path = _path(process, snapshot, interval)
-    for data in part.received:
-        with replacing(path, durable=False, parents=True) as partial:
-            partial.write_bytes(data)
-    with suppress(OSError), open(path, "rb") as file:
-        for piece in _pieces(process, interval):
-            file.readinto(piece.data)
-            checksum = zlib.crc32(piece.data, checksum)
-    if checksum not in expected:
+def restore(process: Process, parcel: Parcel, spans: list[Span], expected: list[int]) -> None:
+    """Take this process's own vertices from a parcel, whoever owned them before."""
+    if parcel.checksum() not in expected:
         raise Lost
-    process.pending.rebuild()
-    process.frontier.rebuild()
+    start = 0
+    for span in spans:
+        stored = _bytes_of(process, *span)
+        starts = start + np.cumsum([0, *map(len, stored)])
+        for low, high in overlap([span], process.share.spans):
+            skipped = map(len, _bytes_of(process, span[0], low))
+            for target, *places in zip(
+                _bytes_of(process, low, high), starts, skipped, strict=False
+            ):
+                for done in range(0, len(target), PIECE):
+                    piece = target[done : done + PIECE]
+                    piece[:] = parcel.read(int(sum(places)) + done, len(piece))
+            process.page_out()
+        start = int(starts[-1])
+
+
+def rebuild_indicators(part: Part) -> None:
+    part.process.pending.rebuild()
+    part.process.frontier.rebuild()
+
+
+def discard_all_but(part: Part, folder: str, snapshot: str) -> None:
+    for path in Path(folder).glob("*.*"):
+        if not path.name.startswith(snapshot):
+            path.unlink(missing_ok=True)
+
+
+def remove_folder(part: Part, folder: str) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+
+
+def survey(part: Part, folder: str, snapshot: str, checksums: list[list[int]]) -> None:
+    """Report the files of a checkpoint that this process has whole."""
+    for number, expected in enumerate(checksums):
+        with suppress(OSError):
+            if Parcel.open(file_of(folder, snapshot, number)).checksum() in expected:
+                part.process.answers["copy", number] = part.process.share.slot

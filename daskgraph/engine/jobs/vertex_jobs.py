@@ -8,33 +8,45 @@ import numpy as np
 
 from daskgraph.engine.kernels import vertex_kernels
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
+from daskgraph.engine.kernels.exchange_kernels import add_marks
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
 from daskgraph.engine.runtime.process import Process, make_empty
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
+from daskgraph.storage.format.spans import Span, overlap, size_of
 
 _NO_DEGREES = np.empty(0, np.uint32)
 _LONGEST_CHAIN = 1 << 16
 
 
-def _span(part: Part) -> tuple[int, int]:
-    """This part's vertices: some whole chunks of the job's interval."""
-    low, high = part.process.layout.span(part.intervals[0])
-    first = low // CHUNK_VERTICES
-    chunks = (high - 1) // CHUNK_VERTICES - first + 1
-    start = first + chunks * part.number // part.job.parts
-    stop = first + chunks * (part.number + 1) // part.job.parts
-    return max(low, start * CHUNK_VERTICES), min(high, stop * CHUNK_VERTICES)
+def _cut(part: Part, number: int) -> int:
+    """Where a part begins: between two chunks of the indicator, which no two threads share."""
+    spans = part.job.spans
+    if number in (0, part.job.parts):
+        return spans[-1][1] if number else 0
+    before = size_of(spans) * number // part.job.parts
+    for low, high in spans:
+        if before < high - low:
+            break
+        before -= high - low
+    return round((low + before) / CHUNK_VERTICES) * CHUNK_VERTICES
+
+
+def _spans(part: Part) -> list[Span]:
+    """This part's vertices."""
+    if part.job.parts == 1:
+        return list(part.job.spans)
+    return overlap(part.job.spans, [(_cut(part, part.number), _cut(part, part.number + 1))])
 
 
 def initialise(part: Part) -> None:
-    low, high = _span(part)
-    for name, declared in part.process.properties.items():
-        values = part.process.arrays[name].values
-        if declared.combine == "union":
-            make_empty(values, low, high, declared.combine)
-        elif any(declared.initial.tobytes()) or not part.process.arrays[name].zeroed:
-            values[low:high] = declared.initial
+    for low, high in _spans(part):
+        for name, declared in part.process.properties.items():
+            values = part.process.arrays[name].values
+            if declared.combine == "union":
+                make_empty(values, low, high, declared.combine)
+            elif any(declared.initial.tobytes()) or not part.process.arrays[name].zeroed:
+                values[low:high] = declared.initial
 
 
 def let(part: Part, constants: dict[str, Any]) -> None:
@@ -51,48 +63,68 @@ def assign(part: Part, name: str, vertices: Array, values: Array) -> None:
     part.process.arrays[name].values[vertices] = values
 
 
-def read_values(part: Part, name: str, vertices: Array) -> None:
-    values = part.process.values(name, part.intervals)
-    part.process.answers["values", part.intervals[0]] = values[vertices]
+def read_values(part: Part, name: str, vertices: Array, group: int) -> None:
+    part.process.answers["values", group] = part.process.values(name, part.intervals)[vertices]
 
 
 def follow(part: Part, name: str, start: int) -> None:
+    """The owner of the last vertex goes on as far as it can, and tells the others."""
     process, chain = part.process, np.empty(_LONGEST_CHAIN, np.int64)
-    chain[0] = start
-    low, _ = process.layout.span(part.intervals[0])
-    _, high = process.layout.span(part.intervals[-1])
-    length = vertex_kernels.follow(process.arrays[name].values, low, high, chain)
+    chain[0], length = start, 1
+    while length < len(chain):
+        last, found = int(chain[length - 1]), 1
+        interval = last // process.layout.width
+        for low, high in process.share.owned.get(interval, ()):
+            if low <= last < high:
+                process.hold((interval,), None)
+                values = process.arrays[name].values
+                found = vertex_kernels.follow(values, low, high, chain[length - 1 :])
+        more = np.concatenate(process.gather(chain[length : length + found - 1].copy()))
+        if not len(more):
+            break
+        chain[length : length + len(more)] = more
+        length += len(more)
     process.answers["chain"] = chain[:length]
 
 
-def map_vertices(part: Part, operation: Operation) -> None:
+def map_vertices(part: Part, operation: Operation, counted: bool = True) -> None:
+    """What it returns for another process's vertices is not ``counted``."""
     process = part.process
     shape = len(process.pending.chunks), max(1, operation.totals)
     totals = process.once(part.job.serial, lambda: np.zeros(shape))
-    process.notes["totals", part.intervals[0]] = totals
-    kernels_of(operation)(
-        "map_vertices", process.state(operation, part.intervals), *_span(part), process.now, totals
-    )
+    if counted:
+        process.notes["totals", part.intervals[0]] = totals
+    state = process.state(operation, part.intervals)
+    for span in _spans(part):
+        kernels_of(operation)("map_vertices", state, *span, process.now, totals)
 
 
-def settle(part: Part, operation: Operation) -> None:
-    kernels_of(operation)("settle", part.process.scope(operation, part.intervals), *_span(part))
+def settle(part: Part, operation: Operation, mirrored: bool) -> None:
+    """If the property is ``mirrored`` through a traversal, what changes becomes stale."""
+    process, spans = part.process, _spans(part)
+    scope = process.once(part.job.serial, lambda: process.scope(operation, part.intervals))
+    if mirrored and spans:
+        add_marks(process.stale, process.changed, np.array(spans))
+    for span in spans:
+        kernels_of(operation)("settle", scope, *span)
 
 
 def flatten(part: Part, name: str) -> None:
-    vertex_kernels.flatten(part.process.arrays[name].values, *_span(part))
+    for span in _spans(part):
+        vertex_kernels.flatten(part.process.arrays[name].values, *span)
 
 
-def partial_totals(part: Part, intervals: list[int]) -> dict[int, Array]:
-    return {i: part.process.notes["totals", i].sum(axis=0) for i in intervals}
+def tell_totals(part: Part, count: int) -> None:
+    process, zero = part.process, np.zeros(count)
+    mine = sum((process.notes["totals", i].sum(axis=0) for i in process.share.owned), zero)
+    process.notes["hear totals"] = process.tell(mine.tolist())
 
 
-def add_totals(part: Part, names: tuple[str, ...], alone: bool) -> None:
+def add_totals(part: Part, names: tuple[str, ...]) -> None:
     """Every process adds the same numbers in the same order, so that all get the same bits."""
-    partials = [partial_totals(part, part.process.share.held)] if alone else part.received
-    by_interval = {interval: sums for partial in partials for interval, sums in partial.items()}
-    totals = sum((by_interval[interval] for interval in sorted(by_interval)), np.zeros(len(names)))
-    part.process.scalars.update(zip(names, totals.tolist(), strict=True))
+    process = part.process
+    totals = sum(process.notes.pop("hear totals")(), np.zeros(len(names)))
+    process.scalars.update(zip(names, totals.tolist(), strict=True))
 
 
 def begin_traversal(part: Part) -> None:
@@ -109,23 +141,22 @@ def activate(part: Part, operation: Operation, vertices: Array) -> None:
 
 
 def activate_where(part: Part, operation: Operation) -> None:
-    kernels_of(operation)(
-        "activate_where", part.process.scope(operation, part.intervals, False), *_span(part)
-    )
+    scope = part.process.scope(operation, part.intervals, False)
+    for span in _spans(part):
+        kernels_of(operation)("activate_where", scope, *span)
 
 
 def next_step(part: Part) -> None:
-    part.process.scalars["step"] += 1
+    process = part.process
+    process.scalars["step"] += 1
+    if process.divided:  # a selection clears only its own vertices
+        clear(process.frontier, 0, process.layout.vertices)
 
 
-def lowest_pending(part: Part) -> int:
-    return int(part.process.pending.chunks.min())
-
-
-def choose_level(part: Part, rising: bool, alone: bool) -> None:
-    scalars = part.process.scalars
-    lowest = lowest_pending(part) if alone else min(part.received)
-    scalars["level"] = max(lowest, scalars["level"]) if rising else lowest
+def choose_level(part: Part, rising: bool) -> None:
+    process = part.process
+    lowest = min(process.gather(int(process.pending.chunks.min())))
+    process.scalars["level"] = max(lowest, process.scalars["level"]) if rising else lowest
 
 
 def _degrees(
@@ -139,10 +170,11 @@ def select(
     part: Part, operation: Operation, sides: tuple[str, ...], last_level: int, everything: bool
 ) -> None:
     """Make the frontier from the current level, or from ``everything`` up to the last."""
-    process, (interval,) = part.process, part.intervals
-    if process.now[0] > last_level:
+    process, (interval,), spans = part.process, part.intervals, _spans(part)
+    if process.now[0] > last_level or not spans:
         return
-    level, span = last_level if everything else process.now[0], _span(part)
+    # No vertex of another process is ever pending, so the gaps between spans do no harm.
+    level, span = last_level if everything else process.now[0], (spans[0][0], spans[-1][1])
     chunks = slice(span[0] // CHUNK_VERTICES, -(-span[1] // CHUNK_VERTICES))
     if process.pending.chunks[chunks].min() > level:  # nothing is loaded for an idle interval
         clear(process.frontier, *span)
@@ -155,9 +187,8 @@ def select(
         ),
     )
     *size, not_finite = kernels_of(operation)("select", scope, degrees, *span, level, process.now)
-    if interval in process.share.owned:
-        process.count(("frontier", interval), size)
-        process.count("not finite", not_finite)
+    process.count(("frontier", interval), size)
+    process.count("not finite", not_finite)
 
 
 def report(part: Part) -> dict[str, Any]:
@@ -167,6 +198,7 @@ def report(part: Part) -> dict[str, Any]:
         "answers": process.answers,
         "scalars": dict(process.scalars),
         "cached": process.edges.cached(),
+        "state": process.state_bytes,
     }
     process.begin_round()
     return reply

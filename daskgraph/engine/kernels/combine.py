@@ -125,7 +125,7 @@ COMBINES = {
 
 
 def counts_once(combine: str | None) -> bool:
-    """Whether no message may arrive twice. Between workers, those go through an inbox."""
+    """Whether no message may arrive twice."""
     return combine is not None and not COMBINES[combine].idempotent
 
 

@@ -13,13 +13,14 @@ from typing import Any
 from numba.core import errors
 
 from daskgraph.engine.kernels import (
+    exchange_kernels,
     fused_kernels,
     list_kernels,
     pull_kernels,
     push_kernels,
     vertex_kernels,
 )
-from daskgraph.engine.kernels.combine import COMBINES, counts_once
+from daskgraph.engine.kernels.combine import COMBINES
 from daskgraph.engine.kernels.templates import LANES
 from daskgraph.errors import InputError
 from daskgraph.jit import fingerprint, inline, names_in, rebind
@@ -43,7 +44,7 @@ _ROLES = {
 }
 _CLOCK = {"level": "now[0]", "step": "now[1]"}
 RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
-_MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels
+_MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels, exchange_kernels
 _COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
 
 
@@ -88,6 +89,7 @@ class Operation:
     flags: tuple[str, ...]
     totals: int
     digest: str
+    afar: tuple[str, ...] = ()  # among workers: the properties that it may read at any vertex
 
     @classmethod
     def of(
@@ -134,8 +136,21 @@ class Operation:
     def deferred(self) -> bool:
         return "DEFERRED" in self.flags
 
-    def uses_inbox(self, slots: int) -> bool:
-        return self.deferred or (counts_once(self.combine) and slots > 1)
+    def named_by(self, *roles: str) -> list[str]:
+        """The properties and constants that the functions in these roles take."""
+        return [name for name in self.names if any(self.uses(role, name) for role in roles)]
+
+    def marks(self, divided: bool) -> bool:
+        """Whether changes are marked, to be settled when the superstep ends.
+
+        Among several processes they are if they can fall on a vertex of another.
+        """
+        travels = "TRAVERSES" in self.flags or "TRIANGLE" in self.functions
+        return self.deferred or (divided and (travels or self.combine == "union"))
+
+    def uses_inbox(self, divided: bool) -> bool:
+        """What is sent to a vertex's owner must not hold a sum's old value."""
+        return self.deferred or (self.marks(divided) and self.combine in ("sum", "logsum"))
 
 
 class Uncompilable(Exception):

@@ -20,11 +20,11 @@ from daskgraph.engine.kernels.indicator import (
 from daskgraph.engine.kernels.push_kernels import push_lists
 from daskgraph.engine.kernels.templates import DEFERRED, Now, Scope, helper, template
 from daskgraph.engine.kernels.vertex_kernels import bucket_of, settle_vertex, take_word, visit
-from daskgraph.jit import Array, i64, inline, kernel, u64
+from daskgraph.jit import Array, i64, inline, u64
 from daskgraph.jit.machine import lowest_bit
 from daskgraph.storage.read.cursor import BATCH, READS, Lane
 from daskgraph.storage.read.lists import sort
-from daskgraph.storage.read.tiles import list_of, rows_in_range, tile_at, vertex_of
+from daskgraph.storage.read.tiles import list_of, tile_at
 
 _SLICE_EDGES = 1 << 25  # then it returns, so that progress shows and a snapshot can be taken
 
@@ -41,16 +41,6 @@ class Fusion(NamedTuple):
     last_level: int
     rising: bool  # levels never go down
     ascending: bool  # lists must be read in disk order, because some are not cached
-
-
-@kernel
-def rows_of(table: Array) -> tuple[int, int]:
-    """The vertices that have entries in a tile's range."""
-    tile = tile_at(table, 0)
-    first, last = rows_in_range(tile)
-    if first == last:
-        return 0, 0
-    return i64(vertex_of(tile, first)), i64(vertex_of(tile, last - 1)) + 1
 
 
 @template
@@ -98,15 +88,14 @@ def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
     for v in fusion.near[:changed]:
         if DEFERRED and not settle_vertex(v, scope):
             continue
-        bucket = bucket_of(v, scope)
-        if fusion.partial:
-            add(scope.pending, v, bucket, False)
-            if len(scope.changed):
-                mark(scope.changed, v, False)
+        if fusion.partial and len(scope.changed):
+            mark(scope.changed, v, False)
+        elif fusion.partial:
+            add(scope.pending, v, bucket_of(v, scope), False)
         if fusion.low <= v < fusion.high:
             mark(fusion.queue.bits, v, False)
             fusion.near[u64(queued)] = v
-            queued, nearest = queued + 1, min(nearest, bucket)
+            queued, nearest = queued + 1, min(nearest, bucket_of(v, scope))
     return queued, nearest
 
 

@@ -50,7 +50,7 @@ class Scope(NamedTuple):
     identity: Any
     pending: Indicator  # vertices that have changed since they were last in a frontier
     frontier: Indicator
-    changed: Array  # a bitmap of the changes to `into` that must be passed on; empty if none must
+    changed: Array  # a bitmap of changes to `into` that are yet to be settled; empty if none wait
     halt: Array  # set from another thread to make kernels return
 
 

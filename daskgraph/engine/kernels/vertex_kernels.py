@@ -23,7 +23,6 @@ from daskgraph.engine.kernels.indicator import (
 from daskgraph.engine.kernels.templates import (
     BUCKET,
     DEFERRED,
-    IDEMPOTENT,
     JOINS,
     LANES,
     RESETS,
@@ -40,7 +39,7 @@ from daskgraph.engine.kernels.templates import (
     template,
 )
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.jit.machine import lowest_bit
+from daskgraph.jit.machine import address_of, lowest_bit
 from daskgraph.jit.vectors import local_array
 
 
@@ -60,7 +59,6 @@ def map_vertices(state: Any, low: int, high: int, now: Now, totals: Array) -> No
             for place in range(min(LANES, stop - first)):
                 VERTEX(sums, place, u32(first + place), now, state)
         for i in range(TOTALS):
-            totals[chunk, i] = 0
             for place in range(LANES):
                 totals[chunk, i] += sums[i * LANES + place]
         low = stop
@@ -77,11 +75,10 @@ def bucket_of(v: int, scope: Scope) -> Any:
 def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
     v = UPDATE(scope.into, v, message, shared)
     if v != UNCHANGED:
-        to_inbox = DEFERRED or (not IDEMPOTENT and len(scope.changed) > 0)
-        if TRAVERSES and not to_inbox:
-            add(scope.pending, v, bucket_of(v, scope), shared)
-        if len(scope.changed):
+        if DEFERRED or len(scope.changed):
             mark(scope.changed, v, shared)
+        elif TRAVERSES:
+            add(scope.pending, v, bucket_of(v, scope), shared)
 
 
 @helper
@@ -97,14 +94,15 @@ def settle_vertex(v: int, scope: Scope) -> Any:
 
 @template
 def settle(scope: Scope, low: int, high: int) -> None:
-    """End a superstep whose messages were deferred."""
+    """End a superstep whose changes were only marked."""
+    in_place = address_of(scope.into) == address_of(scope.target)
     for word in range(*word_range(low, high)):
         bits = scope.changed[u64(word)]
         if bits:
             scope.changed[u64(word)] = 0
         while bits:
             v = 64 * word + lowest_bit(bits)
-            if settle_vertex(v, scope) and TRAVERSES:
+            if (in_place or settle_vertex(v, scope)) and TRAVERSES:
                 add(scope.pending, v, bucket_of(v, scope), False)
             bits &= bits - u64(1)
 
@@ -191,43 +189,6 @@ def flatten(parents: Array, low: int, high: int) -> None:
         while parents[root] != root:
             root = parents[root]
         parents[u32(v)] = root
-
-
-@kernel
-def pack_changes(
-    values: Array, words: Array, bits: Array, out: Array, inbox: bool, union: bool, identity: Any
-) -> None:
-    """Copy the values that the bits name to ``out``. An inbox is left empty."""
-    count = 0
-    for i in range(len(words)):
-        remaining = bits[i]
-        while remaining:
-            v = u64(64 * i64(words[i]) + lowest_bit(remaining))
-            out[u64(count)] = values[v]
-            if inbox and union:
-                values[v] = v
-            elif inbox:
-                values[v] = identity
-            count, remaining = count + 1, remaining & (remaining - u64(1))
-
-
-@template
-def apply_changes(scope: Scope, words: Array, bits: Array, values: Array, relay: bool) -> None:
-    """Apply what ``pack_changes`` packed; with ``relay``, to what is yet to be passed on.
-
-    A vertex that changed in place on any worker is pending on all of them.
-    """
-    count = 0
-    for i in range(len(words)):
-        remaining = bits[i]
-        while remaining:
-            v = 64 * i64(words[i]) + lowest_bit(remaining)
-            changed = UPDATE(scope.into, v, values[u64(count)], False)
-            if relay:  # in a union, it is some root that changes
-                mark(scope.changed, v if changed == UNCHANGED else changed, False)
-            if TRAVERSES and not DEFERRED and (IDEMPOTENT or (changed != UNCHANGED and not relay)):
-                add(scope.pending, v, bucket_of(v, scope), False)
-            count, remaining = count + 1, remaining & (remaining - u64(1))
 
 
 @kernel

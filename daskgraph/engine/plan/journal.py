@@ -1,6 +1,6 @@
 """A run's last consistent state, for going on after a lost worker or a killed client.
 
-Processes write their intervals to their own disks. The client keeps a journal of all that the
+Processes write their vertices to their own disks. The client keeps a journal of all that the
 program has read. To go on, the program runs again from its start, with its reads answered from the
 journal and its work skipped, until it reaches the snapshot.
 """
@@ -17,6 +17,8 @@ from typing import Any
 
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.spans import Span
 
 
 @dataclass
@@ -24,7 +26,13 @@ class Journal:
     reads: list[Any] = field(default_factory=list)
     snapshot: str | None = None  # taken just after the last of the reads
     scalars: dict[str, Any] = field(default_factory=dict)
-    checksums: list[list[int]] = field(default_factory=list)  # for each interval, of every copy
+    checksums: list[list[int]] = field(default_factory=list)  # for each parcel, of every copy
+    spans: list[list[list[int]]] | None = None  # in each parcel; up to 0.2.0, it was an interval
+
+    def spans_of_parcels(self, layout: Layout) -> list[list[Span]]:
+        if self.spans is None:
+            return [[layout.span(interval)] for interval in layout.used_intervals]
+        return [[(low, high) for low, high in spans] for spans in self.spans]
 
 
 class Checkpoint:

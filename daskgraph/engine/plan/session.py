@@ -2,54 +2,26 @@
 
 from __future__ import annotations
 
-import time
-import uuid
 from collections import defaultdict
-from collections.abc import Callable, Container, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from dask.utils import parse_timedelta
+import numpy as np
 
-from daskgraph.config import setting
-from daskgraph.engine.jobs import exchange_jobs, snapshots, vertex_jobs
-from daskgraph.engine.jobs.edge_jobs import stage_share
-from daskgraph.engine.kernels.compiler import Operation
-from daskgraph.engine.kernels.indicator import CHUNK_VERTICES
-from daskgraph.engine.plan.journal import Checkpoint, Journal
+from daskgraph.engine.jobs import edge_jobs, snapshots, vertex_jobs
+from daskgraph.engine.plan.call import Call, Regroup
+from daskgraph.engine.plan.exchange import Exchange
+from daskgraph.engine.plan.journal import Journal
+from daskgraph.engine.plan.keeping import Keeper
 from daskgraph.engine.plan.placement import deal
 from daskgraph.engine.plan.rounds import Round
-from daskgraph.engine.runtime.process import Property
-from daskgraph.engine.runtime.share import Share
-from daskgraph.engine.runtime.site import Order, Site, Started
-from daskgraph.engine.runtime.tasks import Job
-from daskgraph.progress import Progress
-from daskgraph.results.stats import Stats, Tally
-from daskgraph.storage.format.store import Store
+from daskgraph.engine.runtime.process import Order, Property
+from daskgraph.engine.runtime.site import Site, Started
+from daskgraph.jit import Array
 
-_SNAPSHOT_FRACTION = 0.1  # of the time, at most, goes into snapshots
 _MOST_QUEUED = 16  # supersteps in one round
-_PART_CHUNKS, _PARTS_A_THREAD = 4, 4  # spare parts even out the work on vertices
-_MOST_SENDERS = 2  # of one interval's changes that every holder hears directly
-
-
-@dataclass
-class Call:
-    """What outlasts an attempt."""
-
-    store: Store
-    label: str
-    whole_lists: bool
-    progress: Progress
-    checkpoint: Checkpoint | None
-    journal: Journal
-    claims: list[Any] = field(default_factory=list)
-    tally: Tally = field(default_factory=Tally)
-    lineage: str = field(default_factory=lambda: uuid.uuid4().hex)
-
-    @property
-    def stats(self) -> Stats:
-        return self.tally.stats
+_ROUND_EDGES, _REMOTE_ROUND_EDGES = 1 << 26, 1 << 32  # with fewer, supersteps share a round
+_SHORTEST_ROUND, _LONGEST_ROUND = 0.05, 1.0  # seconds of small supersteps among workers
 
 
 class Reply(NamedTuple):
@@ -61,135 +33,74 @@ class Reply(NamedTuple):
 
 
 class Session:
-    def __init__(self, call: Call, site: Site) -> None:
+    def __init__(
+        self, call: Call, site: Site, weights: Sequence[float] = (1,), may_page: bool = True
+    ) -> None:
+        """Each of the site's processes gets work in proportion to its weight."""
         self.call, self.site, self.layout = call, site, call.store.layout
-        self.shares = deal(self.layout, site.threads, call.whole_lists)
+        self.shares = deal(call.store, site.threads, weights, call.whole_lists)
         self.properties: dict[str, Property] = {}
         self.constants: dict[str, Any] = {}
         self.started: list[Started] = []
         self.cached: dict[str, int] = {}  # pages, over all processes
-        # Every process holds every interval.
-        self.everywhere = all(len(s.held) == len(self.layout.used_intervals) for s in self.shares)
-        self.round = Round(self.site.threads)
+        self.edges_done = 0  # in the supersteps that the client has planned
+        self.round = Round(self.shares)
+        self.exchange = Exchange(
+            self.round,
+            self.layout,
+            self.properties,
+            call.mirrors,
+            stage_given=lambda name: self.stage(edge_jobs.stage_given, (name,)),
+        )
+        self._keeper, self._may_page = Keeper(call, site, self.shares), may_page
         self._staged: set[object] = set()
         self._reads: list[Any] = []
         self._scalars: dict[str, Any] = {}  # as the last round left them
         self._replaying = False
-        self._copies: dict[int, list[int]] = defaultdict(list)  # the slots with each snapshot file
         self._queued: list[int] = []  # the edges of each superstep
-        self._period = parse_timedelta(setting("snapshot-every"))
-        self._due = time.monotonic() + self._period
-        self._wrote = False
 
     def start(self) -> None:
         """Allocate the state. From here on no more properties can be declared."""
         if self.started:
             return
-        call, journal = self.call, self.call.journal
-        folder = str(call.checkpoint.folder) if call.checkpoint else None
-        order = Order(self.properties, call.whole_lists, checkpoint=folder, lineage=call.lineage)
-        self.started = self.site.start(self.shares, order)
+        call = self.call
+        order = Order(
+            shares=self.shares,
+            properties=self.properties,
+            mirrors=dict(call.mirrors) if self.exchange.divided else {},
+            whole_lists=call.whole_lists,
+            may_page=self._may_page,
+        )
+        self.started = self.site.start(order)
         call.stats.state_bytes = [started.state_bytes for started in self.started]
-        self.stage(stage_share, [()] * len(self.shares))
-        if journal.snapshot:
-            self.everyone(snapshots.survey, journal.snapshot, journal.checksums)
-            for _, interval, slot in self.send().answers:
-                self._copies[interval].append(slot)
-            self._replaying = len(self._copies) == len(self.layout.used_intervals)
-        self.by_interval(vertex_jobs.initialise, name="initialise")
+        self.stage(edge_jobs.stage_share)
+        self._replaying = self._keeper.find(lambda jobs: self.send(jobs).answers)
+        call.setbacks += bool(call.journal.snapshot) and not self._replaying
+        self.round.by_interval(vertex_jobs.initialise, name="initialise")
 
-    def stage(self, function: Callable[..., None], arguments: list[tuple[Any, ...]]) -> None:
+    def stage(self, function: Callable[..., None], *arguments: Any) -> None:
         """Have each process that reads a copy of the store fetch the files it will need."""
         if (function, *arguments) not in self._staged and any(s.copies for s in self.started):
             self.call.progress.phase = "copying blocks"
-            self.site.prepare(function, arguments)
+            self.site.prepare(lambda process: function(process, *arguments))
             self._staged.add((function, *arguments))
 
-    def holders(self, interval: int) -> list[Share]:
-        return [share for share in self.shares if interval in share.held]
-
-    def owner(self, interval: int) -> int:
-        return next(share.slot for share in self.shares if interval in share.owned)
-
-    def everyone(self, function: Callable[..., Any], *arguments: Any) -> None:
-        for share in self.shares:
-            self.round.add(share.slot, Job(function, arguments))
-
-    def by_interval(
-        self,
-        function: Callable[..., Any],
-        *arguments: Any,
-        name: str,
-        split: bool = True,
-        only: Container[int] | None = None,
-    ) -> None:
-        """Every holder of an interval does the same to its own copy, so nothing need travel."""
-        for share in self.shares:
-            for interval in share.held:
-                if only is not None and interval not in only:
-                    continue
-                low, high = self.layout.span(interval)
-                chunks, parts = (high - low) // CHUNK_VERTICES, 1
-                if split and share.threads > 1:
-                    each = min(_PARTS_A_THREAD, chunks // (_PART_CHUNKS * share.threads))
-                    parts = max(1, min(share.threads, chunks), share.threads * each)
-                job = Job(function, arguments, parts=parts, intervals=(interval,), name=name)
-                self.round.add(share.slot, job)
-
-    def agree(
-        self, offer: Callable[[Share], Job], settle: Callable[..., Any], *arguments: Any
-    ) -> None:
-        """Work out a number from all intervals on every process."""
-        offers = []
-        if not self.everywhere:
-            offers = [self.round.ask(share.slot, offer(share)) for share in self.shares]
-        for share in self.shares:
-            self.round.add(share.slot, Job(settle, (*arguments, self.everywhere)), offers)
-
-    def end_superstep(
-        self, operation: Operation, touched: Sequence[tuple[int, int]], superstep: int
-    ) -> None:
-        """Let the messages take effect everywhere. Each ``(interval, slot)`` has had some."""
-        if len(self.shares) > 1:
-            self._exchange(operation, touched, superstep)
-        if operation.deferred:
-            intervals = {interval for interval, _ in touched}
-            self.by_interval(vertex_jobs.settle, operation, name="settle", only=intervals)
-
-    def _exchange(
-        self, operation: Operation, touched: Sequence[tuple[int, int]], superstep: int
-    ) -> None:
-        """Bring the changes of each ``(interval, slot)`` to all holders of that interval.
-
-        If many have changed an interval, its owner combines their changes and passes on one set.
-        With fewer intervals than processes, the owners would be a bottleneck.
-        """
-
-        def send(interval: int, slot: int) -> int:
-            job = Job(exchange_jobs.send, (operation,), intervals=(interval,), name="send")
-            return self.round.ask(slot, job)
-
-        def receive(interval: int, slot: int, tasks: dict[int, int], relay: bool) -> None:
-            arguments = operation, list(tasks), relay, superstep
-            job = Job(exchange_jobs.receive, arguments, intervals=(interval,), name="combine")
-            self.round.add(slot, job, list(tasks.values()))
-
-        senders: dict[int, list[int]] = defaultdict(list)
-        for interval, slot in sorted(set(touched)):
-            senders[interval].append(slot)
-        spread = len(self.layout.used_intervals) >= len(self.shares)
-        relays = {i: self.owner(i) for i in senders if spread and len(senders[i]) > _MOST_SENDERS}
-        sent = {i: {s: send(i, s) for s in senders[i] if s != relays.get(i)} for i in senders}
-        for interval, owner in relays.items():
-            receive(interval, owner, sent[interval], True)
-            sent[interval] = {owner: send(interval, owner)}
-        for interval, tasks in sent.items():
-            for share in self.holders(interval):
-                receive(interval, share.slot, tasks, False)
+    def by_owner(self, vertices: Array) -> list[tuple[int, int, Array]]:
+        """Group vertices: a slot, an interval, and the places of those that it owns there."""
+        spans = sorted(
+            (low, share.slot, interval)
+            for share in self.shares
+            for interval, some in share.owned.items()
+            for low, _ in some
+        )
+        found = np.searchsorted([low for low, _, _ in spans], vertices, "right") - 1
+        numbers = np.flatnonzero(np.bincount(found)).tolist()
+        return [(*spans[number][1:], np.flatnonzero(found == number)) for number in numbers]
 
     def superstep(self, mode: str, frontier: int, edges: int, repeated: bool = False) -> int:
         """Open a row of the statistics. ``repeated`` work is done even while replaying."""
         self._queued.append(edges)
+        self.edges_done += edges
         if self._replaying and not repeated:
             return -1
         self.call.progress.phase = (
@@ -197,16 +108,21 @@ class Session:
         )
         return self.call.tally.begin(mode, frontier, edges)
 
+    def seconds_for_round(self) -> float:
+        return min(_LONGEST_ROUND, max(_SHORTEST_ROUND, self._keeper.seconds_to_go()))
+
     def send(self, jobs: Round | None = None) -> Reply:
         """Run the queued jobs, or some others that do not depend on them."""
         if jobs is None:
-            jobs, self.round, self._queued = self.round, Round(self.site.threads), []
-        last = [jobs.ask(share.slot, Job(vertex_jobs.report)) for share in self.shares]
-        layers, keys = jobs.graph([started.address for started in self.started], self.call.label)
+            jobs, self._queued = self.round, []
+        jobs.everyone(vertex_jobs.report)
+        addresses = [started.address for started in self.started]
+        layers, keys = jobs.graph(addresses, self.call.label, self.site.remote)
+        jobs.clear()
         stats = self.call.stats
         stats.rounds += 1
-        stats.tasks += len(keys)
-        reports = self.site.compute(layers, [keys[number] for number in last])
+        stats.tasks += sum(map(len, layers))
+        reports = [report for report in self.site.compute(layers, keys) if report]
         reply = Reply(defaultdict(int), {}, reports[0]["scalars"])
         self._scalars = reply.scalars
         for report in reports:
@@ -216,6 +132,7 @@ class Session:
                 if key[0] in ("read", "exchanged", "visited"):
                     self.call.tally.count(key[1], key[0], amounts)
         self.cached = {side: sum(r["cached"][side] for r in reports) for side in self.layout.sides}
+        stats.state_bytes = [report["state"] for report in reports]
         self.call.progress.bytes = stats.bytes_read
         return reply
 
@@ -249,7 +166,8 @@ class Session:
 
     def pause(self) -> None:
         """A place between supersteps, where the queue is sent if it is long enough."""
-        full = len(self._queued) >= _MOST_QUEUED or sum(self._queued) >= self.site.round_edges
+        most = _REMOTE_ROUND_EDGES if self.site.remote else _ROUND_EDGES
+        full = len(self._queued) >= _MOST_QUEUED or sum(self._queued) >= most
         if full or (self._queued and self._snapshot_is_due()):
             self.read(lambda reply: None)
         else:
@@ -258,56 +176,35 @@ class Session:
     def _replay(self) -> Any:
         journal = self.call.journal
         self._reads.append(journal.reads[len(self._reads)])
-        self.round, self._queued = Round(self.site.threads), []
+        self.round.clear()
+        self._queued = []
         if len(self._reads) == len(journal.reads):
             self._replaying = False
             self._restore(journal)
         return self._reads[-1]
 
     def _snapshot_is_due(self) -> bool:
-        wanted = self.properties and (self.call.checkpoint or len(self.shares) > 1)
-        return bool(wanted) and time.monotonic() >= self._due
+        return bool(self.properties) and self._keeper.seconds_to_go() <= 0
 
     def _snapshot(self, scalars: dict[str, Any]) -> None:
-        call, began, name = self.call, time.monotonic(), uuid.uuid4().hex
-        if not self._wrote:
-            call.claims += self.site.claim_snapshots(call.lineage)
-        self._wrote = True
-        self.by_interval(snapshots.write, name, bool(call.checkpoint), name="snapshot", split=False)
-        checksums: list[list[int]] = [[] for _ in self.layout.used_intervals]
-        for (_, interval, _), checksum in self.send().answers.items():
-            checksums[interval].append(checksum)
-        call.journal = Journal(list(self._reads), name, scalars, checksums)
-        if call.checkpoint:
-            call.checkpoint.save(call.journal)
-        self.everyone(snapshots.discard_all_but, name)
-        spent = time.monotonic() - began
-        wait = max(self._period, spent / _SNAPSHOT_FRACTION) if self._period else 0
-        self._due = time.monotonic() + wait
+        row_bytes = sum(p.dtype.itemsize * (p.width or 1) for p in self.properties.values())
+        name = self._keeper.take(self._reads, scalars, row_bytes)
+        if self.site.is_outgrown():
+            raise Regroup
+        if self._keeper.folder:
+            self.round.everyone(snapshots.discard_all_but, self._keeper.folder, name)
 
     def _restore(self, journal: Journal) -> None:
-        for interval, slots in self._copies.items():
-            lacking = [share.slot for share in self.holders(interval) if share.slot not in slots]
-            if lacking:
-                copy = self.round.ask(
-                    slots[0], Job(snapshots.send, (journal.snapshot, interval), name="restore")
-                )
-            for share in self.holders(interval):
-                job = Job(
-                    snapshots.restore,
-                    (journal.snapshot, journal.checksums[interval]),
-                    intervals=(interval,),
-                    name="restore",
-                )
-                self.round.add(share.slot, job, [copy] if share.slot in lacking else [])
-        self.everyone(vertex_jobs.let, dict(self.constants))
-        self.everyone(vertex_jobs.set_scalars, journal.scalars)
+        self._keeper.restore()
+        self.exchange.forget()
+        self.round.everyone(snapshots.rebuild_indicators)
+        self.round.everyone(vertex_jobs.let, dict(self.constants))
+        self.round.everyone(vertex_jobs.set_scalars, journal.scalars)
 
     def finish(self) -> None:
         """A finished run leaves no checkpoint behind, on any machine."""
-        if self.started and self.call.checkpoint and self.call.journal.snapshot:
+        if self.started and self._keeper.folder and self.call.journal.snapshot:
             self.call.journal = Journal()
-            jobs = Round(self.site.threads)
-            for share in self.shares:
-                jobs.add(share.slot, Job(snapshots.remove_folder))
+            jobs = Round(self.shares)
+            jobs.everyone(snapshots.remove_folder, self._keeper.folder)
             self.send(jobs)

@@ -1,104 +1,37 @@
-"""Turns edge maps and traversals into rounds of jobs."""
+"""Turns a traversal into rounds of jobs."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import itertools
+from typing import Any
 
-from daskgraph.config import one_of, setting
-from daskgraph.engine.jobs import edge_jobs, vertex_jobs
+from daskgraph.config import setting
+from daskgraph.engine.jobs import edge_jobs, small_steps, vertex_jobs
 from daskgraph.engine.jobs.edge_jobs import Limits
+from daskgraph.engine.jobs.small_steps import INNER, Bounds, Loop
 from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.plan.cost import Outlook, should_pull
 from daskgraph.engine.plan.session import Reply, Session
-from daskgraph.engine.runtime.share import Share
+from daskgraph.engine.plan.supersteps import (
+    Work,
+    can_overlap,
+    find_uses,
+    opposite,
+    queue_edges,
+    sides_of,
+)
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import ConvergenceError
-from daskgraph.storage.format.layout import Layout, TileKey
+from daskgraph.storage.format.layout import TileKey
 
-_PARTS_A_THREAD = 8  # evens out what the prediction of work misses
-_SPARE_TASKS = 12  # times the least work, in each of those parts
 _PATIENCE = 6  # small supersteps in a row, which mark a graph of great diameter
+_REMOTE_PATIENCE = 32  # among workers, where those take no round each
+_REMOTE_ROUND = 20  # times what a round takes on threads
 _LOCAL_EDGES = 1 << 20  # the largest superstep that runs ahead
+_MOST_SMALL_STEPS = 1 << 16  # in one round
 # Left alone, a value is visited as not finite twice at most: as an infinity, and then as a NaN.
 _NOT_FINITE_EACH, _NOT_FINITE_SPARE = 16, 500
-
-
-def sides_of(layout: Layout, direction: str) -> tuple[str, ...]:
-    """The stored sides that hold each vertex's list in a direction."""
-    one_of("direction", direction, ("out", "in", "both"))
-    return layout.sides if direction == "both" else (layout.side(direction),)
-
-
-def opposite(layout: Layout, sides: Sequence[str]) -> list[str]:
-    return [layout.side("in" if side == "out" else "out") for side in sides]
-
-
-class Work(NamedTuple):
-    key: TileKey
-    kernel: str
-    edges: float  # predicted
-
-
-def _parts(share: Share, tasks: float) -> int:
-    """How to divide work that is worth so many tasks. Spare parts must be worth more."""
-    if share.threads == 1 or tasks < 2 * _SPARE_TASKS * share.threads:
-        return max(1, min(share.threads, int(tasks)))
-    return share.threads * min(_PARTS_A_THREAD, int(tasks / _SPARE_TASKS / share.threads))
-
-
-def _back_and_forth(work: Work) -> tuple[int, int]:
-    """Tiles go row by row, back and forth, so that each has an interval of the one before."""
-    _, row, column = work.key
-    return row, -column if row % 2 else column
-
-
-def queue_edges(
-    session: Session, operation: Operation, work: Sequence[Work], superstep: int
-) -> None:
-    """Queue a job for each process that has some of each tile, and then the exchange."""
-    touched, least = [], setting("engine.task-edges")
-    heads, equal = setting("engine.heads"), setting("engine.equal-work")
-    for key, kernel, edges in sorted(work, key=_back_and_forth):
-        for share in session.shares:
-            if key in share.tiles:
-                start, stop = share.tiles[key]
-                parts = _parts(share, edges * (stop - start) / least)
-                job = Job(
-                    edge_jobs.map_edges,
-                    (operation, kernel, heads, equal, superstep),
-                    parts=parts,
-                    intervals=tuple({key.row, key.column}),
-                    tile=key,
-                    name=kernel,
-                    apart=parts > 2 * share.threads,
-                )
-                session.round.add(share.slot, job)
-                touched.append((key.column if kernel == "push" else key.row, share.slot))
-    session.end_superstep(operation, touched, superstep)
-
-
-def map_all_edges(session: Session, operation: Operation, direction: str, heads: bool) -> None:
-    layout, union = session.layout, operation.combine == "union"
-    sides = opposite(layout, sides_of(layout, direction))
-    if heads:
-        kernel = "sample"
-    elif union or "WHERE" in operation.functions:
-        kernel = "pull"
-    else:
-        kernel = "sweep"
-    work = []
-    for key, size in layout.sizes.items():
-        if key.side in sides and (not union or key.row == key.column):
-            cost = size.entries + LIST_COST * size.rows if kernel == "sweep" else 2 * size.rows
-            work.append(Work(key, kernel, cost))
-    if heads:
-        superstep = session.superstep("heads", layout.vertices, 0)
-    else:
-        edges = sum(layout.sizes[key].entries for key, _, _ in work)
-        superstep = session.superstep("pull", layout.vertices, edges)
-    queue_edges(session, operation, work, superstep)
 
 
 class Traversal:
@@ -116,27 +49,56 @@ class Traversal:
         self._session, self._operation, self._layout = session, operation, session.layout
         self._sides = sides_of(session.layout, direction)
         self._unordered, self._last_level = unordered, last_level
-        self._small = setting("engine.fuse-edges")
+        self._small = setting("engine.fuse-edges") * (_REMOTE_ROUND if session.site.remote else 1)
+        self._divided = session.exchange.divided
         # One process has all edges and state at hand, so it can fuse whole supersteps.
-        self._exact = len(session.shares) == 1 and not session.started[0].paged
+        self._exact = not self._divided and not session.started[0].paged
         self._entries = session.layout.entries * len(self._sides)
         self._open = self._entries  # those in lists that still take messages
         self._running_ahead = self._all_pulled = False
+        self._may_run_ahead = unordered and not self._exact and not operation.afar
+        self._may_run_ahead &= bool(setting("engine.converge"))
+        self._patience = _REMOTE_PATIENCE if self._divided else _PATIENCE
+        self._streak = 0  # of small supersteps
+        self._last_edges = 0
         self._not_finite = 0  # visits to a vertex whose value is NaN or infinite
+        self._loops: dict[bool, list[Loop]] = {}  # of each process, by whether it runs ahead
+        # A message that takes effect at once does so on a mirror first.
+        self._seen = [*operation.named_by("EDGE", "WHERE"), *operation.afar]
+        if not operation.uses_inbox(self._divided):
+            self._seen.append(str(operation.into))
 
     def run(self) -> None:
-        streak, frontier = 0, self._select(fuse=True, split=True)
+        frontier = self._select(fuse=True, split=True)
         while frontier is not None:
             vertices = sum(count for _, count, _ in frontier)
             edges = sum(volume for _, _, volume in frontier)
             small = max(vertices, edges) <= self._small
-            streak = streak + 1 if small else 0
+            self._streak = self._streak + 1 if small else 0
             superstep = self._map_edges(frontier, vertices, edges) if vertices else -1
-            if self._unordered and not self._exact and streak >= _PATIENCE and vertices:
-                self._running_ahead = setting("engine.converge")
+            if self._may_run_ahead and self._streak >= self._patience and vertices:
+                self._running_ahead = True
             if self._running_ahead and vertices:
-                self._run_ahead(superstep)
+                self._run_ahead(superstep, large=True)
             frontier = self._select(fuse=small, split=not small)
+        changed = [str(self._operation.into), *self._operation.named_by("VISIT")]
+        self._session.exchange.changed(changed)
+
+    def _refresh(self) -> list[str]:
+        """Return the properties that have mirrors. Once right, supersteps keep those so."""
+        names = self._session.exchange.mirror(self._seen, self._operation)
+        self._session.exchange.refresh(names)
+        return names
+
+    def _queue(self, work: list[Work], superstep: int, large: bool) -> None:
+        session, names = self._session, self._refresh()
+        pulls = any(item.kernel == "pull" for item in work)
+        background = large and can_overlap(self._layout)
+        session.exchange.publish(names, pulls, large, background, superstep)
+        queue_edges(session, self._operation, work, superstep, large, self._operation.into in names)
+        if self._operation.afar:  # the selection may read what the messages have changed
+            session.exchange.publish(names, False, large, False, superstep)
+        session.round.everyone(vertex_jobs.next_step)
 
     def _map_edges(self, frontier: list[list[int]], vertices: int, edges: int) -> int:
         session, layout, operation = self._session, self._layout, self._operation
@@ -173,44 +135,77 @@ class Traversal:
         superstep = session.superstep(
             "mixed" if len(kernels) > 1 else kernels.pop(), vertices, edges
         )
-        queue_edges(session, operation, work, superstep)
-        session.everyone(vertex_jobs.next_step)
+        find_uses(session, superstep)
+        large = max(vertices, edges, self._last_edges) > self._small
+        self._queue(work, superstep, large)
+        self._last_edges = edges
         return superstep
 
-    def _run_ahead(self, superstep: int) -> None:
+    def _run_ahead(self, superstep: int, large: bool) -> None:
         """Each process goes as far as its own diagonal tiles take it, before anything travels.
 
         What changes stays pending, and the next superstep sends from all of it along all edges.
         """
-        session, touched = self._session, []
+        session, operation = self._session, self._operation
         limits = Limits(_LOCAL_EDGES, self._last_level, rising=False, partial=True)
         for share in session.shares:
-            for interval in share.held:
+            for interval, spans in share.owned.items():
                 diagonal = [TileKey(side, interval, interval) for side in self._sides]
-                keys = [key for key in diagonal if key in share.tiles]
+                keys = [key for key in diagonal if key in self._layout.sizes]
                 if not keys:
                     continue
                 # A paged process has the index of one tile at a time.
                 groups = [[key] for key in keys] if session.started[share.slot].paged else [keys]
-                for group in groups:
+                for group, span in itertools.product(groups, spans):
                     job = Job(
                         edge_jobs.fuse,
-                        (self._operation, group, limits, setting("engine.heads")),
+                        (operation, group, limits, setting("engine.heads")),
                         intervals=(interval,),
+                        spans=[span],
                         tile=group[0],
                         name="converge",
                         apart=True,
                     )
                     session.round.add(share.slot, job)
-                touched.append((interval, share.slot))
-        session.end_superstep(self._operation, touched, superstep)
+        session.exchange.deliver(operation, large, False, superstep)
+        session.exchange.settle(operation, mirrored=True, split=large)
+
+    def _queue_selection(self, split: bool) -> None:
+        queue = self._session.round
+        queue.everyone(vertex_jobs.choose_level, not self._unordered)
+        choice = self._operation, self._sides, self._last_level, self._running_ahead
+        queue.by_interval(vertex_jobs.select, *choice, name="select", split=split)
+
+    def _loop(self) -> list[Loop]:
+        """A small superstep on each process: a push on all its tiles, by one thread."""
+        if self._running_ahead not in self._loops:
+            queue = self._session.round
+            keys = [key for key in self._layout.sizes if key.side in self._sides]
+            with queue.aside() as supersteps:
+                self._queue([Work(key, "push", 0) for key in keys], INNER, large=False)
+                if self._running_ahead:
+                    self._run_ahead(INNER, large=False)
+            with queue.aside() as selections:
+                self._queue_selection(split=False)
+            self._loops[self._running_ahead] = list(map(Loop, supersteps, selections))
+        return self._loops[self._running_ahead]
+
+    def _queue_small_steps(self) -> None:
+        self._refresh()
+        count = _MOST_SMALL_STEPS
+        if self._may_run_ahead and not self._running_ahead:
+            count = self._patience - self._streak
+        bounds = Bounds(self._small, self._last_level, count, self._session.seconds_for_round())
+        for slot, loop in enumerate(self._loop()):
+            job = Job(small_steps.repeat, (loop, bounds), name="small_supersteps")
+            self._session.round.add(slot, job)
 
     def _select(self, fuse: bool, split: bool) -> list[list[int]] | None:
         """Return the interval, vertices and edges of each part of the frontier; None at the end."""
-        session, rising = self._session, not self._unordered
+        session = self._session
         if fuse and self._exact and self._small:
             keys = [key for key in self._layout.sizes if key.side in self._sides]
-            limits = Limits(self._small, self._last_level, rising=rising, partial=False)
+            limits = Limits(self._small, self._last_level, not self._unordered, partial=False)
             job = Job(
                 edge_jobs.fuse,
                 (self._operation, keys, limits, setting("engine.heads")),
@@ -219,9 +214,9 @@ class Traversal:
                 apart=True,
             )
             session.round.add(0, job)
-        session.agree(lambda _: Job(vertex_jobs.lowest_pending), vertex_jobs.choose_level, rising)
-        choice = self._operation, self._sides, self._last_level, self._running_ahead
-        session.by_interval(vertex_jobs.select, *choice, name="select", split=split)
+        self._queue_selection(split)
+        if self._divided and self._small:
+            self._queue_small_steps()
         frontier, self._running_ahead, self._open = session.read(self._summarise)
         self._all_pulled = False
         return frontier  # type: ignore[no-any-return]
@@ -241,6 +236,12 @@ class Traversal:
         tally, still_open = self._session.call.tally, self._open
         if self._all_pulled:  # a pull counts what the prediction can only guess
             still_open = int(reply.counts["volume"])
+        if "small steps" in reply.counts:
+            log = reply.counts["small steps"]
+            tally.extend("fused", log, tally.stats.rounds)
+            self._session.call.progress.phase = f"superstep {tally.stats.supersteps:,}"
+            still_open -= int(log[:, 1].sum())
+            self._streak, self._last_edges = self._streak + len(log), 0
         for key, log in reply.answers.items():
             if key[0] == "fused":
                 tally.extend("fused" if self._exact else "local", log, tally.stats.rounds)

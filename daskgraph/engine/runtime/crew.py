@@ -12,9 +12,11 @@ from collections.abc import Callable, Sequence
 
 
 class Crew:
-    def __init__(self, sizes: Sequence[int]) -> None:
-        """``sizes`` has the number of parts in each job."""
-        self._sizes = sizes
+    def __init__(
+        self, sizes: Sequence[int], wait: Callable[[threading.Condition], object] | None = None
+    ) -> None:
+        """``sizes`` has the number of parts in each job. An idle task calls ``wait``."""
+        self._sizes, self._wait = sizes, wait or threading.Condition.wait
         self._job = self._taken = self._done = 0
         self._moved = threading.Condition(threading.Lock())
 
@@ -46,5 +48,5 @@ class Crew:
                     return self._job, self._taken - 1
                 if self._job == len(sizes) - 1:
                     break
-                self._moved.wait()
+                self._wait(self._moved)
             return None

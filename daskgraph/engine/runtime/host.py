@@ -9,6 +9,7 @@ from typing import Any
 
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
+from daskgraph.jit import Array
 from daskgraph.storage.memory.budget import Need
 from daskgraph.storage.memory.space import Space, VertexArray
 from daskgraph.storage.read.edges import Edges
@@ -47,13 +48,20 @@ class Host:
         self._running: dict[str, tuple[int, int]] = {}  # the size and the thread of each run
         self._kept: weakref.WeakSet[Kept] = weakref.WeakSet()
         self._spares: list[Space] = []
+        self.neighbors: dict[object, Array] = {}  # of the lists of some spans, as a bitmap
         self._changed = threading.Condition()
         # Concurrent runs share these threads, so their buffers stay within the budget.
         self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
 
-    def reserve(self, run: str, need: Need) -> bool:
+    @property
+    def busy(self) -> bool:
+        return bool(self._running)
+
+    def reserve(self, run: str, need: Need, may_page: bool) -> bool:
         """Set memory aside until ``release``; return whether the state must be paged."""
         paged = self.edges.budget.must_page(need)
+        if paged and not may_page:
+            self.edges.budget.require(need, paged=False)
         self._take(run, self.edges.budget.cost(need, paged), self._patient)
         return paged
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import threading
 import uuid
 from collections import defaultdict
@@ -12,22 +13,28 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from daskgraph.config import setting
-from daskgraph.engine.kernels.combine import counts_once, identity
+from daskgraph.engine.kernels.combine import identity
 from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator
 from daskgraph.engine.kernels.templates import Now, Scope
+from daskgraph.engine.runtime.crew import Crew
 from daskgraph.engine.runtime.host import Host, Kept
+from daskgraph.engine.runtime.peers import Peers
 from daskgraph.engine.runtime.share import Share
+from daskgraph.engine.runtime.transfer import Transfer
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import Layout, TileKey
+from daskgraph.storage.format.spans import Span, size_of, without
 from daskgraph.storage.memory.budget import Need
-from daskgraph.storage.memory.space import VertexArray
+from daskgraph.storage.memory.space import Buffers, VertexArray, zeros
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists
 from daskgraph.storage.read.reader import counters
 
 Value = TypeVar("Value")
 GIVEN = ("out_degree", "in_degree", "ordinal")  # properties that every program has
+SLICES_A_THREAD = 32  # of a large exchange, of which four are in buffers at a time
+_EXCHANGE_BITMAPS = 3  # what is stale, what this process uses, and what the others use of its own
 _NO_BITS, _NO_TARGET = np.empty(0, np.uint64), np.empty(0, np.uint8)
 
 
@@ -38,17 +45,46 @@ class Property(NamedTuple):
     width: int | None
 
 
-def need_of(layout: Layout, share: Share, properties: dict[str, Property], whole: bool) -> Need:
-    size = sum(p.dtype.itemsize * (p.width or 1) for p in properties.values())
-    if share.slots > 1:  # inboxes, and one exchange's changes on their way out and in
-        size += sum(p.dtype.itemsize for p in properties.values() if counts_once(p.combine))
-        size += 2 * max((p.dtype.itemsize for p in properties.values() if p.combine), default=0)
-    extra = 0
-    if whole:  # each thread's scratch and lists
-        size += 4 * share.threads
+class Order(NamedTuple):
+    """What every process is told at the start of a run."""
+
+    shares: list[Share]
+    properties: dict[str, Property]
+    mirrors: dict[str, int]  # the bytes a vertex of each array known to reach beyond a share
+    whole_lists: bool
+    may_page: bool
+
+
+def given_array(layout: Layout, name: str) -> str:
+    """Where the store has one of the properties that every program has."""
+    if name == "ordinal":
+        return "ordinals"
+    return f"{layout.side(name.removesuffix('_degree'))}/degree"
+
+
+def inbox_name(dtype: np.dtype[Any]) -> str:
+    """Inboxes are empty between supersteps, so the properties of one type share one."""
+    return f"inbox of {dtype}"
+
+
+def need_of(layout: Layout, share: Share, order: Order, mirrors: dict[str, int]) -> Need:
+    sizes = {name: p.dtype.itemsize * (p.width or 1) for name, p in order.properties.items()}
+    per_vertex, per_mirror, extra = sum((sizes | mirrors).values()), float(sum(mirrors.values())), 0
+    if order.whole_lists:  # each thread's scratch and lists
         extra = share.threads * (4 * Lists.room(layout) + 17 * sum(layout.longest.values()))
-    held = sum(high - low for low, high in map(layout.span, share.held))
-    return Need(per_vertex=size, held=held, whole=whole, extra=extra)
+        per_vertex, per_mirror = per_vertex + 4 * share.threads, per_mirror + 4 * share.threads
+    if len(order.shares) > 1:
+        extra += _EXCHANGE_BITMAPS * layout.vertices // 8
+        per_mirror += sum(mirrors.values()) * 4 / SLICES_A_THREAD
+    owned = size_of(share.spans)
+    return Need(
+        per_vertex=per_vertex,
+        owned=owned,
+        whole=order.whole_lists,
+        extra=extra,
+        per_mirror=per_mirror,
+        mirrored=size_of([layout.span(interval) for interval in share.held]) - owned,
+    )
 
 
 def make_empty(values: Array, low: int, high: int, combine: str | None) -> None:
@@ -62,30 +98,32 @@ def make_empty(values: Array, low: int, high: int, combine: str | None) -> None:
 
 
 class Process:
-    """Arrays have a place for every vertex, but only held intervals are ever touched."""
+    """Arrays have a place for every vertex, but only its own and its mirrors are ever touched."""
 
-    def __init__(
-        self, host: Host, share: Share, properties: dict[str, Property], whole: bool
-    ) -> None:
-        self.host, self.edges, self.share, self.properties = host, host.edges, share, properties
+    def __init__(self, host: Host, slot: int, order: Order, peers: Peers | None) -> None:
+        self.host, self.edges, self.order, self.peers = host, host.edges, order, peers
+        self.share, self.properties = order.shares[slot], order.properties
+        self.divided = len(order.shares) > 1
         self.layout = layout = host.edges.layout
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
-        self.need = need_of(layout, share, properties, whole)
-        self._paged_state = host.reserve(self.token, self.need)
+        self._reserved = dict(order.mirrors)
+        self._paged_state = host.reserve(self.token, self._need(), order.may_page)
         self.paged = self._paged_state or self.edges.budget.paged_index
         try:
-            if share.slots == 1 and not self._paged_state:
-                shapes = [(layout.vertices, p.dtype, p.width) for p in properties.values()]
+            if not self.divided and not self._paged_state:
+                shapes = [(layout.vertices, p.dtype, p.width) for p in self.properties.values()]
                 arrays = host.allocate(shapes)
             else:
                 host.drop_spares()
-                arrays = [self._allocate(declared) for declared in properties.values()]
-            self.arrays = dict(zip(properties, arrays, strict=True))
+                arrays = [self._allocate(p, sparse=self.divided) for p in self.properties.values()]
+            self.arrays = dict(zip(self.properties, arrays, strict=True))
             skips = bool(setting("engine.hierarchy"))
             self.pending = Indicator.allocate(layout.vertices, skips)
             self.frontier = Indicator.allocate(layout.vertices, skips)
             self.changed = np.zeros(len(self.pending.bits), np.uint64)
+            # Its own vertices whose mirrors a traversal has yet to bring up to date.
+            self.stale = self.bitmap() if self.divided else _NO_BITS
         except BaseException:
             host.release(self.token)
             raise
@@ -93,13 +131,66 @@ class Process:
         self.scalars: dict[str, Any] = {"level": -EMPTY, "step": 0}  # and the totals
         self.notes: dict[Hashable, Any] = {}  # what lasts from one round to the next
         self.started: set[int] = set()
+        self.crews: dict[int, tuple[Crew, int]] = {}  # with the tasks that are yet to join each
+        self.transfer: Transfer | None = None  # the one under way
+        self.buffers = Buffers()  # for what it sends
+        self.tags = itertools.count()  # all processes draw them in the same order
         self.lock = threading.RLock()
+        self._mirrored: set[str] = set()
         self._inboxes: dict[str, VertexArray] = {}
         self._holding: object = None
         self.begin_round()
 
-    def _allocate(self, declared: Property) -> VertexArray:
-        return VertexArray(self.layout.vertices, declared.dtype, declared.width, self._paged_state)
+    def _need(self) -> Need:
+        return need_of(self.layout, self.share, self.order, self._reserved)
+
+    @property
+    def state_bytes(self) -> int:
+        return self.edges.budget.cost(self._need(), paged=False)
+
+    def _allocate(self, declared: Property, sparse: bool = False) -> VertexArray:
+        shape = self.layout.vertices, declared.dtype, declared.width
+        return VertexArray(*shape, self._paged_state, sparse=sparse)
+
+    def bitmap(self) -> Array:
+        return zeros(len(self.changed), np.uint64, sparse=True)
+
+    def _reserve(self, sizes: dict[str, int]) -> None:
+        if not sizes.keys() <= self._reserved.keys():
+            self._reserved |= sizes
+            self.host.enlarge(self.token, self._need(), self._paged_state)
+
+    def add_mirrors(self, sizes: dict[str, int]) -> None:
+        """Make room for other processes' vertices in these arrays. Mirrors start as initial."""
+        self._reserve(sizes)
+        self._mirrored |= sizes.keys()
+        held = [self.layout.span(interval) for interval in self.share.held]
+        for name in sizes.keys() & self.arrays.keys():
+            declared, old = self.properties[name], self.arrays[name]
+            if not self._paged_state:  # mirrors are read at random, which wants huge pages
+                self.arrays[name] = self._allocate(declared)
+                for low, high in self.share.spans:
+                    self.arrays[name].values[low:high] = old.values[low:high]
+            if any(declared.initial.tobytes()):
+                for low, high in without(held, self.share.spans):
+                    self.arrays[name].values[low:high] = declared.initial
+                    self.arrays[name].keep_only([])
+
+    def tell(self, value: Any) -> Callable[[], list[Any]]:
+        """Send a value to all processes, which must each do the same in turn.
+
+        The function that is returned waits for their values, and lists them by slot.
+        """
+        if (peers := self.peers) is None:
+            return lambda: [value]
+        tag, slots, mine = next(self.tags), range(len(self.order.shares)), self.share.slot
+        for slot in slots:
+            if slot != mine:
+                peers.send(slot, tag, value)
+        return lambda: [value if slot == mine else peers.receive(slot, tag) for slot in slots]
+
+    def gather(self, value: Any) -> list[Any]:
+        return self.tell(value)()
 
     def begin_round(self) -> None:
         self._once: dict[Hashable, Any] = {}
@@ -123,11 +214,16 @@ class Process:
         if self.paged:
             with self.lock:
                 if self._holding != (intervals, tile):
-                    spans = [self.layout.span(interval) for interval in sorted(intervals)]
-                    for array in (*self.arrays.values(), *self._inboxes.values()):
-                        array.keep_only(spans)
-                    self.edges.index.keep_only(spans, tile)
+                    self.page_out([self.layout.span(i) for i in sorted(intervals)], tile)
                     self._holding = intervals, tile
+
+    def page_out(self, but: Sequence[Span] = (), tile: TileKey | None = None) -> None:
+        if self.paged:
+            with self.lock:
+                for array in (*self.arrays.values(), *self._inboxes.values()):
+                    array.keep_only(list(but))
+                self.edges.index.keep_only(list(but), tile)
+                self._holding = None
 
     @property
     def now(self) -> Now:
@@ -138,21 +234,14 @@ class Process:
             return self.arrays[name].values
         if name not in GIVEN:
             return self.scalars[name] if name in self.scalars else self.constants[name]
-        stored = "ordinals"
-        if name != "ordinal":
-            stored = f"{self.layout.side(name.removesuffix('_degree'))}/degree"
-        return self.edges.index.vertex_array(stored, tuple(intervals))
+        if name in self._mirrored:
+            spans = [self.layout.span(interval) for interval in intervals]
+        else:
+            spans = [span for i in intervals for span in self.share.owned.get(i, ())]
+        return self.edges.index.vertex_array(given_array(self.layout, name), spans)
 
     def state(self, operation: Operation, intervals: Sequence[int]) -> tuple[Any, ...]:
         return (*(self.values(name, intervals) for name in operation.names), 0)
-
-    def _new_inbox(self, name: str) -> VertexArray:
-        declared = self.properties[name]
-        if not (counts_once(declared.combine) and self.share.slots > 1):  # else need_of has it
-            need = self.need._replace(per_vertex=self.need.per_vertex + declared.dtype.itemsize)
-            self.host.enlarge(self.token, need, self._paged_state)
-            self.need = need
-        return self._allocate(declared)
 
     def _empty(self, inbox: VertexArray, combine: str | None) -> None:
         for low, high in map(self.layout.span, self.share.held):
@@ -161,17 +250,19 @@ class Process:
 
     def outgoing(self, operation: Operation) -> Array:
         """Where an operation's messages go: its property, or that property's inbox."""
-        name = operation.into
-        assert name is not None
-        if not operation.uses_inbox(self.share.slots):
-            return self.arrays[name].values
+        assert operation.into is not None
+        if not operation.uses_inbox(self.divided):
+            return self.arrays[operation.into].values
+        declared = self.properties[operation.into]
+        name = inbox_name(declared.dtype)
         with self.lock:
             if name not in self._inboxes:
-                self._inboxes[name] = self._new_inbox(name)
-                self.notes["inbox", name] = "sum"  # for which zeros are empty
-            if self.notes["inbox", name] != operation.combine:
+                self._reserve({name: declared.dtype.itemsize})
+                self._inboxes[name] = self._allocate(declared)
+                self.notes[name] = "sum"  # for which zeros are empty
+            if self.notes[name] != operation.combine:
                 self._empty(self._inboxes[name], operation.combine)
-                self.notes["inbox", name] = operation.combine
+                self.notes[name] = operation.combine
             return self._inboxes[name].values
 
     def scope(self, operation: Operation, intervals: Sequence[int], sending: bool = True) -> Scope:
@@ -187,7 +278,7 @@ class Process:
             identity=nothing,
             pending=self.pending,
             frontier=self.frontier,
-            changed=self.changed if self.share.slots > 1 or operation.deferred else _NO_BITS,
+            changed=self.changed if operation.marks(self.divided) else _NO_BITS,
             halt=self.halt,
         )
 
@@ -200,7 +291,7 @@ class Process:
                 self.count(("read", superstep), counters(lane))
 
     def keep(self, name: str) -> Kept:
-        kept = Kept(self.arrays[name], [self.layout.span(interval) for interval in self.share.held])
+        kept = Kept(self.arrays[name], self.share.spans)
         kept.array.keep_only([])
         self.host.keep(kept)
         return kept
@@ -208,6 +299,8 @@ class Process:
     def close(self) -> None:
         """Kernels that are still running return soon, and hold their arrays until then."""
         self.halt[0] = 1
+        if self.peers:
+            self.peers.close()
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}
         self.edges.index.keep_only([], None)
         self.host.release(self.token)

@@ -2,18 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
-from daskgraph.storage.format.layout import TileKey
+from daskgraph.storage.format.spans import Span
+from daskgraph.storage.memory.budget import Portion
 
 
-@dataclass
+@dataclass(frozen=True)
 class Share:
-    """What one process does in a run."""
+    """The vertices that one process owns. It has their state, and their lists on both sides."""
 
     slot: int
-    slots: int
     threads: int
-    tiles: dict[TileKey, tuple[float, float]] = field(default_factory=dict)  # from, to, of 1
-    held: list[int] = field(default_factory=list)  # intervals whose state it keeps
-    owned: list[int] = field(default_factory=list)  # those that it speaks for
+    owned: dict[int, list[Span]]  # by interval, for those in which it owns some
+    held: list[int]  # the intervals of its own vertices and of their neighbours
+    portion: Portion | None  # None if it owns everything
+
+    @property
+    def spans(self) -> list[Span]:
+        return [span for spans in self.owned.values() for span in spans]

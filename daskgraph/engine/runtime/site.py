@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 import uuid
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import dask.threaded
 
 from daskgraph.engine.runtime.host import Host
-from daskgraph.engine.runtime.process import Process, Property
+from daskgraph.engine.runtime.parcels import Parcel
+from daskgraph.engine.runtime.peers import Peers
+from daskgraph.engine.runtime.process import Order, Process, Property
 from daskgraph.engine.runtime.residents import RESIDENTS, Address
 from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.tasks import Key, Layer
@@ -19,17 +23,8 @@ from daskgraph.storage.format.store import Store
 from daskgraph.storage.read.device import Device
 
 
-class Order(NamedTuple):
-    """What a process is told at the start of a run."""
-
-    properties: dict[str, Property]
-    whole_lists: bool
-    checkpoint: str | None
-    lineage: str  # the same in every attempt at one run
-
-
 class Started(NamedTuple):
-    """What it answers."""
+    """What a process answers at the start of a run."""
 
     address: Address
     paged: bool
@@ -39,66 +34,112 @@ class Started(NamedTuple):
     copies: bool  # it reads a copy of the store
 
 
+class Packing(NamedTuple):
+    """An order to one process to make a parcel."""
+
+    slot: int
+    make: Callable[[Process], Parcel]
+    path: Path | None = None  # where a second copy belongs, if it must outlast the client
+
+
+class Unpacking(NamedTuple):
+    slot: int
+    parcel: Any  # as ``Site.stow`` returned it
+    use: Callable[[Process, Parcel], None]
+
+
 class Site(Protocol):
     """The processes of one attempt at a run."""
 
     threads: list[int]  # of each process
-    round_edges: int  # supersteps with fewer wait for others to share a round with
+    remote: bool  # a round goes through a cluster's scheduler
+    fragile: bool  # snapshots are due even without a checkpoint
+    parcel_bytes: float  # the most in one
 
-    def start(self, shares: Sequence[Share], order: Order) -> list[Started]: ...
+    def start(self, order: Order) -> list[Started]: ...
 
-    def prepare(self, function: Callable[..., None], arguments: Sequence[tuple[Any, ...]]) -> None:
-        """Call ``function(process, *arguments[slot])``, sending it any files that it lacks."""
+    def prepare(self, function: Callable[[Process], None]) -> None:
+        """Call a function on each process, sending it any files that it lacks."""
 
     def compute(self, layers: Sequence[Layer], keys: Sequence[Key]) -> list[Any]: ...
 
-    def keep(self, name: str, shares: Sequence[Share]) -> Values: ...
+    def keep(self, name: str, declared: Property, shares: Sequence[Share]) -> Values: ...
 
-    def claim_snapshots(self, lineage: str) -> list[Any]:
-        """Return futures, with whose release the workers' snapshots go."""
+    def stow(self, orders: Sequence[Packing]) -> list[Any]:
+        """Make parcels, and keep each for as long as what is returned for it is kept."""
+
+    def checksums(self, parcels: Sequence[Any]) -> list[int]: ...
+
+    def has_all(self, parcels: Sequence[Any]) -> bool: ...
+
+    def unpack(self, orders: Sequence[Unpacking]) -> None: ...
+
+    def seconds_left(self) -> float:
+        """Until a process is due to end."""
+
+    def is_outgrown(self) -> bool:
+        """Whether the run had better go on from its snapshot at another site."""
 
     def close(self) -> None: ...
 
 
-def start_process(
-    name: str, host: Host, share: Share, order: Order, snapshots: str | None
-) -> Started:
-    RESIDENTS[name] = process = Process(host, share, order.properties, order.whole_lists)
-    process.notes["snapshots"] = order.checkpoint or snapshots
-    budget = host.edges.budget
+def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers | None) -> Started:
+    RESIDENTS[name] = process = Process(host, slot, order, peers)
     return Started(
         address=Address(name, process.token),
         paged=process.paged,
-        panel=budget.panel,
+        panel=host.edges.budget.panel,
         device=host.edges.device,
-        state_bytes=budget.cost(process.need, paged=False),
+        state_bytes=process.state_bytes,
         copies=bool(host.edges.local_copy),
     )
 
 
 class Threads:
-    round_edges = 1 << 26
+    remote = fragile = False
+    parcel_bytes = math.inf
 
-    def __init__(self, host: Host, store: Store) -> None:
+    def __init__(self, host: Host, store: Store, name: str | None = None) -> None:
         self._host, self._store = host, store
-        self._name = uuid.uuid4().hex
+        self._name = name or uuid.uuid4().hex
         self.threads = [host.edges.budget.threads]
 
-    def start(self, shares: Sequence[Share], order: Order) -> list[Started]:
-        self._started = start_process(self._name, self._host, shares[0], order, None)
+    def start(self, order: Order) -> list[Started]:
+        self._started = start_process(self._name, self._host, 0, order, None)
         return [self._started]
 
-    def prepare(self, function: Callable[..., None], arguments: Sequence[tuple[Any, ...]]) -> None:
-        function(self._started.address.find(), *arguments[0])
+    @property
+    def process(self) -> Process:
+        process: Process = self._started.address.find()
+        return process
+
+    def prepare(self, function: Callable[[Process], None]) -> None:
+        function(self.process)
 
     def compute(self, layers: Sequence[Layer], keys: Sequence[Key]) -> list[Any]:
         return list(dask.threaded.get(layers[0], list(keys), pool=self._host.pool))
 
-    def keep(self, name: str, shares: Sequence[Share]) -> Values:
-        return LocalValues(self._store, self._started.address.find().keep(name))
+    def keep(self, name: str, declared: Property, shares: Sequence[Share]) -> Values:
+        return LocalValues(self._store, self.process.keep(name))
 
-    def claim_snapshots(self, lineage: str) -> list[Any]:
-        return []
+    def stow(self, orders: Sequence[Packing]) -> list[Any]:
+        return [order.make(self.process) for order in orders]
+
+    def checksums(self, parcels: Sequence[Any]) -> list[int]:
+        return [parcel.checksum() for parcel in parcels]
+
+    def has_all(self, parcels: Sequence[Any]) -> bool:
+        return all(isinstance(parcel, Parcel) for parcel in parcels)
+
+    def unpack(self, orders: Sequence[Unpacking]) -> None:
+        for order in orders:
+            order.use(self.process, order.parcel)
+
+    def seconds_left(self) -> float:
+        return math.inf
+
+    def is_outgrown(self) -> bool:
+        return False
 
     def close(self) -> None:
         if process := RESIDENTS.pop(self._name, None):

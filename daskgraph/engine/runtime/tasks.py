@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from daskgraph.engine.runtime.crew import Crew
 from daskgraph.engine.runtime.process import Process
 from daskgraph.engine.runtime.residents import Address, Lost
 from daskgraph.storage.format.layout import TileKey
+from daskgraph.storage.format.spans import Span
 
 Key = tuple[str, int]
 Layer = dict[Key, Any]
@@ -26,17 +27,26 @@ class Job:
     _: KW_ONLY
     parts: int = 1
     intervals: tuple[int, ...] | None = None  # whose state it touches
+    spans: Sequence[Span] = ()  # the vertices that it goes over
     tile: TileKey | None = None
     name: str | None = None
-    apart: bool = False  # it may take long, so it starts tasks of its own
+    apart: bool = False  # it may take long, so on threads it starts tasks of its own
     serial: int = field(default_factory=lambda: next(_serials))
+
+    def run(self, process: Process, number: int) -> Any:
+        try:
+            if self.intervals is not None:
+                process.hold(self.intervals, self.tile)
+            return self.function(Part(process, self, number), *self.arguments)
+        finally:
+            if process.halt[0]:
+                raise Lost
 
 
 class Part(NamedTuple):
     process: Process
     job: Job
     number: int
-    received: tuple[Any, ...]
 
     @property
     def intervals(self) -> tuple[int, ...]:
@@ -49,30 +59,30 @@ class TaskBody:
 
     address: Address
     jobs: list[Job]  # which it shares with the other tasks of its crew
-    receives: int
+    tasks: int  # in that crew
     serial: int = field(default_factory=lambda: next(_serials))
 
-    def __call__(self, *inputs: Any) -> Any:
+    def __call__(self, *_: Any) -> Any:
+        """Return what the last job does, if that fell to this task."""
         process: Process = self.address.find()
-        with process.lock:
-            if self.serial in process.started:  # Dask runs a task again if its result is lost
-                raise Lost
-            process.started.add(self.serial)
         result = None
 
         def do(place: int, number: int) -> None:
             nonlocal result
-            job = self.jobs[place]
-            try:
-                if job.intervals is not None:
-                    process.hold(job.intervals, job.tile)
-                part = Part(process, job, number, inputs[: self.receives])
-                result = job.function(part, *job.arguments)
-            finally:
-                if process.halt[0]:
-                    raise Lost
+            result = self.jobs[place].run(process, number)
 
-        if self.jobs:
-            sizes = [job.parts for job in self.jobs]
-            process.once(("crew", self.jobs[0].serial), lambda: Crew(sizes)).work(do)
+        with process.lock:
+            if self.serial in process.started:  # Dask runs a task again if its result is lost
+                raise Lost
+            process.started.add(self.serial)
+            if not self.jobs:
+                return None
+            name = self.jobs[0].serial
+            if name not in process.crews:
+                wait = process.peers.wait if process.peers else None
+                process.crews[name] = Crew([job.parts for job in self.jobs], wait), self.tasks
+            crew, absent = process.crews.pop(name)
+            if absent > 1:
+                process.crews[name] = crew, absent - 1
+        crew.work(do)
         return result

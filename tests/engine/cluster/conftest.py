@@ -1,9 +1,12 @@
+import itertools
+
 import dask.config
 import numpy as np
 import pytest
 
 import daskgraph as dg
 from daskgraph import generate
+from daskgraph.engine.cluster.workers import Workers
 from tests.engine.cluster.processes import Cluster
 
 JOBS = {
@@ -20,9 +23,32 @@ def cluster(tmp_path_factory):
 
 
 @pytest.fixture(autouse=True)
-def no_shared_disk():
-    with dask.config.set({"daskgraph.cluster.copy": True}):
+def all_workers_and_no_shared_disk():
+    with dask.config.set({"daskgraph.cluster.copy": True, "daskgraph.cluster.spread": True}):
         yield
+
+
+@pytest.fixture
+def by_choice(all_workers_and_no_shared_disk):
+    with dask.config.set({"daskgraph.cluster.spread": False}):
+        yield
+
+
+@pytest.fixture
+def at_round(monkeypatch):
+    """Arranges for something to happen as a round is sent."""
+
+    def arrange(number, action):
+        compute, rounds = Workers.compute, itertools.count(1)
+
+        def interfering(self, layers, keys):
+            if next(rounds) == number:
+                action(self, layers, keys)
+            return compute(self, layers, keys)
+
+        monkeypatch.setattr(Workers, "compute", interfering)
+
+    return arrange
 
 
 def build(path, **options):

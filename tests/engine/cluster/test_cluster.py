@@ -9,6 +9,7 @@ import pytest
 from distributed import Client, Security
 
 import daskgraph as dg
+from daskgraph.engine.cluster.watch import Watch
 from daskgraph.graph import access_to
 from tests.engine.cluster.conftest import JOBS, build, check
 from tests.engine.cluster.processes import Cluster
@@ -135,9 +136,7 @@ def test_s3(stores, monkeypatch):
         with Cluster("cluster") as cluster:
             names = cluster.add_workers(2)
             g = dg.open("s3://graphs/g.zarr", client=cluster.client)
-            monkeypatch.setattr(
-                access_to(g).store, "read_unchecked", None
-            )  # the workers must fetch for themselves
+            monkeypatch.delattr(Watch, "scatter")  # the workers must fetch for themselves
             dg.pagerank(g)
             assert all(cluster.blocks(name) for name in names)
             check(dg.open("s3://graphs/g.zarr", client=cluster.client), expected)
@@ -148,7 +147,7 @@ def test_s3(stores, monkeypatch):
 def test_nothing_the_size_of_the_graph_passes_the_client(cluster, stores, monkeypatch):
     import pickle
 
-    from daskgraph.engine.cluster.client import Workers
+    from daskgraph.engine.cluster.workers import Workers
 
     cluster.keep(2)
     sizes, compute = [], Workers.compute
@@ -188,7 +187,7 @@ def test_errors_closing_and_dead_clients_free_the_workers(cluster, stores):
     wait_until(lambda: cluster.residents() == {"_Opened"})
     result = dg.degree(g)
     g.close()
-    wait_until(lambda: cluster.residents() == {"Finished"})
+    wait_until(lambda: not cluster.residents())
     assert result.to_numpy().sum() == g.num_edges
     del result
     python(
@@ -197,7 +196,7 @@ def test_errors_closing_and_dead_clients_free_the_workers(cluster, stores):
         cluster.address,
         stores[1][0],
     )
-    wait_until(lambda: not cluster.residents())
+    wait_until(lambda: not cluster.residents() and not any(cluster.client.has_what().values()))
 
 
 def test_budgets_follow_the_workers_limit(cluster, stores):
