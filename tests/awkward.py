@@ -81,6 +81,20 @@ def awkward_graph(seed, weights=tuple(WEIGHTS)):
     return graph
 
 
+def several_shapes(seed, weights):
+    """Awkward graphs with some edges between them: enough vertices for each of several workers."""
+    draw = random.Random(f"several {seed}")
+    graph, weight = draw.choice([nx.Graph, nx.DiGraph])(), draw.choice(weights)
+    while len(graph) < 600:
+        part = awkward_graph(draw.randrange(10**6), ["none"])
+        part = nx.convert_node_labels_to_integers(part, len(graph))
+        graph.update(part.edges, part.nodes)
+    graph.add_edges_from(draw.sample(range(len(graph)), 2) for _ in range(draw.choice([5, 300])))
+    for _, _, attributes in graph.edges(data=True):
+        attributes |= {"weight": draw.choice(WEIGHTS[weight])} if WEIGHTS[weight] else {}
+    return graph
+
+
 @contextmanager
 def paging():
     """No real budget is tight enough to page so small a graph."""

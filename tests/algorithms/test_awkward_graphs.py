@@ -5,7 +5,7 @@ import pytest
 
 import daskgraph as dg
 from tests.algorithms.references import CHECKS
-from tests.awkward import SECONDS, TRIALS, awkward_graph, stored_somehow
+from tests.awkward import SECONDS, TRIALS, awkward_graph, several_shapes, stored_somehow
 
 pytestmark = [
     pytest.mark.timeout(SECONDS),
@@ -44,3 +44,12 @@ def test_no_vertices(seed):
             assert len(result.to_pandas()) == len(result.top(3)) == 0
             assert len(result.to_dask().compute()) == 0
         assert len(dg.random_walks(g, [], 2)) == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", CHECKS)
+@pytest.mark.parametrize("seed", range(TRIALS // 100))
+def test_on_workers_of_several_threads(seed, name, crowd):
+    graph = several_shapes(seed, weights=("none", "small"))
+    with stored_somehow(graph, f"{seed} {name}", crowd) as g:
+        CHECKS[name](g, graph)

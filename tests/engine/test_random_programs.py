@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
-from tests.awkward import SECONDS, TRIALS, awkward_graph, stored_somehow
+from tests.awkward import SECONDS, TRIALS, awkward_graph, several_shapes, stored_somehow
 
 pytestmark = [pytest.mark.timeout(SECONDS), pytest.mark.filterwarnings("ignore::RuntimeWarning")]
 
@@ -192,8 +192,8 @@ def program(run, ids, kind, seed):
     return [*seen, *(run.values(name, vertices) for name in ("x", "y", "log"))]
 
 
-def compare(kind, seed, client):
-    graph = awkward_graph(seed, weights=("none", "zero", "small"))
+def compare(kind, seed, client, graph=None):
+    graph = graph or awkward_graph(seed, weights=("none", "zero", "small"))
     arguments = sorted(graph), kind, f"{kind} {seed}"
     with stored_somehow(graph, arguments[2], client) as g:
         found = dg.execute(g, program, *arguments)
@@ -209,7 +209,12 @@ def test_on_threads(kind, seed):
 
 @pytest.mark.parametrize("seed", range(TRIALS // 50))
 @pytest.mark.parametrize("kind", KINDS, ids=str)
-def test_on_a_cluster(kind, seed, client, monkeypatch):
-    if seed % 2:  # two workers would otherwise hear each other directly
-        monkeypatch.setattr("daskgraph.engine.plan.session._MOST_SENDERS", 1)
+def test_on_a_cluster(kind, seed, client):
     compare(kind, 1000 + seed, client)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(TRIALS // 25))
+@pytest.mark.parametrize("kind", KINDS, ids=str)
+def test_on_workers_of_several_threads(kind, seed, crowd):
+    compare(kind, 2000 + seed, crowd, several_shapes(seed, weights=("none", "zero", "small")))
