@@ -1,13 +1,18 @@
-import itertools
 import signal
 import time
+from contextlib import contextmanager
 
 import dask.config
+import numpy as np
 import pytest
 
 import daskgraph as dg
-from daskgraph.engine.cluster.client import Workers
-from tests.engine.cluster.conftest import JOBS, check
+from daskgraph.engine.cluster.watch import Watch
+from daskgraph.engine.cluster.workers import Workers
+from daskgraph.engine.plan.choice import best_alone
+from daskgraph.graph import access_to
+from tests.engine.cluster.conftest import JOBS, build, check
+from tests.helpers import grid
 
 pytestmark = pytest.mark.slow
 
@@ -18,50 +23,104 @@ def impatient():
         yield
 
 
-@pytest.fixture
-def at_round(monkeypatch):
-    """Arranges for something to happen as a round, or the writing of a snapshot, is sent."""
-
-    def arrange(number, action):
-        compute, rounds = Workers.compute, itertools.count(1)
-
-        def interfering(self, layers, keys):
-            if next(rounds) == number:
-                action(self, layers, keys)
-            return compute(self, layers, keys)
-
-        monkeypatch.setattr(Workers, "compute", interfering)
-
-    return arrange
-
-
 CASES = [
     (1, "bfs", 1),
-    (1, "bfs", 8),
-    (4, "bfs", 13),
-    (1, "components", 2),
-    (4, "components", 3),
-    (4, "components", 6),
+    (1, "bfs", 2),
+    (4, "bfs", 3),
+    (1, "components", 1),
+    (4, "components", 2),
     (1, "pagerank", 1),
-    (1, "pagerank", 7),
-    (4, "pagerank", 6),
+    (1, "pagerank", 4),
+    (4, "pagerank", 3),
 ]
 
 
 @pytest.mark.parametrize(("intervals", "job", "number"), CASES)
-def test_kill(cluster, stores, at_round, intervals, job, number):
+def test_a_kill_between_rounds(cluster, stores, at_round, intervals, job, number):
     cluster.keep(3)
     at_round(number, lambda *_: cluster.kill(list(cluster.workers)[number % 3]))
     path, expected = stores[intervals]
-    (result,) = check(dg.open(path, client=cluster.client), expected, [job])
+    with dask.config.set({"daskgraph.engine.fuse-edges": 10}):
+        (result,) = check(dg.open(path, client=cluster.client), expected, [job])
     assert result.stats.restarts >= 1 and len(result.stats.state_bytes) == 2
+
+
+@contextmanager
+def doomed(cluster, name, module, owner, method, calls):
+    """The worker is killed as it makes a call for the n-th time. That is noticed at once."""
+
+    def arrange():
+        import importlib
+        import itertools
+        import os
+
+        kind = getattr(importlib.import_module(f"daskgraph.engine.{module}"), owner)
+        real, count = getattr(kind, method), itertools.count(1)
+
+        def dying(*given):
+            if next(count) == calls:
+                os.kill(os.getpid(), 9)
+            return real(*given)
+
+        setattr(kind, method, dying)
+
+    cluster.client.run(arrange, workers=[cluster.addresses()[name]])
+    try:
+        with dask.config.set({"daskgraph.cluster.patience": "1h"}):
+            yield
+        assert cluster.workers[name].wait(10) == -9
+    finally:
+        cluster.kill(name)
+
+
+SWAPS = {
+    "large": (build, lambda g: dg.pagerank(g, iterations=150), 200),
+    "small": (
+        lambda path, **options: grid(path, 250, kept=0.8, **options),
+        lambda g: dg.betweenness_centrality(g, sources=[31_375]),
+        1500,
+    ),
+}
+
+
+@pytest.mark.parametrize("intervals", [1, 8])
+@pytest.mark.parametrize("supersteps", SWAPS)
+def test_a_kill_in_mid_swap_costs_one_snapshot_at_most(cluster, supersteps, intervals):
+    """The others wait for the dead worker's packets, and it had the first copy of its state."""
+    make, job, packets = SWAPS[supersteps]
+    expected = job(make("g.zarr", intervals=intervals))
+    cluster.keep(3)
+    with doomed(cluster, list(cluster.workers)[1], "cluster.post", "Post", "send", packets):
+        found = job(dg.open("g.zarr", client=cluster.client))
+    assert np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-12, atol=0)
+    between_snapshots = found.stats.steps["round"].value_counts().max()
+    again = found.stats.supersteps - expected.stats.supersteps
+    assert found.stats.restarts and 0 <= again <= between_snapshots < expected.stats.supersteps / 4
+
+
+@pytest.mark.parametrize("job", ["pagerank", "betweenness"])
+def test_a_kill_in_an_errand(cluster, stores, by_choice, job):
+    call = {
+        "pagerank": lambda g: dg.pagerank(g, iterations=150),
+        "betweenness": lambda g: dg.betweenness_centrality(g, k=60, seed=0),
+    }[job]
+    cluster.keep(2)
+    local = dg.open(stores[1][0])
+    expected, g = call(local), dg.open(stores[1][0], client=cluster.client)
+    everyone = access_to(g).cluster().members(Watch(cluster.client), ())
+    address = best_alone(access_to(g).layout, everyone).address
+    (name,) = (name for name, known in cluster.addresses().items() if known == address)
+    with doomed(cluster, name, "runtime.site", "Threads", "compute", 6):
+        found = call(g)
+    assert np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-12, atol=0)
+    assert found.stats.restarts and found.stats.supersteps == expected.stats.supersteps
 
 
 def test_a_run_goes_on_from_its_snapshot_with_a_worker_that_joined(cluster, stores, at_round):
     cluster.keep(2)
     path, expected = stores[1]
     undisturbed = JOBS["pagerank"](dg.open(path)).stats.supersteps
-    at_round(7, lambda *_: (cluster.kill(next(iter(cluster.workers))), cluster.add_workers(1)))
+    at_round(4, lambda *_: (cluster.kill(next(iter(cluster.workers))), cluster.add_workers(1)))
     (result,) = check(dg.open(path, client=cluster.client), expected, ["pagerank"])
     assert result.stats.supersteps == undisturbed + 1 and len(result.stats.state_bytes) == 2
 
@@ -133,7 +192,7 @@ def test_a_checkpoint_on_a_cluster_serves_the_next_client(cluster, stores, at_ro
         raise KeyboardInterrupt
 
     cluster.keep(2)
-    at_round(7, die)
+    at_round(4, die)
     path, expected = stores[4]
     with pytest.raises(KeyboardInterrupt):
         dg.pagerank(dg.open(path, client=cluster.client), tol=1e-3, checkpoint="saved")
