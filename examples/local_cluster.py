@@ -3,6 +3,7 @@
 import tempfile
 from pathlib import Path
 
+import dask.config
 import numpy as np
 from distributed import Client, LocalCluster
 
@@ -18,7 +19,9 @@ def main() -> None:
         # Without these two addresses, Dask would serve its dashboard to the whole network.
         cluster = LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0")
         with cluster, Client(cluster):
-            ranks = dg.pagerank(graph)  # uses the current client
+            # So small a graph would go to one worker, which is sooner.
+            with dask.config.set({"daskgraph.cluster.spread": True}):
+                ranks = dg.pagerank(graph)  # uses the current client
             print("On two workers:", ranks.top(3), sep="\n")
             print(f"They exchanged {ranks.stats.bytes_exchanged:,} bytes.")
 

@@ -74,6 +74,9 @@ def test_example(path, request):
     if path.name == "batch_job.py":
         dg.build(([1, 2], [2, 3]), "g.zarr")
         arguments = [request.getfixturevalue("client").scheduler.address, "g.zarr", "results"]
+    elif path.name == "job_queue.py":
+        dg.build(([1, 2], [2, 3]), "g.zarr")
+        arguments = ["g.zarr", "ranks.parquet"]
     assert subprocess.run(
         [sys.executable, path, *arguments], stdout=subprocess.PIPE, check=True
     ).stdout
