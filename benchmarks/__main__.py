@@ -14,6 +14,7 @@ SUITES = (
     "building",
     "cluster",
     "scaling",
+    "faults",
     "paging",
     "billion",
     "reader",

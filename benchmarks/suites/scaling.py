@@ -13,7 +13,7 @@ from benchmarks.answers import agrees
 from benchmarks.graphs import Case
 from benchmarks.measure import table, workers
 
-_ITERATIONS = 2
+_ITERATIONS = 3
 
 
 def _own_folder(parent: str, dask_worker: object) -> None:
@@ -33,8 +33,9 @@ def main(options: Namespace) -> None:
     stores = {1: case.store(), 16: case.store("-16", intervals=16, order="none")}
     source = case.sources(1)[0]
     expected = [result.to_numpy() for result in _jobs(dg.open(stores[1]), source)]
-    for count in (1, 2, 4, 9):
-        with workers(count) as client, dask.config.set({"daskgraph.cluster.copy": True}):
+    settings = {"daskgraph.cluster.copy": True, "daskgraph.cluster.spread": True}
+    for count in (1, 2, 4, 9, 16):
+        with workers(count, memory_limit="4GB") as client, dask.config.set(settings):
             for intervals, store in stores.items():
                 with tempfile.TemporaryDirectory(dir=options.work) as folder, dg.open(store) as g:
                     client.run(_own_folder, folder)
@@ -45,12 +46,14 @@ def main(options: Namespace) -> None:
                 ):
                     raise SystemExit(f"{count} workers disagree with one machine")
                 ranks, hops = (result.stats for result in results)
-                received = ranks.bytes_exchanged / _ITERATIONS / count, hops.bytes_exchanged / count
-                sizes = stored, max(ranks.state_bytes), *received
-                rows.append([intervals, count, *(size / 1e6 for size in sizes)])
+                received = ranks.steps.bytes_exchanged.iloc[-1], hops.bytes_exchanged
+                sizes = stored, max(ranks.state_bytes), *(size / count for size in received)
+                tasks = max(stats.tasks / stats.rounds for stats in (ranks, hops))
+                rows.append([intervals, count, tasks, *(float(size) / 1e6 for size in sizes)])
     header = [
         "intervals",
         "workers",
+        "tasks a round",
         "stored MB (most)",
         "PageRank state MB (most)",
         "MB received a PageRank iteration (mean)",
