@@ -180,6 +180,21 @@ def test_use_after_fork(io):
     assert dg.pagerank(g, iterations=2).to_numpy() == pytest.approx(expected)
 
 
+def test_a_closed_graph_is_freed_without_the_garbage_collector():
+    kronecker("g.zarr", 10)
+    code = """
+import gc, psutil, daskgraph as dg
+gc.disable()
+for _ in range(3):
+    with dg.open("g.zarr", cache=0) as g:
+        for job in (dg.pagerank, dg.connected_components, dg.core_number, dg.triangles):
+            job(g).top(1)
+    print(psutil.Process().num_fds())
+"""
+    first, *later = map(int, python(code).split())
+    assert max(later) <= first
+
+
 def test_a_thousand_cycles_leak_nothing():
     """In a process of its own: the monitor of another test's cluster keeps opening files here."""
     kronecker("g.zarr", 10)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import weakref
 from collections import defaultdict
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -45,12 +46,13 @@ class Session:
         self.cached: dict[str, int] = {}  # pages, over all processes
         self.edges_done = 0  # in the supersteps that the client has planned
         self.round = Round(self.shares)
+        session = weakref.proxy(self)  # a circle would keep a closed graph's cache and files
         self.exchange = Exchange(
             self.round,
             self.layout,
             self.properties,
             call.mirrors,
-            stage_given=lambda name: self.stage(edge_jobs.stage_given, (name,)),
+            stage_given=lambda name: session.stage(edge_jobs.stage_given, (name,)),
         )
         self._keeper, self._may_page = Keeper(call, site, self.shares), may_page
         self._staged: set[object] = set()

@@ -302,5 +302,6 @@ class Process:
         if self.peers:
             self.peers.close()
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}
+        self.transfer = None
         self.edges.index.keep_only([], None)
         self.host.release(self.token)
