@@ -40,8 +40,8 @@ class Attempts:
         self._dealer: Dealer | None = None
         self._cluster = access.cluster()
         if self._cluster:
-            one_of("daskgraph.cluster.spread", setting("cluster.spread"), (True, False))
-            self._spread = bool(setting("cluster.spread"))
+            self._spread: bool = setting("cluster.spread")
+            one_of("daskgraph.cluster.spread", self._spread, (True, False))
             wanted = (
                 1 if request.one_worker else choice.threads_wanted(access.layout, request.hints)
             )

@@ -153,7 +153,8 @@ class Sent:
     def wait(self) -> Note:
         watch, address = self._watch, self.member.address
         try:
-            (note,) = watch.gather([self._note], {address, *(f.holder for f in self._parcels)})
+            needed = {address, *(found.holder for found in self._parcels)}
+            note: Note = watch.gather([self._note], needed)[0]
         except Lost:
             self._cluster.close([address])  # it may have been restarted under its old address
             raise
@@ -165,7 +166,7 @@ class Sent:
             raise note.error
         if note.result or note.journal:
             stowage.await_copies(watch, [self.parcel])
-        return Note(*note)
+        return note
 
     def cancel(self) -> None:
         """A traceback could otherwise keep it running."""
