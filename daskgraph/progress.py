@@ -23,11 +23,20 @@ class Progress:
         self.title = title
         self.phase = "starting"
         self.bytes = 0
-        self.started = time.monotonic()
+        self.share = 0.0  # of the phase that is done, if that is known
+        self.started = self._began = time.monotonic()
+
+    def begin(self, phase: str) -> None:
+        """A phase whose end can be estimated from its ``share``."""
+        self.phase, self.bytes, self.share, self._began = phase, 0, 0.0, time.monotonic()
 
     def line(self, compiling: bool) -> str:
-        seconds = time.monotonic() - self.started
+        now, share = time.monotonic(), self.share
+        seconds = now - self.started
         parts = ["compiling (first use only)" if compiling else self.phase]
+        if share:
+            left = (now - self._began) * (1 - share) / share
+            parts.append(f"{share:.0%} (about {left:.0f} s more)")
         if self.bytes:
             parts.append(f"{self.bytes / 1e6 / seconds:,.0f} MB/s")
         return f"{self.title}: {', '.join(parts)}, {seconds:.0f} s"
