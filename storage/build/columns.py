@@ -1,0 +1,136 @@
+"""Columns of ids in scratch space, and what numbering them takes, for integers and for strings."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.inputs.batch import IdColumn
+from daskgraph.storage.inputs.cells import as_text
+from daskgraph.storage.memory.space import empty
+
+POOL = pa.system_memory_pool()  # Arrow's own would keep what a task has freed
+
+
+class Column(NamedTuple):
+    values: Extent  # integers, or the lengths of strings
+    text: Extent | None = None
+
+    @property
+    def size(self) -> int:
+        return self.values.size
+
+    @property
+    def text_bytes(self) -> int:
+        return self.text.size if self.text else 0
+
+
+def string_parts(ids: Any) -> tuple[Array, Array]:
+    """The offsets and the bytes of an Arrow array of large strings.
+
+    To Numba, a read-only array has another type; with one type, each kernel compiles once.
+    """
+    _, starts, text = ids.buffers()
+    offsets = np.frombuffer(starts, np.int64, len(ids) + 1, 8 * ids.offset)
+    data = np.frombuffer(text, np.uint8)
+    offsets.flags.writeable = data.flags.writeable = False
+    return offsets, data
+
+
+def joined(arrays: Sequence[Array], dtype: Any) -> Array:
+    values = empty(sum(map(len, arrays)), dtype)
+    return np.concatenate(arrays, out=values, casting="unsafe") if arrays else values
+
+
+def concatenated(parts: Sequence[IdColumn]) -> IdColumn:
+    if len(parts) == 1:
+        return parts[0]
+    if isinstance(parts[0], np.ndarray):
+        return joined(parts, parts[0].dtype)
+    return pa.concat_arrays(parts, POOL)
+
+
+def put(scratch: Scratch, ids: IdColumn) -> Column:
+    if isinstance(ids, np.ndarray):
+        return Column(scratch.put(ids))
+    offsets, text = string_parts(ids)
+    lengths = np.diff(offsets).astype(np.uint32)
+    return Column(scratch.put(lengths), scratch.put(text[offsets[0] : offsets[-1]]))
+
+
+def _read_alike(scratch: Scratch, columns: Sequence[Column]) -> IdColumn:
+    values = scratch.gather([column.values for column in columns], columns[0].values.dtype)
+    if columns[0].text is None:
+        return values
+    offsets = np.zeros(len(values) + 1, np.int64)
+    np.cumsum(values, out=offsets[1:])
+    text = scratch.gather([column.text for column in columns if column.text], np.uint8)
+    return pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(text))
+
+
+def read(scratch: Scratch, columns: Sequence[Column], id_type: str) -> IdColumn:
+    """One column of the store's type, whatever types these have."""
+    runs = groupby(columns, lambda column: (column.values.dtype, column.text is None))
+    parts = [_read_alike(scratch, list(run)) for _, run in runs]
+    if id_type == "string":
+        return concatenated(list(map(as_text, parts)))
+    return concatenated([ids.astype(id_type, copy=False) for ids in parts])
+
+
+def distinct(ids: IdColumn) -> tuple[IdColumn, Array]:
+    """The ids without repeats, and each one's place among those."""
+    if isinstance(ids, np.ndarray):
+        unique, places = np.unique(ids, return_inverse=True)
+        return unique, places.astype(np.uint32)
+    encoded = pc.dictionary_encode(ids, memory_pool=POOL)
+    return encoded.dictionary, encoded.indices.to_numpy().view(np.uint32)
+
+
+def ascending(ids: IdColumn) -> Array:
+    """The places of the ids, from that of the least on."""
+    if isinstance(ids, np.ndarray):
+        return np.argsort(ids, kind="stable")  # which is quick if they are in order already
+    return np.asarray(pc.sort_indices(ids, memory_pool=POOL))
+
+
+def take(ids: IdColumn, places: Array) -> IdColumn:
+    return ids[places] if isinstance(ids, np.ndarray) else pc.take(ids, places, memory_pool=POOL)
+
+
+@inline
+def _precedes(left: Array, right: Array) -> bool:
+    for at in range(u64(min(len(left), len(right)))):
+        if left[at] != right[at]:
+            return bool(left[at] < right[at])
+    return len(left) < len(right)
+
+
+@kernel
+def _locate(ids: tuple[Array, Array], bounds: tuple[Array, Array], ranges: Array) -> None:
+    (offsets, text), (bound_offsets, bound_text) = ids, bounds
+    for i in range(len(ranges)):
+        name, low, high = text[offsets[i] : offsets[i + 1]], 0, len(bound_offsets) - 1
+        while low < high:
+            middle = (low + high) >> 1
+            if _precedes(name, bound_text[bound_offsets[middle] : bound_offsets[middle + 1]]):
+                high = middle
+            else:
+                low = middle + 1
+        ranges[i] = low
+
+
+def range_of(ids: IdColumn, bounds: IdColumn) -> Array:
+    """For each id, how many of the ascending bounds it has reached."""
+    if isinstance(ids, np.ndarray):
+        return np.asarray(np.searchsorted(bounds, ids, "right"))
+    ranges = np.zeros(len(ids), np.int64)
+    if len(bounds):
+        _locate(string_parts(ids), string_parts(bounds), ranges)
+    return ranges

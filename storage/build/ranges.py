@@ -1,0 +1,170 @@
+"""Gives ids of any kind their ordinals, by a shuffle in which no task sees more than a range.
+
+Each group of spills deals its distinct ids into ranges. Each range sorts what it was dealt, and
+ranks it. Each group then fetches the ranks of its own ids, and writes its spills again.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow.compute as pc
+
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.storage.build import columns
+from daskgraph.storage.build.columns import Column
+from daskgraph.storage.build.permutations import inverse_of
+from daskgraph.storage.build.plan import Plan, grouped
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.spill import Spill, sample_size, sampled_rows
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.format.layout import MAX_VERTICES
+from daskgraph.storage.inputs.batch import IdColumn
+
+# Bytes at the peak of a task, for each id and each byte of text. Arrow's hash table is most of it.
+_ID_BYTES = {"int64": 64, "uint64": 64, "string": 160}
+_TEXT_COPIES = 4
+
+
+class _Dealt(NamedTuple):
+    """The distinct ids of a group of spills, range after range."""
+
+    ids: Column
+    cuts: Array  # where each range starts: a row for the values, and one for the text
+    places: Extent  # of every end of the spills, among those ids
+
+
+class Ranked(NamedTuple):
+    """One range."""
+
+    ids: Extent  # ascending; for strings, where each ends in the text
+    text: Extent | None
+    ranks: Extent  # of all that was dealt to it
+
+
+def _cost(id_type: str, some: Sequence[Column]) -> int:
+    return sum(c.size * _ID_BYTES[id_type] + c.text_bytes * _TEXT_COPIES for c in some)
+
+
+def _bounds(id_type: str, most: int, scratch: Scratch, spills: Sequence[Spill]) -> IdColumn:
+    """The first id of each range but the first, so that each takes about ``most`` bytes."""
+    size, parts, costs = sample_size(spills), [], []
+    for spill in spills:
+        for column in spill.sample:
+            ids = columns.read(scratch, [column], id_type)
+            ids = columns.take(ids, np.arange(min(size, len(ids))))
+            lengths = pc.binary_length(ids).to_numpy() if id_type == "string" else 0 * ids
+            parts.append(ids)
+            costs.append((_ID_BYTES[id_type] + _TEXT_COPIES * lengths) * (spill.rows / len(ids)))
+    ids = columns.concatenated(parts)
+    order = columns.ascending(ids)
+    totals = np.cumsum(np.concatenate(costs)[order])
+    firsts = order[np.searchsorted(totals, np.arange(most, totals[-1], most))]
+    return columns.distinct(columns.take(ids, firsts))[0]
+
+
+def _deal(id_type: str, bounds: IdColumn, scratch: Scratch, spills: Sequence[Spill]) -> _Dealt:
+    ends = [column for spill in spills for column in spill.ends]
+    ids, places = columns.distinct(columns.read(scratch, ends, id_type))
+    ranges = columns.range_of(ids, bounds).astype(np.min_scalar_type(len(bounds)))
+    order = np.argsort(ranges, kind="stable")
+    ids = columns.take(ids, order)
+    cuts = np.append(0, np.cumsum(np.bincount(ranges, minlength=len(bounds) + 1)))
+    text_cuts = columns.string_parts(ids)[0][cuts] if id_type == "string" else 0 * cuts
+    return _Dealt(
+        ids=columns.put(scratch, ids),
+        cuts=np.array([cuts, text_cuts]),
+        places=scratch.put(inverse_of(order)[places]),
+    )
+
+
+def _rank(id_type: str, dealt: Sequence[Column], scratch: Scratch, cuts: Array) -> Ranked:
+    """For each group, ``cuts`` has the start and the stop of its values, and of its text."""
+    mine = [
+        Column(values.cut(*among_values), text and text.cut(*among_text))
+        for (values, text), (among_values, among_text) in zip(dealt, cuts.tolist(), strict=True)
+    ]
+    ids, places = columns.distinct(columns.read(scratch, mine, id_type))
+    order = columns.ascending(ids)
+    ids, ranks = columns.take(ids, order), scratch.put(inverse_of(order)[places])
+    if id_type != "string":
+        return Ranked(scratch.put(ids), None, ranks)
+    offsets, text = columns.string_parts(ids)
+    return Ranked(scratch.put(offsets[1:]), scratch.put(text[: offsets[-1]]), ranks)
+
+
+class _Group(NamedTuple):
+    spills: list[Spill]
+    places: Extent
+    starts: Array  # of its ids' ranks, in those of each range
+    stops: Array
+
+
+def _rewrite(
+    ranks: Sequence[Extent], firsts: Array, scratch: Scratch, group: _Group
+) -> list[Spill]:
+    """``firsts`` has the first ordinal of each range, and then the number of ids."""
+    ordinals = scratch.gather(list(map(Extent.cut, ranks, group.starts, group.stops)), np.uint32)
+    ordinals += np.repeat(firsts[:-1].astype(np.uint32), group.stops - group.starts)
+    places, spills = scratch.view(group.places), []
+    for spill in group.spills:
+        ends, sample = [], []
+        for _ in spill.ends:
+            codes, places = ordinals[places[: spill.rows]], places[spill.rows :]
+            ends.append(Column(scratch.put(codes)))
+            sample.append(Column(scratch.put(codes[sampled_rows(spill.rows)])))
+        spills.append(Spill(tuple(ends), tuple(sample), spill.weights, 0, int(firsts[-1]) - 1))
+    return spills
+
+
+def ordinal_spills(
+    tasks: Tasks, plan: Plan, spills: Sequence[Spill], id_type: str
+) -> tuple[list[Spill], list[Ranked]]:
+    """The same spills with ordinals in place of ids, and the ids in ascending order."""
+    scratch, phase = tasks.scratch, "numbering the ids"
+
+    def cost(spill: Spill) -> int:
+        return _cost(id_type, spill.ends)
+
+    most = plan.task_bytes(sum(map(cost, spills)), _ID_BYTES[id_type])
+    bounds = tasks.one(phase, partial(_bounds, id_type, most), spills, most)
+    groups = grouped(spills, cost, most)
+    need = max(sum(map(cost, group)) for group in groups)
+    dealt = tasks.run(
+        f"{phase} (1 of 3)",
+        partial(_deal, id_type, bounds),
+        groups,
+        need,
+        finished=lambda group: scratch.drop(e for s in group for e in s.extents_of_ids()),
+    )
+
+    cuts = np.array([each.cuts for each in dealt])
+    counts, text_bytes = np.diff(cuts).swapaxes(0, 1)  # by group, and by range
+    sizes = (counts * _ID_BYTES[id_type] + text_bytes * _TEXT_COPIES).sum(axis=0)
+    used = np.flatnonzero(sizes)
+    ranked = tasks.run(
+        f"{phase} (2 of 3)",
+        partial(_rank, id_type, [each.ids for each in dealt]),
+        [cuts[:, :, number : number + 2] for number in used],
+        int(sizes.max()),
+    )
+    scratch.drop(extent for each in dealt for extent in each.ids)
+
+    firsts = np.cumsum([0, *(each.ids.size for each in ranked)])
+    if firsts[-1] > MAX_VERTICES:
+        raise InputError(f"a store holds at most {MAX_VERTICES:,} vertices, not {firsts[-1]:,}")
+    stops = np.cumsum(counts[:, used], axis=0)
+    ranks = [each.ranks for each in ranked]
+    rewritten = tasks.run(
+        f"{phase} (3 of 3)",
+        partial(_rewrite, ranks, firsts),
+        list(map(_Group, groups, (each.places for each in dealt), stops - counts[:, used], stops)),
+        need,
+        finished=lambda group: scratch.drop([group.places]),
+    )
+    scratch.drop(ranks)
+    return [spill for group in rewritten for spill in group], ranked
