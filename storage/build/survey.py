@@ -1,0 +1,174 @@
+"""Chooses the order for ``order="auto"``, from the degrees and from a look around a few vertices.
+
+A search costs about as much as the rest of a build, so it is made only where neighbours have
+neighbours in common. No order can give locality to a graph whose edges were drawn at random.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.storage.build.census import Census, codes_of
+from daskgraph.storage.build.ordering import ORDER_BYTES
+from daskgraph.storage.build.plan import Plan, grouped
+from daskgraph.storage.build.scratch import Scratch
+from daskgraph.storage.build.spill import Spill, sampled_edges
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.memory.space import empty, zeros
+
+_PHASE = "choosing an order"
+_HUB = 4  # times the mean degree
+_ENDS_AT_HUBS = 0.05  # a road network has none, and a social one a quarter or more
+_SPARSE = 8  # a mean degree at which even the edges of a tree of balls are a good share of all
+_LONGEST_PROBED = 512  # list
+_SEEDS = 200
+_BRANCHES = 16  # neighbours of a seed whose own neighbours are looked at
+_PROBED_ENTRIES = 100_000
+_BEYOND_CHANCE = 8  # times as many common neighbours as random edges would give
+_CRUMBS = 1 / 3  # of the seeds lie in components of a few vertices
+
+
+class _Profile(NamedTuple):
+    mean: float  # degree
+    hubs: bool
+    local_ids: bool
+    limit: float  # the greatest degree of a plain vertex; the probe keeps to those
+    chance: float  # that two random ends at plain vertices are the same vertex
+    seeds: Array  # codes of plain vertices
+
+
+@kernel
+def _moments(degrees: Array, limit: float) -> tuple[float, float]:
+    """The sum and the sum of squares, of those up to the limit."""
+    total = squares = 0.0
+    for degree in degrees:
+        counted = float(degree) if degree <= limit else 0.0
+        total, squares = total + counted, squares + counted * counted
+    return total, squares
+
+
+@inline
+def _has(bitmap: Array, code: int) -> bool:
+    return bool(bitmap[u64(code) >> u64(3)] >> (u64(code) & u64(7)) & 1)
+
+
+@kernel
+def _touching(bitmap: Array, first: int, sources: Array, targets: Array, rows: Array) -> int:
+    count = 0
+    for i in range(len(sources)):
+        if _has(bitmap, sources[i] - first) | _has(bitmap, targets[i] - first):
+            rows[count] = i
+            count += 1
+    return count
+
+
+def _ordinals(scratch: Scratch, census: Census, codes: Array) -> Array:
+    return scratch.view(census.ordinals)[codes] if census.ordinals else codes
+
+
+def _degrees_of(census: Census, scratch: Scratch, codes: Array) -> Array:
+    return np.asarray(scratch.view(census.degrees)[_ordinals(scratch, census, codes)], np.int64)
+
+
+def _profile(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> _Profile:
+    degrees, ends = scratch.view(census.degrees), 2 * sum(spill.edges for spill in spills)
+    mean = ends / int(np.count_nonzero(degrees))
+    hubs = _moments(degrees, _HUB * mean)[0] < (1 - _ENDS_AT_HUBS) * ends
+    limit = float(min(_HUB * mean, _LONGEST_PROBED))
+    total, squares = _moments(degrees, limit)
+    codes = np.array(sampled_edges(scratch, spills)[:2], np.int64) - codes_of(spills).start
+    ordinals = _ordinals(scratch, census, codes).astype(np.int64)
+    # No order gets a social graph's edges down to the square root, while crawls come that way.
+    spans = np.log2(1 + np.abs(ordinals[0] - ordinals[1])).mean()
+    seeds = np.random.default_rng(0).permutation(np.unique(codes[degrees[ordinals] <= limit]))
+    count = min(_SEEDS, int(_PROBED_ENTRIES / (_BRANCHES * limit)))
+    return _Profile(
+        mean=mean,
+        hubs=hubs,
+        local_ids=bool(spans < np.log2(census.vertices) / 2),
+        limit=limit,
+        chance=squares / max(1, total) ** 2,
+        seeds=seeds[:count],
+    )
+
+
+def _scan(codes: range, wanted: Array, scratch: Scratch, spills: Sequence[Spill]) -> Array:
+    bitmap = zeros(len(codes) // 8 + 1, np.uint8)
+    np.bitwise_or.at(bitmap, wanted >> 3, (1 << (wanted & 7)).astype(np.uint8))
+    found = []
+    for spill in spills:
+        sources, targets = (scratch.view(column.values) for column in spill.ends)
+        rows = empty(len(sources), np.uint32)
+        rows = rows[: _touching(bitmap, codes.start, sources, targets, rows)]
+        found.append(np.column_stack([sources[rows], targets[rows]]))
+    return np.concatenate(found).astype(np.int64) - codes.start
+
+
+class _Probe:
+    """Each of its steps is one pass over the edges."""
+
+    def __init__(self, tasks: Tasks, census: Census, spills: Sequence[Spill]) -> None:
+        self._tasks, self._census, self._codes = tasks, census, codes_of(spills)
+        spills = [spill for spill in spills if spill.edges]
+        rows = [spill.edges for spill in spills]
+        self._groups = grouped(spills, lambda s: s.edges, sum(rows) / tasks.threads + max(rows))
+        self._need = 12 * max(rows) + len(self._codes) // 8
+
+    def neighbors(self, codes: Array) -> dict[int, Array]:
+        """In both directions, with repeats."""
+        scan = partial(_scan, self._codes, codes)
+        pairs = np.concatenate(self._tasks.run(_PHASE, scan, self._groups, self._need))
+        pairs = np.concatenate([pairs, pairs[:, ::-1]])
+        pairs = pairs[np.argsort(pairs[:, 0])]
+        starts, stops = (np.searchsorted(pairs[:, 0], codes, side) for side in ("left", "right"))
+        return {int(c): pairs[a:b, 1] for c, a, b in zip(codes, starts, stops, strict=True)}
+
+    def degrees(self, lists: dict[int, Array]) -> Callable[[Array], Array]:
+        codes = np.unique(np.concatenate([list(lists), *lists.values()]))
+        look_up = partial(_degrees_of, self._census)
+        degrees = self._tasks.one(_PHASE, look_up, codes, 8 * len(self._codes))
+        return lambda some: np.asarray(degrees[np.searchsorted(codes, some)])
+
+
+def _look_around(probe: _Probe, profile: _Profile) -> tuple[bool, bool]:
+    """Whether neighbours share neighbours beyond chance, and whether the graph is in crumbs."""
+    near = probe.neighbors(profile.seeds)
+    degrees = probe.degrees(near)
+    rings = {seed: np.setdiff1d(found, [seed]) for seed, found in near.items()}
+    branches = {s: ring[degrees(ring) <= profile.limit][:_BRANCHES] for s, ring in rings.items()}
+    far = probe.neighbors(np.unique(np.concatenate([profile.seeds, *branches.values()])))
+    degrees = probe.degrees(far)
+    shared = closed = pairs = 0
+    for seed, own in branches.items():
+        asked = [seed, *own.tolist()]
+        met = np.concatenate([np.setdiff1d(far[code], [code]) for code in asked])
+        met = met[(met != seed) & (degrees(met) <= profile.limit)]
+        shared += len(met) - len(np.unique(met))
+        pairs += len(met) ** 2 // 2
+        # It is closed if the vertices that were not asked have no edges but those that were seen.
+        ends = np.concatenate([far[code] for code in asked])
+        outer = ends[~np.isin(ends, asked)]
+        closed += len(outer) == degrees(np.unique(outer)).sum()
+    clustered = shared > _BEYOND_CHANCE * (1 + pairs * profile.chance)
+    return clustered, closed > _CRUMBS * len(branches)
+
+
+def choose_order(tasks: Tasks, plan: Plan, census: Census, spills: Sequence[Spill]) -> str:
+    need = 8 * len(codes_of(spills))
+    profile = tasks.one(_PHASE, partial(_profile, census), spills, need)
+    if profile.hubs and profile.local_ids:
+        return "none"
+    search, otherwise = ("ioe", "degree") if profile.hubs else ("balls", "none")
+    if not len(profile.seeds):
+        return otherwise
+    clustered, crumbs = _look_around(_Probe(tasks, census, spills), profile)
+    if crumbs and not profile.hubs:
+        return "none" if profile.local_ids else "components"
+    sparse = not profile.hubs and profile.mean <= _SPARSE
+    fits = plan.fits(census.vertices * ORDER_BYTES[search])
+    return search if fits and (clustered or sparse) else otherwise
