@@ -1,0 +1,138 @@
+"""Where a store is written, and how it then appears whole: on a disk, or in object storage.
+
+Object storage has neither renames nor locks. There, a store appears when its root is written. One
+that replaces another lies in a folder of its own, and the root says which; docs/format.md has more.
+"""
+
+from __future__ import annotations
+
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+from daskgraph.errors import StoreError
+from daskgraph.storage.disk.files import writing
+from daskgraph.storage.disk.locations import Location
+from daskgraph.storage.disk.places import Directory, Place, Prefix
+from daskgraph.storage.disk.staging import staged
+from daskgraph.storage.format.layout import REPLACED, ROOT, folder_of, is_root, signpost
+
+_WORK = ".partial"
+_CLAIM = "claim"
+_IN_A_FOLDER = re.compile(r"([0-9a-f]{32})/")
+_AT_THE_TOP = re.compile(
+    r"(ids|id_bytes|id_offsets|vertices|ordinals|(out|in)(/degree|/\d+\.\d+(/\w+)?)?)"
+    r"/(zarr\.json|c[.\d]+)$"
+)
+
+
+@dataclass
+class Draft:
+    id: str
+    store: Place
+    scratch: Place
+    root: bytes = b""  # which the builder gives it last
+
+
+def _check(name: object, root: bytes | None, has_files: bool, overwrite: bool) -> None:
+    if has_files and not (root and is_root(root)):
+        raise StoreError(f"{name} exists and is not a daskgraph store; choose another path")
+    if has_files and not overwrite:
+        raise StoreError(f"{name} already exists; replace it with overwrite=True or --overwrite")
+
+
+def _check_folder(overwrite: bool, path: Path) -> None:
+    has_files = path.exists() and (not path.is_dir() or any(path.iterdir()))
+    root = (path / ROOT).read_bytes() if (path / ROOT).is_file() else None
+    _check(path, root, has_files, overwrite)
+
+
+@contextmanager
+def _on_disk(path: Path, overwrite: bool) -> Iterator[Draft]:
+    with staged(path, partial(_check_folder, overwrite)) as (folder, scratch):
+        draft = Draft(uuid.uuid4().hex, Directory(folder), Directory(scratch))
+        yield draft
+        draft.store.write({ROOT: draft.root})
+
+
+def _read(top: Prefix, name: str) -> bytes | None:
+    try:
+        return top.read(name)
+    except FileNotFoundError:
+        return None
+
+
+def _owner(name: str) -> str | None:
+    """The folder of the store or the build that a file belongs to; none if it is not ours."""
+    if found := _IN_A_FOLDER.match(name.removeprefix(f"{_WORK}/")):
+        return name[: found.end() - 1]
+    return "" if _AT_THE_TOP.match(name) else None
+
+
+def _sweep(top: Prefix, names: list[str], spared: str | None = None) -> None:
+    """Remove what belongs neither to the store nor to the one that it replaced.
+
+    A claim goes first if it is another's, which stops that build, and otherwise last.
+    """
+    roots = (_read(top, name) for name in (ROOT, REPLACED))
+    kept = {None, spared, *(folder_of(root) for root in roots if root)}
+    debris = [name for name in names if _owner(name) not in kept]
+    claims = [name for name in debris if name.endswith(f"/{_CLAIM}")]
+    others = [name for name in debris if name not in claims]
+    for some in (claims, others) if spared else (others, claims):
+        top.remove(some)
+
+
+def _publish(top: Prefix, draft: Draft, folder: str, old_root: bytes | None) -> None:
+    if folder:
+        draft.store.write({ROOT: draft.root})
+    if old_root:
+        top.write({REPLACED: old_root})
+    top.write({ROOT: signpost(folder) if folder else draft.root})
+
+
+@contextmanager
+def _at_url(url: Location, overwrite: bool) -> Iterator[Draft]:
+    top, store_id = Prefix(url), uuid.uuid4().hex
+    work = f"{_WORK}/{store_id}"
+    claim, scratch = f"{work}/{_CLAIM}", Prefix(url, work)
+    overtaken = StoreError(f"{url} is being written by someone else, who began later")
+    with writing(url):
+        names, old_root = top.names(), _read(top, ROOT)
+        was_killed = any(name.startswith(f"{_WORK}/") for name in names)
+        strange = [name for name in names if not was_killed or _owner(name) is None]
+        _check(url, old_root, bool(strange), overwrite)
+        top.write({claim: b"claimed"})
+        names = top.names()
+        folder = "" if names == [claim] else store_id  # nobody else writes there
+        try:
+            _sweep(top, names, spared=work)
+            draft = Draft(store_id, Prefix(url, folder), scratch)
+            yield draft
+            if not _read(top, claim):
+                raise overtaken
+            _publish(top, draft, folder, old_root)
+        except OSError:
+            if not _read(top, claim):  # and its scratch files have gone with it
+                raise overtaken from None
+            raise
+        finally:
+            with suppress(OSError):  # the next build will clear what is left
+                names = top.names()
+                _sweep(top, [n for n in names if claim in names or _owner(n) in (work, store_id)])
+
+
+@contextmanager
+def drafting(location: Location, overwrite: bool) -> Iterator[Draft]:
+    """Nothing at ``location`` changes unless the block ends well."""
+    at = (
+        _at_url(location, overwrite)
+        if location.is_url
+        else _on_disk(Path(location.name), overwrite)
+    )
+    with at as draft:
+        yield draft
