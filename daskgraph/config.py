@@ -26,7 +26,8 @@ DEFAULTS: dict[str, Any] = {
         "block-pages": 256,  # 1 MiB: Zarr tools read it well, and placement stays fine-grained
         "degree-bins": True,
         "whole-lists": True,
-        "sort-entries": 1 << 22,  # larger buckets fall out of the processor's cache
+        "read-bytes": 1 << 24,  # a tenth of a second of parsing
+        "sort-entries": 1 << 20,  # larger buckets fall out of the processor's cache
     },
     "reader": {
         "depth": None,

@@ -10,7 +10,7 @@ import numpy as np
 
 from daskgraph import export, products
 from daskgraph.config import Unstated, one_of, parse_size
-from daskgraph.engine.access import Access
+from daskgraph.engine.access import Access, current_client
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
@@ -183,6 +183,11 @@ def access_to(graph: Graph) -> Access:
     return graph._access  # noqa: SLF001
 
 
+def _check_client(client: Any) -> None:
+    if client is not None and (not hasattr(client, "submit") or client.asynchronous):
+        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
+
+
 def open(
     path: str | os.PathLike[str],
     *,
@@ -221,8 +226,7 @@ def open(
     """
     one_of("io", io, ("auto", "uring", "threads"))
     one_of("direct", direct, (None, True, False))
-    if client is not None and (not hasattr(client, "submit") or client.asynchronous):
-        raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
+    _check_client(client)
     options = Options(
         memory=None if memory is None else parse_size(memory, "memory"),
         cache=None if cache is None else parse_size(cache, "cache"),
@@ -259,6 +263,7 @@ def build(
     on_bad_rows: str = "error",
     bipartite: bool | None = None,
     storage_options: StorageOptions = None,
+    client: Any = None,
 ) -> Graph:
     """Build a store from edges, within ``memory``, and open it. docs/inputs.md has the details.
 
@@ -269,7 +274,7 @@ def build(
         NetworkX graph; a tuple of arrays ``(source, target[, weight])``; or a list or an iterator
         of these. A doubtful guess about it gets an ``InputWarning``.
     path
-        The local folder to create.
+        The folder to create, or an fsspec URL such as ``s3://bucket/graph.zarr``.
     directed
         By default what the input declares, and otherwise true.
     columns
@@ -282,7 +287,8 @@ def build(
         How the weights of a repeated edge merge: ``"min"``, ``"max"``, ``"sum"`` or ``"error"``.
         If it is not given, weights that differ get a warning.
     order
-        Of the vertices on disk: ``"auto"``, ``"ioe"``, ``"bfs"``, ``"neighborhood"`` or ``"none"``.
+        Of the vertices on disk. ``"auto"`` chooses among ``"degree"``, ``"ioe"``, ``"balls"``,
+        ``"components"`` and ``"none"``; there are also ``"bfs"`` and ``"neighborhood"``.
     codec
         ``"packed"``, or ``"raw"`` for plain uint32 neighbours.
     intervals
@@ -303,7 +309,10 @@ def build(
     bipartite
         The two columns are two sets of ids, which become the strings ``COLUMN:ID``.
     storage_options
-        For fsspec, wherever ``edges`` or ``vertices`` is a URL.
+        For fsspec, wherever ``edges``, ``vertices`` or ``path`` is a URL.
+    client
+        A ``distributed.Client`` whose workers build the store, if they can all write to ``path``.
+        By default the current one, unless the input is small; and without one, threads.
 
     Examples
     --------
@@ -328,6 +337,7 @@ def build(
         bipartite=bipartite,
         storage_options=storage_options,
     )
+    location = options.checked_location(path, storage_options)
     plan = options.checked_plan(
         directed=directed,
         duplicates=duplicates,
@@ -336,9 +346,16 @@ def build(
         intervals=intervals,
         memory=memory,
         overwrite=overwrite,
+        location=location,
     )
-    folder = options.checked_path(path)
+    _check_client(client)
+    workers = None
+    if cluster := client or current_client():
+        from daskgraph.engine.cluster.builders import Builders  # loads distributed
+
+        workers = Builders(cluster, asked=client is not None)
     with showing("build", progress) as shown:
         reading.progress = shown
-        builder.build_store(edges, vertices, folder, plan, reading)
-    return open(path, memory=memory)
+        builder.build_store(edges, vertices, location, plan, reading, workers)
+    where = path if location.is_url else location.name
+    return open(where, memory=memory, client=client, storage_options=storage_options)

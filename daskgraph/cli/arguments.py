@@ -94,7 +94,7 @@ INPUT: dict[str, dict[str, Any]] = {
         "help": "how a repeated edge's weights merge",
     },
     "order": {
-        "choices": ("auto", "ioe", "bfs", "neighborhood", "none"),
+        "choices": ("auto", "ioe", "bfs", "neighborhood", "balls", "components", "degree", "none"),
         "help": "of the vertices on disk",
     },
     "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
@@ -177,8 +177,9 @@ def parser() -> argparse.ArgumentParser:
         metavar="INPUT",
         help="files, folders, globs, URLs, or - for standard input",
     )
-    build.add_argument("store", metavar="STORE", help="the folder to create")
+    build.add_argument("store", metavar="STORE", help="the folder to create, or a URL")
     build.add_argument("--overwrite", action="store_true", help="replace a store that is there")
+    build.add_argument("--scheduler", metavar="ADDRESS", help="build on this Dask cluster")
     _add_input(build, "reading and layout")
 
     run = command("run", "run an algorithm")

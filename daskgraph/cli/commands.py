@@ -76,11 +76,22 @@ def generate(options: Namespace) -> None:
     _say(f"Wrote {count:,} edges to {options.output}")
 
 
-def _build(inputs: list[str], path: Any, options: Namespace, overwrite: bool = False) -> None:
+def _connect(options: Namespace, cleanup: ExitStack) -> Any:
+    if not options.scheduler:
+        return None
+    from distributed import Client
+
+    try:
+        return cleanup.enter_context(Client(options.scheduler))
+    except (OSError, ValueError, TypeError, RuntimeError) as error:
+        raise dg.ClusterError(f"cannot reach a scheduler at {options.scheduler}: {error}") from None
+
+
+def _build(inputs: list[str], path: Any, options: Namespace, **more: Any) -> None:
     began = time.perf_counter()
     settings = {name: getattr(options, name) for name in ("memory", "progress", "storage_options")}
     settings |= input_options(options)
-    with dg.build(inputs, path, overwrite=overwrite, **settings) as graph:
+    with dg.build(inputs, path, **settings, **more) as graph:
         known = graph.info()
     _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
     _say(
@@ -92,7 +103,9 @@ def _build(inputs: list[str], path: Any, options: Namespace, overwrite: bool = F
 
 
 def build(options: Namespace) -> None:
-    _build(options.input, options.store, options, options.overwrite)
+    with ExitStack() as cleanup:
+        client = _connect(options, cleanup)
+        _build(options.input, options.store, options, overwrite=options.overwrite, client=client)
 
 
 def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:
@@ -106,16 +119,7 @@ def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:
 
 
 def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
-    client, path = None, options.graph
-    if options.scheduler:
-        from distributed import Client
-
-        try:
-            client = cleanup.enter_context(Client(options.scheduler))
-        except (OSError, ValueError, TypeError, RuntimeError) as error:
-            raise dg.ClusterError(
-                f"cannot reach a scheduler at {options.scheduler}: {error}"
-            ) from None
+    client, path = _connect(options, cleanup), options.graph
     if not _is_store(path, options.storage_options):
         path = Path(
             cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr"

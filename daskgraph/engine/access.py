@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from daskgraph.engine.cluster.client import Cluster
 
 
-def _current_client() -> Any:
+def current_client() -> Any:
     if "distributed" not in sys.modules:
         return None
     try:
@@ -77,7 +77,7 @@ class Access:
 
     def cluster(self) -> Cluster | None:
         """The graph on the workers of its client, or of the current one, if there is any."""
-        store, client = self.store, self._client or _current_client()
+        store, client = self.store, self._client or current_client()
         if client is None:
             return None
         from daskgraph.engine.cluster.client import Cluster  # loads distributed

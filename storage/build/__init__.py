@@ -1,4 +1,4 @@
-"""Builds a store within a memory budget: number the ids, order the vertices, sort, and write.
+"""Builds a store as Dask tasks, within a memory budget: number the ids, order, sort, and write.
 
 It may import every other folder of ``storage``.
 """

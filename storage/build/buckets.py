@@ -1,154 +1,199 @@
-"""The first half of an external sort: deals entries into buckets of consecutive rows.
+"""The first half of the shuffle of edges: deals entries into *buckets* of consecutive rows.
 
-The degrees give every bucket's size beforehand, so all of them lie in one file, and each is then
-sorted in memory by itself. Every entry is written once and read once, however many there are.
+An entry is a 64-bit key, which sorts by tile, then by row, then by column. A sample gives the
+buckets about equal sizes. Every entry is written once and read once, however many there are.
 """
 
 from __future__ import annotations
 
-import threading
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from daskgraph.jit import Array, inline, kernel, u32, u64
-from daskgraph.storage.build.spill import ScratchFile, Spill
-from daskgraph.storage.memory.parallel import in_order
+from daskgraph.jit.machine import prefetch
+from daskgraph.storage.build.columns import joined
+from daskgraph.storage.build.plan import Plan, grouped
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.spill import Spill, sampled_edges
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.memory.space import empty
 
-_CELL_BITS = 14  # a table of 16,384 cells finds a row's bucket, and stays in the processor's cache
+SORTING_BYTES = (48, 80)  # for an entry, at the peak of sorting and packing: unweighted, weighted
+_DEALING_BYTES = (24, 40)
+_CELL_BITS = 14  # a table of 16,384 cells narrows down a key's bucket, and stays in the cache
+_AHEAD = 16  # edges between a prefetch and its use
+_NO_TABLE = np.empty(0, np.uint32)
 
 
-class Workspace(NamedTuple):
-    threads: int
-    entries: int  # that one thread holds at a time
-    report: Callable[[float], None]  # is told what share of a pass is done
+class Keying(NamedTuple):
+    """How edges become keys."""
 
-
-class _Map(NamedTuple):
-    bounds: Array  # bucket b has the rows bounds[b] .. bounds[b + 1] - 1
-    cells: Array
-    shift: int
+    first_code: int
     width: int  # of an interval
+    intervals: int
+    forward: bool  # an edge is in the list of its source
+    backward: bool  # it is in that of its target
+
+
+class Edges(NamedTuple):
+    spills: Sequence[Spill]
+    table: Extent | None  # the vertex of each code, unless that is the code itself
+    weight_type: str | None
+
+
+class Dealt(NamedTuple):
+    """What one task has dealt, bucket after bucket."""
+
+    keys: Extent
+    weights: Extent | None
+
+
+class Buckets(NamedTuple):
+    dealt: list[Dealt]
+    cuts: Array  # for each of those, where each bucket starts, and where the last ends
+    usual: int  # entries in a bucket
+    loops: int  # rows of the input that are self-loops
+
+    def each(self) -> list[Array]:
+        """For each bucket that has entries, its starts and stops in what was dealt."""
+        return [self.cuts[:, b : b + 2] for b in np.flatnonzero(np.diff(self.cuts).any(axis=0))]
+
+
+@inline
+def _key(keying: Keying, row: Any, column: Any) -> Any:
+    width = u64(keying.width)
+    if keying.intervals == 1:
+        return u64(row) * width + u64(column)
+    i, j = u64(u32(row) // u32(width)), u64(u32(column) // u32(width))
+    tile = i * u64(keying.intervals) + j
+    return ((tile - i) * width + u64(row) - j) * width + u64(column)
 
 
 @kernel
-def _divide(degrees: Array, room: int, width: int, bounds: Array, ends: Array) -> int:
-    count = total = 0
-    for row in range(len(degrees)):
-        full = total > ends[count] and total + degrees[row] - ends[count] > room
-        if row and (full or row % width == 0):
+def _make_keys(keying: Keying, table: Array, edges: tuple[Array, Array], keys: Array) -> int:
+    """Return their number. An edge that goes both ways has two, unless it is a self-loop."""
+    (sources, targets), first = edges, keying.first_code
+    count, last = 0, len(sources) - 1
+    for i in range(len(sources)):
+        source, target = u32(sources[i] - first), u32(targets[i] - first)
+        if len(table):
+            prefetch(table, sources[u64(min(i + _AHEAD, last))] - first)
+            prefetch(table, targets[u64(min(i + _AHEAD, last))] - first)
+            source, target = table[source], table[target]
+        if keying.forward:
+            keys[u64(count)] = _key(keying, source, target)
             count += 1
-            bounds[count], ends[count] = row, total
-        total += degrees[row]
-    bounds[count + 1], ends[count + 1] = len(degrees), total
-    return count + 1
-
-
-@inline
-def _bucket(where: _Map, row: int) -> int:
-    bucket: int = where.cells[u64(row) >> u64(where.shift)]
-    while where.bounds[u64(bucket + 1)] <= row:
-        bucket += 1
-    return u64(bucket)  # type: ignore[no-any-return]
-
-
-@inline
-def _key(where: _Map, row: int, column: int) -> int:
-    """Sorts by tile, then by row, then by column."""
-    width = u32(where.width)
-    if where.width < where.bounds[-1]:
-        row = u32(u32(u32(column) // width) * width + u32(row) % width)
-    return u64(row) << u64(32) | u64(column)  # type: ignore[no-any-return]
+        if keying.backward and not (keying.forward and source == target):
+            keys[u64(count)] = _key(keying, target, source)
+            count += 1
+    return count
 
 
 @kernel
-def _deal(
-    where: _Map,
-    pairs: Array,
-    weights: Array,
-    number: Array,
-    ways: tuple[bool, bool],
-    places: Array,
-    out: tuple[Array, Array],
+def _find_buckets(
+    keys: Array, bounds: Array, cells: Array, shift: int, buckets: Array, counts: Array
 ) -> None:
-    """Group a piece of the spill by bucket. Bucket ``b`` ends at ``places[b + 1]`` afterwards."""
-    forward, backward = ways
-    keys, moved = out
-    for i in range(len(pairs) if len(number) else 0):
-        pairs[i, 0], pairs[i, 1] = number[pairs[i, 0]], number[pairs[i, 1]]
-    counts, next_place = places[2:], places[1:]
-    for i in range(len(pairs)):
-        source, target = pairs[i, 0], pairs[i, 1]
-        if forward:
-            counts[_bucket(where, source)] += 1
-        if backward and not (forward and source == target):
-            counts[_bucket(where, target)] += 1
-    for bucket in range(1, len(places)):
-        places[bucket] += places[bucket - 1]
-    for i in range(len(pairs)):
-        source, target = pairs[i, 0], pairs[i, 1]
-        for row, column, wanted in (
-            (source, target, forward),
-            (target, source, backward and not (forward and source == target)),
-        ):
-            if wanted:
-                bucket = _bucket(where, row)
-                place = u64(next_place[bucket])
-                next_place[bucket] += 1
-                keys[place] = _key(where, row, column)
-                if len(weights):
-                    moved[place] = weights[i]
+    for i in range(len(keys)):
+        cell = keys[i] >> u64(shift)
+        low, high = cells[cell], cells[cell + u64(1)]
+        while low < high:
+            middle = u32((low + high) >> 1)
+            if bounds[middle] <= keys[i]:
+                low = u32(middle + 1)
+            else:
+                high = middle
+        buckets[i] = low
+        counts[low] += 1
 
 
-class Buckets:
-    """The entries of one side, each as a 64-bit key. No bucket crosses an interval."""
+@kernel
+def _scatter(values: Array, buckets: Array, places: Array, out: Array) -> None:
+    for i in range(len(values)):
+        out[u64(places[buckets[i]])] = values[i]
+        places[buckets[i]] += 1
 
-    def __init__(
-        self,
-        spill: Spill,
-        degrees: Array,
-        number: Array,
-        ways: tuple[bool, bool],
-        width: int,
-        weighted: bool,
-        space: Workspace,
-    ) -> None:
-        self._space = space
-        most = 2 * int(degrees.sum()) // space.entries + len(degrees) // width + 3
-        bounds, ends = np.zeros((2, most), np.int64)
-        self.count = _divide(degrees, space.entries, width, bounds, ends)
-        self.bounds, self.ends = bounds[: self.count + 1], ends[: self.count + 1]
-        shift = max(0, len(degrees).bit_length() - _CELL_BITS)
-        cells = np.searchsorted(self.bounds, np.arange(1 << _CELL_BITS) << shift, "right") - 1
-        where = _Map(self.bounds, cells.astype(np.int32), shift, width)
-        self._keys = ScratchFile(spill.folder, np.uint64)
-        self._weights = ScratchFile(spill.folder, np.float64) if weighted else None
-        filled, lock, size = self.ends[:-1].copy(), threading.Lock(), max(1, space.entries // 2)
 
-        def deal(start: int) -> int:
-            pairs = spill.pairs(start, size)
-            weights = spill.weights(start, size) if weighted else np.empty(0)
-            keys, moved = np.empty(2 * len(pairs), np.uint64), np.empty(2 * len(weights))
-            places = np.zeros(self.count + 2, np.int64)
-            _deal(where, pairs, weights, number, ways, places, (keys, moved))
-            counts = np.diff(places[:-1])
-            with lock:
-                targets = filled.copy()
-                filled[:] += counts
-            for bucket in np.flatnonzero(counts):
-                part = slice(places[bucket], places[bucket + 1])
-                self._keys.write(targets[bucket], keys[part])
-                if self._weights:
-                    self._weights.write(targets[bucket], moved[part])
-            return start
+def _bounds(
+    keying: Keying, size: int, scratch: Scratch, spills: Sequence[Spill], table: Array = _NO_TABLE
+) -> Array:
+    """The first key of each bucket but the first. It begins a row."""
+    sources, targets, counts = sampled_edges(scratch, spills)
+    keys = np.empty((keying.forward + keying.backward, len(sources)), np.uint64)
+    for backward in range(not keying.forward, 1 + keying.backward):
+        one_way = keying._replace(forward=not backward, backward=bool(backward))
+        _make_keys(one_way, table, (sources, targets), keys[-backward])
+    order = np.argsort(keys, axis=None)
+    totals = np.cumsum(counts[order % len(counts)])
+    firsts = keys.ravel()[order[np.searchsorted(totals, np.arange(size, totals[-1], size))]]
+    rows, times = np.unique(firsts // np.uint64(keying.width), return_counts=True)
+    huge = rows[times > 1]  # each of these gets a bucket to itself
+    return np.asarray(np.union1d(rows, huge + np.uint64(1)) * np.uint64(keying.width))
 
-        for start in in_order(deal, range(0, spill.count, size), space.threads):
-            space.report(start / spill.count / 2)
 
-    def pieces(self, bucket: int) -> Iterator[tuple[Array, Array]]:
-        """Keys and weights. Only a bucket of one huge row comes in more than one piece."""
-        for start in range(self.ends[bucket], self.ends[bucket + 1], self._space.entries):
-            stop = min(start + self._space.entries, self.ends[bucket + 1])
-            weights = self._weights.read(start, stop) if self._weights else np.empty(0)
-            yield self._keys.read(start, stop), weights
+def _deal(
+    keying: Keying,
+    bounds: Array,
+    weight_type: str | None,
+    scratch: Scratch,
+    spills: Sequence[Spill],
+    table: Array = _NO_TABLE,
+) -> tuple[Dealt, Array, int]:
+    ways = keying.forward + keying.backward
+    keys = empty(ways * sum(spill.edges for spill in spills), np.uint64)
+    count, loops, weights = 0, 0, []
+    for spill in spills:
+        sources, targets = (scratch.view(column.values) for column in spill.ends)
+        count += _make_keys(keying, table, (sources, targets), keys[count:])
+        loops += int(np.count_nonzero(is_loop := sources == targets))
+        if weight_type and spill.weights:
+            values = scratch.view(spill.weights)
+            weights.append(values.repeat(2 - is_loop) if ways == 2 else values)
+    last_key = (keying.intervals * keying.width) ** 2 - 1
+    shift = max(0, last_key.bit_length() - _CELL_BITS)
+    firsts = np.arange(1 << _CELL_BITS, dtype=np.uint64) << np.uint64(shift)
+    cells = np.append(np.searchsorted(bounds, firsts, "right"), len(bounds)).astype(np.uint32)
+    buckets, cuts = empty(count, np.uint32), np.zeros(len(bounds) + 2, np.int64)
+    _find_buckets(keys[:count], bounds, cells, shift, buckets, cuts[1:])
+    np.cumsum(cuts, out=cuts)
+
+    def put(values: Array) -> Extent:
+        out, bits = empty(count, values.dtype), f"u{values.itemsize}"
+        _scatter(values.view(bits), buckets, cuts.copy(), out.view(bits))
+        return scratch.put(out)
+
+    dealt = Dealt(put(keys[:count]), put(joined(weights, weight_type)) if weights else None)
+    return dealt, cuts, loops
+
+
+def deal(
+    tasks: Tasks, plan: Plan, phase: str, edges: Edges, keying: Keying, last_use: bool
+) -> Buckets:
+    """At their ``last_use``, the spills are dropped as they are dealt."""
+    spills = [spill for spill in edges.spills if spill.edges]
+    ways, weighted = keying.forward + keying.backward, edges.weight_type is not None
+    entries = ways * sum(spill.edges for spill in spills)
+    most = plan.task_bytes(entries * SORTING_BYTES[weighted], SORTING_BYTES[weighted])
+    usual = most // SORTING_BYTES[weighted]
+    (bounds,) = tasks.run(phase, partial(_bounds, keying, usual), [spills], most, table=edges.table)
+
+    def cost(spill: Spill) -> int:
+        return ways * spill.edges * _DEALING_BYTES[weighted]
+
+    def drop(group: Sequence[Spill]) -> None:
+        if last_use:
+            tasks.scratch.drop(e for s in group for e in (*s.extents_of_ids(), s.weights))
+
+    groups = grouped(spills, cost, most)
+    answers = tasks.run(
+        phase,
+        partial(_deal, keying, bounds, edges.weight_type),
+        groups,
+        max(sum(map(cost, group)) for group in groups),
+        table=edges.table,
+        finished=drop,
+    )
+    dealt, cuts, loops = zip(*answers, strict=True)
+    return Buckets(list(dealt), np.array(cuts), usual, sum(loops))

@@ -2,195 +2,36 @@
 
 from __future__ import annotations
 
+import dataclasses
 import sys
-import uuid
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import partial
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 
-from daskgraph.config import setting, thread_count
-from daskgraph.errors import InputError, StoreError
-from daskgraph.jit import Array
-from daskgraph.storage.build import ordering
-from daskgraph.storage.build.buckets import Buckets, Workspace
-from daskgraph.storage.build.dictionary import Dictionary, string_parts
-from daskgraph.storage.build.ingest import BUFFER_BYTES, VERTEX_BYTES, ingest, needed, too_small
-from daskgraph.storage.build.spill import Spill
-from daskgraph.storage.build.tiling import RepeatedEdge, SideWriter
-from daskgraph.storage.build.writer import ArrayWriter, StoreWriter
-from daskgraph.storage.disk.files import Folder
-from daskgraph.storage.disk.staging import staged
+from daskgraph.errors import InputError
+from daskgraph.storage.build import census, ordering, ranges, survey, tiling
+from daskgraph.storage.build.buckets import Edges, Keying, deal
+from daskgraph.storage.build.draft import drafting
+from daskgraph.storage.build.ingest import ingest
+from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.sorting import Faults, sort_buckets
+from daskgraph.storage.build.spill import Spill, id_type_of, weight_type_of
+from daskgraph.storage.build.tasks import Tasks, Workers
+from daskgraph.storage.build.writer import Segment, StoredArray, write_arrays
+from daskgraph.storage.disk.locations import Location
+from daskgraph.storage.disk.places import Place
 from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import CHUNK, MAX_INTERVALS, ROOT, Layout
+from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.inputs import sources
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
-from daskgraph.storage.memory.budget import fewest_intervals
-from daskgraph.storage.memory.space import zeros
 
-_ENTRY_BYTES = (48, 80)  # at the peak of sorting and packing a bucket: unweighted, weighted
-_THREAD_BYTES = 12 << 20  # the least that is worth giving a thread
-_TILE_BYTES = 2 << 20  # the chunks that one open tile is filling
-
-
-@dataclass
-class Plan:
-    directed: bool | None
-    duplicates: str
-    duplicates_given: bool
-    order: str
-    codec: str
-    intervals: int | None
-    memory: int
-    overwrite: bool
-
-
-def _check_target(path: Path, overwrite: bool) -> None:
-    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-        return
-    root = path / ROOT
-    if not root.is_file() or b'\n  "daskgraph": {\n' not in root.read_bytes()[:200]:
-        raise StoreError(f"{path} exists and is not a daskgraph store; choose another path")
-    if not overwrite:
-        raise StoreError(f"{path} already exists; replace it with overwrite=True or --overwrite")
-
-
-def _write_ids(store: StoreWriter, dictionary: Dictionary) -> Array:
-    """Return the ordinal of each of the dictionary's numbers."""
-    ordinals, done = zeros(dictionary.count, np.uint32), 0
-    if dictionary.id_type == "string":
-        writers = [
-            ArrayWriter(store, "id_bytes", np.uint8),
-            ArrayWriter(store, "id_offsets", np.int64),
-        ]
-        writers[1].append(np.zeros(1))
-    else:
-        writers = [ArrayWriter(store, "ids", dictionary.id_type)]
-    for numbers, ids in dictionary.ascending():
-        ordinals[numbers] = np.arange(done, done := done + len(numbers))
-        if not isinstance(ids, np.ndarray):
-            offsets, data = string_parts(ids)
-            writers[1].append(offsets[1:] + writers[0].length)
-            ids = data[: offsets[-1]]
-        writers[0].append(ids)
-    for writer in writers:
-        writer.close()
-    return ordinals
-
-
-def _moved(values: Array, places: Array) -> Array:
-    moved = zeros(len(values), np.uint32)
-    for start in range(0, len(values), CHUNK):
-        moved[places[start : start + CHUNK]] = values[start : start + CHUNK]
-    return moved
-
-
-class _Build:
-    def __init__(self, plan: Plan, reading: Reading, store: StoreWriter, spill: Spill) -> None:
-        self._plan, self._reading, self._store, self._spill = plan, reading, store, spill
-        self._layout = store.layout
-
-    def _workspace(self, phase: str, vertex_bytes: int) -> Workspace:
-        layout, progress = self._layout, self._reading.progress
-        taken = layout.vertices * vertex_bytes + layout.intervals * _TILE_BYTES
-        free = max(BUFFER_BYTES, self._plan.memory - taken)
-        threads = min(thread_count(), free // _THREAD_BYTES)
-        entries = free // (threads + 1) // _ENTRY_BYTES[self._spill.weighted]
-        # Every piece of the spill is written to every bucket, so a huge graph needs large ones.
-        wanted = max(setting("build.sort-entries"), self._spill.count >> 8)
-        progress.phase, progress.bytes = phase, 0
-
-        def report(share: float) -> None:
-            progress.phase = f"{phase}, {share:.0%}"
-
-        return Workspace(threads, min(entries, wanted), report)
-
-    def run(self, ordinals: Array) -> None:
-        layout, spill = self._layout, self._spill
-        space = self._workspace("ordering", VERTEX_BYTES - 4)
-        degrees = {side: zeros(layout.vertices, np.uint32) for side in layout.sides}
-        loops = spill.count_degrees(degrees["out"], degrees[layout.side("in")], space.entries)
-        entries = 2 * spill.count - loops * (not layout.directed)
-        if sum(int(counts.sum()) for counts in degrees.values()) != entries:
-            raise InputError("one vertex is named by more than 2**32 rows; remove repeated edges")
-        if layout.order == "auto":
-            layout.order = (
-                "ioe" if spill.count and not ordering.has_locality(spill, ordinals) else "none"
-            )
-        number = ordinals
-        if layout.order != "none" and spill.count:
-            number = ordering.arrange(
-                layout.order, spill, degrees["out"], degrees[layout.side("in")], space
-            )
-        self._store.write_array("vertices", _moved(number, ordinals))
-        self._store.write_array("ordinals", _moved(ordinals, number))
-        for side in layout.sides:
-            self._write_side(side, _moved(degrees.pop(side), number), number)
-        notes = self._reading.notes
-        layout.report = {
-            "input": notes.findings,
-            "warnings": list(notes.doubts.values()),
-            "rows": spill.count,
-            "bad_rows": notes.skipped,
-            "repeats": spill.count - layout.edges,
-            "self_loops": loops,
-        }
-        if spill.weighted:
-            layout.report["weight_name"] = self._reading.weight_name
-
-    def _edge(self, vertices: tuple[int, ...]) -> str:
-        ids = Ids(Store("", Folder(str(self._store.folder)), self._layout))
-        source, target = ids.of_vertices(np.array(vertices)).tolist()
-        return f"the edge from {source!r} to {target!r}"
-
-    def _write_side(self, side: str, degrees: Array, number: Array) -> None:
-        layout, spill = self._layout, self._spill
-        writer = SideWriter(self._store, side, self._plan.duplicates)
-        if spill.count:
-            space = self._workspace(f"sorting {side}-lists" if layout.directed else "sorting", 16)
-            ways = side == "out", side == "in" or not layout.directed
-            buckets = Buckets(spill, degrees, number, ways, layout.width, spill.weighted, space)
-            try:
-                writer.write(buckets, degrees, space)
-            except RepeatedEdge as repeat:
-                why = '; merge repeats with duplicates="min", "max" or "sum"'
-                if self._plan.duplicates == "sum":
-                    why = (
-                        ", and its weights add up to NaN or overflow a float64; scale them down, "
-                        'or merge repeats with duplicates="min" or "max"'
-                    )
-                edge = self._edge(repeat.args)
-                raise InputError(f"{self._reading.current}: {edge} is repeated{why}") from None
-        if writer.conflict and not (self._plan.duplicates_given or self._reading.least_is_meant):
-            self._reading.notes.doubt(
-                "duplicates",
-                f"{self._edge(writer.conflict)} is repeated with different weights, and each such "
-                'edge keeps its least; settle it with duplicates="min", "max" or "sum"',
-            )
-            self._reading.notes.say()
-        self._store.write_array(f"{side}/degree", degrees)
-        layout.longest[side] = int(degrees.max(initial=0))
-        if side == "out":
-            entries = int(degrees.sum())
-            layout.edges = entries if layout.directed else (entries + writer.loops) // 2
-            layout.degrees = _histogram(degrees)
-            if spill.weighted:  # JSON has no infinity
-                bounded = np.nan_to_num(
-                    [writer.min_weight, writer.weight_sum / entries], nan=sys.float_info.max
-                )
-                layout.min_weight, layout.mean_weight = bounded.tolist()
-
-
-def _histogram(degrees: Array) -> list[int]:
-    counts = np.zeros(33, np.int64)
-    for start in range(0, len(degrees), CHUNK):
-        counts += np.bincount(np.frexp(degrees[start : start + CHUNK])[1], minlength=33)
-    return [int(count) for count in np.trim_zeros(counts, "b")]
+_ROW_BYTES = 16  # as much work as so many bytes of text
 
 
 def _is_directed(plan: Plan, reading: Reading) -> bool:
@@ -202,43 +43,194 @@ def _is_directed(plan: Plan, reading: Reading) -> bool:
     return False not in reading.declared if plan.directed is None else plan.directed
 
 
-def _room_check(memory: int) -> Callable[[int, int], None]:
-    def check(vertices: int, text_bytes: int) -> None:
-        if needed(vertices, text_bytes) > memory:
-            raise too_small(memory, vertices, text_bytes)
+def _id_arrays(id_type: str, ranked: Sequence[ranges.Ranked]) -> list[StoredArray]:
+    if id_type != "string":
+        return [StoredArray("ids", id_type, [Segment(each.ids) for each in ranked])]
+    texts = [each.text for each in ranked if each.text]
+    ends = map(
+        Segment, (each.ids for each in ranked), accumulate((t.size for t in texts), initial=0)
+    )
+    return [
+        StoredArray("id_bytes", "uint8", list(map(Segment, texts))),
+        StoredArray("id_offsets", "int64", [Segment(range(1)), *ends]),
+    ]
 
-    return check
 
+class _Build:
+    """All that follows the reading of the input."""
 
-@allocating()
-def build_store(edges: Any, vertices: Any, path: Path, plan: Plan, reading: Reading) -> None:
-    reading.check_room = _room_check(plan.memory)
-    reading.threads = max(1, min(thread_count(), 4, plan.memory // (8 * _THREAD_BYTES)))
-    reading.directed = plan.directed
-    with staged(path, lambda target: _check_target(target, plan.overwrite)) as (folder, scratch):
-        with closing(sources.read(edges, vertices, reading)) as batches:
-            dictionary, spill = ingest(batches, reading, plan.memory, scratch)
-        directed = _is_directed(plan, reading)
-        fewest = fewest_intervals(dictionary.count, directed, plan.memory, thread_count())
-        weight_type = "float64" if plan.duplicates == "sum" else spill.weight_type
+    def __init__(
+        self, plan: Plan, reading: Reading, tasks: Tasks, place: Place, spills: list[Spill]
+    ) -> None:
+        self._own_plan, self._reading, self._tasks, self._place = plan, reading, tasks, place
+        if tasks.workers and not plan.memory_given:
+            tasks.memory = max(LEAST_MEMORY, tasks.workers.memory)
+        self._plan = dataclasses.replace(plan, memory=tasks.memory)
+        self._loops = 0
+        self._spills, self._rows = spills, sum(spill.edges for spill in spills)
+        self._census: census.Census | None = None
+        self._table: Extent | None = None  # the vertex of each code, unless that is the code
+
+    def _number_ids(self, id_type: str) -> tuple[int, list[StoredArray]]:
+        """Afterwards, the spills hold codes."""
+        if not self._spills:
+            return 0, _id_arrays(id_type, [])
+        if census.ids_are_codes(self._plan, self._spills):
+            self._census = found = census.take_census(self._tasks, self._spills)
+            self._table = found.ordinals
+            ids = Segment(found.codes or range(found.vertices), census.codes_of(self._spills).start)
+            return found.vertices, [StoredArray("ids", id_type, [ids])]
+        self._spills, ranked = ranges.ordinal_spills(self._tasks, self._plan, self._spills, id_type)
+        return sum(each.ids.size for each in ranked), _id_arrays(id_type, ranked)
+
+    def _order(self, layout: Layout) -> list[StoredArray]:
+        tasks, spills, count = self._tasks, self._spills, layout.vertices
+        need = count * ordering.ORDER_BYTES.get(layout.order, 0)
+        if not self._plan.fits(need) and self._own_plan.fits(need):  # the client has more memory
+            self._plan, tasks.memory, tasks.workers = self._own_plan, self._own_plan.memory, None
+        plan = self._plan
+        if plan.order != "auto":
+            plan.require(need, f"the order {plan.order!r} of {count:,} vertices", 'order="auto"')
+        elif not self._rows or not plan.fits(count * census.CODE_BYTES):
+            layout.order = "none"
+        vertices = ordinals = Segment(range(count))
+        if self._rows and layout.order != "none":
+            counted = self._census or census.take_census(tasks, spills)
+            if layout.order == "auto":
+                layout.order = survey.choose_order(tasks, plan, counted, spills)
+            if layout.order != "none":
+                new = ordering.arrange(tasks, plan, layout.order, counted, spills, layout.directed)
+                vertices, ordinals = Segment(new.vertices), Segment(new.ordinals)
+                tasks.scratch.drop([self._table])
+                self._table = new.table
+            tasks.scratch.drop([counted.degrees])
+        return [
+            StoredArray("vertices", "uint32", [vertices]),
+            StoredArray("ordinals", "uint32", [ordinals]),
+        ]
+
+    def _write(self, phase: str, layout: Layout, arrays: Sequence[StoredArray]) -> None:
+        write_arrays(self._tasks, self._plan, phase, self._place, layout, arrays)
+        sources = {segment.values for array in arrays for segment in array.segments}
+        self._tasks.scratch.drop(e for e in sources - {self._table} if isinstance(e, Extent))
+
+    def _edge(self, layout: Layout, vertices: tuple[int, int]) -> str:
+        ids = Ids(Store("", self._place, layout))
+        source, target = ids.of_vertices(np.array(vertices)).tolist()
+        return f"the edge from {source!r} to {target!r}"
+
+    def _report(self, layout: Layout, faults: Faults) -> None:
+        plan, reading = self._plan, self._reading
+        if faults.refused:
+            why = '; merge repeats with duplicates="min", "max" or "sum"'
+            if plan.duplicates == "sum":
+                why = (
+                    ", and its weights add up to NaN or overflow a float64; scale them down, "
+                    'or merge repeats with duplicates="min" or "max"'
+                )
+            edge = self._edge(layout, faults.refused)
+            raise InputError(f"{reading.current}: {edge} is repeated{why}")
+        if faults.conflict and not (plan.duplicates_given or reading.least_is_meant):
+            reading.notes.doubt(
+                "duplicates",
+                f"{self._edge(layout, faults.conflict)} is repeated with different weights, and "
+                'each such edge keeps its least; settle it with duplicates="min", "max" or "sum"',
+            )
+            reading.notes.say()
+
+    def _sort(self, layout: Layout, side: str, lists: str) -> list[tiling.Piece]:
+        plan, tasks = self._plan, self._tasks
+        edges = Edges(self._spills, self._table, weight_type_of(self._spills))
+        keying = Keying(
+            first_code=census.codes_of(self._spills).start,
+            width=layout.width,
+            intervals=layout.intervals,
+            forward=side == "out",
+            backward=side == "in" or not layout.directed,
+        )
+        buckets = deal(tasks, plan, f"dealing {lists}", edges, keying, side == layout.sides[-1])
+        keep = partial(tiling.keep_pieces, plan, layout.weight_type)
+        kept, faults = sort_buckets(
+            tasks, plan, f"sorting {lists}", buckets, keying, plan.duplicates, keep
+        )
+        self._report(layout, faults)
+        self._loops = buckets.loops
+        return [piece for pieces in kept for piece in pieces]
+
+    def _write_side(self, layout: Layout, side: str) -> None:
+        lists = f"{side}-lists" if layout.directed else "lists"
+        pieces = self._sort(layout, side, lists) if self._rows else []
+        phase = f"writing {lists}"
+        degrees = tiling.add_up_degrees(self._tasks, self._plan, phase, layout.vertices, pieces)
+        by_vertex = StoredArray(f"{side}/degree", "uint32", [Segment(d.values) for d in degrees])
+        self._write(phase, layout, [by_vertex, *tiling.tile_arrays(layout, side, pieces)])
+        self._tasks.scratch.drop(piece.weights for piece in pieces if not layout.weight_type)
+        layout.longest[side] = max((each.longest for each in degrees), default=0)
+        if side != "out":
+            return
+        entries, loops = sum(p.entries for p in pieces), sum(p.loops for p in pieces)
+        layout.edges = entries if layout.directed else (entries + loops) // 2
+        histogram = sum((each.histogram for each in degrees), np.zeros(33, np.int64))
+        layout.degrees = np.trim_zeros(histogram, "b").tolist()
+        if layout.weight_type:
+            least, total = min(p.min_weight for p in pieces), sum(p.weight_sum for p in pieces)
+            bounded = np.nan_to_num([least, total / entries], nan=sys.float_info.max)
+            layout.min_weight, layout.mean_weight = bounded.tolist()  # JSON has no infinity
+
+    def run(self, store_id: str) -> Layout:
+        plan, reading = self._plan, self._reading
+        directed, id_type = _is_directed(plan, reading), id_type_of(self._spills)
+        weight_type = weight_type_of(self._spills)
+        count, ids = self._number_ids(id_type)
         layout = Layout(
-            id=uuid.uuid4().hex,
-            vertices=dictionary.count,
+            id=store_id,
+            vertices=count,
             edges=0,
             directed=directed,
-            id_type=dictionary.id_type,
-            weight_type=weight_type if spill.weighted else None,
+            id_type=id_type,
+            weight_type=weight_type and ("float64" if plan.duplicates == "sum" else weight_type),
             min_weight=1.0,
             mean_weight=1.0,
             codec=plan.codec,
             order=plan.order,
-            intervals=min(plan.intervals or fewest or 1, MAX_INTERVALS),
-            block_pages=setting("build.block-pages"),
+            intervals=plan.intervals_for(count, directed),
+            block_pages=plan.block_pages,
         )
-        store = StoreWriter(folder, layout)
-        reading.progress.phase = "sorting the ids"
-        ordinals = _write_ids(store, dictionary)
-        del dictionary
-        _Build(plan, reading, store, spill).run(ordinals)
-        store.finish()
-        reading.progress.phase = "syncing"
+        self._write("writing the ids", layout, [*ids, *self._order(layout)])
+        for side in layout.sides:
+            self._write_side(layout, side)
+        layout.report = {
+            "input": reading.notes.findings,
+            "warnings": list(reading.notes.doubts.values()),
+            "rows": self._rows,
+            "bad_rows": reading.notes.skipped,
+            "repeats": self._rows - layout.edges,
+            "self_loops": self._loops,
+        }
+        if weight_type:
+            layout.report["weight_name"] = reading.weight_name
+        return layout
+
+
+@allocating()
+def build_store(
+    edges: Any,
+    vertices: Any,
+    location: Location,
+    plan: Plan,
+    reading: Reading,
+    workers: Workers | None,
+) -> None:
+    if not plan.fits(0):
+        raise plan.too_small(LEAST_MEMORY, "a build")
+    with drafting(location, plan.overwrite) as draft, ExitStack() as cleanup:
+        scratch = Scratch(draft.scratch, 0 if workers else plan.scratch_room)
+        cleanup.callback(scratch.close)
+        if workers:
+            cleanup.callback(workers.close)
+            reading.compute = workers.compute
+        tasks = Tasks(scratch, plan.memory, reading.progress, workers)
+        spills = ingest(tasks, plan, edges, vertices, reading)
+        tasks.offer(sum(spill.rows for spill in spills) * _ROW_BYTES)
+        draft.root = _Build(plan, reading, tasks, draft.store, spills).run(draft.id).encode()
+        reading.progress.begin("finishing")

@@ -1,73 +1,62 @@
-"""The pass over the input: numbers the ids, and spills the edges."""
+"""The pass over the input, whose tasks turn it into spills."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable, Iterator
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-from daskgraph.config import megabytes
-from daskgraph.errors import InputError, MemoryBudgetError
-from daskgraph.storage.build.dictionary import Dictionary, digests_of
-from daskgraph.storage.build.spill import Spill
-from daskgraph.storage.format.layout import MAX_VERTICES
-from daskgraph.storage.inputs.batch import Batch, IdColumn
+from daskgraph.config import thread_count
+from daskgraph.storage.build.plan import Plan
+from daskgraph.storage.build.spill import Spill, Spiller, spill_bytes
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.inputs import sources
+from daskgraph.storage.inputs.feed import Feed
 from daskgraph.storage.inputs.reading import Reading
 
-VERTEX_BYTES = 40  # the search for an order is the peak: seven arrays of 4 or 8 bytes
-BUFFER_BYTES = 24 << 20  # the least that parsing and sorting can work in
-_SKETCH = 4096  # smallest hashes kept to count distinct ids, to within 2%
+_PARSING_BYTES = 32 << 20  # a block with its fields or a batch of a table, and the blocks that wait
 
 
-def needed(vertices: int, text_bytes: int = 0) -> int:
-    """String ids are gone before the search starts; sorting them takes 28 bytes beside the text."""
-    return max(vertices * VERTEX_BYTES, vertices * 28 + text_bytes) + BUFFER_BYTES
+class _Readers:
+    """An input's length is not known beforehand, so its tasks start as they are found."""
+
+    def __init__(self, tasks: Tasks, need: int) -> None:
+        self._tasks, self._need = tasks, need
+        self.threads = min(thread_count(), tasks.at_once(need))
+        self.pool = ThreadPoolExecutor(self.threads, "daskgraph-build")
+
+    def backlog(self, far: bool) -> int:
+        return self._tasks.backlog if far else 2 * self.threads
+
+    def start(
+        self, calls: Sequence[Callable[..., Any]], far: bool, partitions: Sequence[Any]
+    ) -> list[Future[Any]]:
+        if far and (workers := self._tasks.workers):
+            return workers.start("reading", calls, partitions, self._tasks.at_once(self._need))
+        return list(map(self.pool.submit, calls))
+
+    def result(self, future: Future[Any]) -> Any:
+        if self._tasks.workers:
+            self._tasks.workers.wait([future])
+        return future.result()
 
 
-def too_small(memory: int, vertices: int, text_bytes: int = 0) -> MemoryBudgetError:
-    return MemoryBudgetError(
-        f"a build with about {vertices:,} vertices needs more than the budget of "
-        f'{megabytes(memory)}: give memory="{megabytes(needed(vertices, text_bytes))}"'
-    )
+def _check_room(plan: Plan, vertices: int, held_bytes: int) -> None:
+    plan.require(held_bytes, f"reading {vertices:,} vertices of this format")
+    plan.intervals_for(vertices, directed=False)
 
 
-def _count_distinct(columns: Iterable[IdColumn]) -> int:
-    """An upper estimate, from the density of the smallest hashes."""
-    smallest = np.empty(0, np.uint64)
-    for ids in columns:
-        digests = digests_of(ids)
-        digests = digests[digests < smallest[-1]] if len(smallest) == _SKETCH else digests
-        smallest = np.union1d(smallest, digests)[:_SKETCH]
-    return (
-        len(smallest) if len(smallest) < _SKETCH else int(1.1 * _SKETCH * 2**64 / int(smallest[-1]))
-    )
-
-
-def ingest(
-    batches: Iterator[Batch], reading: Reading, memory: int, scratch: Path
-) -> tuple[Dictionary, Spill]:
-    dictionary, spill = Dictionary(), Spill(scratch)
-    for batch in batches:
-        if not len(batch.source):
-            continue
-        pairs = np.empty((len(batch.source), 2), np.uint32)
-        if dictionary.count + pairs.size > MAX_VERTICES:
-            raise InputError(f"{reading.current}: a store holds at most {MAX_VERTICES:,} vertices")
-        dictionary.number(batch.source, pairs[:, 0])
-        if batch.target is not None:
-            if spill.count and spill.weighted != (batch.weight is not None):
-                raise InputError(
-                    f"{reading.current} has {'no ' * spill.weighted}weights, unlike the input "
-                    "before it; give the option columns to read the same ones from all"
-                )
-            dictionary.number(batch.target, pairs[:, 1])
-            spill.append(pairs, batch.weight)
-        if needed(dictionary.count, dictionary.text_bytes) > memory:
-            reading.progress.phase = "counting the vertices"
-            rest = (ids for later in batches for ids in later[:2] if ids is not None and len(ids))
-            count = _count_distinct(itertools.chain(dictionary.pieces(), rest))
-            raise too_small(memory, count, dictionary.text_bytes * count // dictionary.count)
-        reading.progress.phase = f"reading, {spill.count:,} edges"
-    return dictionary, spill
+def ingest(tasks: Tasks, plan: Plan, edges: Any, vertices: Any, reading: Reading) -> list[Spill]:
+    size = spill_bytes(plan)
+    readers = _Readers(tasks, _PARSING_BYTES + 3 * size)
+    reading.directed, reading.threads = plan.directed, readers.threads
+    reading.check_room, reading.for_workers = partial(_check_room, plan), tasks.offer
+    reading.stretch_bytes = plan.stretch_bytes
+    reading.progress.begin("reading")
+    feed = Feed(readers, partial(Spiller, tasks.scratch, size))
+    try:
+        sources.read(edges, vertices, reading, feed)
+    finally:
+        readers.pool.shutdown(cancel_futures=True)
+    return feed.close()

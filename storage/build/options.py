@@ -7,20 +7,21 @@ import os
 import re
 from collections.abc import Sequence
 from numbers import Integral
-from pathlib import Path
 from string import punctuation
 from typing import Any
 
-from daskgraph.config import Unstated, memory_or_default, one_of
+from daskgraph.config import Unstated, memory_or_default, one_of, setting
 from daskgraph.errors import InputError
-from daskgraph.storage.build.builder import Plan
 from daskgraph.storage.build.ordering import ORDERS
-from daskgraph.storage.build.tiling import DUPLICATES
+from daskgraph.storage.build.plan import Plan
+from daskgraph.storage.build.sorting import DUPLICATES
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.filters import Filters
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.recognise import READERS
+
+_LARGER_AT_A_URL = 4  # tasks are so many times as large there, since each request takes long
 
 
 def _check_columns(columns: Any) -> None:
@@ -128,6 +129,7 @@ def checked_plan(
     intervals: int | None,
     memory: int | str | None,
     overwrite: bool,
+    location: Location,
 ) -> Plan:
     one_of("directed", directed, (None, True, False))
     one_of("duplicates", duplicates, DUPLICATES)
@@ -139,6 +141,7 @@ def checked_plan(
         raise InputError(
             f"intervals must be a whole number from 1 to {MAX_INTERVALS}, not {intervals!r}"
         )
+    scale = _LARGER_AT_A_URL if location.is_url else 1
     return Plan(
         directed=None if directed is None else bool(directed),
         duplicates=duplicates,
@@ -147,11 +150,24 @@ def checked_plan(
         codec=codec,
         intervals=None if intervals is None else int(intervals),
         memory=memory_or_default(memory),
+        memory_given=memory is not None,
         overwrite=overwrite,
+        task_entries=setting("build.sort-entries") * scale,
+        stretch_bytes=setting("build.read-bytes") * scale,
+        block_pages=setting("build.block-pages"),
+        whole_lists=setting("build.whole-lists"),
+        degree_bins=setting("build.degree-bins"),
     )
 
 
-def checked_path(path: str | os.PathLike[str]) -> Path:
-    if (place := Location(path)).is_url:
-        raise InputError(f"a store is built in a local folder; copy it to {place} afterwards")
-    return Path(path)
+def checked_location(path: str | os.PathLike[str], options: StorageOptions) -> Location:
+    location = Location(path, options)
+    if location.is_http:
+        raise InputError(
+            f"HTTP cannot be written to; build in a local folder, and copy it to {location}"
+        )
+    return (
+        Location(location.name.removeprefix("file://"))
+        if location.name.startswith("file://")
+        else location
+    )

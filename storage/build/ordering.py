@@ -1,4 +1,4 @@
-"""Chooses each vertex's place on disk.
+"""Gives each vertex its place on disk.
 
 ``"ioe"`` follows Yang, Liang and Yang, "Practicably Boosting the Processing Performance of BFS-like
 Algorithms on Semi-External Graph System via I/O-Efficient Graph Ordering"; ``"bfs"`` follows
@@ -7,94 +7,166 @@ RealGraph; ``"neighborhood"`` follows ChunkGraph.
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
-from daskgraph.config import setting
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.jit.machine import bit_length
-from daskgraph.storage.build.buckets import Workspace
+from daskgraph.storage.build import adjacency
+from daskgraph.storage.build.adjacency import Adjacency, Sorted, fetch
+from daskgraph.storage.build.balls import ball_order
+from daskgraph.storage.build.buckets import Edges, Keying
+from daskgraph.storage.build.census import CODE_BYTES, Census, codes_of
+from daskgraph.storage.build.components import component_order
+from daskgraph.storage.build.permutations import inverse_of
+from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
+from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.search import by_falling_degree, search_order
 from daskgraph.storage.build.spill import Spill
-from daskgraph.storage.memory.space import zeros
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.memory.space import empty, zeros
 
-ORDERS = ("auto", "ioe", "bfs", "neighborhood", "none")
-_SAMPLES, _SAMPLE_EDGES = 64, 1024
+# The bytes for each vertex that each order takes, in one task.
+ORDER_BYTES = {
+    "ioe": 32,
+    "bfs": 32,
+    "neighborhood": 32,
+    "balls": 20,
+    "components": CODE_BYTES,
+    "degree": CODE_BYTES,
+    "none": 0,
+}
+ORDERS = ("auto", *ORDER_BYTES)
 _SMALLEST_BIN = 3  # degrees below 8 share a bin, or a road network would be torn into layers
+_DEGREES_APART = 1 << 16  # greater ones are so few that they need no order among them
 
 
-def has_locality(spill: Spill, ordinals: Array) -> bool:
-    """Whether edges typically span less than the square root of the number of ids.
+class Arrangement(NamedTuple):
+    vertices: Extent  # by ordinal
+    ordinals: Extent  # by vertex
+    table: Extent  # the vertex of each code
 
-    No order gets a social graph near that, while crawls and maps usually come that way.
-    """
-    starts = np.unique(np.linspace(0, spill.count, _SAMPLES, endpoint=False, dtype=np.int64))
-    pairs = ordinals[np.concatenate([spill.pairs(start, _SAMPLE_EDGES) for start in starts])]
-    spans = np.abs(pairs[:, 0].astype(np.int64) - pairs[:, 1])
-    return bool(np.log2(1 + spans).mean() < np.log2(len(ordinals)) / 2)
+
+@kernel
+def _number_by_class(sequence: Array, classes: Array, places: Array, number: Array) -> None:
+    """The greatest class comes first. An empty sequence stands for the order of ordinals."""
+    for value in classes:
+        places[min(value, len(places) - 1)] += 1
+    total = 0
+    for i in range(len(places) - 1, -1, -1):
+        places[i], total = total, total + places[i]
+    for i in range(len(classes)):
+        vertex = u64(sequence[i] if len(sequence) else i)
+        own = u64(min(classes[vertex], len(places) - 1))
+        number[vertex] = places[own]
+        places[own] += 1
 
 
 @inline
 def _bin(degree: int) -> int:
-    return int(32 - max(bit_length(u64(degree)), _SMALLEST_BIN))
+    return int(max(bit_length(u64(degree)), _SMALLEST_BIN))
 
 
 @kernel
-def _number_by_bins(sequence: Array, degrees: Array, places: Array, number: Array) -> None:
-    for degree in degrees:
-        places[_bin(degree) + 1] += 1
-    for i in range(1, len(places)):
-        places[i] += places[i - 1]
-    for vertex in sequence:
-        number[vertex] = places[_bin(degrees[vertex])]
-        places[_bin(degrees[vertex])] += 1
+def _replace_by_bins(degrees: Array) -> None:
+    for i in range(len(degrees)):
+        degrees[i] = _bin(degrees[i])
 
 
 @kernel
-def _invert(permutation: Array, inverse: Array) -> None:
-    for i in range(len(permutation)):
-        inverse[permutation[i]] = i
-
-
-def inverse_of(permutation: Array) -> Array:
-    inverse = zeros(len(permutation), np.uint32)
-    _invert(permutation, inverse)
-    return inverse
+def _look_up(table: Array, indices: Array, out: Array) -> None:
+    for i in range(len(indices)):
+        out[i] = table[indices[i]]
 
 
 @kernel
-def _pass_on(pairs: Array, before: Array, after: Array, directed: bool) -> None:
-    for i in range(len(pairs)):
-        source, target = pairs[i, 0], pairs[i, 1]
-        after[target] = min(after[target], before[source])
-        if not directed:
-            after[source] = min(after[source], before[target])
+def _pass_on(lists: Adjacency, before: Array, after: Array) -> None:
+    for vertex in range(len(before)):
+        at, stop = lists.offsets[vertex], lists.offsets[vertex + 1]
+        while at < stop:
+            first, last = fetch(lists, at, stop, lists.offsets[-1])
+            for neighbor in lists.buffer[first:last]:
+                after[neighbor] = min(after[neighbor], before[vertex])
+            at += last - first
 
 
-def _neighborhoods(spill: Spill, out: Array, into: Array, space: Workspace) -> Array:
+def _neighborhoods(lists: Adjacency) -> Array:
     """Every vertex joins the root of greatest in-degree that reaches it within two hops.
 
     That is what a two-level search from each root in turn gives, but it takes two passes over
     the edges instead of a random read for each vertex.
     """
-    keys = zeros(len(out), np.uint64)
-    roots = [inverse_of(by_falling_degree(into, keys))]
-    for hop in range(2):
+    keys = zeros(len(lists.offsets) - 1, np.uint64)
+    roots = [inverse_of(by_falling_degree(adjacency.in_degrees(lists), keys))]
+    for _ in range(2):
         roots.append(roots[-1].copy())
-        for start in range(0, spill.count, space.entries):
-            _pass_on(spill.pairs(start, space.entries), roots[-2], roots[-1], out is not into)
-            space.report((hop + start / spill.count) / 2)
+        _pass_on(lists, roots[-2], roots[-1])
     keys[:] = roots.pop()
     keys <<= np.uint64(32)
     keys |= roots.pop()  # within a neighbourhood, first the root's own neighbours
     del roots
-    return inverse_of(np.argsort(keys).astype(np.uint32))
+    return np.argsort(keys).astype(np.uint32)
 
 
-def arrange(order: str, spill: Spill, out: Array, into: Array, space: Workspace) -> Array:
-    """The new number of each vertex, for an order other than ``"none"``."""
-    if order == "neighborhood":
-        return _neighborhoods(spill, out, into, space)
-    number = search_order(spill, out, into, order == "ioe", space)
-    if order == "ioe" and setting("build.degree-bins"):
-        _number_by_bins(inverse_of(number), out, np.zeros(34, np.int64), number)
-    return number
+def _searched(plan: Plan, order: str, lists: Adjacency) -> tuple[Array, Array]:
+    """The vertex of each ordinal, and the ordinal of each vertex."""
+    if order in ("balls", "neighborhood"):
+        sequence = ball_order(lists) if order == "balls" else _neighborhoods(lists)
+        return inverse_of(sequence), sequence
+    number = search_order(lists, adjacency.in_degrees(lists), by_degree=order == "ioe")
+    if order == "ioe" and plan.degree_bins:
+        _replace_by_bins(bins := adjacency.out_degrees(lists))
+        _number_by_class(inverse_of(number), bins, np.zeros(33, np.int64), number)
+    return number, inverse_of(number)
+
+
+def _arrangement(scratch: Scratch, census: Census, number: Array, sequence: Array) -> Arrangement:
+    vertices = table = scratch.put(number)
+    if census.ordinals:
+        by_code = empty(census.ordinals.size, np.uint32)
+        _look_up(number, scratch.view(census.ordinals), by_code)
+        table = scratch.put(by_code)
+    return Arrangement(vertices, scratch.put(sequence), table)
+
+
+def _by_search(
+    plan: Plan, order: str, census: Census, room: int, scratch: Scratch, parts: Sequence[Sorted]
+) -> Arrangement:
+    with adjacency.loaded(scratch, parts, census.vertices, room) as lists:
+        number, sequence = _searched(plan, order, lists)
+    del lists
+    return _arrangement(scratch, census, number, sequence)
+
+
+def _by_degree(scratch: Scratch, census: Census) -> Arrangement:
+    number, places = empty(census.vertices, np.uint32), np.zeros(_DEGREES_APART, np.int64)
+    _number_by_class(number[:0], scratch.view(census.degrees), places, number)
+    return _arrangement(scratch, census, number, inverse_of(number))
+
+
+def _by_component(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> Arrangement:
+    number = component_order(scratch, spills, census)
+    return _arrangement(scratch, census, number, inverse_of(number))
+
+
+def arrange(
+    tasks: Tasks, plan: Plan, order: str, census: Census, spills: Sequence[Spill], directed: bool
+) -> Arrangement:
+    """For an order other than ``"none"``."""
+    codes = codes_of(spills)
+    need = max(census.vertices * ORDER_BYTES[order], len(codes) * CODE_BYTES)
+    if order == "degree":
+        return tasks.one("ordering", _by_degree, census, need)
+    if order == "components":
+        return tasks.one("ordering", partial(_by_component, census), spills, need)
+    both_ways = order == "balls" or not directed
+    keying = Keying(codes.start, census.vertices, 1, forward=True, backward=both_ways)
+    parts = adjacency.sort_lists(tasks, plan, Edges(spills, census.ordinals, None), keying)
+    room = min(sum(part.neighbors.nbytes for part in parts), plan.memory - LEAST_MEMORY - need)
+    search = partial(_by_search, plan, order, census, room)
+    arrangement = tasks.one("ordering (3 of 3)", search, parts, need + room)
+    tasks.scratch.drop(extent for part in parts for extent in part)
+    return arrangement

@@ -1,36 +1,28 @@
-"""Numbers vertices by a breadth-first search over lists in a scratch file."""
+"""Numbers vertices by a breadth-first search."""
 
 from __future__ import annotations
 
-import ctypes
 from typing import Any, NamedTuple
 
 import numpy as np
 from numba.extending import overload, register_jitable
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
-from daskgraph.jit.machine import address_of, call_native
-from daskgraph.storage.build.buckets import Buckets, Workspace
-from daskgraph.storage.build.spill import ScratchFile, Spill
-from daskgraph.storage.memory.parallel import in_order
+from daskgraph.storage.build.adjacency import Adjacency, fetch
 from daskgraph.storage.memory.space import zeros
-from daskgraph.storage.read import lists
+from daskgraph.storage.read.lists import sort as shell_sort
 
 _UNSEEN = 2**32 - 1
 _SMALL_LEVEL = 256  # up to here, a call into NumPy's sort costs more than it saves
 _SLICE = 1 << 20  # vertices between looks at Ctrl-C
 _NEAR = 1024  # entries that are cheaper to read through than another system call
-_READ = 1 << 18
 
 
 class _Search(NamedTuple):
     queue: Array  # the low half of each word is a vertex; the high half is what it is sorted by
     number: Array  # final below the end of the current level, a claim from there on
     in_degrees: Array  # empty for a plain search
-    offsets: Array
-    buffer: Array
-    pread: int
-    file: int
+    lists: Adjacency
 
 
 @inline
@@ -41,14 +33,6 @@ def _pair(high: int, low: int) -> Any:
 @inline
 def _low(word: int) -> Any:
     return i64(u64(word) & u64(_UNSEEN))
-
-
-@kernel
-def _group(keys: Array, low: int, places: Array, neighbors: Array) -> None:
-    for key in keys:
-        row = (key >> u64(32)) - u64(low)
-        neighbors[u64(places[row])] = key
-        places[row] += 1
 
 
 @kernel
@@ -66,34 +50,26 @@ def _key_by_disk_order(level: Array) -> None:
 @kernel
 def _expand(search: _Search, start: int, stop: int) -> int:
     """Queue the unseen neighbours of a level, each keyed by the first parent that claims it."""
-    queue, number, offsets = search.queue, search.number, search.offsets
-    end, low, high = stop, 0, 0  # the buffer holds the entries low .. high - 1
+    queue, number, lists = search.queue, search.number, search.lists
+    end, offsets = stop, lists.offsets
     for i in range(start, stop):
         vertex, claim = i64(queue[i] >> u64(32)), min(stop + _low(queue[i]), _UNSEEN - 1)
         at = offsets[vertex]
         while at < offsets[vertex + 1]:
-            if at >= high:
-                low, high = at, offsets[vertex + 1]
-                for later in range(i + 1, stop):
-                    following = i64(queue[later] >> u64(32))
-                    if offsets[following] - high > _NEAR or high - low >= _READ:
-                        break
-                    high = offsets[following + 1]
-                size = 4 * min(high - low, _READ)
-                got = call_native(
-                    search.pread, (search.file, address_of(search.buffer), size, 4 * low)
-                )
-                if got < 4:
-                    raise OSError("a scratch file cannot be read")
-                high = low + got // 4
-            until = min(high, offsets[vertex + 1])
-            for neighbor in search.buffer[at - low : until - low]:
+            ahead = offsets[vertex + 1]
+            for later in range(i + 1, 0 if lists.window[0] <= at < lists.window[1] else stop):
+                following = i64(queue[later] >> u64(32))
+                if offsets[following] - ahead > _NEAR or ahead - at >= len(lists.buffer):
+                    break
+                ahead = offsets[following + 1]
+            first, last = fetch(lists, at, offsets[vertex + 1], ahead)
+            for neighbor in lists.buffer[first:last]:
                 if number[neighbor] > claim:
                     if number[neighbor] == _UNSEEN:
                         queue[end] = neighbor
                         end += 1
                     number[neighbor] = claim
-            at = until
+            at += last - first
     for i in range(stop, end):
         queue[i] = _pair(number[queue[i]], queue[i])
     return end
@@ -111,7 +87,7 @@ def _sort(values: Array) -> None:
 
 @overload(_sort, jit_options={"_nrt": False}, strict=False)  # type: ignore[untyped-decorator]
 def _sort_in_kernel(values: Any) -> Any:
-    return lambda values: lists.sort(values)
+    return lambda values: shell_sort(values)
 
 
 @register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
@@ -147,30 +123,6 @@ def _plant(search: _Search, roots: Array, tried: int, end: int, count: int) -> t
     return tried, end
 
 
-def _write_lists(
-    spill: Spill, degrees: Array, directed: bool, space: Workspace
-) -> tuple[ScratchFile, Array]:
-    offsets = zeros(len(degrees) + 1, np.int64)
-    offsets[1:] = degrees
-    np.cumsum(offsets, out=offsets)
-    unchanged = np.empty(0, np.uint32)
-    buckets = Buckets(spill, degrees, unchanged, (True, not directed), len(degrees), False, space)
-    file = ScratchFile(spill.folder, np.uint32)
-
-    def write(bucket: int) -> None:
-        low, high = buckets.bounds[bucket : bucket + 2]
-        at = offsets[low]
-        for keys, _ in buckets.pieces(bucket):
-            neighbors = np.empty(len(keys), np.uint32)
-            _group(keys, low, offsets[low:high] - offsets[low], neighbors)
-            file.write(at, neighbors)
-            at += len(keys)
-
-    for done, _ in enumerate(in_order(write, range(buckets.count), space.threads)):
-        space.report(0.5 + done / buckets.count / 2)
-    return file, offsets
-
-
 def by_falling_degree(degrees: Array, room: Array) -> Array:
     """The vertices, hubs first. ``room`` is a 64-bit word for each, to sort in."""
     for start in range(0, len(room), _SLICE):
@@ -180,25 +132,20 @@ def by_falling_degree(degrees: Array, room: Array) -> Array:
     return room.astype(np.uint32)
 
 
-def search_order(spill: Spill, out: Array, into: Array, by_degree: bool, space: Workspace) -> Array:
+def search_order(lists: Adjacency, into: Array, by_degree: bool) -> Array:
     """Each vertex's place in a search that starts from the vertex of greatest in-degree.
 
     With ``by_degree`` every level is expanded in order of falling in-degree, which is BFDS. What
     the search leaves unseen is searched from twice as many roots each time, so that millions of
     small components take few passes.
     """
-    file, offsets = _write_lists(spill, out, out is not into, space)
-    queue, number = zeros(len(out), np.uint64), zeros(len(out), np.uint32)
+    queue, number = zeros(len(into), np.uint64), zeros(len(into), np.uint32)
     roots = by_falling_degree(into, queue)
     number[:] = _UNSEEN
-    pread = ctypes.cast(ctypes.CDLL(None).pread, ctypes.c_void_p).value or 0
-    buffer = np.empty(_READ, np.uint32)
-    search = _Search(
-        queue, number, into if by_degree else into[:0], offsets, buffer, pread, file.descriptor
-    )
+    search = _Search(queue, number, into if by_degree else into[:0], lists)
     start = tried = 0
     count = 1
-    while start < len(out):
+    while start < len(into):
         tried, stop = _plant(search, roots, tried, start, count)
         count *= 2
         while start < stop:

@@ -1,95 +1,172 @@
-"""Keeps the numbered edges in scratch files, to be read again and again."""
+"""Keeps the input in scratch space as it is read, in *spills* of a few megabytes."""
 
 from __future__ import annotations
 
-import os
-import tempfile
-import weakref
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 
-from daskgraph.jit import Array, kernel
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.storage.build import columns
+from daskgraph.storage.build.columns import Column
+from daskgraph.storage.build.plan import Plan
+from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.format.layout import WEIGHT_TYPES
+from daskgraph.storage.inputs.batch import Batch, IdColumn
+
+_SAMPLE_ROWS = 256  # of a spill; a task's share, as judged from them, is then right within a tenth
+_MOST_SAMPLED = 1 << 18  # rows of all spills that one task looks at
+_SPILLS_IN_MEMORY = 64  # numbering a spill's ids takes many times its size
+_ROW_BYTES = 16
 
 
-class ScratchFile:
-    """An array on disk that threads read and write at any place."""
+class Spill(NamedTuple):
+    """Some edges or, with one column, some vertices."""
 
-    def __init__(self, folder: Path, dtype: Any) -> None:
-        self._dtype = np.dtype(dtype)
-        file = tempfile.TemporaryFile(dir=folder, buffering=0)  # noqa: SIM115
-        self.descriptor = file.fileno()
-        weakref.finalize(self, file.close)
-
-    def write(self, start: int, values: Array) -> None:
-        data = np.ascontiguousarray(values, self._dtype).reshape(-1).view(np.uint8)
-        at = start * self._dtype.itemsize
-        while len(data):
-            done = os.pwrite(self.descriptor, data.data, at)
-            data, at = data[done:], at + done
-
-    def read(self, start: int, stop: int) -> Array:
-        values = np.empty(stop - start, self._dtype)
-        data, at = values.view(np.uint8), start * self._dtype.itemsize
-        while len(data):
-            if not (done := os.preadv(self.descriptor, [data.data], at)):
-                raise OSError("a scratch file was cut short")
-            data, at = data[done:], at + done
-        return values
-
-
-@kernel
-def _count(pairs: Array, out: Array, into: Array, directed: bool) -> int:
-    loops = 0
-    for i in range(len(pairs)):
-        source, target = pairs[i, 0], pairs[i, 1]
-        loops += source == target
-        out[source] += 1
-        into[target] += directed or source != target
-    return loops
-
-
-class Spill:
-    """Every edge as it was read: two numbers and perhaps a weight."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.count = 0
-        self.weighted = False
-        self._pairs = ScratchFile(folder, np.uint32)
-        self._weights = ScratchFile(folder, np.float64)
-        self._lossless = list(WEIGHT_TYPES)
+    ends: tuple[Column, ...]
+    sample: tuple[Column, ...]  # some of the rows again, in random order
+    weights: Extent | None
+    low: int  # the least and the greatest of its ids that are integers
+    high: int
 
     @property
-    def weight_type(self) -> str:
-        """The narrowest type that holds every weight exactly."""
-        return self._lossless[0]
+    def rows(self) -> int:
+        return self.ends[0].size
 
-    def append(self, pairs: Array, weights: Array | None) -> None:
-        self._pairs.write(2 * self.count, pairs)
+    @property
+    def edges(self) -> int:
+        return self.rows if len(self.ends) == 2 else 0
+
+    def extents_of_ids(self) -> Iterator[Extent | None]:
+        return (extent for column in (*self.ends, *self.sample) for extent in column)
+
+
+def sampled_rows(rows: int) -> Array:
+    return np.random.default_rng(rows).choice(rows, min(rows, _SAMPLE_ROWS), replace=False)
+
+
+def sample_size(spills: Sequence[Spill]) -> int:
+    """How many rows to take from the sample of each."""
+    return max(1, _MOST_SAMPLED // max(1, len(spills)))
+
+
+def sampled_edges(scratch: Scratch, spills: Sequence[Spill]) -> tuple[Array, Array, Array]:
+    """The codes at the two ends of some edges, and how many edges each of them stands for."""
+    spills = [spill for spill in spills if spill.edges]
+    sizes = [min(spill.sample[0].size, sample_size(spills)) for spill in spills]
+    sources, targets = (
+        scratch.gather(
+            [s.sample[end].values.cut(0, size) for s, size in zip(spills, sizes, strict=True)],
+            np.uint32,
+        )
+        for end in (0, 1)
+    )
+    return sources, targets, np.repeat(np.divide([spill.rows for spill in spills], sizes), sizes)
+
+
+def _narrowed(weights: Array) -> Array:
+    """In the narrowest type that holds every one exactly."""
+    for dtype in WEIGHT_TYPES:
+        with np.errstate(all="ignore"):
+            narrow = weights.astype(dtype)
+        if np.array_equal(narrow.astype(np.float64).view(np.uint64), weights.view(np.uint64)):
+            break
+    return narrow
+
+
+def _kind(ids: IdColumn) -> str:
+    return ids.dtype.name if isinstance(ids, np.ndarray) else "string"
+
+
+def _text_bytes(ids: IdColumn) -> int:
+    if isinstance(ids, np.ndarray):
+        return 0
+    offsets, _ = columns.string_parts(ids)
+    return int(offsets[-1] - offsets[0])
+
+
+def spill_bytes(plan: Plan) -> int:
+    return min(plan.task_entries * _ROW_BYTES, plan.memory // _SPILLS_IN_MEMORY)
+
+
+class Spiller:
+    """Copies each batch at once, since a generator may use its arrays again."""
+
+    def __init__(self, scratch: Scratch, most: int) -> None:
+        self._scratch, self._most = scratch, most
+        self._spills: list[Spill] = []
+        self._start()
+
+    def _start(self) -> None:
+        self._rows: list[list[IdColumn]] = []
+        self._weights: list[Array] = []
+        self._limits: list[int] = []
+        self._bytes = 0
+
+    def add(self, batch: Batch) -> None:
+        ends, rows = [ids for ids in batch[:2] if ids is not None], len(batch.source)
+        size = rows * _ROW_BYTES + sum(map(_text_bytes, ends))
+        if size > self._most and rows > 1:
+            for half in (slice(rows // 2), slice(rows // 2, rows)):
+                source, target, weight = (None if p is None else p[half] for p in batch[:3])
+                self.add(Batch(source, target, weight))
+        elif rows:
+            self._append(ends, batch.weight, size)
+
+    def _append(self, ends: list[IdColumn], weights: Array | None, size: int) -> None:
+        copies, limits = [], []
+        for ids in ends:
+            if isinstance(ids, np.ndarray):
+                limits += [low := int(ids.min()), high := int(ids.max())]
+                copies.append(ids.astype(np.uint32 if low >= 0 and high < 2**32 else ids.dtype))
+            else:
+                copies.append(pa.concat_arrays([ids], columns.POOL))
+        alike = not self._rows or list(map(_kind, copies)) == list(map(_kind, self._rows[0]))
+        if not alike or self._bytes + size > self._most:
+            self._flush()
+        self._rows.append(copies)
+        self._limits += limits
+        self._bytes += size
         if weights is not None:
-            self.weighted = True
-            self._weights.write(self.count, weights)
-            with np.errstate(all="ignore"):
-                while (
-                    weights.astype(self.weight_type).astype(np.float64).tobytes()
-                    != weights.tobytes()
-                ):
-                    del self._lossless[0]
-        self.count += len(pairs)
+            self._weights.append(_narrowed(weights))
 
-    def pairs(self, start: int, size: int) -> Array:
-        return self._pairs.read(2 * start, 2 * min(self.count, start + size)).reshape(-1, 2)
+    def _flush(self) -> None:
+        if not self._rows:
+            return
+        scratch, ends, sample, weights = self._scratch, [], [], None
+        for parts in zip(*self._rows, strict=True):
+            ids = columns.concatenated(parts)
+            ends.append(columns.put(scratch, ids))
+            sample.append(columns.put(scratch, columns.take(ids, sampled_rows(len(ids)))))
+        if self._weights:
+            dtype = np.result_type(*{part.dtype for part in self._weights})
+            weights = scratch.put(columns.joined(self._weights, dtype))
+        low, high = min(self._limits, default=0), max(self._limits, default=0)
+        self._spills.append(Spill(tuple(ends), tuple(sample), weights, low, high))
+        self._start()
 
-    def weights(self, start: int, size: int) -> Array:
-        return self._weights.read(start, min(self.count, start + size))
+    def close(self) -> list[Spill]:
+        self._flush()
+        return self._spills
 
-    def count_degrees(self, out: Array, into: Array, size: int) -> int:
-        """Count list entries, repeats included, and return the number of self-loops.
 
-        For an undirected graph, ``out`` and ``into`` are the same array.
-        """
-        starts = range(0, self.count, size)
-        return sum(_count(self.pairs(start, size), out, into, out is not into) for start in starts)
+def id_type_of(spills: Sequence[Spill]) -> str:
+    """One string makes strings of all."""
+    if any(column.text for spill in spills for column in spill.ends):
+        return "string"
+    if all(spill.high < 2**63 for spill in spills):
+        return "int64"
+    if any(spill.low < 0 for spill in spills):
+        raise InputError(
+            "some ids are negative and some are 2**63 or more, so they fit neither int64 "
+            "nor uint64; give them as strings"
+        )
+    return "uint64"
+
+
+def weight_type_of(spills: Sequence[Spill]) -> str | None:
+    types = {spill.weights.dtype for spill in spills if spill.weights}
+    return max(types, key=WEIGHT_TYPES.index, default=None)

@@ -1,156 +1,189 @@
-"""Writes Zarr v3 arrays as their contents arrive, before their lengths are known.
+"""Writes Zarr v3 arrays from segments of scratch arrays, a run of chunks in each task.
 
-zarr-python needs the shape first, and takes milliseconds for each array, of which a store with
-many intervals has thousands. The tests read what this writes with zarr-python.
+zarr-python takes milliseconds for each array, of which a store with many intervals has thousands.
+The tests read what this writes with zarr-python.
 """
 
 from __future__ import annotations
 
+import bisect
 import json
-import os
 import zlib
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from itertools import accumulate
+from pathlib import PurePosixPath
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numcodecs import blosc
 
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, ROOT, Layout, block_name
+from daskgraph.storage.build.columns import concatenated
+from daskgraph.storage.build.pages import plain_pages
+from daskgraph.storage.build.plan import Plan, grouped
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.disk.places import Place
+from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, ROOT, Layout, block_name, page_seed
 from daskgraph.storage.format.store import chunk_name
 
 _LEVEL = 1  # of zstd; higher levels save little on shuffled integers
+_COPIES = 4  # of a task's values that are in memory at its peak
+_ARRAY_BYTES = 1 << 16  # that take as long to write as the files of an empty array
 
 
-class StoreWriter:
-    """Records the checksum of each file in the layout, which goes to disk last."""
+class Segment(NamedTuple):
+    values: Extent | range
+    plus: int = 0  # is added to each
 
-    def __init__(self, folder: Path, layout: Layout) -> None:
-        self.folder, self.layout = folder, layout
+    @property
+    def size(self) -> int:
+        return self.values.stop - self.values.start
 
-    def put(self, name: str, data: bytes) -> None:
-        (self.folder / name).write_bytes(data)
-        self.layout.files[name] = zlib.crc32(data)
+    def cut(self, start: int, stop: int) -> Segment:
+        values = self.values
+        part = values[start:stop] if isinstance(values, range) else values.cut(start, stop)
+        return Segment(part, self.plus)
 
-    def _describe(self, node: str, **fields: Any) -> None:
-        document = {
-            "zarr_format": 3,
-            **fields,
-            "attributes": {"store": self.layout.id, "path": node},
-        }
-        self.put(f"{node}/{ROOT}", json.dumps(document).encode())
-
-    def make_folder(self, array: str) -> None:
-        (self.folder / array).mkdir(parents=True)
-        for group in list(Path(array).parents)[:-1]:
-            if f"{group}/{ROOT}" not in self.layout.files:
-                self._describe(str(group), node_type="group")
-
-    def describe_array(
-        self, name: str, dtype: str, shape: list[int], chunk: list[int], codecs: list[Any]
-    ) -> None:
-        self._describe(
-            name,
-            node_type="array",
-            shape=shape,
-            data_type=dtype,
-            chunk_grid={"name": "regular", "configuration": {"chunk_shape": chunk}},
-            chunk_key_encoding={"name": "default", "configuration": {"separator": "."}},
-            fill_value=0,
-            codecs=[{"name": "bytes", "configuration": {"endian": "little"}}, *codecs],
-        )
-
-    def write_array(self, name: str, values: Array) -> None:
-        writer = ArrayWriter(self, name, values.dtype)
-        writer.append(values)
-        writer.close()
-
-    def finish(self) -> None:
-        (self.folder / ROOT).write_bytes(self.layout.encode())
+    def read(self, scratch: Scratch, dtype: str) -> Array:
+        if isinstance(self.values, range):
+            values = np.arange(self.values.start, self.values.stop).astype(dtype, copy=False)
+        else:
+            values = scratch.view(self.values).astype(dtype, copy=False)
+        return values + self.plus if self.plus else values
 
 
-class ArrayWriter:
-    """A compressed array of one dimension."""
+class StoredArray(NamedTuple):
+    """``gaps`` stores the differences of the values, and ``pages`` takes the bytes of pages."""
 
-    def __init__(self, store: StoreWriter, name: str, dtype: Any) -> None:
-        self._store, self._name = store, name
-        self._chunk = np.empty(CHUNK, dtype)
-        self.length = 0
-        store.make_folder(name)
+    name: str
+    dtype: str
+    segments: Sequence[Segment]
+    form: Literal["values", "gaps", "pages", "plain pages"] = "values"
 
-    def _flush(self, values: Array) -> None:
-        data = blosc.compress(values, b"zstd", _LEVEL, blosc.SHUFFLE)
-        self._store.put(chunk_name(self._name, (self.length - 1) // CHUNK), data)
+    @property
+    def paged(self) -> bool:
+        return self.form in ("pages", "plain pages")
 
-    def append(self, values: Array) -> None:
-        while len(values):
-            filled = self.length % CHUNK
-            count = min(len(values), CHUNK - filled)
-            self._chunk[filled : filled + count], values = values[:count], values[count:]
-            self.length += count
-            if self.length % CHUNK == 0:
-                self._flush(self._chunk)
-
-    def close(self) -> None:
-        size, dtype = min(self.length, CHUNK), self._chunk.dtype
-        if filled := self.length % CHUNK:
-            self._chunk[filled:size] = 0
-            self._flush(self._chunk[:size])
-        settings = {
-            "cname": "zstd",
-            "clevel": _LEVEL,
-            "shuffle": "shuffle",
-            "typesize": dtype.itemsize,
-            "blocksize": 0,
-        }
-        codec = {"name": "blosc", "configuration": settings}
-        self._store.describe_array(self._name, dtype.name, [self.length], [max(1, size)], [codec])
-        self._store.layout.arrays[self._name] = self.length
+    @property
+    def per_row(self) -> int:
+        """The values that make one row of the array, which in a paged one is a page."""
+        plain = (PAGE - HEADER) // np.dtype(self.dtype).itemsize
+        return {"pages": PAGE, "plain pages": plain}.get(self.form, 1)
 
 
-class PageWriter:
-    """An uncompressed array with a row for each page, and a chunk for each block."""
+class _Run(NamedTuple):
+    """Consecutive chunks of an array."""
 
-    def __init__(self, store: StoreWriter, name: str) -> None:
-        self._store, self._name = store, name
-        self._block_pages = store.layout.block_pages
-        self.pages = 0
-        store.make_folder(name)
+    array: StoredArray  # with only the segments of these chunks
+    rows: int  # of the whole array
+    chunk_rows: int
+    first: int  # chunk
 
-    def _last_block(self) -> Path:
-        return self._store.folder / block_name(self._name, (self.pages - 1) // self._block_pages)
-
-    def append(self, pages: Array) -> None:
-        _native.seal(pages, self._store.layout.seed(self._name), self.pages)
-        while len(pages):
-            part = pages[: self._block_pages - self.pages % self._block_pages]
-            self.pages += len(part)
-            with open(self._last_block(), "ab") as file:
-                file.write(part.data)
-            pages = pages[len(part) :]
-
-    def close(self) -> None:
-        size, words = min(self.pages, self._block_pages), PAGE // 4
-        os.truncate(self._last_block(), size * PAGE)  # Zarr's chunks all have one size
-        self._store.describe_array(self._name, "uint32", [self.pages, words], [size, words], [])
+    @property
+    def cost(self) -> int:
+        values = sum(segment.size for segment in self.array.segments)
+        return _COPIES * (values * np.dtype(self.array.dtype).itemsize + _ARRAY_BYTES)
 
 
-def plain_pages(values: Array) -> Array:
-    """Pages that hold the values as they are; only the last may be partly filled."""
-    room = (PAGE - HEADER) // values.itemsize
-    full, rest = divmod(len(values), room)
-    pages = np.zeros((full + bool(rest), PAGE), np.uint8)
-    payload = pages[:, HEADER:].view(values.dtype)
-    payload[:full] = values[: full * room].reshape(full, room)
-    payload[full:, :rest] = values[full * room :]
-    counts = pages.view(np.uint16)[:, 2]
-    counts[:full], counts[full:] = room, rest
-    return pages
+def _node(store_id: str, path: str, **fields: Any) -> bytes:
+    document = {"zarr_format": 3, **fields, "attributes": {"store": store_id, "path": path}}
+    return json.dumps(document).encode()
 
 
-def packed_pages(values: Array, list_ends: Array) -> Array:
-    pages = np.empty((len(values) // 900 + 1, PAGE), np.uint8)  # a page holds at least 900 entries
-    done, filled = _native.pack(values, list_ends, pages)
-    assert done == len(values)
-    return pages[:filled]
+def _metadata(store_id: str, run: _Run) -> bytes:
+    array, codecs = run.array, [{"name": "bytes", "configuration": {"endian": "little"}}]
+    words = [PAGE // 4] if array.paged else []
+    if not array.paged:
+        settings: Any = {"cname": "zstd", "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
+        settings["typesize"] = np.dtype(array.dtype).itemsize
+        codecs.append({"name": "blosc", "configuration": settings})
+    return _node(
+        store_id,
+        array.name,
+        node_type="array",
+        shape=[run.rows, *words],
+        data_type="uint32" if array.paged else array.dtype,
+        chunk_grid={"name": "regular", "configuration": {"chunk_shape": [run.chunk_rows, *words]}},
+        chunk_key_encoding={"name": "default", "configuration": {"separator": "."}},
+        fill_value=0,
+        codecs=codecs,
+    )
+
+
+def _chunks(scratch: Scratch, store_id: str, run: _Run) -> Iterator[Array]:
+    """Zarr's chunks all have one size, so the last is padded."""
+    array, size = run.array, run.chunk_rows
+    if not run.rows:
+        return
+    rows = concatenated([segment.read(scratch, array.dtype) for segment in array.segments])
+    if array.form == "gaps":
+        rows = np.diff(rows)
+    elif array.paged:
+        rows = rows.reshape(-1, PAGE).copy() if array.form == "pages" else plain_pages(rows)
+        _native.seal(rows, page_seed(store_id, array.name), run.first * size)
+    for start in range(0, len(rows), size):
+        chunk = rows[start : start + size]
+        if lacking := size - len(chunk):
+            chunk = np.concatenate([chunk, np.zeros((lacking, *rows.shape[1:]), rows.dtype)])
+        yield chunk
+
+
+def _write(place: Place, store_id: str, scratch: Scratch, runs: Sequence[_Run]) -> dict[str, int]:
+    """Return the checksums of all files but the blocks, whose pages have their own."""
+    checked: dict[str, bytes] = {}
+    blocks: dict[str, memoryview] = {}
+    for run in runs:
+        name = run.array.name
+        if not run.first:
+            checked[f"{name}/{ROOT}"] = _metadata(store_id, run)
+        for number, chunk in enumerate(_chunks(scratch, store_id, run), run.first):
+            if run.array.paged:
+                blocks[block_name(name, number)] = chunk.data.cast("B")
+            else:
+                data = blosc.compress(chunk, b"zstd", _LEVEL, blosc.SHUFFLE)
+                checked[chunk_name(name, number)] = data
+    place.write({**checked, **blocks})
+    return {name: zlib.crc32(data) for name, data in checked.items()}
+
+
+def _runs(layout: Layout, array: StoredArray, most: int) -> Iterator[_Run]:
+    starts = [0, *accumulate(segment.size for segment in array.segments)]
+    extra = array.form == "gaps"  # one more value than there are gaps
+    rows = -(-(starts[-1] - extra) // array.per_row)
+    chunk_rows = max(1, min(rows, layout.block_pages if array.paged else CHUNK))
+    chunk_values = chunk_rows * array.per_row
+    step = max(1, most // (_COPIES * chunk_values * np.dtype(array.dtype).itemsize))
+    for first in range(0, max(1, -(-rows // chunk_rows)), step):
+        start, stop = first * chunk_values, min(starts[-1], (first + step) * chunk_values + extra)
+        touched = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop))
+        segments = [
+            array.segments[n].cut(max(0, start - starts[n]), min(stop, starts[n + 1]) - starts[n])
+            for n in touched
+        ]
+        yield _Run(array._replace(segments=segments), rows, chunk_rows, first)
+
+
+def write_arrays(
+    tasks: Tasks,
+    plan: Plan,
+    phase: str,
+    place: Place,
+    layout: Layout,
+    arrays: Iterable[StoredArray],
+) -> None:
+    """Their lengths and checksums go into the layout."""
+    arrays = list(arrays)
+    most = plan.task_bytes(0, 8 * _COPIES)
+    runs = [run for array in arrays for run in _runs(layout, array, most)]
+    layout.arrays |= {run.array.name: run.rows for run in runs if not run.array.paged}
+    groups = grouped(runs, lambda run: run.cost, most)
+    need = max(sum(run.cost for run in group) for group in groups)
+    for checksums in tasks.run(phase, partial(_write, place, layout.id), groups, need):
+        layout.files |= checksums
+    parents = {str(path) for array in arrays for path in PurePosixPath(array.name).parents[:-1]}
+    nodes = {f"{path}/{ROOT}": _node(layout.id, path, node_type="group") for path in parents}
+    place.write(nodes)
+    layout.files |= {name: zlib.crc32(data) for name, data in nodes.items()}

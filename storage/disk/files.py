@@ -39,7 +39,7 @@ class Folder:
 
 
 class Remote:
-    def __init__(self, url: Location) -> None:
+    def __init__(self, url: Location, folder: str = "") -> None:
         self.url = url
         try:
             with url.guarded():
@@ -47,7 +47,7 @@ class Remote:
         except OSError as error:
             raise StoreError(f"cannot open {url}: {error.strerror}") from None
         root, mark, query = path.partition("?") if url.is_http else (path, "", "")
-        self._root, self._query = root.rstrip("/"), mark + query
+        self._root, self._query = f"{root.rstrip('/')}/{folder}".rstrip("/"), mark + query
 
     def read(self, name: str) -> bytes:
         with self.url.guarded():

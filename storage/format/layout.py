@@ -13,14 +13,17 @@ import numpy as np
 
 from daskgraph.errors import StoreError
 
-FORMAT = 1
+FORMAT = 1  # of a store's own root
+SIGNPOST_FORMAT = 2  # of a root that only names the folder which holds the store
 ROOT = "zarr.json"
+REPLACED = "replaced.json"  # in object storage, the root of the store that was there before
 PAGE = 4096
 HEADER = 8  # bytes at the start of a page
 CHUNK = 1 << 17  # elements in a chunk of an index array: one id is found in under a millisecond
 MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round intervals up
 MAX_INTERVALS = 256
 WEIGHT_TYPES = ("uint8", "float32", "float64")
+_FOLDER = re.compile(rb'"folder": "([0-9a-f]{32})"')
 _WEIGHT_FINDING = re.compile(r", weight = '([^'\\]*)'$")
 
 
@@ -50,6 +53,11 @@ def interval_width(vertices: int, intervals: int) -> int:
 
 def block_name(column: str, block: int) -> str:
     return f"{column}/c.{block}.0"
+
+
+def page_seed(store_id: str, column: str) -> int:
+    """Ties the checksum of a page to its store and its array."""
+    return zlib.crc32(f"{store_id}/{column}".encode())
 
 
 @dataclass
@@ -136,8 +144,7 @@ class Layout:
         return {name: pages for name, pages in columns.items() if pages}
 
     def seed(self, column: str) -> int:
-        """Ties the checksum of a page to its store and its array."""
-        return zlib.crc32(f"{self.id}/{column}".encode())
+        return page_seed(self.id, column)
 
     def encode(self) -> bytes:
         return _seal({"format": FORMAT, **asdict(self)})
@@ -183,6 +190,20 @@ def _seal(fields: dict[str, Any]) -> bytes:
     return json.dumps(root, sort_keys=True, indent=1).encode()
 
 
+def is_root(data: bytes) -> bool:
+    return b'\n  "daskgraph": {\n' in data[:200]
+
+
+def signpost(folder: str) -> bytes:
+    return _seal({"format": SIGNPOST_FORMAT, "folder": folder})
+
+
+def folder_of(root: bytes) -> str:
+    """The folder that a signpost names. It is empty for any other root, and for a damaged one."""
+    found = _FOLDER.search(root[:200])
+    return found[1].decode() if found and signpost(found[1].decode()) == root else ""
+
+
 def decode(data: bytes, location: str) -> Layout:
     """Parse the root metadata, of which every byte must be as the build wrote it."""
     try:
@@ -192,13 +213,13 @@ def decode(data: bytes, location: str) -> Layout:
         raise StoreError(
             f"{location} is not a daskgraph store, or its {ROOT} is damaged; build it again"
         ) from None
-    if version > FORMAT:
+    if version > SIGNPOST_FORMAT:
         raise StoreError(
             f"{location}/{ROOT} has format version {version}, and this daskgraph reads up to "
-            f"version {FORMAT}; upgrade daskgraph"
+            f"version {SIGNPOST_FORMAT}; upgrade daskgraph"
         )
     try:
-        if _seal(fields) != data:
+        if _seal(fields) != data or version != FORMAT:
             raise ValueError("its checksum does not match")
         del fields["format"]
         layout = Layout(**fields)

@@ -7,6 +7,7 @@ import re
 import struct
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,18 @@ from daskgraph.jit import Array
 from daskgraph.storage import _native
 from daskgraph.storage.disk.files import Folder, Remote, unreadable
 from daskgraph.storage.disk.locations import Location
-from daskgraph.storage.format.layout import CHUNK, PAGE, ROOT, Layout, block_name, damaged, decode
+from daskgraph.storage.disk.places import Place
+from daskgraph.storage.format.layout import (
+    CHUNK,
+    PAGE,
+    REPLACED,
+    ROOT,
+    Layout,
+    block_name,
+    damaged,
+    decode,
+    folder_of,
+)
 
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
 _PERMUTATIONS = ("vertices", "ordinals")
@@ -33,18 +45,23 @@ def chunk_name(array: str, chunk: int) -> str:
 class Store:
     """Reads chunks itself, because Zarr takes a missing chunk for zeros."""
 
-    def __init__(self, location: str, files: Folder | Remote, layout: Layout) -> None:
+    def __init__(self, location: str, files: Folder | Remote | Place, layout: Layout) -> None:
         self.location = location
         self.files = files
         self.layout = layout
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str] | Location) -> Store:
+    def open(cls, path: str | os.PathLike[str] | Location, root_name: str = ROOT) -> Store:
         given = path if isinstance(path, Location) else Location(path)
         location = given.name.rstrip("/") if given.is_url else os.path.abspath(given.name)
+
+        def files_in(folder: str) -> Folder | Remote:
+            return Remote(given, folder) if given.is_url else Folder(os.path.join(location, folder))
+
         try:
-            files = Remote(given) if given.is_url else Folder(location)
-            root = files.read(ROOT)
+            root = (files := files_in("")).read(root_name)
+            if folder := folder_of(root):
+                root = (files := files_in(folder)).read(ROOT)
         except (FileNotFoundError, NotADirectoryError):
             why = f"it has no {ROOT}" if os.path.isdir(location) else "there is no such folder"
             raise StoreError(
@@ -63,7 +80,7 @@ class Store:
         return self.files.url if isinstance(self.files, Remote) else self.location
 
     def __reduce__(self) -> tuple[Callable[..., Store], tuple[str | Location, str]]:
-        return _open_again, (self.address, self.layout.id)
+        return open_again, (self.address, self.layout.id)
 
     def read_unchecked(self, name: str) -> bytes:
         try:
@@ -143,8 +160,12 @@ class Store:
         raise damaged(self.location, block_name(column, block), why)
 
 
-def _open_again(location: str | Location, identity: str) -> Store:
+def open_again(location: str | Location, identity: str) -> Store:
+    """Object storage still has a store after the next one has replaced it."""
     store = Store.open(location)
+    if store.layout.id != identity:
+        with suppress(StoreError):
+            store = Store.open(location, REPLACED)
     if store.layout.id != identity:
         raise StoreError(f"{location} has been built again since it was opened; open it again")
     return store
@@ -163,7 +184,7 @@ class _Gone:
 def _reopen(location: str, identity: str) -> Store | _Gone:
     """What pickles of 0.2.0 call. That of a NetworkX graph may name a store it has no need of."""
     try:
-        return _open_again(location, identity)
+        return open_again(location, identity)
     except StoreError as error:
         if not _CONVERSION.search(location):
             raise

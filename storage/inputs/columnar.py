@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import functools
 import itertools
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from typing import Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -15,10 +15,14 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.inputs import footer, tables
 from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.evidence.columns import Choice
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.streams import Stream
+from daskgraph.storage.inputs.streams import Again, Stream
+from daskgraph.storage.inputs.stretches import Found, Stretches, Tally
 from daskgraph.storage.inputs.tables import Piece, Table
+
+_ROW_BYTES = 16  # as much work as so many bytes of text
 
 
 class _Columns:
@@ -56,7 +60,7 @@ class _Columns:
 
 def record_batches(
     schema: Any, batches: Iterable[Any], kind: str, reading: Reading, stream: Stream | None = None
-) -> Iterator[Batch]:
+) -> Iterator[Found]:
     columns = _Columns(schema, stream.source.constants() if stream else {}, None)
     rest = iter(batches)
     first: list[Any] = []
@@ -82,7 +86,7 @@ def record_batches(
     return tables.read(table, reading)
 
 
-def arrow(stream: Stream, reading: Reading) -> Iterator[Batch]:
+def arrow(stream: Stream, reading: Reading) -> Iterator[Found]:
     with ExitStack() as cleanup:
         if stream.head.startswith(b"ARROW1"):
             file = pa.ipc.open_file(stream.random_access(cleanup))
@@ -92,11 +96,45 @@ def arrow(stream: Stream, reading: Reading) -> Iterator[Batch]:
         yield from record_batches(file.schema, batches, "Arrow IPC", reading, stream)
 
 
+class _RowGroups(NamedTuple):
+    """Some of a Parquet file's, and the number of the first row of each."""
+
+    columns: _Columns
+    starts: Sequence[tuple[int, int]]
+
+    def pieces(
+        self, file: Any, places: list[int], reading: Reading, rows: int = 0
+    ) -> Iterator[Piece]:
+        columns, rows = self.columns, rows or min(BATCH_ROWS, 8 * BATCH_ROWS // len(places))
+        wanted = sorted({columns.names[at] for at in places}.intersection(columns.stored))
+        wanted = wanted or columns.stored[:1]  # to count the rows by
+        runs = itertools.groupby(enumerate(self.starts), lambda pair: pair[1][0] - pair[0])
+        for _, run in runs:  # of consecutive groups
+            groups, (start, *_) = zip(*(pair for _, pair in run), strict=True)
+            for batch in file.iter_batches(rows, groups, wanted, use_threads=False):
+                reading.progress.bytes += batch.nbytes
+                yield columns.piece(batch, start)
+                start += len(batch)
+
+    def read(
+        self, source: Again, choice: Choice, reading: Reading, tally: Tally, before: Tally | None
+    ) -> Iterator[Batch]:
+        with source.raw() as raw:
+            pieces = self.pieces(_parquet_file(raw), choice.places, reading)
+            yield from tables.batches(pieces, choice, reading)
+
+
+def _parquet_file(file: IO[bytes]) -> Any:
+    import pyarrow.parquet as pq
+
+    return pq.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+
+
 class _Parquet:
     """Reads only the columns that are asked for, in the row groups that the filters may keep."""
 
     def __init__(self, file: Any, stream: Stream, reading: Reading) -> None:
-        self._file, self._reading = file, reading
+        self._file, self._stream, self._reading = file, stream, reading
         self._columns = _Columns(
             file.schema_arrow, stream.source.constants(), stream.source.columns
         )
@@ -108,7 +146,8 @@ class _Parquet:
             names=self._columns.own,
             width=len(self._columns.own),
             head=Piece(self._head, 0),
-            pieces=self._pieces,
+            pieces=lambda places: self._some(self._groups).pieces(file, places, reading),
+            apart=self._apart if stream.seekable and stream.stamp else None,
             rows=sum(sizes),
             extras=self._columns.extras,
         )
@@ -138,40 +177,32 @@ class _Parquet:
         except (pa.ArrowException, OverflowError, TypeError, ValueError):
             return None
 
-    def _read(self, places: list[int], rows: int) -> Iterator[Piece]:
-        columns = self._columns
-        wanted = sorted({columns.names[at] for at in places}.intersection(columns.stored))
-        wanted = wanted or columns.stored[:1]  # to count the rows by
-        runs = itertools.groupby(enumerate(self._groups), lambda pair: pair[1] - pair[0])
-        for _, run in runs:  # of consecutive groups
-            groups = [group for _, group in run]
-            start = self._starts[groups[0]]
-            for batch in self._file.iter_batches(rows, groups, wanted, use_threads=False):
-                self._reading.progress.bytes += batch.nbytes
-                yield columns.piece(batch, start)
-                start += len(batch)
+    def _some(self, groups: Iterable[int]) -> _RowGroups:
+        return _RowGroups(self._columns, [(group, self._starts[group]) for group in groups])
 
     def _head(self, at: int) -> Any:
         parts: list[Any] = []
-        for piece in self._read([at], SAMPLE_ROWS):
+        for piece in self._some(self._groups).pieces(self._file, [at], self._reading, SAMPLE_ROWS):
             parts.append(piece.column(at))
             if sum(map(len, parts)) >= SAMPLE_ROWS:
                 break
         return pa.chunked_array(parts)
 
-    def _pieces(self, places: list[int]) -> Iterator[Piece]:
-        return self._read(places, min(BATCH_ROWS, 8 * BATCH_ROWS // len(places)))
+    def _apart(self, choice: Choice) -> Stretches:
+        source, rows = Again(self._stream), max(1, self._reading.stretch_bytes // _ROW_BYTES)
+        runs = itertools.groupby(self._groups, lambda group: self._starts[group] // rows)
+        reads = [functools.partial(self._some(run).read, source, choice) for _, run in runs]
+        far = self._reading.for_workers(self._starts[-1] * _ROW_BYTES)
+        return Stretches(reads, Tally(), portable=far, whole_file=True)
 
 
-def parquet(stream: Stream, reading: Reading) -> Iterator[Batch]:
-    import pyarrow.parquet as pq
-
+def parquet(stream: Stream, reading: Reading) -> Iterator[Found]:
     with ExitStack() as cleanup:
-        file = pq.ParquetFile(stream.random_access(cleanup), buffer_size=1 << 20, pre_buffer=False)
+        file = _parquet_file(stream.random_access(cleanup))
         yield from tables.read(_Parquet(file, stream, reading).table, reading)
 
 
-def npy(stream: Stream, reading: Reading) -> Iterator[Batch]:
+def npy(stream: Stream, reading: Reading) -> Iterator[Found]:
     with ExitStack() as cleanup:
         file, form = stream.random_access(cleanup), np.lib.format
         try:

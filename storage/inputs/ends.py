@@ -58,13 +58,14 @@ def missing_ends(
         return nulls
     for entry in pc.value_counts(ids.filter(marked)).to_pylist():
         word = entry["values"]
-        joins = reading.notes.count_marker(word, entry["counts"]) > 1
-        if word in NULLS[:2] or (joins and not typed and word not in _NAMES):
-            reading.doubt(
-                "missing",
-                f"{word!r} is taken as a name, and joins all the rows that have it. If it marks a "
-                f'missing end, give on_bad_rows="skip" and missing=[{word!r}]; if not, missing=[]',
-            )
+        doubt = (
+            f"{word!r} is taken as a name, and joins all the rows that have it. If it marks a "
+            f'missing end, give on_bad_rows="skip" and missing=[{word!r}]; if not, missing=[]'
+        )
+        if word in NULLS[:2]:
+            reading.doubt("missing", doubt)
+        elif not typed and word not in _NAMES:
+            reading.notes.marker(word, entry["counts"], f"{reading.current}: {doubt}")
     return np.zeros(len(ids), bool)
 
 

@@ -210,6 +210,7 @@ class Fields:
 
     def __init__(self, name: str, block: Block, syntax: Syntax) -> None:
         delimiter = syntax.delimiter.encode()
+        self._widening = len(delimiter) - 1
         if len(delimiter) > 1:
             block = block._replace(data=block.data.replace(delimiter, _STAND_IN))
             delimiter = _STAND_IN
@@ -232,7 +233,13 @@ class Fields:
         rows, self._fault = _split(self._data, codes, marks, self._spans)
         self.firsts, self.counts = firsts[:rows], np.diff(firsts[: rows + 1])
         self.remarks, self.broken = kinds[:rows] == _REMARK, kinds[:rows] == _BROKEN
-        self.total, self.whole = int(firsts[rows]), int(offsets[rows])  # fields, bytes
+        self.total = int(firsts[rows])  # fields
+
+    @property
+    def whole(self) -> int:
+        """The bytes of its whole rows, as the file has them."""
+        size = int(self._spans.offsets[len(self.firsts)])
+        return size + self._widening * self.block.data.count(_STAND_IN, 0, size)
 
     @property
     def inside_quotes(self) -> bool:

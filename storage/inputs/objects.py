@@ -12,13 +12,13 @@ import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
-from daskgraph.storage.inputs import tables
+from daskgraph.storage.inputs import frames, tables
 from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
 from daskgraph.storage.inputs.columnar import record_batches
 from daskgraph.storage.inputs.evidence.columns import warn_of_unused
-from daskgraph.storage.inputs.evidence.matrix import MAY_BE_MATRIX
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.stretches import Found
 from daskgraph.storage.inputs.tables import Piece, Table
 
 
@@ -61,56 +61,6 @@ def read_ids(vertices: Any, reading: Reading) -> Iterator[Batch]:
         yield from tables.plain([part], reading)
 
 
-def _index_names(frame: Any, reading: Reading) -> dict[int, str]:
-    """The levels of a DataFrame's index that may hold ids."""
-    index = frame.index
-    if index.nlevels > 1:
-        named = {
-            at: f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)
-        }
-    elif index.name is not None:
-        named = {0: str(index.name)}
-    else:
-        counts_rows = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
-        named = {0: "index"} if reading.for_vertices and not counts_rows else {}
-    return {at: name for at, name in named.items() if name not in map(str, frame.columns)}
-
-
-def _frames(
-    frames: Iterable[Any], rows: int | None, kind: str, reading: Reading
-) -> Iterator[Batch]:
-    rest = iter(frames)
-    first = next(rest)
-    while not len(first) and (later := next(rest, None)) is not None:
-        first = later
-    width, levels = len(first.columns), _index_names(first, reading)
-
-    def piece(frame: Any, start: int = 0) -> Piece:
-        def column(at: int) -> Any:
-            if at < width:
-                return frame.iloc[:, at]
-            return frame.index.get_level_values(list(levels)[at - width])
-
-        return Piece(column, len(frame), start)
-
-    def pieces(_: list[int]) -> Iterator[Piece]:
-        start = 0
-        for frame in itertools.chain([first], rest):
-            yield piece(frame, start)
-            start += len(frame)
-
-    table = Table(kind, first.columns, width, piece(first), pieces, rows, list(levels.values()))
-    pivoted = first.columns.name is not None and levels and not first.index.equals(first.columns)
-    if pivoted and not (reading.columns or reading.format or reading.for_vertices):
-        reading.doubt("matrix", MAY_BE_MATRIX)
-    if rows is not None and (reading.format == "matrix" or first.index.equals(first.columns)):
-        # As a matrix, its index is a first column of labels.
-        whole = Piece(lambda at: first.iloc[:, at - 1] if at else first.index, rows)
-        labelled = Table(kind, ["", *first.columns], width + 1, whole, lambda _: [whole], rows)
-        return tables.read_matrix(labelled, reading) or tables.read_rows(table, reading)
-    return tables.read(table, reading)
-
-
 def _sparse(matrix: Any, reading: Reading) -> Iterator[Batch]:
     if matrix.ndim != 2:
         raise InputError(f"the sparse array has shape {matrix.shape}, and a graph's is square")
@@ -151,7 +101,7 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
         yield from tables.plain(parts[: 2 + weighted], reading)
 
 
-def _array(edges: Any, reading: Reading) -> Iterator[Batch]:
+def _array(edges: Any, reading: Reading) -> Iterator[Found]:
     edges = np.asarray(edges) if isinstance(edges, np.matrix) else edges
     sideways, width = tables.of_array(edges.shape, edges.dtype, reading)
     names, by_column = edges.dtype.names, edges if sideways else edges.T
@@ -161,7 +111,7 @@ def _array(edges: Any, reading: Reading) -> Iterator[Batch]:
     )
 
 
-def _arrays(parts: Any, reading: Reading) -> Iterator[Batch]:
+def _arrays(parts: Any, reading: Reading) -> Iterator[Found]:
     reading.current = "the arrays"
     if len(set(map(len, parts))) > 1:
         raise InputError(f"the arrays: the lengths differ: {list(map(len, parts))}")
@@ -179,15 +129,14 @@ def is_arrays(value: Any) -> bool:
     return isinstance(value, tuple) and len(value) in (2, 3) and all(map(_is_column, value))
 
 
-def read(edges: Any, reading: Reading) -> Iterator[Batch]:
+def read(edges: Any, reading: Reading) -> Iterator[Found]:
     reading.current = "vertices" if reading.for_vertices else f"the {type(edges).__name__}"
     if _is(edges, "pandas", "Series"):
         edges = edges.to_frame()
     if _is(edges, "pandas", "DataFrame"):
-        return _frames([edges], len(edges), "a pandas DataFrame", reading)
+        return frames.read_pandas(edges, reading)
     if _is(edges, "dask.dataframe", "DataFrame"):
-        parts = (part.compute() for part in edges.to_delayed())
-        return _frames(parts, None, "a Dask DataFrame", reading)
+        return frames.read_dask(edges, reading)
     if _is(edges, "polars", "LazyFrame"):
         reading.several = True
         return itertools.chain.from_iterable(

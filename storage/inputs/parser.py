@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import re
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -26,17 +26,33 @@ _FEW_STRAYS = 3  # distinct ones; more, and the ids are of mixed kinds by design
 _FAILED_CELL = re.compile(rb"\s*(#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!))")
 
 
-class Parser:
-    """For the blocks of one file, on any thread."""
+class Rules(NamedTuple):
+    """All that a task must know of a file to parse a block of it."""
 
-    def __init__(self, stream: Stream, reading: Reading, dialect: Dialect, choice: Choice) -> None:
-        self._reading, self._dialect, self._choice = reading, dialect, choice
-        self._sample, self._decimals = dialect.sample, dialect.decimals or {}
-        self._constants = stream.source.constants()
-        self._names = Names(reading)
-        self._has_integers = any(
-            any(map(str.isdigit, self._sample[at].values)) for at in choice.ends
+    dialect: Dialect
+    choice: Choice
+    constants: dict[str, Any]
+    has_integers: bool  # among the ends of its first rows
+
+    @classmethod
+    def of(cls, stream: Stream, dialect: Dialect) -> Rules:
+        assert dialect.choice
+        sample, ends = dialect.sample, dialect.choice.ends
+        return cls(
+            dialect=dialect._replace(sample=sample.outline()),
+            choice=dialect.choice,
+            constants=stream.source.constants(),
+            has_integers=any(any(map(str.isdigit, sample[at].values)) for at in ends),
         )
+
+
+class Parser:
+    """For the blocks of one file, on any thread. ``encodings`` is as for ``Names``."""
+
+    def __init__(self, rules: Rules, reading: Reading, encodings: set[str]) -> None:
+        self._dialect, self._choice, self._constants, self._has_integers = rules
+        self._sample, self._decimals = rules.dialect.sample, rules.dialect.decimals or {}
+        self._reading, self._names = reading, Names(reading, encodings)
 
     def parse(self, block: Block, body: int) -> tuple[Batch, int]:
         """Also how many rows there were, with those that were left out."""

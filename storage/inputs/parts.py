@@ -19,7 +19,8 @@ from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.recognise import READERS, format_of
 from daskgraph.storage.inputs.streams import as_archive, opened
-from daskgraph.storage.inputs.trees import File
+from daskgraph.storage.inputs.stretches import Found
+from daskgraph.storage.inputs.trees import Archive, File
 
 _ROLES = ("source", "target", "weight")
 
@@ -46,18 +47,18 @@ def _filtered(batch: Batch, reading: Reading) -> Batch:
     return Batch(batch.source.take(rows), batch.target.take(rows), weight)
 
 
-def _one(batches: Iterator[Batch], reading: Reading) -> Iterator[Batch]:
-    for batch in batches:
-        if batch.target is not None:
+def _one(everything: Iterator[Found], reading: Reading) -> Iterator[Found]:
+    for found in everything:
+        if not isinstance(found, Batch) or found.target is not None:
             reading.least_is_meant &= reading.keeps_least
-        yield _filtered(batch, reading)
+        yield _filtered(found, reading) if isinstance(found, Batch) else found
 
 
 def _partition_bounds(file: File, name: str | int) -> Any:
     return pa.array([file.partition[str(name)]]) if name in file.partition else None
 
 
-def _file(file: File, reading: Reading, optional: bool) -> Iterator[Batch]:
+def _file(file: File, reading: Reading, optional: bool) -> Iterator[Found]:
     if reading.filters and not reading.filters.may_keep(functools.partial(_partition_bounds, file)):
         reading.found("without the partitions that the filters rule out")
         return
@@ -74,14 +75,16 @@ def _file(file: File, reading: Reading, optional: bool) -> Iterator[Batch]:
     reading.notes.read.add(os.path.abspath(file.name))
 
 
-def _files(files: list[File], reading: Reading, optional: bool = False) -> Iterator[Batch]:
+def _files(files: list[File], reading: Reading, optional: bool = False) -> Iterator[Found]:
     """A file that was only found, and holds something else, is left out if others hold edges."""
     files = finding.with_companions(files, reading)
     reading.several |= len(files) > 1
     odd = {file.name for file in files if named_for_vertices(file.name)}
     reading.odd_files |= odd if len(odd) < len(files) else set()
     aside: list[tuple[File, NotEdges]] = []
-    for file in files:
+    for number, file in enumerate(files):
+        if not isinstance(file.tree, Archive):
+            reading.files = number, len(files)
         doubts = dict(reading.notes.doubts)
         may_go = optional or (len(files) > 1 and not file.named)
         try:
@@ -100,7 +103,7 @@ def _files(files: list[File], reading: Reading, optional: bool = False) -> Itera
             reading.notes.left_out[file.name] = str(why)
 
 
-def _paths(addresses: list[str], reading: Reading) -> Iterator[Batch]:
+def _paths(addresses: list[str], reading: Reading) -> Iterator[Found]:
     files: list[File] = []
     for address in finding.without_leftovers(addresses):
         if isinstance(found := finding.find(address, reading), list):
@@ -116,7 +119,7 @@ def _is_row(value: Any) -> bool:
     return all(isinstance(cell, str) or not hasattr(cell, "__len__") for cell in value)
 
 
-def _rows(rows: Iterator[Any], reading: Reading) -> Iterator[Batch]:
+def _rows(rows: Iterator[Any], reading: Reading) -> Iterator[Found]:
     while group := list(itertools.islice(rows, BATCH_ROWS)):
         listed = all(issubclass(kind, list | tuple) for kind in set(map(type, group)))
         if not listed or len(set(map(len, group))) > 1:
@@ -124,7 +127,7 @@ def _rows(rows: Iterator[Any], reading: Reading) -> Iterator[Batch]:
         yield from read(tuple(map(list, zip(*group, strict=True))), reading)
 
 
-def _collection(items: Iterator[Any], reading: Reading) -> Iterator[Batch]:
+def _collection(items: Iterator[Any], reading: Reading) -> Iterator[Found]:
     first = list(itertools.islice(items, 1))
     everything = itertools.chain(first, items)
     if first and _is_row(first[0]):
@@ -139,7 +142,7 @@ def _collection(items: Iterator[Any], reading: Reading) -> Iterator[Batch]:
                 yield from read(part, reading)
 
 
-def read(value: Any, reading: Reading) -> Iterator[Batch]:
+def read(value: Any, reading: Reading) -> Iterator[Found]:
     collection = isinstance(value, list | tuple | Set | Iterator)
     if is_path(value):
         yield from _paths([os.fspath(value)], reading)

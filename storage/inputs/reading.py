@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import dataclasses
 import threading
-from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -16,28 +16,67 @@ from daskgraph.progress import Progress
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.format.layout import MAX_VERTICES
 from daskgraph.storage.inputs.batch import BATCH_ROWS, BadRows, Batch
+from daskgraph.storage.inputs.cells import as_text
 from daskgraph.storage.inputs.filters import Filters
 
 Parsed = TypeVar("Parsed")
 _MOST_FINDINGS = 20  # they are stored, and a thousand parts could each add one
+_REMEMBERED = 5000  # ids of each end, by which a table of vertices is understood
+_STAYING = (
+    "notes",
+    "progress",
+    "check_room",
+    "for_workers",
+    "compute",
+    "choices",
+    "odd_files",
+    "edge_ids",
+)
+_lock = threading.Lock()
 
 
 class Notes:
-    """What the user is to be told. Any thread may add to it."""
+    """What the user is to be told. Any thread may add to it, and a task's own are merged in."""
 
     def __init__(self) -> None:
         self.findings: list[str] = []
         self.doubts: dict[str, str] = {}  # by subject, so that each is said once
-        self.skipped = self.filtered = 0  # rows
+        self.edges = self.skipped = self.filtered = 0  # rows
         self.first_skipped = ""
+        self.weighted: bool | None = None
+        self.edge_ids: set[str] = set()  # some of the first, if `Reading.wants_ids`
         self.left_out: dict[str, str] = {}  # files, and why
         self.read: set[str] = set()  # files
-        self._markers: Counter[str] = Counter()
+        self._markers: dict[str, tuple[int, str]] = {}
         self._said = 0
-        self._lock = threading.Lock()
+
+    def merge(self, later: Notes, where: str) -> None:
+        for finding in later.findings:
+            self.found(finding)
+        for subject, message in later.doubts.items():
+            self.doubt(subject, message)
+        self.leave_out(filtered=later.filtered, skipped=later.skipped, why=later.first_skipped)
+        for word, (count, message) in later._markers.items():
+            self.marker(word, count, message)
+        if later.weighted is not None:
+            self.count_edges(later.edges, later.weighted, where)
+        if len(self.edge_ids) < _REMEMBERED:
+            self.edge_ids |= later.edge_ids
+
+    def count_edges(self, more: int, weighted: bool, where: str) -> None:
+        if self.weighted not in (None, weighted):
+            raise InputError(
+                f"{where} has {'' if weighted else 'no '}weights, unlike the input before it; "
+                "give the option columns to read the same ones from all"
+            )
+        self.edges, self.weighted = self.edges + more, weighted
+
+    def remember_ids(self, batch: Batch) -> None:
+        if len(self.edge_ids) < _REMEMBERED:
+            self.edge_ids.update(*(as_text(end[:_REMEMBERED]).to_pylist() for end in batch[:2]))
 
     def found(self, finding: str) -> None:
-        with self._lock:
+        with _lock:
             if finding not in self.findings and len(self.findings) < _MOST_FINDINGS:
                 self.findings.append(finding)
 
@@ -50,16 +89,18 @@ class Notes:
             self.doubt("rounded", f"{where}: {what}; to leave weights out, give two columns")
 
     def leave_out(self, *, filtered: int = 0, skipped: int = 0, why: str = "") -> None:
-        with self._lock:
+        with _lock:
             self.filtered += filtered
             self.skipped += skipped
             self.first_skipped = self.first_skipped or why
 
-    def count_marker(self, word: str, more: int) -> int:
-        """How many ends so far are this word, which may mark a missing one."""
-        with self._lock:
-            self._markers[word] += more
-            return self._markers[word]
+    def marker(self, word: str, more: int, doubt: str) -> None:
+        """Count ends that are a word which may mark a missing one. From two on, that is a doubt."""
+        with _lock:
+            count, _ = self._markers.get(word, (0, ""))
+            self._markers[word] = count + more, doubt
+        if count + more > 1:
+            self.doubt("missing", doubt)
 
     def say(self) -> None:
         """Warn of the new doubts. On the caller's own thread, a warning can name their line."""
@@ -87,7 +128,10 @@ class Reading:
     storage_options: StorageOptions = field(default=None, repr=False)
     threads: int = 1
     progress: Progress = field(default_factory=lambda: Progress(""))
-    check_room: Callable[[int, int], None] = lambda vertices, text_bytes: None
+    check_room: Callable[[int, int], None] = lambda vertices, held_bytes: None
+    for_workers: Callable[[float], bool] = lambda size: False  # would they read so many bytes?
+    compute: Callable[[Any], Any] = lambda delayed: delayed.compute()
+    stretch_bytes: int = 1 << 24
 
     notes: Notes = field(default_factory=Notes)
     current: str = "the input"
@@ -104,6 +148,8 @@ class Reading:
     binary_is_text: bool | None = None
     dialect: Any = None  # of the last text file, for a part that continues it
     choices: dict[Any, Any] = field(default_factory=dict)  # of columns, by their names
+    files: tuple[int, int] = (0, 1)  # the current one's number, and how many there are
+    wants_ids: bool = False  # `vertices` will be read next
     for_vertices: bool = False  # this reads `vertices`, after the edges
     edge_ids: set[str] = field(default_factory=set)  # then, some ids that the edges had
     vertex_column: str | None = None  # and the name of the column that ids come from
@@ -112,6 +158,18 @@ class Reading:
         """The next file or object."""
         self.current, self.optional = name, optional
         self.tabular = self.keeps_least = False
+
+    def for_task(self) -> Reading:
+        """As things stand now, with notes of its own, and without what stays with the client."""
+        blank, dialect = Reading(), self.dialect
+        fresh = {name: getattr(blank, name) for name in _STAYING}
+        outline = dialect and dialect._replace(sample=dialect.sample.outline())
+        return dataclasses.replace(self, dialect=outline, **fresh)
+
+    def reach(self, share: float, files: tuple[int, int] | None = None) -> None:
+        """Show that so much of a file has been read; by default, of the current one."""
+        number, count = files or self.files
+        self.progress.share = max(self.progress.share, (number + share) / count)
 
     def found(self, finding: str) -> None:
         self.notes.found("vertices: " * self.for_vertices + finding)

@@ -7,13 +7,13 @@ from collections.abc import Callable, Iterator
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs import columnar, delimited, foreign, formats, lists
-from daskgraph.storage.inputs.batch import Batch
 from daskgraph.storage.inputs.documents import gml, markup, pajek
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import Stream
+from daskgraph.storage.inputs.stretches import Found
 from daskgraph.storage.inputs.text import head_text
 
-READERS: dict[str, Callable[[Stream, Reading], Iterator[Batch]]] = {
+READERS: dict[str, Callable[[Stream, Reading], Iterator[Found]]] = {
     "text": delimited.read,
     "csv": delimited.read,
     "matrix": delimited.read,

@@ -5,7 +5,8 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import os
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,11 @@ from daskgraph.storage.inputs import objects, parts
 from daskgraph.storage.inputs.batch import Batch, IdColumn
 from daskgraph.storage.inputs.cells import as_mask, as_text
 from daskgraph.storage.inputs.ends import of_type, on_side
+from daskgraph.storage.inputs.feed import Feed, Kept
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.settling import reversed_edges
+from daskgraph.storage.inputs.stretches import Found
 
-_REMEMBERED = 5000  # ids of each end, by which a table of vertices is understood
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".arrow", ".feather", ".npy", ".v", ".gz", ".zip")
 
 
@@ -38,21 +40,16 @@ def _two_sided(batch: Batch, reading: Reading) -> Batch:
     return Batch(on_side(batch.source, sides[batch.side]))
 
 
-def _edges(edges: Any, reading: Reading, ids: set[str] | None) -> Generator[Batch, None, None]:
-    """Some of the first ids are added to ``ids``."""
-    kept = 0
-    for given in parts.read(edges, reading):
-        batch = of_type(given, reading)
-        if batch.target is not None:
-            kept += len(batch.source)
-            if ids is not None and len(ids) < _REMEMBERED:
-                ids.update(*(as_text(end[:_REMEMBERED]).to_pylist() for end in batch[:2]))
-        batch = _two_sided(batch, reading) if reading.bipartite else batch
-        yield batch
-        if reading.directed and reading.symmetric and batch.target is not None:
-            yield reversed_edges(batch)
-    if reading.filters and not kept:
-        reading.notes.doubt("filters", "no edge passes the filters, so the graph has none")
+def _finish_edges(given: Batch, reading: Reading) -> Iterator[Batch]:
+    batch = of_type(given, reading)
+    if batch.target is not None and len(batch.source):
+        reading.notes.count_edges(len(batch.source), batch.weight is not None, reading.current)
+        if reading.wants_ids:
+            reading.notes.remember_ids(batch)
+    batch = _two_sided(batch, reading) if reading.bipartite else batch
+    yield batch
+    if reading.directed and reading.symmetric and batch.target is not None:
+        yield reversed_edges(batch)
 
 
 def _names_files(vertices: Any, reading: Reading) -> bool:
@@ -69,7 +66,7 @@ def _names_files(vertices: Any, reading: Reading) -> bool:
     )
 
 
-def _listed(vertices: Any, reading: Reading) -> Iterator[Batch]:
+def _listed(vertices: Any, reading: Reading) -> Iterator[Found]:
     if isinstance(vertices, range) and vertices.step == 1:
         return reading.vertices(vertices.start, vertices.stop - vertices.start, "vertices")
     if _names_files(vertices, reading) or objects.is_table(vertices):
@@ -95,8 +92,22 @@ def _on_its_side(ids: IdColumn, reading: Reading) -> IdColumn:
     return ids
 
 
-def _vertices(vertices: Any, edges: Reading, edge_ids: set[str]) -> Iterator[Batch]:
+def _finish_vertices(integers: bool, batch: Batch, reading: Reading) -> Iterator[Batch]:
+    """``integers`` says that the edges' ids are."""
+    for ids in (batch if reading.bipartite else of_type(batch, reading))[:2]:
+        if ids is None or not len(ids):
+            continue
+        if reading.bipartite:
+            ids = _on_its_side(ids, reading)
+        elif integers and reading.dialect and not isinstance(ids, np.ndarray):
+            what = "it has names, and the edges have integers, so all ids become strings"
+            reading.doubt("types", f'{what}; give id_type="string" if that is meant')
+        yield Batch(ids)
+
+
+def _read_vertices(vertices: Any, edges: Reading, feed: Feed[Kept]) -> None:
     """The options that describe the edges' own table do not apply here."""
+    edge_ids = edges.notes.edge_ids
     reading = dataclasses.replace(
         edges,
         columns=None,
@@ -115,16 +126,7 @@ def _vertices(vertices: Any, edges: Reading, edge_ids: set[str]) -> Iterator[Bat
     )
     integers = bool(edge_ids) and all(name.lstrip("-").isdigit() for name in edge_ids)
     integers &= reading.id_type is None
-    for batch in _listed(vertices, reading):
-        for ids in (batch if reading.bipartite else of_type(batch, reading))[:2]:
-            if ids is None or not len(ids):
-                continue
-            if reading.bipartite:
-                ids = _on_its_side(ids, reading)
-            elif integers and reading.dialect and not isinstance(ids, np.ndarray):
-                what = "it has names, and the edges have integers, so all ids become strings"
-                reading.doubt("types", f'{what}; give id_type="string" if that is meant')
-            yield Batch(ids)
+    feed.take(_listed(vertices, reading), reading, partial(_finish_vertices, integers))
 
 
 def _sum_up(reading: Reading) -> None:
@@ -142,20 +144,17 @@ def _sum_up(reading: Reading) -> None:
         notes.doubt("skipped", f'on_bad_rows="skip" left out {rows}, such as {notes.first_skipped}')
 
 
-def read(edges: Any, vertices: Any, reading: Reading) -> Generator[Batch, None, None]:
-    """Doubts are warned of as they arise, so that a long build can be stopped early."""
-    edge_ids: set[str] = set()
-    batches = _edges(edges, reading, None if vertices is None else edge_ids)
-    more = () if vertices is None else _vertices(vertices, reading, edge_ids)
+def read(edges: Any, vertices: Any, reading: Reading, feed: Feed[Kept]) -> None:
+    reading.wants_ids = vertices is not None
     try:
-        for batch in itertools.chain(batches, more):
-            reading.notes.say()
-            yield batch
+        feed.take(parts.read(edges, reading), reading, _finish_edges)
+        if reading.filters and not reading.notes.edges:
+            reading.notes.doubt("filters", "no edge passes the filters, so the graph has none")
+        if vertices is not None:
+            _read_vertices(vertices, reading, feed)
     except InputError as error:
         guesses = [reading.notes.doubts.get(subject) for subject in ("header", "columns")]
         causes = "".join(f". The cause may be a guess about {guess}" for guess in guesses if guess)
         raise InputError(f"{error}{causes}") from error.__cause__
-    finally:
-        batches.close()
     _sum_up(reading)
     reading.notes.say()

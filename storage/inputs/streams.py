@@ -11,6 +11,7 @@ import re
 import shutil
 import tarfile
 import tempfile
+import uuid
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
@@ -22,7 +23,7 @@ import pyarrow as pa
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs.batch import NotEdges
-from daskgraph.storage.inputs.trees import Archive, File
+from daskgraph.storage.inputs.trees import Archive, File, Stamp
 
 HEAD = 1 << 18  # bytes that are looked at to recognise a file
 READ_ERRORS = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
@@ -32,14 +33,19 @@ _COMPRESSIONS: dict[str, tuple[bytes, Callable[[Any], Any]]] = {
     "xz": (rb"\xfd7zXZ\x00", lzma.LZMAFile),
     "zstd": (rb"\x28\xb5\x2f\xfd", lambda file: pa.CompressedInputStream(file, "zstd")),
 }
+_PROCESS = uuid.uuid4()
 _SUFFIX = re.compile(r"\.(gz|bz2|xz|zst|zstd)$", re.IGNORECASE)
 
 
 class Stream:
     """A file's contents from the start, of which ``head`` has been read already."""
 
-    def __init__(self, source: File, file: IO[bytes], plain: bool) -> None:
+    def __init__(
+        self, source: File, file: IO[bytes], plain: bool, packed: Stream | None = None
+    ) -> None:
+        """``packed`` is the compressed stream that ``file`` reads from."""
         self.source, self.name = source, source.name
+        self._packed, self._position = packed, 0
         self.file = file
         self.seekable = plain and file.seekable()
         self.closed = False
@@ -53,7 +59,19 @@ class Stream:
         data = self.file.read(size)
         while 0 < len(data) < size and (more := self.file.read(size - len(data))):
             data += more
+        self._position += len(data)
         return data
+
+    @functools.cached_property
+    def stamp(self) -> Stamp | None:
+        return self.source.tree.stamp(self.source.path)
+
+    @property
+    def share(self) -> float:
+        """Of the file that has been read; 0 if its size is not known."""
+        if self._packed:
+            return self._packed.share
+        return min(1, self._position / self.stamp.size) if self.stamp and self.stamp.size else 0
 
     def read(self, size: int = -1) -> bytes:
         if size < 0:
@@ -96,9 +114,35 @@ def opened(file: File, found: Callable[[str], None]) -> Iterator[Stream]:
         for kind, (magic, decompress) in _COMPRESSIONS.items():
             if re.match(magic, stream.head):
                 found(kind)
-                stream = Stream(file, cleanup.enter_context(decompress(stream)), plain=False)
+                stream = Stream(file, cleanup.enter_context(decompress(stream)), False, stream)
                 break
         yield stream
+
+
+class Again:
+    """A file that a task opens for itself."""
+
+    def __init__(self, stream: Stream) -> None:
+        self.file = stream.source._replace(tree=stream.source.tree.anchored())
+        self._stamp, self._process = stream.stamp, _PROCESS
+
+    def _check(self) -> None:
+        if self._process != _PROCESS and self.file.tree.stamp(self.file.path) != self._stamp:
+            raise OSError(None, "this worker has another file of that name")
+
+    @contextmanager
+    def raw(self) -> Iterator[IO[bytes]]:
+        with reading_errors(self.file.name):
+            self._check()
+            with self.file.tree.open(self.file.path) as file:
+                yield file
+
+    @contextmanager
+    def decompressed(self) -> Iterator[Stream]:
+        with reading_errors(self.file.name):
+            self._check()
+        with opened(self.file, lambda finding: None) as stream:
+            yield stream
 
 
 def _zip(stream: Stream, cleanup: ExitStack) -> dict[str, Callable[[], Any]]:

@@ -20,6 +20,7 @@ from daskgraph.storage.inputs.evidence.header import is_numbering
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS, Sample
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.settling import settled
+from daskgraph.storage.inputs.stretches import Found, Stretches
 
 
 class Piece(NamedTuple):
@@ -39,6 +40,7 @@ class Table(NamedTuple):
     rows: int | None = None  # if they are known beforehand
     extras: Sequence[str] = ()  # the names of further columns: an index, or a partition's
     roles: Sequence[int] | None = None  # the ends and the weight, where those are not in doubt
+    apart: Callable[[Choice], Stretches] | None = None  # the same rows, for tasks to read
 
 
 def _cut(values: Any, start: int, rows: int) -> Any:
@@ -104,7 +106,7 @@ def _batch(piece: Piece, choice: Choice, reading: Reading, rows: Array) -> Batch
     return batch
 
 
-def _batches(pieces: Iterable[Piece], choice: Choice, reading: Reading) -> Iterator[Batch]:
+def batches(pieces: Iterable[Piece], choice: Choice, reading: Reading) -> Iterator[Batch]:
     whats = dict.fromkeys(choice.places, "value") | dict.fromkeys(choice.ends, "id")
     if choice.weight is not None and choice.weight not in choice.ends:
         whats[choice.weight] = "weight"
@@ -137,18 +139,20 @@ def read_matrix(table: Table, reading: Reading) -> Iterator[Batch] | None:
     return settled(_matrix(table, found, reading), reading)
 
 
-def read_rows(table: Table, reading: Reading) -> Iterator[Batch]:
+def read_rows(table: Table, reading: Reading) -> Iterator[Found]:
     """Each row is an edge or, for the option ``vertices``, a vertex."""
     sample = sample_of(table, reading)
     if not sample.rows and reading.several:
         return iter(())
     choice = columns.choose(sample, reading, table.roles)
     reading.found(f"{table.kind}, {columns.describe(choice, sample)}")
-    batches = _batches(table.pieces(choice.places), choice, reading)
-    return batches if choice.direction is None else settled(batches, reading)
+    if table.apart and choice.direction is None:
+        return iter([table.apart(choice)])
+    rows = batches(table.pieces(choice.places), choice, reading)
+    return rows if choice.direction is None else settled(rows, reading)
 
 
-def read(table: Table, reading: Reading) -> Iterator[Batch]:
+def read(table: Table, reading: Reading) -> Iterator[Found]:
     return read_matrix(table, reading) or read_rows(table, reading)
 
 
@@ -156,7 +160,7 @@ def plain(parts: Sequence[Any], reading: Reading) -> Iterator[Batch]:
     """Vertices from one column, or edges from two or three, with nothing to decide."""
     weight = 2 if len(parts) > 2 else None
     choice = Choice(ends=(0, 1)[: len(parts)], weight=weight, direction=None, tested={}, numeric=())
-    return _batches([Piece(parts.__getitem__, len(parts[0]))], choice, reading)
+    return batches([Piece(parts.__getitem__, len(parts[0]))], choice, reading)
 
 
 def of_array(shape: tuple[int, ...], dtype: Any, reading: Reading) -> tuple[bool, int]:
@@ -170,9 +174,9 @@ def of_array(shape: tuple[int, ...], dtype: Any, reading: Reading) -> tuple[bool
     return sideways, shape[not sideways]
 
 
-def read_array(table: Table, reading: Reading) -> Iterator[Batch]:
-    if batches := read_matrix(table, reading):
-        return batches
+def read_array(table: Table, reading: Reading) -> Iterator[Found]:
+    if entries := read_matrix(table, reading):
+        return entries
     if table.width > 3 and not (table.names or reading.columns or reading.for_vertices):
         raise InputError(
             f"{reading.current}: an array with {table.width} columns could be an adjacency matrix; "

@@ -55,17 +55,24 @@ def _last_line_end(data: bytes) -> int:
     return max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1
 
 
-def pieces(stream: Stream, reading: Reading, encoding: str | None) -> Iterator[tuple[bytes, bool]]:
-    """The contents as UTF-8, cut anywhere, each piece with whether it is the last."""
+def pieces(
+    stream: Stream, reading: Reading, encoding: str | None, line: int = 1, pause: int = 0
+) -> Iterator[tuple[bytes, bool]]:
+    """The contents as UTF-8, cut anywhere, each piece with whether it is the last.
+
+    One piece ends after ``pause`` bytes.
+    """
     decoder = codecs.getincrementaldecoder(encoding)() if encoding else None
-    if encoding and encoding != "utf-8-sig":
+    if encoding and encoding != "utf-8-sig" and line == 1:
         reading.found(encoding)
-    last, line = False, 1
+    last = False
     while not last:
         try:
-            data = stream.read(BLOCK_BYTES)
+            size = pause if 0 < pause < 2 * BLOCK_BYTES else BLOCK_BYTES
+            data = stream.read(size)
             reading.progress.bytes += len(data)
-            last = len(data) < BLOCK_BYTES
+            reading.reach(stream.share)
+            last, pause = len(data) < size, pause - size
             if decoder:
                 data = decoder.decode(data, last).encode()
                 line += data.count(10)
@@ -82,12 +89,18 @@ def blocks(
     stream: Stream, reading: Reading, whole_rows: Callable[[bytes], int] = len
 ) -> Iterator[Block]:
     """``whole_rows`` says how much of some lines can be split without the text that follows."""
-    rest, line, tried = b"", 1, 0
+    return blocks_of(pieces(stream, reading, encoding_of(stream, reading)), stream.name, whole_rows)
+
+
+def blocks_of(
+    text: Iterator[tuple[bytes, bool]], name: str, whole_rows: Callable[[bytes], int], line: int = 1
+) -> Iterator[Block]:
+    rest, tried = b"", 0
     try:
-        for piece, last in pieces(stream, reading, encoding_of(stream, reading)):
+        for piece, last in text:
             data = rest + piece
             if (zero := data.find(0, len(rest))) >= 0:
-                where = f"{stream.name}, line {line + data.count(10, 0, zero)}"
+                where = f"{name}, line {line + data.count(10, 0, zero)}"
                 raise InputError(
                     f"{where}: a zero byte, so it is damaged or not text; see the option format"
                 )
@@ -103,22 +116,23 @@ def blocks(
             tried = len(rest)
             if len(rest) > MAX_LINE:
                 raise InputError(
-                    f"{stream.name}, line {line}: it is longer than the limit of "
+                    f"{name}, line {line}: it is longer than the limit of "
                     f"{MAX_LINE >> 20} MiB, or a quote is never closed"
                 )
             if data:
                 yield Block(data, line)
                 line += count_lines(np.frombuffer(data, np.uint8))
     except READ_ERRORS as error:
-        raise unreadable(f"{stream.name}, after line {line - 1}", error) from error
+        raise unreadable(f"{name}, after line {line - 1}", error) from error
 
 
 class Names:
     """Takes ids as UTF-8 or, where a file is not and looks Western, as Windows-1252."""
 
-    def __init__(self, reading: Reading) -> None:
+    def __init__(self, reading: Reading, seen: set[str] | None = None) -> None:
+        """The encodings that are found are added to ``seen``."""
         self._reading = reading
-        self._seen: set[str] = set()
+        self._seen = set() if seen is None else seen
 
     def _warn_of_numbers(self, fields: Fields, which: Array) -> None:
         for field in which[:_GLANCE].tolist():

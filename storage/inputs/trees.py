@@ -5,12 +5,22 @@ from __future__ import annotations
 import glob
 import io
 import os
+import stat
 import sys
 from collections.abc import Callable, Collection, Mapping
 from typing import IO, Any, NamedTuple, cast
 
 from daskgraph.storage.disk.locations import Location, public
 from daskgraph.storage.inputs.evidence.names import is_weight
+
+_READ_AHEAD = 4 << 20  # s3fs would fetch 50 MB for a look at a file's first rows
+
+
+class Stamp(NamedTuple):
+    """Tells a file from another of the same name."""
+
+    size: int
+    modified: float | None
 
 
 class Tree:
@@ -43,8 +53,33 @@ class Tree:
     def parent(self, path: str) -> str:
         return os.path.dirname(os.path.abspath(path))
 
+    def stamp(self, path: str) -> Stamp | None:
+        """``None`` if the file can be read only once, or only by this process."""
+        if os.path.abspath(path).startswith(("/dev/fd/", "/dev/std", "/proc/")):
+            return None
+        known = os.stat(path)
+        return Stamp(known.st_size, known.st_mtime) if stat.S_ISREG(known.st_mode) else None
+
+    def anchored(self) -> Tree:
+        """The same tree, for a process that has another working folder."""
+        return _Anchored(os.getcwd())
+
+
+class _Anchored(Tree):
+    def __init__(self, folder: str) -> None:
+        self._folder = folder
+
+    def open(self, path: str) -> IO[bytes]:
+        return super().open(os.path.join(self._folder, path))
+
+    def stamp(self, path: str) -> Stamp | None:
+        return super().stamp(os.path.join(self._folder, path))
+
 
 class StandardInput(Tree):
+    def stamp(self, path: str) -> None:
+        return None
+
     def name(self, path: str) -> str:
         return "standard input"
 
@@ -98,6 +133,18 @@ class Remote(Tree):
         with url.guarded():
             self._system, self.root = url.connect()
 
+    def __reduce__(self) -> tuple[type[Remote], tuple[Location]]:
+        return type(self), (self._url,)
+
+    def anchored(self) -> Tree:
+        return self
+
+    def stamp(self, path: str) -> Stamp | None:
+        if self._url.is_http or "::" in self._url.name:  # to seek in those may be to read it all
+            return None
+        info = self._ask("info", path)
+        return Stamp(info["size"], info.get("mtime")) if info.get("size") else None
+
     def _ask(self, question: str, path: str, **options: Any) -> Any:
         with self._url.guarded():
             return getattr(self._system, question)(path, **options)
@@ -109,7 +156,8 @@ class Remote(Tree):
 
     def open(self, path: str) -> IO[bytes]:
         # Reading ahead would fetch the columns and row groups that Parquet's reader passes over.
-        options = {"cache_type": "none"} if self.name(path).endswith(".parquet") else {}
+        parquet = self.name(path).endswith(".parquet")
+        options = {"cache_type": "none"} if parquet else {"block_size": _READ_AHEAD}
         file = self._ask("open", path, **options)
         return cast(
             IO[bytes], _Download(file, self._url, getattr(file, "size", None), file.seekable())
@@ -186,6 +234,9 @@ class Archive(Tree):
 
     def open(self, path: str) -> IO[bytes]:
         return cast(IO[bytes], self._members[path]())
+
+    def stamp(self, path: str) -> None:
+        return None
 
     def exists(self, path: str) -> bool:
         return self.is_file(path) or bool(self.below(path))

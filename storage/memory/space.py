@@ -53,14 +53,16 @@ class Space:
         if self.paged and start < stop:
             self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
 
-    def discard(self, start: int, stop: int) -> None:
-        """Give the memory of a range back for good. It must start on a page."""
-        self._map.madvise(mmap.MADV_DONTNEED, start, stop - start)
-
 
 def zeros(count: int, dtype: Any, sparse: bool = False) -> Array:
     """Unlike NumPy's, this memory always goes back to the system when the array is dropped."""
     return Space(count * np.dtype(dtype).itemsize, sparse=sparse).view(dtype, count)
+
+
+def empty(count: int, dtype: Any) -> Array:
+    """For values that will all be written. A large one is like those of ``zeros``."""
+    small = count * np.dtype(dtype).itemsize < _HUGE
+    return np.empty(count, dtype) if small else zeros(count, dtype)
 
 
 class Buffers:
@@ -82,28 +84,6 @@ class Buffers:
         array = space.view(dtype, count)
         weakref.finalize(array, self._spares.append, space)
         return array
-
-
-class Growing:
-    """A zeroed array that maps little more than it needs, and is never in memory twice."""
-
-    def __init__(self, dtype: Any) -> None:
-        self._space = Space(mmap.PAGESIZE)
-        self.values = self._space.view(dtype, mmap.PAGESIZE // np.dtype(dtype).itemsize)
-
-    def reserve(self, count: int, used: int) -> None:
-        """Have room for ``count`` values, keeping the first ``used``. Older views become void."""
-        old, item = self.values, self.values.itemsize
-        if count <= len(old):
-            return
-        count = max(count, 2 * len(old))
-        space = Space(count * item)
-        values = space.view(old.dtype, count)
-        for start in range(0, used, _HUGE // item):
-            stop = min(used, start + _HUGE // item)
-            values[start:stop] = old[start:stop]
-            self._space.discard(start * item, stop * item)
-        self._space, self.values = space, values
 
 
 class VertexArray:

@@ -47,6 +47,26 @@ class Request(NamedTuple):
     inputs: Sequence[Any] = ()  # futures, whose results it takes
 
 
+def check_versions(watch: Watch, addresses: Sequence[str]) -> None:
+    """Asks with a function of the standard library, which every worker has."""
+    futures = [
+        watch.run(a, "version", pkgutil.resolve_name, "daskgraph:__version__") for a in addresses
+    ]
+    for address, future in zip(addresses, futures, strict=True):
+        remedy = f"install daskgraph {__version__} there"
+        try:
+            found = f"has daskgraph {watch.gather([future], [address])[0]}"
+        except (ImportError, AttributeError) as error:
+            found = f"cannot import daskgraph ({error})"
+            if isinstance(error, AttributeError):
+                remedy += (
+                    "; remove any other file or folder named daskgraph from its import path, "
+                    "which holds its working folder and dask-scratch-space"
+                )
+        if found != f"has daskgraph {__version__}":
+            raise ClusterError(f"the worker {address} {found}; {remedy}")
+
+
 class Cluster:
     def __init__(self, client: Any, store: Store, options: Options) -> None:
         self.client, self.store = client, store
@@ -80,26 +100,6 @@ class Cluster:
             for future in futures:
                 future.release()
 
-    def _check_versions(self, watch: Watch, addresses: Sequence[str]) -> None:
-        """Asks with a function of the standard library, which every worker has."""
-        futures = [
-            watch.run(a, "version", pkgutil.resolve_name, "daskgraph:__version__")
-            for a in addresses
-        ]
-        for address, future in zip(addresses, futures, strict=True):
-            remedy = f"install daskgraph {__version__} there"
-            try:
-                found = f"has daskgraph {watch.gather([future], [address])[0]}"
-            except (ImportError, AttributeError) as error:
-                found = f"cannot import daskgraph ({error})"
-                if isinstance(error, AttributeError):
-                    remedy += (
-                        "; remove any other file or folder named daskgraph from its import path, "
-                        "which holds its working folder and dask-scratch-space"
-                    )
-            if found != f"has daskgraph {__version__}":
-                raise ClusterError(f"the worker {address} {found}; {remedy}")
-
     def members(self, watch: Watch, avoided: Collection[str]) -> list[Member]:
         """All workers that are usable now."""
         usable = watch.usable(avoided)
@@ -110,7 +110,7 @@ class Cluster:
                 if future.status == "finished" and address in usable
             }
             if new := [address for address in usable if address not in self._opened]:
-                self._check_versions(watch, new)
+                check_versions(watch, new)
                 futures = [watch.run(a, "open", worker.open_graph, self.source) for a in new]
                 welcomes = watch.gather(futures, new)
                 for address, welcome, future in zip(new, welcomes, futures, strict=True):

@@ -16,7 +16,7 @@ from daskgraph.config import setting
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.locations import Location, is_url
 from daskgraph.storage.format.layout import decode
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.store import Store, open_again
 from daskgraph.storage.read.copies import LocalCopy, Missing
 from daskgraph.storage.read.edges import Options
 
@@ -72,9 +72,7 @@ def store_or_copy(source: Source) -> Store | LocalCopy:
             return copy
         store = None
         with suppress(StoreError):
-            store = Store.open(source.address)
-        if store and store.layout.id != layout.id:
-            store = None
+            store = open_again(source.address, layout.id)
         if store and source.machine == machine() and not is_url(source.location):
             return store
         _copies[key] = copy = LocalCopy(folder, layout, store or source.location, source.copy_limit)

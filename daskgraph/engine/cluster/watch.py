@@ -33,7 +33,7 @@ class Watch:
         self.client = client
         self.patience = parse_timedelta(setting("cluster.patience"))
 
-    def _begin(self, action: Callable[[], Awaitable[Any]]) -> concurrent.futures.Future[Any]:
+    def begin(self, action: Callable[[], Awaitable[Any]]) -> concurrent.futures.Future[Any]:
         async def act() -> Any:
             return await action()
 
@@ -43,7 +43,7 @@ class Watch:
 
     def ask(self, question: Callable[[], Awaitable[Any]]) -> Any:
         """The scheduler's answer."""
-        asking = self._begin(question)
+        asking = self.begin(question)
         try:
             return asking.result(self.patience)
         except (OSError, AttributeError, concurrent.futures.CancelledError):
@@ -80,7 +80,7 @@ class Watch:
 
     def wait(self, action: Callable[[], Awaitable[Any]], addresses: Collection[str]) -> Any:
         """The outcome of an action that needs these workers, or ``Lost``."""
-        waiting, busy = self._begin(action), time.monotonic()
+        waiting, busy = self.begin(action), time.monotonic()
         heard = dict.fromkeys(addresses, (None, busy))  # the last heartbeat, and when it was new
         try:
             while not concurrent.futures.wait([waiting], _POLL_SECONDS).done:
@@ -118,13 +118,13 @@ class Watch:
             for wait in waits:
                 wait.cancel()
 
-    def gather(self, futures: Sequence[Any], addresses: Collection[str]) -> list[Any]:
-        async def fetch() -> Any:
-            await self._succeed(futures)
-            return await self.client.gather(list(futures), asynchronous=True)
+    async def fetch(self, futures: Sequence[Any]) -> Any:
+        await self._succeed(futures)
+        return await self.client.gather(list(futures), asynchronous=True)
 
+    def gather(self, futures: Sequence[Any], addresses: Collection[str]) -> list[Any]:
         try:
-            return list(self.wait(fetch, addresses))
+            return list(self.wait(lambda: self.fetch(futures), addresses))
         finally:
             # The client keeps an error, whose traceback would keep its future and the graph alive.
             for future in futures:

@@ -17,6 +17,7 @@ from daskgraph.storage.inputs.converter import Converter
 from daskgraph.storage.inputs.evidence.columns import warn_of_unused
 from daskgraph.storage.inputs.reading import Reading
 
+_LABEL_BYTES = 28  # for each, beside its text
 _LABEL_COPIES = 4  # of their text at the peak: as gathered, joined, sorted, and in the build
 
 
@@ -42,7 +43,9 @@ class Labels:
         self._numbers.append(numbers)
         self._labels.append(labels.cast(pa.large_string()))
         self._count, self._bytes = self._count + len(numbers), self._bytes + labels.nbytes
-        self._reading.check_room(self._count, _LABEL_COPIES * self._bytes)
+        self._reading.check_room(
+            self._count, _LABEL_BYTES * self._count + _LABEL_COPIES * self._bytes
+        )
 
     def finish(self, expected: int | None = None) -> None:
         """``expected`` is the number of vertices, if the file declares it."""

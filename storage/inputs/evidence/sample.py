@@ -121,6 +121,12 @@ class Sample:
         self._fetch = fetch
         self._columns: dict[int, Column] = {}
 
+    def outline(self) -> Sample:
+        """Its names without its rows, which is little to send to a task."""
+        bare = Sample(self.names, self.width, 0, lambda at: (), self.where, self.extras)
+        bare.attributes = self.attributes
+        return bare
+
     def __getitem__(self, at: int) -> Column:
         if at not in self._columns:
             self._columns[at] = Column(self._fetch(at))

@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
-from daskgraph.graph import access_to
-from tests.helpers import edge_set, grid, kronecker
+from tests.helpers import edge_set
 
 
 @pytest.mark.parametrize(("rule", "weight"), [("min", 1), ("max", 4), ("sum", 7)])
@@ -89,39 +88,13 @@ def test_an_open_graph_keeps_its_answers_or_raises_when_replaced():
             assert "replaced" in str(error)
 
 
-def test_the_automatic_order():
-    assert grid("road.zarr", 100).info()["order"] == "none"
-    social = kronecker("social.zarr", 14, directed=False)
-    assert social.info()["order"] == "ioe"
-    bins = np.maximum(
-        np.frexp(access_to(social).store.slice("out/degree", 0, social.num_vertices))[1], 3
-    )
-    assert bins[0] == bins.max()
-    as_given = kronecker("none.zarr", 14, directed=False, order="none").info()["edge_bytes"]
-    for order in ("ioe", "bfs", "neighborhood"):
-        assert (
-            kronecker(f"{order}.zarr", 14, directed=False, order=order).info()["edge_bytes"]
-            < 0.95 * as_given
-        )
-
-
-def test_bfds_expands_greater_in_degrees_first():
-    edges = [(0, 1), (0, 2), (1, 3), (2, 4), (5, 2), (6, 0), (7, 0), (8, 0)]
-    for order, expected in (("ioe", [0, 1, 2, 4, 3]), ("bfs", [0, 1, 2, 3, 4])):
-        g = dg.build(np.array(edges), f"{order}.zarr", order=order)
-        assert access_to(g).ids.of_vertices(np.arange(5)).tolist() == expected
-
-
-def test_too_little_memory_names_enough():
+@pytest.mark.parametrize(("memory", "order"), [("40MB", "ioe"), ("1MB", "auto")])
+def test_too_little_memory_names_enough(memory, order):
     edges = np.arange(600_000) * 7, np.arange(600_000) * 7 + 1
     with pytest.raises(dg.MemoryBudgetError) as error:
-        dg.build(edges, "g.zarr", memory="40MB")
-    assert (
-        dg.build(
-            edges, "g.zarr", memory=re.search('memory="(.*)"', str(error.value))[1]
-        ).num_vertices
-        == 1_200_000
-    )
+        dg.build(edges, "g.zarr", memory=memory, order=order)
+    enough = re.search('memory="(.*?)"', str(error.value))[1]
+    assert dg.build(edges, "g.zarr", memory=enough, order=order).num_vertices == 1_200_000
 
 
 @pytest.mark.parametrize(

@@ -154,7 +154,7 @@ def test_impossible_metadata(change):
 def test_a_newer_format_is_refused():
     dg.build(([1], [2]), "g.zarr")
     root = json.loads(Path("g.zarr/zarr.json").read_text())
-    root["attributes"]["daskgraph"]["format"] = 2
+    root["attributes"]["daskgraph"]["format"] = 3
     Path("g.zarr/zarr.json").write_text(json.dumps(root))
-    with pytest.raises(dg.StoreError, match=r"format version 2.*upgrade daskgraph"):
+    with pytest.raises(dg.StoreError, match=r"format version 3.*upgrade daskgraph"):
         dg.open("g.zarr")

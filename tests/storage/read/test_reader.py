@@ -8,7 +8,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.storage import _native
-from daskgraph.storage.build.writer import packed_pages
+from daskgraph.storage.build.pages import packed_pages
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.read import device
 from daskgraph.storage.read.cursor import BASE, touch

@@ -1,0 +1,209 @@
+"""The second half of the shuffle of edges: sorts a bucket, merges repeats, and finds its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from daskgraph.jit import Array, kernel, u32, u64
+from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Keying
+from daskgraph.storage.build.plan import Plan
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.memory.space import empty
+
+Answer = TypeVar("Answer")
+
+DUPLICATES = ("min", "max", "sum", "error")
+_MIN, _MAX, _SUM, _ERROR = range(4)
+_OVERSIZE = 2  # times the usual size, beyond which a bucket is read and merged bit by bit
+
+
+class Rows(NamedTuple):
+    """Some consecutive rows of one tile."""
+
+    tile: tuple[int, int]
+    vertices: Array
+    ends: Array  # of each row, among the neighbours
+    neighbors: Array
+    weights: Array
+    loops: int
+
+
+class Faults(NamedTuple):
+    """The vertices of some edge."""
+
+    refused: tuple[int, int] | None = None  # its repeats cannot be merged
+    conflict: tuple[int, int] | None = None  # they had different weights
+
+
+@kernel
+def _merge(keys: Array, weights: Array, rule: int) -> tuple[int, int]:
+    """Merge repeats in place and return the new length, or minus the place of one that fails.
+
+    It fails if repeats are forbidden, or if a sum overflows or is NaN. Also return the new place of
+    an entry whose repeats had different weights, or -1.
+    """
+    last, conflict = 0, -1
+    for i in range(1, len(keys)):
+        if keys[i] != keys[u64(last)]:
+            last += 1
+            keys[u64(last)] = keys[i]
+            if len(weights):
+                weights[last] = weights[i]
+        elif rule == _ERROR:
+            return -i, conflict
+        elif len(weights):
+            kept, new = weights[last], weights[i]
+            conflict = last if conflict < 0 and kept != new else conflict
+            merged = (
+                kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
+            )
+            if np.isnan(merged) or (np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)):
+                return -i, conflict
+            weights[last] = merged
+    return last + 1, conflict
+
+
+@kernel
+def _separate(
+    keys: Array, width: int, tile: tuple[int, int, int], out: tuple[Array, Array, Array]
+) -> tuple[int, int]:
+    """Return the numbers of rows and self-loops. ``tile`` has its number, and its intervals."""
+    (number, i, j), (vertices, ends, neighbors) = tile, out
+    count = loops = 0
+    row_stop, shift, vertex = u64(0), u64(0), u32(0)
+    for at in range(len(keys)):
+        if keys[at] >= row_stop:
+            row = keys[at] // u64(width)
+            row_stop, shift = (row + u64(1)) * u64(width), (row - u64(j)) * u64(width)
+            vertices[u64(count)] = vertex = u32(row - u64((number - i) * width))
+            count += 1
+        neighbors[at], ends[u64(count - 1)] = keys[at] - shift, at + 1
+        loops += neighbors[at] == vertex
+    return count, loops
+
+
+def _sort(keys: Array, weights: Array, rule: int) -> tuple[Array, Array]:
+    if not len(weights):
+        keys.sort()
+        return keys, weights
+    least, bits = keys.min(), np.uint64(len(keys).bit_length())
+    if int(keys.max() - least).bit_length() + bits <= 64:  # sorting is three times as quick so
+        keys -= least
+        keys <<= bits
+        keys |= np.arange(len(keys), dtype=np.uint64)
+        keys.sort()
+        weights = weights[(keys & np.uint64((1 << int(bits)) - 1)).view(np.int64)]
+        keys >>= bits
+        keys += least
+    else:
+        order = np.argsort(keys)
+        keys, weights = keys[order], weights[order]
+    if rule == _SUM:  # in order of size, so that both copies of an edge round alike
+        same = keys[1:] == keys[:-1]
+        repeats = np.flatnonzero(np.append(same, False) | np.append(False, same))
+        weights[repeats] = weights[repeats[np.lexsort([weights[repeats], keys[repeats]])]]
+    return keys, weights
+
+
+def _helpings(
+    scratch: Scratch, dealt: Sequence[Dealt], cuts: Array, most: int
+) -> Iterator[tuple[Array, Array]]:
+    """A bucket's keys and weights. Only one with a huge row comes in more than one helping."""
+    sizes = cuts[:, 1] - cuts[:, 0]
+    before = np.cumsum(sizes) - sizes
+
+    def gather(extents: Sequence[Extent], start: int) -> Array:
+        firsts, lasts = (cuts[:, 0] + np.clip(n - before, 0, sizes) for n in (start, start + most))
+        return scratch.gather(list(map(Extent.cut, extents, firsts, lasts)), extents[0].dtype)
+
+    keys, weights = [each.keys for each in dealt], [each.weights for each in dealt if each.weights]
+    for start in range(0, sizes.sum(), most):
+        yield gather(keys, start), gather(weights, start).astype(float) if weights else np.empty(0)
+
+
+def _edge_of(keying: Keying, key: int) -> tuple[int, int]:
+    rest, column = divmod(int(key), keying.width)
+    tile, row = divmod(rest, keying.width)
+    i, j = divmod(tile, keying.intervals)
+    return i * keying.width + row, j * keying.width + column
+
+
+def _merged(
+    helpings: Iterator[tuple[Array, Array]], keying: Keying, rule: int
+) -> tuple[Array, Array, Faults]:
+    keys, weights, conflict = np.empty(0, np.uint64), np.empty(0), None
+    for more_keys, more_weights in helpings:
+        keys = np.concatenate([keys, more_keys]) if len(keys) else more_keys
+        weights = np.concatenate([weights, more_weights]) if len(weights) else more_weights
+        del more_keys, more_weights
+        keys, weights = _sort(keys, weights, rule)
+        count, differing = _merge(keys, weights, rule)
+        if count < 0:
+            return keys[:0], weights[:0], Faults(refused=_edge_of(keying, keys[-count]))
+        if differing >= 0:
+            conflict = conflict or _edge_of(keying, keys[differing])
+        keys, weights = keys[:count], weights[:count]
+    return keys, weights, Faults(conflict=conflict)
+
+
+def _by_tile(keys: Array, weights: Array, keying: Keying) -> Iterator[Rows]:
+    area, start = keying.width**2, 0
+    while start < len(keys):
+        number = int(keys[start]) // area
+        stop = int(np.searchsorted(keys, np.uint64((number + 1) * area)))
+        most = min(stop - start, int(keys[stop - 1] - keys[start]) // keying.width + 2)
+        vertices, ends = empty(most, np.uint32), empty(most, np.int64)
+        neighbors, (i, j) = empty(stop - start, np.uint32), divmod(number, keying.intervals)
+        count, loops = _separate(
+            keys[start:stop], keying.width, (number, i, j), (vertices, ends, neighbors)
+        )
+        yield Rows((i, j), vertices[:count], ends[:count], neighbors, weights[start:stop], loops)
+        start = stop
+
+
+class _Sorter(NamedTuple):
+    dealt: Sequence[Dealt]
+    keying: Keying
+    rule: int
+    most: int  # entries that are read at a time
+
+
+def _sort_bucket(
+    sorter: _Sorter,
+    keep: Callable[[Scratch, Iterator[Rows]], Answer],
+    scratch: Scratch,
+    cuts: Array,
+) -> tuple[Answer, Faults]:
+    helpings = _helpings(scratch, sorter.dealt, cuts, sorter.most)
+    keys, weights, faults = _merged(helpings, sorter.keying, sorter.rule)
+    return keep(scratch, _by_tile(keys, weights, sorter.keying)), faults
+
+
+def sort_buckets(
+    tasks: Tasks,
+    plan: Plan,
+    phase: str,
+    buckets: Buckets,
+    keying: Keying,
+    duplicates: str,
+    keep: Callable[[Scratch, Iterator[Rows]], Answer],
+) -> tuple[list[Answer], Faults]:
+    """What ``keep`` makes of the rows of each bucket, and the first of each kind of fault."""
+    most, weighted = _OVERSIZE * buckets.usual, buckets.dealt[0].weights is not None
+    # Without its repeats, a row is no longer than an interval. It has no index to speak of.
+    largest = int(np.diff(buckets.cuts).sum(axis=0).max())
+    excess = min(max(0, largest - most), keying.width)
+    need = (min(largest, most) + excess // 2) * SORTING_BYTES[weighted]
+    if need > plan.memory:
+        raise plan.too_small(2 * need, "sorting the longest list", "more intervals")
+    sorter = _Sorter(buckets.dealt, keying, DUPLICATES.index(duplicates), most)
+    answers = tasks.run(phase, partial(_sort_bucket, sorter, keep), buckets.each(), need)
+    tasks.scratch.drop(extent for dealt in buckets.dealt for extent in dealt)
+    kinds = zip(*(faults for _, faults in answers), strict=True)
+    first = Faults(*(next(filter(None, edges), None) for edges in kinds))
+    return [answer for answer, _ in answers], first
