@@ -5,6 +5,8 @@ from __future__ import annotations
 import multiprocessing
 import os
 import re
+import shutil
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -43,6 +45,22 @@ def forget(files: Iterable[Path]) -> None:
     for path in files:
         with path.open("rb") as file:
             os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+@contextmanager
+def disk_use(folder: Path) -> Iterator[list[int]]:
+    """Yields a list whose one item becomes the most by which the folder's disk has filled."""
+    start, most, over = shutil.disk_usage(folder).used, [0], threading.Event()
+
+    def watch() -> None:
+        while not over.wait(0.1):
+            most[0] = max(most[0], shutil.disk_usage(folder).used - start)
+
+    threading.Thread(target=watch, daemon=True).start()
+    try:
+        yield most
+    finally:
+        over.set()
 
 
 @contextmanager

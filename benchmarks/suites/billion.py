@@ -57,8 +57,9 @@ def main(options: Namespace) -> None:
         name, edges = f"kron{each}", partial(generate.kronecker, each)
         path, figures = options.work / f"{name}-generated.zarr", []
         if "build" in jobs or not path.exists():
-            _, _, seconds, peak, _ = isolated(build, edges, path, "2GB", {"directed": False})
-            figures.append(("generate and build", "", seconds, peak))
+            built = isolated(build, edges, path, {"directed": False, "memory": "2GB"})
+            figures.append(("generate and build", "", built.seconds, built.peak))
+            print(f"{name}: the build took at most {built.disk:,.0f} MB of disk, store included")
         source = int(next(edges())[0][0])
         for job, direct in product([job for job in jobs if job != "build"], (False, True)):
             settings = {

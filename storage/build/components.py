@@ -26,24 +26,24 @@ def _root(links: Array, vertex: int) -> int:
 
 
 @kernel
-def _join(links: Array, sources: Array, targets: Array) -> None:
+def _join(links: Array, first: int, sources: Array, targets: Array) -> None:
     last = len(sources) - 1
     for i in range(len(sources)):
         far, near = u64(min(i + 2 * _AHEAD, last)), u64(min(i + _AHEAD, last))
         for ends in (sources, targets):
-            prefetch(links, ends[far])
-            prefetch(links, ends[near] - links[ends[near]])
-        source, target = _root(links, sources[i]), _root(links, targets[i])
+            prefetch(links, ends[far] - first)
+            prefetch(links, ends[near] - first - links[u64(ends[near] - first)])
+        source, target = _root(links, sources[i] - first), _root(links, targets[i] - first)
         links[u64(max(source, target))] = max(source, target) - min(source, target)
 
 
 @kernel
 def _place(links: Array, number: Array) -> None:
+    """At first, ``number`` has a one for each code that is in use."""
     last = len(links) - 1
     for vertex in range(last, -1, -1):  # the size of each one's tree; children come after parents
         ahead = max(vertex - _AHEAD, 0)
         prefetch(number, ahead - links[u64(ahead)])
-        number[vertex] += 1
         number[u64(vertex - links[vertex])] += number[vertex] * u32(links[vertex] > 0)
     placed = 0
     for vertex in range(len(links)):  # a tree takes the last places that its parent has left
@@ -60,12 +60,13 @@ def _place(links: Array, number: Array) -> None:
 
 def component_order(scratch: Scratch, spills: Sequence[Spill], census: Census) -> Array:
     """Each vertex's place. It takes one pass over the edges, and no lists."""
-    links, number = (zeros(census.vertices, np.uint32) for _ in range(2))
-    first = np.uint32(codes_of(spills).start)
-    table = scratch.view(census.ordinals) if census.ordinals else None
+    codes = codes_of(spills)
+    links, number = (zeros(len(codes), np.uint32) for _ in range(2))
     for spill in spills:
         if spill.edges:
-            ends = (scratch.view(column.values) - first for column in spill.ends)
-            _join(links, *(codes if table is None else table[codes] for codes in ends))
+            _join(links, codes.start, *(scratch.view(column.values) for column in spill.ends))
+    used = scratch.view(census.codes) if census.codes else slice(None)
+    number[used] = 1
     _place(links, number)
-    return number
+    del links
+    return number[used]

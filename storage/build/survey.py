@@ -26,7 +26,8 @@ _HUB = 4  # times the mean degree
 _ENDS_AT_HUBS = 0.05  # a road network has none, and a social one a quarter or more
 _SPARSE = 8  # a mean degree at which even the edges of a tree of balls are a good share of all
 _LONGEST_PROBED = 512  # list
-_SEEDS = 200
+_FEW_EDGES = 1000  # fill one page, in any order
+_SEEDS = 64
 _BRANCHES = 16  # neighbours of a seed whose own neighbours are looked at
 _PROBED_ENTRIES = 100_000
 _BEYOND_CHANCE = 8  # times as many common neighbours as random edges would give
@@ -159,6 +160,8 @@ def _look_around(probe: _Probe, profile: _Profile) -> tuple[bool, bool]:
 
 
 def choose_order(tasks: Tasks, plan: Plan, census: Census, spills: Sequence[Spill]) -> str:
+    if sum(spill.edges for spill in spills) <= _FEW_EDGES:
+        return "none"
     need = 8 * len(codes_of(spills))
     profile = tasks.one(_PHASE, partial(_profile, census), spills, need)
     if profile.hubs and profile.local_ids:

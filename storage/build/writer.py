@@ -29,7 +29,8 @@ from daskgraph.storage.disk.places import Place
 from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, ROOT, Layout, block_name, page_seed
 from daskgraph.storage.format.store import chunk_name
 
-_LEVEL = 1  # of zstd; higher levels save little on shuffled integers
+_LEVEL = 1  # higher levels save little on shuffled integers
+_NOISY = ("vertices", "ordinals", "heads")  # zstd takes four times as long as LZ4, to save a tenth
 _COPIES = 4  # of a task's values that are in memory at its peak
 _ARRAY_BYTES = 1 << 16  # that take as long to write as the files of an empty array
 
@@ -68,6 +69,10 @@ class StoredArray(NamedTuple):
         return self.form in ("pages", "plain pages")
 
     @property
+    def compressor(self) -> str:
+        return "lz4" if self.name.endswith(_NOISY) else "zstd"
+
+    @property
     def per_row(self) -> int:
         """The values that make one row of the array, which in a paged one is a page."""
         plain = (PAGE - HEADER) // np.dtype(self.dtype).itemsize
@@ -97,8 +102,13 @@ def _metadata(store_id: str, run: _Run) -> bytes:
     array, codecs = run.array, [{"name": "bytes", "configuration": {"endian": "little"}}]
     words = [PAGE // 4] if array.paged else []
     if not array.paged:
-        settings: Any = {"cname": "zstd", "clevel": _LEVEL, "shuffle": "shuffle", "blocksize": 0}
-        settings["typesize"] = np.dtype(array.dtype).itemsize
+        settings: Any = {
+            "cname": array.compressor,
+            "clevel": _LEVEL,
+            "shuffle": "shuffle",
+            "typesize": np.dtype(array.dtype).itemsize,
+            "blocksize": 0,
+        }
         codecs.append({"name": "blosc", "configuration": settings})
     return _node(
         store_id,
@@ -143,7 +153,7 @@ def _write(place: Place, store_id: str, scratch: Scratch, runs: Sequence[_Run]) 
             if run.array.paged:
                 blocks[block_name(name, number)] = chunk.data.cast("B")
             else:
-                data = blosc.compress(chunk, b"zstd", _LEVEL, blosc.SHUFFLE)
+                data = blosc.compress(chunk, run.array.compressor.encode(), _LEVEL, blosc.SHUFFLE)
                 checked[chunk_name(name, number)] = data
     place.write({**checked, **blocks})
     return {name: zlib.crc32(data) for name, data in checked.items()}
