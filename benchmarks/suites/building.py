@@ -62,7 +62,7 @@ def _from(file: Path, count: int = 0, **options: Any) -> Built:
 
 
 def _in_turns(*calls: Callable[[], Any]) -> list[Any]:
-    """The outcome of each whose first item is the median. A first turn compiles, and is left out."""
+    """For each, the outcome with the median first item. A first turn compiles, and is left out."""
     turns = [[call() for call in calls] for _ in range(1 + _TURNS)][1:]
     return [sorted(own, key=lambda o: o[0])[_TURNS // 2] for own in zip(*turns, strict=True)]
 
@@ -132,7 +132,7 @@ def _on_workers(cases: Sequence[Case], options: Namespace) -> None:
 def _count_labels(labels: dg.Result) -> int:
     """A component's label is its least id. This holds a partition of them at a time."""
     parts = (part.compute() for part in labels.to_dask().to_delayed())
-    return sum(int((part.iloc[:, -1].to_numpy() == part.index.to_numpy()).sum()) for part in parts)
+    return sum(int((part["vertex"] == part["value"]).sum()) for part in parts)
 
 
 def _ours_to_components(path: Path) -> tuple[float, int]:

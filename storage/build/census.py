@@ -83,9 +83,9 @@ def _count(codes: range, scratch: Scratch, spills: Sequence[Spill]) -> Extent:
 
 
 def _sum_up(scratch: Scratch, counted: Sequence[Extent]) -> Census:
-    tallies = scratch.gather(counted[:1], np.uint32)
+    tallies = scratch.take(counted[0])
     for more in counted[1:]:
-        _add(tallies, scratch.view(more))
+        _add(tallies, scratch.take(more))
     vertices = int(np.count_nonzero(tallies))
     if vertices == len(tallies):
         tallies >>= 1

@@ -11,12 +11,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.jit.machine import prefetch
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.inputs.batch import IdColumn
 from daskgraph.storage.inputs.cells import as_text
 from daskgraph.storage.memory.space import empty
 
-POOL = pa.system_memory_pool()  # Arrow's own would keep what a task has freed
+_AHEAD = 8  # strings between a prefetch and its use
 
 
 class Column(NamedTuple):
@@ -32,16 +33,29 @@ class Column(NamedTuple):
         return self.text.size if self.text else 0
 
 
-def string_parts(ids: Any) -> tuple[Array, Array]:
-    """The offsets and the bytes of an Arrow array of large strings.
+def frozen(values: Array) -> Array:
+    """To Numba, a read-only array has another type; with one type, each kernel compiles once."""
+    view = values.view()
+    view.flags.writeable = False
+    return view
 
-    To Numba, a read-only array has another type; with one type, each kernel compiles once.
-    """
+
+def string_parts(ids: Any) -> tuple[Array, Array]:
+    """The offsets and the bytes of an Arrow array of large strings."""
     _, starts, text = ids.buffers()
     offsets = np.frombuffer(starts, np.int64, len(ids) + 1, 8 * ids.offset)
-    data = np.frombuffer(text, np.uint8)
-    offsets.flags.writeable = data.flags.writeable = False
-    return offsets, data
+    return frozen(offsets), frozen(np.frombuffer(text, np.uint8))
+
+
+def as_strings(offsets: Array, text: Array) -> Any:
+    buffers = pa.py_buffer(offsets), pa.py_buffer(text)
+    return pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
+
+
+def _of_lengths(lengths: Array, text: Array) -> Any:
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    np.cumsum(lengths, out=offsets[1:])
+    return as_strings(offsets, text)
 
 
 def joined(arrays: Sequence[Array], dtype: Any) -> Array:
@@ -54,7 +68,11 @@ def concatenated(parts: Sequence[IdColumn]) -> IdColumn:
         return parts[0]
     if isinstance(parts[0], np.ndarray):
         return joined(parts, parts[0].dtype)
-    return pa.concat_arrays(parts, POOL)
+    strings = list(map(string_parts, parts))
+    return _of_lengths(
+        np.concatenate([np.diff(offsets) for offsets, _ in strings]),
+        joined([text[offsets[0] : offsets[-1]] for offsets, text in strings], np.uint8),
+    )
 
 
 def put(scratch: Scratch, ids: IdColumn) -> Column:
@@ -66,13 +84,9 @@ def put(scratch: Scratch, ids: IdColumn) -> Column:
 
 
 def _read_alike(scratch: Scratch, columns: Sequence[Column]) -> IdColumn:
-    values = scratch.gather([column.values for column in columns], columns[0].values.dtype)
-    if columns[0].text is None:
-        return values
-    offsets = np.zeros(len(values) + 1, np.int64)
-    np.cumsum(values, out=offsets[1:])
-    text = scratch.gather([column.text for column in columns if column.text], np.uint8)
-    return pa.LargeStringArray.from_buffers(len(values), pa.py_buffer(offsets), pa.py_buffer(text))
+    values = scratch.view(*(column.values for column in columns))
+    texts = [column.text for column in columns if column.text]
+    return _of_lengths(values, scratch.view(*texts)) if texts else values
 
 
 def read(scratch: Scratch, columns: Sequence[Column], id_type: str) -> IdColumn:
@@ -84,24 +98,32 @@ def read(scratch: Scratch, columns: Sequence[Column], id_type: str) -> IdColumn:
     return concatenated([ids.astype(id_type, copy=False) for ids in parts])
 
 
-def distinct(ids: IdColumn) -> tuple[IdColumn, Array]:
-    """The ids without repeats, and each one's place among those."""
-    if isinstance(ids, np.ndarray):
-        unique, places = np.unique(ids, return_inverse=True)
-        return unique, places.astype(np.uint32)
-    encoded = pc.dictionary_encode(ids, memory_pool=POOL)
-    return encoded.dictionary, encoded.indices.to_numpy().view(np.uint32)
-
-
 def ascending(ids: IdColumn) -> Array:
     """The places of the ids, from that of the least on."""
     if isinstance(ids, np.ndarray):
-        return np.argsort(ids, kind="stable")  # which is quick if they are in order already
-    return np.asarray(pc.sort_indices(ids, memory_pool=POOL))
+        return np.argsort(ids)
+    return np.asarray(pc.sort_indices(ids))
+
+
+@kernel
+def _take_text(ids: tuple[Array, Array], places: Array, offsets: Array, out: Array) -> None:
+    starts, text = ids
+    for i in range(len(places)):
+        prefetch(text, starts[places[min(i + _AHEAD, len(places) - 1)]])
+        source, target = text[starts[places[i]] :], out[offsets[i] :]
+        for at in range(offsets[i + 1] - offsets[i]):
+            target[at] = source[at]
 
 
 def take(ids: IdColumn, places: Array) -> IdColumn:
-    return ids[places] if isinstance(ids, np.ndarray) else pc.take(ids, places, memory_pool=POOL)
+    places = places.astype(np.int64)
+    if isinstance(ids, np.ndarray):
+        return ids.take(places, out=empty(len(places), ids.dtype), mode="clip")
+    starts, _ = parts = string_parts(ids)
+    offsets = np.append(0, np.cumsum(np.diff(starts).take(places)))
+    text = empty(offsets[-1], np.uint8)
+    _take_text(parts, places, offsets, text)
+    return as_strings(offsets, text)
 
 
 @inline

@@ -21,7 +21,7 @@ from daskgraph.storage.build.balls import ball_order
 from daskgraph.storage.build.buckets import Edges, Keying
 from daskgraph.storage.build.census import CODE_BYTES, Census, codes_of
 from daskgraph.storage.build.components import component_order
-from daskgraph.storage.build.permutations import inverse_of
+from daskgraph.storage.build.permutations import inverse_of, looked_up
 from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.search import by_falling_degree, search_order
@@ -77,12 +77,6 @@ def _replace_by_bins(degrees: Array) -> None:
 
 
 @kernel
-def _look_up(table: Array, indices: Array, out: Array) -> None:
-    for i in range(len(indices)):
-        out[i] = table[indices[i]]
-
-
-@kernel
 def _pass_on(lists: Adjacency, before: Array, after: Array) -> None:
     for vertex in range(len(before)):
         at, stop = lists.offsets[vertex], lists.offsets[vertex + 1]
@@ -126,9 +120,7 @@ def _searched(plan: Plan, order: str, lists: Adjacency) -> tuple[Array, Array]:
 def _arrangement(scratch: Scratch, census: Census, number: Array, sequence: Array) -> Arrangement:
     vertices = table = scratch.put(number)
     if census.ordinals:
-        by_code = empty(census.ordinals.size, np.uint32)
-        _look_up(number, scratch.view(census.ordinals), by_code)
-        table = scratch.put(by_code)
+        table = scratch.put(looked_up(number, scratch.view(census.ordinals)))
     return Arrangement(vertices, scratch.put(sequence), table)
 
 

@@ -19,6 +19,7 @@ Item = TypeVar("Item")
 LEAST_MEMORY = 24 << 20  # that parsing and sorting can work in
 _UNPAGED_BYTES = 40  # for each vertex, with which a run on few threads may fit
 _TASKS_THAT_FIT = 4  # at least so many of the usual size fit in memory together
+_ALL_FOR_TASKS = 512 << 20  # of a budget, before scratch arrays get any
 _FEW_TASKS = 1024  # each task of a shuffle reads from all of the phase before, so more cost more
 
 
@@ -47,7 +48,7 @@ class Plan:
     @property
     def scratch_room(self) -> int:
         """The bytes of scratch arrays that need not go to files, in a build on threads."""
-        return self.memory // _TASKS_THAT_FIT
+        return max(0, self.memory - _ALL_FOR_TASKS) // _TASKS_THAT_FIT
 
     def intervals_for(self, vertices: int, directed: bool) -> int:
         """By default, the fewest with which the store runs in the memory of its build."""

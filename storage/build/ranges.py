@@ -6,6 +6,7 @@ ranks it. Each group then fetches the ranks of its own ids, and writes its spill
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from typing import NamedTuple
@@ -17,7 +18,8 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.build import columns
 from daskgraph.storage.build.columns import Column
-from daskgraph.storage.build.permutations import inverse_of
+from daskgraph.storage.build.dictionary import Dictionary
+from daskgraph.storage.build.permutations import inverse_of, looked_up
 from daskgraph.storage.build.plan import Plan, grouped
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.spill import Spill, sample_size, sampled_rows
@@ -25,9 +27,10 @@ from daskgraph.storage.build.tasks import Tasks
 from daskgraph.storage.format.layout import MAX_VERTICES
 from daskgraph.storage.inputs.batch import IdColumn
 
-# Bytes at the peak of a task, for each id and each byte of text. Arrow's hash table is most of it.
-_ID_BYTES = {"int64": 64, "uint64": 64, "string": 160}
-_TEXT_COPIES = 4
+# Bytes at the peak of a task, for each id and each byte of text, if no two ids are the same.
+_ID_BYTES = 64
+_TEXT_COPIES = 3
+_DIGITS = 20  # of an integer that has to become a string
 
 
 class _Dealt(NamedTuple):
@@ -46,8 +49,26 @@ class Ranked(NamedTuple):
     ranks: Extent  # of all that was dealt to it
 
 
-def _cost(id_type: str, some: Sequence[Column]) -> int:
-    return sum(c.size * _ID_BYTES[id_type] + c.text_bytes * _TEXT_COPIES for c in some)
+def _cost(spill: Spill) -> int:
+    return sum(end.size * _ID_BYTES + end.text_bytes * _TEXT_COPIES for end in spill.ends)
+
+
+def _distinct(
+    id_type: str, scratch: Scratch, parts: Sequence[Sequence[Column]], last_use: bool
+) -> tuple[IdColumn, Array]:
+    """The ids without repeats, and each one's place among those. It reads a part at a time."""
+    every = [column for part in parts for column in part]
+    dictionary = Dictionary(
+        id_type,
+        sum(c.size for c in every),
+        sum(c.text_bytes if c.text else _DIGITS * c.size * (id_type == "string") for c in every),
+    )
+    places = []
+    for part in parts:
+        places.append(dictionary.number(columns.read(scratch, part, id_type)))
+        if last_use:
+            scratch.release(extent for column in part for extent in column)
+    return dictionary.ids(), columns.concatenated(places)
 
 
 def _bounds(id_type: str, most: int, scratch: Scratch, spills: Sequence[Spill]) -> IdColumn:
@@ -59,17 +80,17 @@ def _bounds(id_type: str, most: int, scratch: Scratch, spills: Sequence[Spill]) 
             ids = columns.take(ids, np.arange(min(size, len(ids))))
             lengths = pc.binary_length(ids).to_numpy() if id_type == "string" else 0 * ids
             parts.append(ids)
-            costs.append((_ID_BYTES[id_type] + _TEXT_COPIES * lengths) * (spill.rows / len(ids)))
+            costs.append((_ID_BYTES + _TEXT_COPIES * lengths) * (spill.rows / len(ids)))
     ids = columns.concatenated(parts)
     order = columns.ascending(ids)
     totals = np.cumsum(np.concatenate(costs)[order])
     firsts = order[np.searchsorted(totals, np.arange(most, totals[-1], most))]
-    return columns.distinct(columns.take(ids, firsts))[0]
+    return columns.take(ids, firsts)
 
 
 def _deal(id_type: str, bounds: IdColumn, scratch: Scratch, spills: Sequence[Spill]) -> _Dealt:
-    ends = [column for spill in spills for column in spill.ends]
-    ids, places = columns.distinct(columns.read(scratch, ends, id_type))
+    ends = [[column] for spill in spills for column in spill.ends]
+    ids, places = _distinct(id_type, scratch, ends, last_use=True)
     ranges = columns.range_of(ids, bounds).astype(np.min_scalar_type(len(bounds)))
     order = np.argsort(ranges, kind="stable")
     ids = columns.take(ids, order)
@@ -78,7 +99,7 @@ def _deal(id_type: str, bounds: IdColumn, scratch: Scratch, spills: Sequence[Spi
     return _Dealt(
         ids=columns.put(scratch, ids),
         cuts=np.array([cuts, text_cuts]),
-        places=scratch.put(inverse_of(order)[places]),
+        places=scratch.put(looked_up(inverse_of(order), places)),
     )
 
 
@@ -88,9 +109,9 @@ def _rank(id_type: str, dealt: Sequence[Column], scratch: Scratch, cuts: Array) 
         Column(values.cut(*among_values), text and text.cut(*among_text))
         for (values, text), (among_values, among_text) in zip(dealt, cuts.tolist(), strict=True)
     ]
-    ids, places = columns.distinct(columns.read(scratch, mine, id_type))
+    ids, places = _distinct(id_type, scratch, [mine], last_use=False)
     order = columns.ascending(ids)
-    ids, ranks = columns.take(ids, order), scratch.put(inverse_of(order)[places])
+    ids, ranks = columns.take(ids, order), scratch.put(looked_up(inverse_of(order), places))
     if id_type != "string":
         return Ranked(scratch.put(ids), None, ranks)
     offsets, text = columns.string_parts(ids)
@@ -114,7 +135,7 @@ def _rewrite(
     for spill in group.spills:
         ends, sample = [], []
         for _ in spill.ends:
-            codes, places = ordinals[places[: spill.rows]], places[spill.rows :]
+            codes, places = looked_up(ordinals, places[: spill.rows]), places[spill.rows :]
             ends.append(Column(scratch.put(codes)))
             sample.append(Column(scratch.put(codes[sampled_rows(spill.rows)])))
         spills.append(Spill(tuple(ends), tuple(sample), spill.weights, 0, int(firsts[-1]) - 1))
@@ -127,13 +148,16 @@ def ordinal_spills(
     """The same spills with ordinals in place of ids, and the ids in ascending order."""
     scratch, phase = tasks.scratch, "numbering the ids"
 
-    def cost(spill: Spill) -> int:
-        return _cost(id_type, spill.ends)
-
-    most = plan.task_bytes(sum(map(cost, spills)), _ID_BYTES[id_type])
+    total = sum(map(_cost, spills))
+    most = plan.task_bytes(total, _ID_BYTES)
     bounds = tasks.one(phase, partial(_bounds, id_type, most), spills, most)
-    groups = grouped(spills, cost, most)
-    need = max(sum(map(cost, group)) for group in groups)
+    # The larger a group, the more repeats it finds. No ordinal depends on how they are grouped.
+    fitting = (plan.memory - scratch.room) / tasks.threads_in_one
+    count = tasks.threads * math.ceil(total / tasks.threads / fitting)
+    groups = grouped(
+        spills, _cost, max(most, min(fitting, total / count + max(map(_cost, spills))))
+    )
+    need = max(sum(map(_cost, group)) for group in groups)
     dealt = tasks.run(
         f"{phase} (1 of 3)",
         partial(_deal, id_type, bounds),
@@ -144,7 +168,7 @@ def ordinal_spills(
 
     cuts = np.array([each.cuts for each in dealt])
     counts, text_bytes = np.diff(cuts).swapaxes(0, 1)  # by group, and by range
-    sizes = (counts * _ID_BYTES[id_type] + text_bytes * _TEXT_COPIES).sum(axis=0)
+    sizes = (counts * _ID_BYTES + text_bytes * _TEXT_COPIES).sum(axis=0)
     used = np.flatnonzero(sizes)
     ranked = tasks.run(
         f"{phase} (2 of 3)",

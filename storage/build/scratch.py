@@ -15,7 +15,7 @@ import numpy as np
 
 from daskgraph.jit import Array
 from daskgraph.storage.disk.places import Place, Request
-from daskgraph.storage.memory.space import empty
+from daskgraph.storage.memory.space import empty, footprint
 
 
 class Extent(NamedTuple):
@@ -44,6 +44,7 @@ class Scratch:
     def __init__(self, place: Place, room: int = 0) -> None:
         self.place, self.room = place, room
         self._held: dict[str, Array] = {}
+        self._released: set[str] = set()  # these never had a file
         self._used = 0
         self._lock = threading.Lock()
 
@@ -54,9 +55,9 @@ class Scratch:
         """The array must not change afterwards, nor be a small view of a large one."""
         extent = Extent(uuid.uuid4().hex, values.dtype.name, 0, len(values))
         with self._lock:
-            if fits := self._used + values.nbytes <= self.room:
+            if fits := self._used + footprint(values) <= self.room:
                 self._held[extent.name] = values
-                self._used += values.nbytes
+                self._used += footprint(values)
         if not fits:
             self.place.write({extent.name: values.data.cast("B")})
         return extent
@@ -77,19 +78,31 @@ class Scratch:
             self.place.fetch(requests)
         return values
 
-    def view(self, extent: Extent) -> Array:
+    def view(self, first: Extent, *more: Extent) -> Array:
         """Values that the caller will not change."""
-        if (held := self._held.get(extent.name)) is not None:
-            return held[extent.start : extent.stop]
-        return self.gather([extent], extent.dtype)
+        if not more and (held := self._held.get(first.name)) is not None:
+            return held[first.start : first.stop]
+        return self.gather([first, *more], first.dtype)
+
+    def take(self, extent: Extent) -> Array:
+        """A whole array, at its last use. The caller may change it."""
+        values = self.view(extent)
+        self.release([extent])
+        return values
+
+    def release(self, extents: Iterable[Extent | None]) -> None:
+        """A task may drop what is in memory at once, since only a cluster runs a task twice."""
+        with self._lock:
+            for extent in extents:
+                if extent and extent.name in self._held:
+                    self._used -= footprint(self._held.pop(extent.name))
+                    self._released.add(extent.name)
 
     def drop(self, extents: Iterable[Extent | None]) -> None:
         """Remove the whole arrays that these are in."""
-        names = {extent.name for extent in extents if extent}
-        with self._lock:
-            files = [name for name in names if name not in self._held]
-            self._used -= sum(self._held.pop(name).nbytes for name in names.difference(files))
-        self.place.remove(files)
+        some = list(filter(None, extents))
+        self.release(some)
+        self.place.remove(list({extent.name for extent in some} - self._released))
 
     def give_up_room(self) -> None:
         """Move everything to files. No task may be running."""

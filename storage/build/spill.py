@@ -123,7 +123,7 @@ class Spiller:
                 limits += [low := int(ids.min()), high := int(ids.max())]
                 copies.append(ids.astype(np.uint32 if low >= 0 and high < 2**32 else ids.dtype))
             else:
-                copies.append(pa.concat_arrays([ids], columns.POOL))
+                copies.append(pa.concat_arrays([ids]))
         alike = not self._rows or list(map(_kind, copies)) == list(map(_kind, self._rows[0]))
         if not alike or self._bytes + size > self._most:
             self._flush()

@@ -24,7 +24,7 @@ from daskgraph.storage.memory.space import empty, zeros
 _PHASE = "choosing an order"
 _HUB = 4  # times the mean degree
 _ENDS_AT_HUBS = 0.05  # a road network has none, and a social one a quarter or more
-_SPARSE = 8  # a mean degree at which even the edges of a tree of balls are a good share of all
+_SPARSE = 4.5  # neighbours of a seed; with fewer, the edges inside balls are a good share of all
 _LONGEST_PROBED = 512  # list
 _FEW_EDGES = 1000  # fill one page, in any order
 _SEEDS = 64
@@ -35,7 +35,6 @@ _CRUMBS = 1 / 3  # of the seeds lie in components of a few vertices
 
 
 class _Profile(NamedTuple):
-    mean: float  # degree
     hubs: bool
     local_ids: bool
     limit: float  # the greatest degree of a plain vertex; the probe keeps to those
@@ -89,7 +88,6 @@ def _profile(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> _Prof
     seeds = np.random.default_rng(0).permutation(np.unique(codes[degrees[ordinals] <= limit]))
     count = min(_SEEDS, int(_PROBED_ENTRIES / (_BRANCHES * limit)))
     return _Profile(
-        mean=mean,
         hubs=hubs,
         local_ids=bool(spans < np.log2(census.vertices) / 2),
         limit=limit,
@@ -136,8 +134,13 @@ class _Probe:
         return lambda some: np.asarray(degrees[np.searchsorted(codes, some)])
 
 
-def _look_around(probe: _Probe, profile: _Profile) -> tuple[bool, bool]:
-    """Whether neighbours share neighbours beyond chance, and whether the graph is in crumbs."""
+class _Surroundings(NamedTuple):
+    clustered: bool  # neighbours share neighbours beyond chance
+    sparse: bool
+    crumbs: bool
+
+
+def _look_around(probe: _Probe, profile: _Profile) -> _Surroundings:
     near = probe.neighbors(profile.seeds)
     degrees = probe.degrees(near)
     rings = {seed: np.setdiff1d(found, [seed]) for seed, found in near.items()}
@@ -155,8 +158,11 @@ def _look_around(probe: _Probe, profile: _Profile) -> tuple[bool, bool]:
         ends = np.concatenate([far[code] for code in asked])
         outer = ends[~np.isin(ends, asked)]
         closed += len(outer) == degrees(np.unique(outer)).sum()
-    clustered = shared > _BEYOND_CHANCE * (1 + pairs * profile.chance)
-    return clustered, closed > _CRUMBS * len(branches)
+    return _Surroundings(
+        clustered=shared > _BEYOND_CHANCE * (1 + pairs * profile.chance),
+        sparse=sum(map(len, rings.values())) <= _SPARSE * len(rings),
+        crumbs=closed > _CRUMBS * len(rings),
+    )
 
 
 def choose_order(tasks: Tasks, plan: Plan, census: Census, spills: Sequence[Spill]) -> str:
@@ -169,9 +175,8 @@ def choose_order(tasks: Tasks, plan: Plan, census: Census, spills: Sequence[Spil
     search, otherwise = ("ioe", "degree") if profile.hubs else ("balls", "none")
     if not len(profile.seeds):
         return otherwise
-    clustered, crumbs = _look_around(_Probe(tasks, census, spills), profile)
+    clustered, sparse, crumbs = _look_around(_Probe(tasks, census, spills), profile)
     if crumbs and not profile.hubs:
         return "none" if profile.local_ids else "components"
-    sparse = not profile.hubs and profile.mean <= _SPARSE
-    fits = plan.fits(census.vertices * ORDER_BYTES[search])
-    return search if fits and (clustered or sparse) else otherwise
+    helps = clustered or (sparse and not profile.hubs)
+    return search if helps and plan.fits(census.vertices * ORDER_BYTES[search]) else otherwise

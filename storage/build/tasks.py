@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import dask.threaded
+import pyarrow as pa
 
 from daskgraph.config import thread_count
 from daskgraph.progress import Progress
@@ -26,6 +27,7 @@ class Workers(Protocol):
     """A cluster. A task that it loses, it runs again."""
 
     threads: int  # of all workers, once they are engaged
+    threads_in_one: int  # the most
     memory: int  # the default budget of the smallest
 
     def engage(self, place: Place, size: float) -> bool:
@@ -46,6 +48,12 @@ class Workers(Protocol):
 
     def close(self) -> None:
         """No task of the build runs afterwards."""
+
+
+def _return_memory() -> None:
+    """Allocators keep what one phase has freed, though the next asks for other sizes."""
+    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
+        pool.release_unused()
 
 
 def _with_table(function: Callable[..., Answer], item: Any, table: Any) -> Answer:
@@ -74,6 +82,11 @@ class Tasks:
         return self.workers.threads if self.workers else thread_count()
 
     @property
+    def threads_in_one(self) -> int:
+        """That share one process's memory."""
+        return self.workers.threads_in_one if self.workers else thread_count()
+
+    @property
     def backlog(self) -> int:
         return max(_LEAST_BACKLOG, _BACKLOG * self.threads)
 
@@ -100,6 +113,8 @@ class Tasks:
         """
         at_once = self.at_once(need, table.nbytes if table else 0)
         self.progress.begin(phase)
+        if not self.scratch.room:  # with memory to spare, it is quicker to use it again
+            _return_memory()
         done = itertools.count(1)
 
         def note(number: int) -> None:

@@ -18,6 +18,7 @@ from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.storage.inputs import cells
 from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, IdColumn
 from daskgraph.storage.inputs.reading import Notes
+from daskgraph.storage.inputs.words import WORD, has_byte, has_byte_below, word_at
 
 _SPACES = 0  # as a delimiter: any run of spaces and tabs
 _NO_BYTE = -1
@@ -73,6 +74,12 @@ def _ends_field(byte: int, delimiter: int) -> bool:
 
 
 @inline
+def _is_inside(word: Any, delimiter: int) -> bool:
+    """If so, none of eight bytes ends a field."""
+    return not (has_byte_below(word, _SPACE + 1) | has_byte(word, delimiter))
+
+
+@inline
 def _natural(data: Array, start: int, end: int) -> int:
     if not 0 < end - start <= _PLAIN_DIGITS or (data[start] == _ZERO and end - start > 1):
         return -1
@@ -92,8 +99,17 @@ def _line_end(data: Array, at: int) -> int:
 
 
 @inline
+def _is_literal(word: Any, syntax: _Bytes) -> bool:
+    """If so, none of eight bytes inside quotes is a quote, an escape or the end of a line."""
+    marked = has_byte(word, syntax.quote) | has_byte(word, syntax.escape)
+    return not (marked | has_byte_below(word, _CR + 1))
+
+
+@inline
 def _unquote(data: Array, at: int, syntax: _Bytes) -> tuple[int, int, bool]:
     """Unescape a field in place. Return its end, its closing quote, and if it has a line's end."""
+    while at + WORD <= len(data) and _is_literal(word_at(data, at), syntax):
+        at += WORD
     end, lines = at, False
     while at < len(data):
         if data[at] == syntax.escape and (data[at + 1] in (syntax.quote, syntax.escape)):
@@ -146,6 +162,8 @@ def _split(data: Array, syntax: _Bytes, marks: Array, spans: Spans) -> tuple[int
                 end = at = _line_end(data, at)
                 value = -1
             elif not _ends_field(data[u64(at)], delimiter):
+                while at + WORD <= len(data) and _is_inside(word_at(data, at), delimiter):
+                    at += WORD
                 while not _ends_field(data[u64(at)], delimiter):
                     at += 1
                 end = at

@@ -163,9 +163,9 @@ class Names:
         return self._decoded(fields.strings(which), fields, which)
 
     def _decoded(self, ids: Any, fields: Fields, which: Array) -> Any:
-        offsets, data = np.frombuffer(ids.buffers()[1], np.int64), ids.buffers()[2].to_pybytes()
-        if data.isascii():
+        if np.frombuffer(ids.buffers()[2], np.uint8).max(initial=0) < 0x80:
             return ids
+        offsets, data = np.frombuffer(ids.buffers()[1], np.int64), ids.buffers()[2].to_pybytes()
         high = np.frombuffer(data, np.uint8) >= 0x80
         try:
             ids.validate(full=True)

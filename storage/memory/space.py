@@ -65,6 +65,11 @@ def empty(count: int, dtype: Any) -> Array:
     return np.empty(count, dtype) if small else zeros(count, dtype)
 
 
+def footprint(values: Array) -> int:
+    """The memory that an array from ``empty`` takes."""
+    return values.nbytes if values.nbytes < _HUGE else -(-values.nbytes // _HUGE) * _HUGE
+
+
 class Buffers:
     """Lends large arrays whose memory is used again, since fresh pages cost more than a copy."""
 

@@ -86,7 +86,7 @@ class Builders:
         self._id = uuid.uuid4().hex
         self._declined = not asked and (client.asynchronous or _is_on_a_worker())
         self._running: set[Future[Any]] = set()
-        self.threads = self.memory = 0
+        self.threads = self.threads_in_one = self.memory = 0
 
     def _survey(self, place: Place) -> str | None:
         """Why the workers cannot take over, if they cannot."""
@@ -101,8 +101,8 @@ class Builders:
         budgets = watch.gather(looks, workers)
         if None in budgets:
             return f"the worker {list(workers)[budgets.index(None)]} cannot write beside the store"
-        self.threads = sum(int(worker["nthreads"]) for worker in workers.values())
-        self.memory = min(budgets)
+        threads = [int(worker["nthreads"]) for worker in workers.values()]
+        self.threads, self.threads_in_one, self.memory = sum(threads), max(threads), min(budgets)
         return None
 
     def engage(self, place: Place, size: float) -> bool:
