@@ -23,7 +23,7 @@ from daskgraph.storage.format.layout import REPLACED, ROOT, folder_of, is_root, 
 
 _WORK = ".partial"
 _CLAIM = "claim"
-_IN_A_FOLDER = re.compile(r"([0-9a-f]{32})/")
+_IN_A_FOLDER = re.compile(r"((?:\.partial/)?[0-9a-f]{32})/")
 _AT_THE_TOP = re.compile(
     r"(ids|id_bytes|id_offsets|vertices|ordinals|(out|in)(/degree|/\d+\.\d+(/\w+)?)?)"
     r"/(zarr\.json|c[.\d]+)$"
@@ -68,8 +68,8 @@ def _read(top: Prefix, name: str) -> bytes | None:
 
 def _owner(name: str) -> str | None:
     """The folder of the store or the build that a file belongs to; none if it is not ours."""
-    if found := _IN_A_FOLDER.match(name.removeprefix(f"{_WORK}/")):
-        return name[: found.end() - 1]
+    if found := _IN_A_FOLDER.match(name):
+        return found[1]
     return "" if _AT_THE_TOP.match(name) else None
 
 
@@ -123,7 +123,9 @@ def _at_url(url: Location, overwrite: bool) -> Iterator[Draft]:
         finally:
             with suppress(OSError):  # the next build will clear what is left
                 names = top.names()
-                _sweep(top, [n for n in names if claim in names or _owner(n) in (work, store_id)])
+                if any(name.endswith(f"/{_CLAIM}") and name != claim for name in names):
+                    names = [name for name in names if _owner(name) in (work, store_id)]
+                _sweep(top, names)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import asyncio
 import concurrent.futures
 import threading
 import uuid
-import weakref
+from collections import Counter
 from collections.abc import Callable, Collection, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -29,6 +29,7 @@ from daskgraph.storage.disk.places import Place
 
 _WORTH_SENDING = 8 << 20  # bytes of input that threads build in the time of a cluster's rounds
 _POLL_SECONDS = 0.5
+_QUIET_SECONDS = 0.05
 _TOKEN = "token"
 
 
@@ -39,27 +40,32 @@ class _Failure(NamedTuple):
     worker: str
 
 
-class _Gate(threading.Semaphore):
-    """Admits as many of one phase's tasks as fit in memory. It lasts while any is running."""
-
-
-_gates: weakref.WeakValueDictionary[tuple[str, int], _Gate] = weakref.WeakValueDictionary()
-_lock = threading.Lock()
+_admission = threading.Condition()
+_running: Counter[str] = Counter()  # on this worker, the tasks of each build
 
 
 def _admitted(build: str, at_once: int, call: Callable[..., Any], *inputs: Any) -> Any:
-    with _lock:
-        gate = _gates.setdefault((build, at_once), _Gate(at_once))
-    with gate:
-        try:
-            return call(*inputs)
-        except Exception as error:
-            return _Failure(error.with_traceback(None), get_worker().address)
+    """Waits until the task fits in memory beside the others."""
+    with _admission:
+        _admission.wait_for(lambda: _running[build] < at_once)
+        _running[build] += 1
+    try:
+        return call(*inputs)
+    except Exception as error:
+        return _Failure(error.with_traceback(None), get_worker().address)
+    finally:
+        with _admission:
+            _running[build] -= 1
+            if not _running[build]:
+                del _running[build]
+            _admission.notify_all()
 
 
 async def _quiet(build: str) -> None:
-    while any(key[0] == build for key in list(_gates)):
-        await asyncio.sleep(0.02)
+    """A task that was given up runs to its end, and could write after the build has cleared up."""
+    await asyncio.sleep(_QUIET_SECONDS)
+    while _running[build]:
+        await asyncio.sleep(_QUIET_SECONDS)
 
 
 def _look(place: Place, token: str) -> int | None:
@@ -85,7 +91,7 @@ class Builders:
         self._client, self._watch, self._asked = client, Watch(client), asked
         self._id = uuid.uuid4().hex
         self._declined = not asked and (client.asynchronous or _is_on_a_worker())
-        self._running: set[Future[Any]] = set()
+        self._unanswered: set[Future[Any]] = set()
         self.threads = self.threads_in_one = self.memory = 0
 
     def _survey(self, place: Place) -> str | None:
@@ -162,22 +168,22 @@ class Builders:
                 for number, task in enumerate(tasks)
             ]
         answers = [self._watch.begin(partial(self._answer, future)) for future in futures]
-        self._running.update(answers)
+        self._unanswered.update(answers)
         return answers
 
     def wait(self, futures: Collection[Future[Any]]) -> set[Future[Any]]:
         first = concurrent.futures.FIRST_COMPLETED
         while not (done := concurrent.futures.wait(futures, _POLL_SECONDS, first).done):
             self._watch.usable(())
-        self._running -= done
+        self._unanswered -= done
         if any(future.cancelled() for future in done):
             raise ClusterError("the cluster gave up a task of the build; was its client closed?")
         return done
 
     def close(self) -> None:
-        if self._running:
-            while self._running:
-                self._running.pop().cancel()
+        if self._unanswered:
+            while self._unanswered:
+                self._unanswered.pop().cancel()
             with suppress(ClusterError, TimeoutError):
                 self._watch.ask(
                     partial(
