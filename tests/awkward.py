@@ -113,7 +113,9 @@ def stored_somehow(graph, seed, client):
     """The graph, built and opened with settings that must not change any answer."""
     draw = random.Random(f"settings {seed}")
     building = {
-        "order": draw.choice(["none", "ioe", "bfs", "neighborhood"]),
+        "order": draw.choice(
+            ["none", "ioe", "bfs", "neighborhood", "balls", "components", "degree"]
+        ),
         "codec": draw.choice(["packed", "raw"]),
         "intervals": draw.choice([1, 1, 2, 5]),
     }

@@ -4,6 +4,7 @@ import dask.config
 import pytest
 
 from tests.helpers import local_cluster
+from tests.s3 import Bucket
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -11,6 +12,27 @@ def own_cache_folder(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
     os.environ["DASK_TEMPORARY_DIRECTORY"] = folder = str(tmp_path_factory.mktemp("dask"))
     dask.config.set({"temporary-directory": folder})  # where workers keep their copies
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_cloud():
+    """Before any worker starts, since they too use S3."""
+    os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_DEFAULT_REGION="us-east-1")
+
+
+@pytest.fixture(scope="session")
+def s3_server():
+    from moto.server import ThreadedMotoServer
+
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(s3_server):
+    return Bucket(s3_server)
 
 
 @pytest.fixture(autouse=True)

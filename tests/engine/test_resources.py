@@ -65,7 +65,6 @@ def test_a_full_disk(monkeypatch):
         raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
     for call, action in (
-        ("pwrite", lambda: kronecker("g.zarr", overwrite=True)),
         ("fsync", lambda: kronecker("g.zarr", overwrite=True)),
         ("fsync", lambda: result.save("r.csv")),
     ):

@@ -55,7 +55,7 @@ def build(path, **options):
     """A power-law graph with a path through it, so that a BFS has large and small supersteps."""
     path_edges = np.r_[0, 20_000:20_020], np.r_[20_000:20_020, next(generate.kronecker(14))[0][0]]
     with dask.config.set({"daskgraph.build.block-pages": 2}):
-        return dg.build(iter([*generate.kronecker(14), path_edges]), path, **options)
+        return dg.build(iter([*generate.kronecker(14), path_edges]), path, order="ioe", **options)
 
 
 @pytest.fixture(scope="package")

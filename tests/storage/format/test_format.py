@@ -15,6 +15,7 @@ FIXTURES = {
     "1-packed": {"directed": True, "codec": "packed"},
     "1-raw": {"directed": False, "codec": "raw"},
     "1-intervals": {"directed": False, "intervals": 2},
+    "2-signpost": {"directed": False},  # copied out of object storage
 }
 
 

@@ -5,7 +5,6 @@ import gzip
 import logging
 import threading
 import traceback
-import uuid
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import unquote
@@ -20,10 +19,10 @@ import daskgraph as dg
 from daskgraph.cli import main
 from daskgraph.storage.disk.locations import Location
 from tests.helpers import edge_set
+from tests.s3 import SECRET
 from tests.storage.inputs.helpers import build, ids, parquet, write
 
 CHAIN = {(1, 2), (2, 3)}
-SECRET = "hunter2secret"
 LONG = "".join(f"{i} {i + 1}\n" for i in range(600_000)).encode()  # beyond fsspec's first block
 
 
@@ -158,53 +157,6 @@ def test_secrets_stay_out_of_sight(web, way, caplog, capfd):
 )
 def test_public_names(address, name):
     assert repr(Location(address)) == name
-
-
-@pytest.fixture(scope="module")
-def s3_server():
-    from moto.server import ThreadedMotoServer
-
-    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    server.stop()
-
-
-class Bucket:
-    """Written to behind fsspec's back, as by another process."""
-
-    def __init__(self, endpoint):
-        import boto3
-
-        self.name, self.options = (
-            uuid.uuid4().hex,
-            {"key": "me", "secret": SECRET, "endpoint_url": endpoint},
-        )
-        self.client = boto3.client(
-            "s3",
-            "us-east-1",
-            endpoint_url=endpoint,
-            aws_access_key_id="me",
-            aws_secret_access_key="x",
-        )
-        self.client.create_bucket(Bucket=self.name)
-
-    def put(self, files):
-        for key, content in files.items():
-            self.client.put_object(Bucket=self.name, Key=key, Body=content)
-
-    def upload(self, folder):
-        self.put({str(p): p.read_bytes() for p in Path(folder).rglob("*") if p.is_file()})
-
-    def build(self, path, **options):
-        return build(f"s3://{self.name}/{path}", storage_options=self.options, **options)
-
-
-@pytest.fixture
-def bucket(s3_server, monkeypatch):
-    monkeypatch.setenv("AWS_EC2_METADATA_DISABLED", "true")
-    monkeypatch.setenv("AWS_DEFAULT_REGION", "us-east-1")
-    return Bucket(s3_server)
 
 
 @pytest.mark.parametrize("path", ["in", "in/*.csv"])
