@@ -44,9 +44,12 @@ def _answer(job: str, outcome: Any) -> Any:
 
 
 def _store(case: Case, side: Side) -> Path:
-    built = side.build | {key: value for key, value in side.config.items() if "build." in key}
+    options = {
+        "order": "none" if case.name.startswith("road") else "ioe"
+    } | side.build  # the papers'
+    built = options | {key: value for key, value in side.config.items() if "build." in key}
     with dask.config.set({f"daskgraph.{key}": value for key, value in side.config.items()}):
-        return case.store("".join(f"-{key}={value}" for key, value in built.items()), **side.build)
+        return case.store("".join(f"-{k}={value}" for k, value in built.items()), **options)
 
 
 def _files(store: Path) -> list[Path]:

@@ -44,10 +44,11 @@ class Built(NamedTuple):
 
 
 def build(make: Callable[[], Any], path: Path, options: dict[str, Any], count: int = 0) -> Built:
-    """On so many workers, or on threads. A small build first loads the libraries."""
+    """On so many workers, or on threads. Small builds first load the libraries and the code."""
     with workers(count) if count else nullcontext() as client:
-        for _ in range(2 * count or 1):
-            dg.build(generate.kronecker(12), path, overwrite=True, client=client).close()
+        small = _written(path.with_name("small.el"), generate.kronecker(10))
+        for order in ("auto", "degree", "balls", "components"):
+            dg.build(small, path, order=order, overwrite=True, client=client).close()
         shutil.rmtree(path)
         began = time.process_time()
         with disk_use(path.parent) as disk:
@@ -188,13 +189,25 @@ def _paged(cases: Sequence[Case], options: Namespace) -> None:
         (ids.uuids, 20 * 10**6 // scale, "csv", "256MB"),
     ):
         path = _written(options.work / f"forest-{vertices}.{suffix}", ids.forest(name, vertices))
-        seconds, _, peak, _, info = _from(path, memory=memory)
+        small = _written(options.work / f"forest-small.{suffix}", ids.forest(name, 200_000))
+        _from(small, intervals=4)  # these two compile, which the promise does not cover
+        isolated(_components, options.work / "built.zarr", memory)
+        seconds, _, peak, disk, info = _from(path, memory=memory)
         search, its_peak, count = isolated(_components, options.work / "built.zarr", memory)
         if (info["num_vertices"], count) != (vertices, ids.trees_in_forest(vertices)):
             raise SystemExit(f"{path.name} has come out with {count:,} components")
-        figures = [info["intervals"], seconds, peak, search, its_peak]
+        figures = [info["intervals"], seconds, peak, disk, search, its_peak]
         rows.append([name.__name__, vertices, memory, *figures, _kept(max(peak, its_peak), memory)])
-    header = ["ids", "vertices", "memory", "intervals", "build s", "peak MB", "components s"]
+    header = [
+        "ids",
+        "vertices",
+        "memory",
+        "intervals",
+        "build s",
+        "peak MB",
+        "disk MB",
+        "components s",
+    ]
     table("ids that do not fit in memory", [*header, "peak MB", "promise kept"], rows)
 
 

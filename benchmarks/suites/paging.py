@@ -24,7 +24,10 @@ def main(options: Namespace) -> None:
     for count, path in paths.items():
         if not path.exists():
             isolated(
-                build, partial(_edges, side), path, "6GB", {"directed": False, "intervals": count}
+                build,
+                partial(_edges, side),
+                path,
+                {"directed": False, "intervals": count, "memory": "6GB", "order": "none"},
             )
     source = side * (side // 3) + side // 4
     for job in options.jobs or ("bfs", "components", "sssp", "pagerank"):

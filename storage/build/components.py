@@ -38,6 +38,12 @@ def _join(links: Array, first: int, sources: Array, targets: Array) -> None:
 
 
 @kernel
+def _mark(codes: Array, number: Array) -> None:
+    for code in codes:
+        number[code] = 1
+
+
+@kernel
 def _place(links: Array, number: Array) -> None:
     """At first, ``number`` has a one for each code that is in use."""
     last = len(links) - 1
@@ -59,14 +65,15 @@ def _place(links: Array, number: Array) -> None:
 
 
 def component_order(scratch: Scratch, spills: Sequence[Spill], census: Census) -> Array:
-    """Each vertex's place. It takes one pass over the edges, and no lists."""
+    """The vertex of each code that is in use. It takes one pass over the edges, and no lists."""
     codes = codes_of(spills)
     links, number = (zeros(len(codes), np.uint32) for _ in range(2))
     for spill in spills:
         if spill.edges:
             _join(links, codes.start, *(scratch.view(column.values) for column in spill.ends))
-    used = scratch.view(census.codes) if census.codes else slice(None)
-    number[used] = 1
+    if census.codes:
+        _mark(scratch.view(census.codes), number)
+    else:
+        number[:] = 1
     _place(links, number)
-    del links
-    return number[used]
+    return number

@@ -140,8 +140,12 @@ def _by_degree(scratch: Scratch, census: Census) -> Arrangement:
 
 
 def _by_component(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> Arrangement:
+    scratch.release([census.ordinals])
     number = component_order(scratch, spills, census)
-    return _arrangement(scratch, census, number, inverse_of(number))
+    vertices = table = scratch.put(number)
+    if census.codes:
+        vertices = scratch.put(number := looked_up(number, scratch.view(census.codes)))
+    return Arrangement(vertices, scratch.put(inverse_of(number)), table)
 
 
 def arrange(
@@ -152,6 +156,7 @@ def arrange(
     need = max(census.vertices * ORDER_BYTES[order], len(codes) * CODE_BYTES)
     if order == "degree":
         return tasks.one("ordering", _by_degree, census, need)
+    tasks.scratch.drop([census.degrees])
     if order == "components":
         return tasks.one("ordering", partial(_by_component, census), spills, need)
     both_ways = order == "balls" or not directed

@@ -115,7 +115,7 @@ class Prefix:
         return [path[len(root) + 1 :] for path in files if not path.endswith("/")]
 
     def remove(self, names: Sequence[str]) -> None:
-        if names:
+        if names:  # some may have been removed before
             with suppress(FileNotFoundError), self.url.guarded():
                 system, root = self._connection
                 system.rm([f"{root}/{name}" for name in names])

@@ -50,7 +50,7 @@ def read_ids(vertices: Any, reading: Reading) -> Iterator[Batch]:
         spans = (vertices[start : start + BATCH_ROWS] for start in starts)
         parts: Iterable[Any] = (np.arange(span.start, span.stop, span.step) for span in spans)
     elif hasattr(vertices, "to_delayed"):
-        parts = (part.compute() for part in np.ravel(vertices.to_delayed()))
+        parts = map(reading.compute, np.ravel(vertices.to_delayed()))
     elif hasattr(vertices, "dtype") or isinstance(vertices, pa.Array | pa.ChunkedArray):
         parts = [vertices]
     elif isinstance(vertices, Iterable):

@@ -133,7 +133,7 @@ class Builders:
         return not self._declined
 
     def compute(self, lazy: Any) -> Any:
-        return self._client.compute(lazy).result() if self.threads else lazy.compute()
+        return self._client.compute(lazy).result() if self._asked else lazy.compute()
 
     def share(self, call: Callable[[], Any]) -> Any:
         return self._client.submit(call, key=task_name("table"))

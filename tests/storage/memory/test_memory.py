@@ -8,6 +8,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.graph import access_to
+from daskgraph.storage.build.ordering import ORDER_BYTES
 from tests.helpers import ROOT, grid, python
 
 CALLS = {
@@ -58,9 +59,8 @@ def test_the_documented_bytes_for_each_vertex_hold():
     code = (
         MEASURE
         + f"""
-dg.build(edges(1000), "small.zarr", order="ioe")
-memory = {count} * {documented()["build"]} + 40_000_000
-peaks = {{"build": growth(lambda: dg.build(edges({count}), "g.zarr", order="ioe", memory=memory))}}
+dg.build(edges({count}), "g.zarr", order="ioe")
+peaks = {{}}
 for name, arguments in {CALLS}.items():
     for path in ("g.zarr", "g.zarr"):  # the first compiles
         with dg.open(path, cache="8MB") as g:
@@ -73,6 +73,33 @@ print(json.dumps(peaks))
     for name, peak in peaks.items():
         assert peak <= documented()[name] * count + 45e6, (name, peak / count)  # buffers and cache
     assert peaks["pagerank"] >= 0.9 * documented()["pagerank"] * count
+
+
+@linux
+@pytest.mark.slow
+def test_builds_stay_within_memory():
+    page = (ROOT / "docs/building.md").read_text()
+    orders = {
+        name: int(size) for name, size in re.findall(r"^\| `(\w+)` \|[^|]*\| (\d+)", page, re.M)
+    }
+    assert orders == ORDER_BYTES
+    code = (
+        MEASURE
+        + f"""
+import pyarrow as pa
+def named(count):
+    return (tuple(pa.array(end + 10**17).cast("str") for end in ends) for ends in edges(count))
+def excess(make, order, memory):
+    def build(count):
+        dg.build(make(count), "g.zarr", order=order, memory=memory, directed=False, overwrite=True)
+    build(3000)  # this compiles
+    return growth(lambda: build(4_000_000)) - memory
+excesses = {{o: excess(edges, o, 4_000_000 * size + 60_000_000) for o, size in {orders}.items()}}
+print(json.dumps(excesses | {{"strings": excess(named, "auto", 60_000_000)}}))
+"""
+    )
+    excesses = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
+    assert max(excesses.values()) < 45e6, excesses  # what allocators keep
 
 
 @linux
