@@ -131,9 +131,8 @@ def _on_workers(cases: Sequence[Case], options: Namespace) -> None:
 
 
 def _count_labels(labels: dg.Result) -> int:
-    """A component's label is its least id. This holds a partition of them at a time."""
-    parts = (part.compute() for part in labels.to_dask().to_delayed())
-    return sum(int((part["vertex"] == part["value"]).sum()) for part in parts)
+    """A component's label is its least id, which is stored as its ordinal."""
+    return sum(int((own == at + np.arange(len(own))).sum()) for at, own in labels._stored())
 
 
 def _ours_to_components(path: Path) -> tuple[float, int]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskgraph.jit import Array
+from daskgraph.storage.memory.space import Space
 from daskgraph.views import charts
 
 if TYPE_CHECKING:
@@ -24,6 +25,7 @@ _COLUMNS = (
     "bytes_exchanged",
 )
 _FRONTIER, _READS, _EXCHANGED = 2, 4, 7
+_HELD_ROWS = 1 << 18  # 16 MB
 
 
 class Stats:
@@ -82,6 +84,7 @@ class Tally:
         self._rows: dict[int, Array] = {}  # by the number of the first superstep in each
         self.stats = Stats(self._rows)
         self._early = 0  # bytes exchanged for a superstep that has no row yet
+        self._held_from = 0  # the first superstep whose row is still in memory
 
     def begin(self, mode: str, frontier: int, edges: int) -> int:
         """Add a superstep of the coming round, and return its number."""
@@ -100,7 +103,21 @@ class Tally:
             self.stats.bytes_exchanged += int(rows[:, _EXCHANGED].sum())
             rows[0, _EXCHANGED] += self._early
             self._early = 0
+            if self.stats.supersteps - self._held_from > _HELD_ROWS:
+                self._page_out()
         return first
+
+    def _page_out(self) -> None:
+        """Move the latest rows to a scratch file. A run can have tens of millions."""
+        start, count = self._held_from, self.stats.supersteps - self._held_from
+        space = Space(count * len(_COLUMNS) * np.dtype(np.int64).itemsize, paged=True)
+        table = space.view(np.int64, count * len(_COLUMNS)).reshape(count, -1)
+        for first in [first for first in self._rows if first >= start]:
+            rows, place = self._rows[first], table[first - start :]
+            place[: len(rows)] = rows
+            self._rows[first] = place[: len(rows)]
+        space.page_out()
+        self._held_from += count
 
     def count(self, superstep: int, kind: str, amounts: Array) -> None:
         """Add what a process reports of a superstep: "read", "visited" or "exchanged".
