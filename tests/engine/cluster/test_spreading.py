@@ -138,7 +138,9 @@ def test_workers_that_differ_get_work_by_their_threads(cluster, stores):
             for path, expected in stores.values():
                 ranks = check(dg.open(path, client=cluster.client), expected)[-1]
                 assert ranks.stats.tasks <= 4 * ranks.stats.rounds
-        assert max(ranks.stats.state_bytes) > 1.3 * min(ranks.stats.state_bytes)
+        # A vertex takes 7 bytes more than its mirror, and they own a quarter and three quarters.
+        more_owned = np.ptp(ranks.stats.state_bytes) / 7
+        assert more_owned == pytest.approx(len(ranks.to_numpy()) / 2, rel=0.05)
     finally:
         cluster.kill(name)
 
