@@ -28,10 +28,9 @@ from daskgraph.storage.disk.places import Place
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.store import Store
+from daskgraph.storage.inputs.batch import ROW_BYTES
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
-
-_ROW_BYTES = 16  # as much work as so many bytes of text
 
 
 def _is_directed(plan: Plan, reading: Reading) -> bool:
@@ -103,7 +102,8 @@ class _Build:
                 vertices, ordinals = Segment(new.vertices), Segment(new.ordinals)
                 tasks.scratch.drop([self._table])
                 self._table = new.table
-            tasks.scratch.drop([counted.degrees])
+            else:
+                tasks.scratch.drop([counted.degrees])
         return [
             StoredArray("vertices", "uint32", [vertices]),
             StoredArray("ordinals", "uint32", [ordinals]),
@@ -164,7 +164,6 @@ class _Build:
         degrees = tiling.add_up_degrees(self._tasks, self._plan, phase, layout.vertices, pieces)
         by_vertex = StoredArray(f"{side}/degree", "uint32", [Segment(d.values) for d in degrees])
         self._write(phase, layout, [by_vertex, *tiling.tile_arrays(layout, side, pieces)])
-        self._tasks.scratch.drop(piece.weights for piece in pieces if not layout.weight_type)
         layout.longest[side] = max((each.longest for each in degrees), default=0)
         if side != "out":
             return
@@ -231,6 +230,6 @@ def build_store(
             reading.compute = workers.compute
         tasks = Tasks(scratch, plan.memory, reading.progress, workers)
         spills = ingest(tasks, plan, edges, vertices, reading)
-        tasks.offer(sum(spill.rows for spill in spills) * _ROW_BYTES)
+        tasks.offer(sum(spill.rows for spill in spills) * ROW_BYTES)
         draft.root = _Build(plan, reading, tasks, draft.store, spills).run(draft.id).encode()
         reading.progress.begin("finishing")

@@ -151,11 +151,13 @@ def _by_component(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> 
 def arrange(
     tasks: Tasks, plan: Plan, order: str, census: Census, spills: Sequence[Spill], directed: bool
 ) -> Arrangement:
-    """For an order other than ``"none"``."""
+    """For an order other than ``"none"``. It drops the census's degrees."""
     codes = codes_of(spills)
     need = max(census.vertices * ORDER_BYTES[order], len(codes) * CODE_BYTES)
     if order == "degree":
-        return tasks.one("ordering", _by_degree, census, need)
+        arrangement = tasks.one("ordering", _by_degree, census, need)
+        tasks.scratch.drop([census.degrees])
+        return arrangement
     tasks.scratch.drop([census.degrees])
     if order == "components":
         return tasks.one("ordering", partial(_by_component, census), spills, need)

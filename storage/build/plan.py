@@ -1,6 +1,7 @@
 """What the user asked of a build, and the sizes of its tasks.
 
-No size depends on the number of threads or workers, so neither does the store.
+The sizes that shape a store depend on the memory, and not on the number of threads or workers. Only
+the default number of intervals allows for the threads, whose buffers a run will need.
 """
 
 from __future__ import annotations

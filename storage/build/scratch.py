@@ -17,6 +17,8 @@ from daskgraph.jit import Array
 from daskgraph.storage.disk.places import Place, Request
 from daskgraph.storage.memory.space import empty, footprint
 
+_NO_FILE = ""  # the name of an empty array
+
 
 class Extent(NamedTuple):
     """Consecutive values of an array in scratch space."""
@@ -53,6 +55,8 @@ class Scratch:
 
     def put(self, values: Array) -> Extent:
         """The array must not change afterwards, nor be a small view of a large one."""
+        if not len(values):
+            return Extent(_NO_FILE, values.dtype.name, 0, 0)
         extent = Extent(uuid.uuid4().hex, values.dtype.name, 0, len(values))
         with self._lock:
             if fits := self._used + footprint(values) <= self.room:
@@ -102,7 +106,7 @@ class Scratch:
         """Remove the whole arrays that these are in."""
         some = list(filter(None, extents))
         self.release(some)
-        self.place.remove(list({extent.name for extent in some} - self._released))
+        self.place.remove(list({extent.name for extent in some} - self._released - {_NO_FILE}))
 
     def give_up_room(self) -> None:
         """Move everything to files. No task may be running."""

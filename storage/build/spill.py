@@ -15,12 +15,11 @@ from daskgraph.storage.build.columns import Column
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.format.layout import WEIGHT_TYPES
-from daskgraph.storage.inputs.batch import Batch, IdColumn
+from daskgraph.storage.inputs.batch import ROW_BYTES, Batch, IdColumn
 
 _SAMPLE_ROWS = 256  # of a spill; a task's share, as judged from them, is then right within a tenth
 _MOST_SAMPLED = 1 << 18  # rows of all spills that one task looks at
 _SPILLS_IN_MEMORY = 64  # numbering a spill's ids takes many times its size
-_ROW_BYTES = 16
 
 
 class Spill(NamedTuple):
@@ -89,7 +88,7 @@ def _text_bytes(ids: IdColumn) -> int:
 
 
 def spill_bytes(plan: Plan) -> int:
-    return min(plan.task_entries * _ROW_BYTES, plan.memory // _SPILLS_IN_MEMORY)
+    return min(plan.task_entries * ROW_BYTES, plan.memory // _SPILLS_IN_MEMORY)
 
 
 class Spiller:
@@ -108,7 +107,7 @@ class Spiller:
 
     def add(self, batch: Batch) -> None:
         ends, rows = [ids for ids in batch[:2] if ids is not None], len(batch.source)
-        size = rows * _ROW_BYTES + sum(map(_text_bytes, ends))
+        size = rows * ROW_BYTES + sum(map(_text_bytes, ends))
         if size > self._most and rows > 1:
             for half in (slice(rows // 2), slice(rows // 2, rows)):
                 source, target, weight = (None if p is None else p[half] for p in batch[:3])

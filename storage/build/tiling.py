@@ -38,10 +38,6 @@ class Piece(NamedTuple):
     pages: Extent
     weights: Extent
 
-    @property
-    def extents(self) -> tuple[Extent, ...]:
-        return self.vertices, self.lengths, self.heads, self.page_ends, self.pages, self.weights
-
 
 @kernel
 def _index(ends: Array, neighbors: Array, lengths: Array, heads: Array) -> None:
@@ -61,7 +57,7 @@ def _add_lengths(vertices: Array, lengths: Array, low: int, degrees: Array) -> N
 
 
 def _arrays(plan: Plan, weight_type: str | None, rows: Rows) -> tuple[Array, ...]:
-    """In the order of ``Piece.extents``."""
+    """In the order of the extents of a ``Piece``."""
     lengths, heads = empty(len(rows.ends), np.uint32), empty(2 * len(rows.ends), np.uint32)
     _index(rows.ends, rows.neighbors, lengths, heads)
     if plan.codec == "packed":

@@ -14,15 +14,13 @@ import pyarrow as pa
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.inputs import footer, tables
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.batch import BATCH_ROWS, ROW_BYTES, Batch
 from daskgraph.storage.inputs.evidence.columns import Choice
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import Again, Stream
 from daskgraph.storage.inputs.stretches import Found, Stretches, Tally
 from daskgraph.storage.inputs.tables import Piece, Table
-
-_ROW_BYTES = 16  # as much work as so many bytes of text
 
 
 class _Columns:
@@ -189,10 +187,10 @@ class _Parquet:
         return pa.chunked_array(parts)
 
     def _apart(self, choice: Choice) -> Stretches:
-        source, rows = Again(self._stream), max(1, self._reading.stretch_bytes // _ROW_BYTES)
+        source, rows = Again(self._stream), max(1, self._reading.stretch_bytes // ROW_BYTES)
         runs = itertools.groupby(self._groups, lambda group: self._starts[group] // rows)
         reads = [functools.partial(self._some(run).read, source, choice) for _, run in runs]
-        far = self._reading.for_workers(self._starts[-1] * _ROW_BYTES)
+        far = self._reading.for_workers(self._starts[-1] * ROW_BYTES)
         return Stretches(reads, Tally(), portable=far, whole_file=True)
 
 
