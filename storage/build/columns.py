@@ -7,17 +7,14 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.jit.machine import prefetch
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.inputs.batch import IdColumn
 from daskgraph.storage.inputs.cells import as_text
+from daskgraph.storage.inputs.strings import as_strings, gathered, offsets_of, string_parts
 from daskgraph.storage.memory.space import empty
-
-_AHEAD = 8  # strings between a prefetch and its use
 
 
 class Column(NamedTuple):
@@ -33,31 +30,6 @@ class Column(NamedTuple):
         return self.text.size if self.text else 0
 
 
-def frozen(values: Array) -> Array:
-    """To Numba, a read-only array has another type; with one type, each kernel compiles once."""
-    view = values.view()
-    view.flags.writeable = False
-    return view
-
-
-def string_parts(ids: Any) -> tuple[Array, Array]:
-    """The offsets and the bytes of an Arrow array of large strings."""
-    _, starts, text = ids.buffers()
-    offsets = np.frombuffer(starts, np.int64, len(ids) + 1, 8 * ids.offset)
-    return frozen(offsets), frozen(np.frombuffer(text, np.uint8))
-
-
-def as_strings(offsets: Array, text: Array) -> Any:
-    buffers = pa.py_buffer(offsets), pa.py_buffer(text)
-    return pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
-
-
-def _of_lengths(lengths: Array, text: Array) -> Any:
-    offsets = np.zeros(len(lengths) + 1, np.int64)
-    np.cumsum(lengths, out=offsets[1:])
-    return as_strings(offsets, text)
-
-
 def joined(arrays: Sequence[Array], dtype: Any) -> Array:
     values = empty(sum(map(len, arrays)), dtype)
     return np.concatenate(arrays, out=values, casting="unsafe") if arrays else values
@@ -69,8 +41,8 @@ def concatenated(parts: Sequence[IdColumn]) -> IdColumn:
     if isinstance(parts[0], np.ndarray):
         return joined(parts, parts[0].dtype)
     strings = list(map(string_parts, parts))
-    return _of_lengths(
-        np.concatenate([np.diff(offsets) for offsets, _ in strings]),
+    return as_strings(
+        offsets_of(np.concatenate([np.diff(offsets) for offsets, _ in strings])),
         joined([text[offsets[0] : offsets[-1]] for offsets, text in strings], np.uint8),
     )
 
@@ -86,7 +58,7 @@ def put(scratch: Scratch, ids: IdColumn) -> Column:
 def _read_alike(scratch: Scratch, columns: Sequence[Column]) -> IdColumn:
     values = scratch.view(*(column.values for column in columns))
     texts = [column.text for column in columns if column.text]
-    return _of_lengths(values, scratch.view(*texts)) if texts else values
+    return as_strings(offsets_of(values), scratch.view(*texts)) if texts else values
 
 
 def read(scratch: Scratch, columns: Sequence[Column], id_type: str) -> IdColumn:
@@ -105,25 +77,12 @@ def ascending(ids: IdColumn) -> Array:
     return np.asarray(pc.sort_indices(ids))
 
 
-@kernel
-def _take_text(ids: tuple[Array, Array], places: Array, offsets: Array, out: Array) -> None:
-    starts, text = ids
-    for i in range(len(places)):
-        prefetch(text, starts[places[min(i + _AHEAD, len(places) - 1)]])
-        source, target = text[starts[places[i]] :], out[offsets[i] :]
-        for at in range(offsets[i + 1] - offsets[i]):
-            target[at] = source[at]
-
-
 def take(ids: IdColumn, places: Array) -> IdColumn:
     places = places.astype(np.int64)
     if isinstance(ids, np.ndarray):
         return ids.take(places, out=empty(len(places), ids.dtype), mode="clip")
-    starts, _ = parts = string_parts(ids)
-    offsets = np.append(0, np.cumsum(np.diff(starts).take(places)))
-    text = empty(offsets[-1], np.uint8)
-    _take_text(parts, places, offsets, text)
-    return as_strings(offsets, text)
+    offsets, text = string_parts(ids)
+    return as_strings(*gathered(text, offsets.take(places), np.diff(offsets).take(places)))
 
 
 @inline

@@ -12,8 +12,8 @@ import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import prefetch
-from daskgraph.storage.build.columns import as_strings, frozen, string_parts
 from daskgraph.storage.inputs.batch import IdColumn
+from daskgraph.storage.inputs.strings import as_strings, frozen, string_parts
 from daskgraph.storage.inputs.words import WORD, word_at
 from daskgraph.storage.memory.space import empty, zeros
 

@@ -26,6 +26,7 @@ from daskgraph.storage.build.spill import Spill, sample_size, sampled_rows
 from daskgraph.storage.build.tasks import Tasks
 from daskgraph.storage.format.layout import MAX_VERTICES
 from daskgraph.storage.inputs.batch import IdColumn
+from daskgraph.storage.inputs.strings import string_parts
 
 # Bytes at the peak of a task, for each id and each byte of text, if no two ids are the same.
 _ID_BYTES = 64
@@ -95,7 +96,7 @@ def _deal(id_type: str, bounds: IdColumn, scratch: Scratch, spills: Sequence[Spi
     order = np.argsort(ranges, kind="stable")
     ids = columns.take(ids, order)
     cuts = np.append(0, np.cumsum(np.bincount(ranges, minlength=len(bounds) + 1)))
-    text_cuts = columns.string_parts(ids)[0][cuts] if id_type == "string" else 0 * cuts
+    text_cuts = string_parts(ids)[0][cuts] if id_type == "string" else 0 * cuts
     return _Dealt(
         ids=columns.put(scratch, ids),
         cuts=np.array([cuts, text_cuts]),
@@ -114,7 +115,7 @@ def _rank(id_type: str, dealt: Sequence[Column], scratch: Scratch, cuts: Array) 
     ids, ranks = columns.take(ids, order), scratch.put(looked_up(inverse_of(order), places))
     if id_type != "string":
         return Ranked(scratch.put(ids), None, ranks)
-    offsets, text = columns.string_parts(ids)
+    offsets, text = string_parts(ids)
     return Ranked(scratch.put(offsets[1:]), scratch.put(text[: offsets[-1]]), ranks)
 
 

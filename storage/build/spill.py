@@ -16,6 +16,7 @@ from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.format.layout import WEIGHT_TYPES
 from daskgraph.storage.inputs.batch import ROW_BYTES, Batch, IdColumn
+from daskgraph.storage.inputs.strings import string_parts
 
 _SAMPLE_ROWS = 256  # of a spill; a task's share, as judged from them, is then right within a tenth
 _MOST_SAMPLED = 1 << 18  # rows of all spills that one task looks at
@@ -83,7 +84,7 @@ def _kind(ids: IdColumn) -> str:
 def _text_bytes(ids: IdColumn) -> int:
     if isinstance(ids, np.ndarray):
         return 0
-    offsets, _ = columns.string_parts(ids)
+    offsets, _ = string_parts(ids)
     return int(offsets[-1] - offsets[0])
 
 

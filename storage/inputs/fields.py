@@ -11,13 +11,13 @@ import reprlib
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.storage.inputs import cells
 from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, IdColumn
 from daskgraph.storage.inputs.reading import Notes
+from daskgraph.storage.inputs.strings import as_strings, gathered
 from daskgraph.storage.inputs.words import WORD, has_byte, has_byte_below, word_at
 
 _SPACES = 0  # as a delimiter: any run of spaces and tabs
@@ -208,14 +208,6 @@ def _integers(data: Array, starts: Array, ends: Array, out: Array) -> tuple[int,
 
 
 @kernel
-def _gather(data: Array, starts: Array, offsets: Array, out: Array) -> None:
-    for i in range(len(starts)):
-        source, target = data[starts[i] :], out[offsets[i] :]
-        for k in range(offsets[i + 1] - offsets[i]):
-            target[k] = source[k]
-
-
-@kernel
 def count_lines(data: Array) -> int:
     lines = 0
     for at in range(len(data) - 1):
@@ -331,15 +323,11 @@ class Fields:
 
     def _strings(self, fields: Array) -> tuple[Array, Array]:
         starts = self._spans.starts[fields]
-        offsets = np.zeros(len(fields) + 1, np.int64)
-        np.cumsum(self._spans.ends[fields] - starts, out=offsets[1:])
-        data = np.empty(offsets[-1], np.uint8)
-        _gather(self._data, starts, offsets, data)
-        return offsets, data
+        return gathered(self._data, starts, self._spans.ends[fields] - starts)
 
     def strings(self, fields: Array) -> Any:
         """As an Arrow array, which may yet turn out not to be UTF-8."""
-        return _arrow(*self._strings(fields))
+        return as_strings(*self._strings(fields))
 
     def ids(self, fields: Array) -> IdColumn:
         """Integers if all are; else strings, which may yet turn out not to be UTF-8."""
@@ -387,7 +375,7 @@ class Fields:
         if decimal == ",":
             data[data == _POINT] = _SPACE  # it could be a thousands mark, so it must fail
             data[data == _COMMA] = _POINT
-        numbers = cells.numbers(_arrow(offsets, data))
+        numbers = cells.numbers(as_strings(offsets, data))
         self.refuse(fields, np.isnan(numbers), why)
         return numbers
 
@@ -396,9 +384,3 @@ def runs(firsts: Array, counts: Array, step: int = 1) -> Array:
     """``counts[i]`` fields from ``firsts[i]`` on, ``step`` apart, for each ``i``."""
     starts = np.repeat(firsts - step * (np.cumsum(counts) - counts), counts)
     return np.asarray(starts + step * np.arange(len(starts)))
-
-
-def _arrow(offsets: Array, data: Array) -> Any:
-    return pa.LargeStringArray.from_buffers(
-        len(offsets) - 1, pa.py_buffer(offsets), pa.py_buffer(data)
-    )
