@@ -82,15 +82,17 @@ class _Build:
         self._spills, ranked = ranges.ordinal_spills(self._tasks, self._plan, self._spills, id_type)
         return sum(each.ids.size for each in ranked), _id_arrays(id_type, ranked)
 
+    def _find_room(self, order: str, count: int) -> None:
+        """For an order that was named. If only the client has it, the client does all the rest."""
+        need, own = count * ordering.ORDER_BYTES[order], self._own_plan
+        if own.fits(need) and not self._plan.fits(need):
+            self._plan = own
+            self._tasks.leave_workers(own.memory)
+        self._plan.require(need, f"the order {order!r} of {count:,} vertices", 'order="auto"')
+
     def _order(self, layout: Layout) -> list[StoredArray]:
-        tasks, spills, count = self._tasks, self._spills, layout.vertices
-        need = count * ordering.ORDER_BYTES.get(layout.order, 0)
-        if not self._plan.fits(need) and self._own_plan.fits(need):  # the client has more memory
-            self._plan, tasks.memory, tasks.workers = self._own_plan, self._own_plan.memory, None
-        plan = self._plan
-        if plan.order != "auto":
-            plan.require(need, f"the order {plan.order!r} of {count:,} vertices", 'order="auto"')
-        elif not self._rows or not plan.fits(count * census.CODE_BYTES):
+        plan, tasks, spills, count = self._plan, self._tasks, self._spills, layout.vertices
+        if plan.order == "auto" and not (self._rows and plan.fits(count * census.CODE_BYTES)):
             layout.order = "none"
         vertices = ordinals = Segment(range(count))
         if self._rows and layout.order != "none":
@@ -177,10 +179,12 @@ class _Build:
             layout.min_weight, layout.mean_weight = bounded.tolist()  # JSON has no infinity
 
     def run(self, store_id: str) -> Layout:
-        plan, reading = self._plan, self._reading
-        directed, id_type = _is_directed(plan, reading), id_type_of(self._spills)
-        weight_type = weight_type_of(self._spills)
+        id_type, weight_type = id_type_of(self._spills), weight_type_of(self._spills)
+        directed = _is_directed(self._plan, self._reading)
         count, ids = self._number_ids(id_type)
+        if self._plan.order != "auto":
+            self._find_room(self._plan.order, count)
+        plan, reading = self._plan, self._reading
         layout = Layout(
             id=store_id,
             vertices=count,

@@ -76,6 +76,10 @@ class Tasks:
             self.workers = cluster
         return self.workers is not None
 
+    def leave_workers(self, memory: int) -> None:
+        """All later tasks run on this process's threads, in so much memory."""
+        self.memory, self.workers, self._candidates = memory, None, None
+
     @property
     def threads(self) -> int:
         """That could work side by side."""

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import dask.config
 import dask.dataframe as dd
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -124,6 +125,15 @@ def test_small_input_stays_with_the_current_client(client, by_choice, monkeypatc
     monkeypatch.setattr(builders.Builders, "_survey", None)
     assert dg.build(([1], [2]), "g.zarr").num_edges == 1
     assert through_client[1]
+
+
+def test_an_order_that_fits_only_in_the_client(client, monkeypatch):
+    monkeypatch.setattr(builders, "_look", lambda place, token: 30 << 20)
+    star = np.stack([np.arange(1, 250_000), np.zeros(249_999, int)])
+    graph = dg.build(tuple(star), "far.zarr", order="bfs", client=client)
+    assert contents(graph) == contents(dg.build(tuple(star), "near.zarr", order="bfs"))
+    with pytest.raises(dg.MemoryBudgetError, match="the order 'bfs' of 250,000 vertices"):
+        dg.build(tuple(star), "g.zarr", order="bfs", client=client, memory=30 << 20)
 
 
 def test_every_task_twice(frame, client, monkeypatch):
