@@ -13,6 +13,7 @@ import numpy as np
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.results.labels import Labels
 from daskgraph.results.stats import Stats
 from daskgraph.results.values import Batches, Values, partitions
 from daskgraph.storage.disk.locations import Location, StorageOptions
@@ -35,8 +36,8 @@ class _Form:
     ordinals: bool
     columns: list[Any] | None
 
-    def convert(self, ids: Ids, values: Array) -> Array:
-        return ids.of_ordinals(values) if self.ordinals else values.astype(self.dtype, copy=False)
+    def convert(self, ids_of: Callable[[Array], Array], values: Array) -> Array:
+        return ids_of(values) if self.ordinals else values.astype(self.dtype, copy=False)
 
     def frame(self, ids: Array, values: Array) -> pd.DataFrame:
         import pandas as pd
@@ -52,9 +53,9 @@ class _Form:
             {n: pd.array(c, "string") if c.dtype == object else c for n, c in columns.items()}
         )
 
-    def __call__(self, store: Store, start: int, values: Array) -> pd.DataFrame:
-        ids = Ids(store)
-        return self.frame(ids.slice(start, start + len(values)), self.convert(ids, values))
+    def partition(self, labels: Labels, store: Store, start: int, values: Array) -> pd.DataFrame:
+        converted = self.convert(functools.partial(labels.of_ordinals, store), values)
+        return self.frame(Ids(store).slice(start, start + len(values)), converted)
 
     def stored(self, store: Store, values: Values) -> Iterator[tuple[int, Array]]:
         for start, stop in partitions(store.layout, 8 * len(self.columns or [0])):
@@ -62,8 +63,9 @@ class _Form:
 
     def frames(self, store: Store, values: Values) -> Iterator[pd.DataFrame]:
         """Ids and their values, in ascending order, a bounded number at a time."""
+        labels = Labels()
         for start, some in self.stored(store, values):
-            yield self(store, start, some)
+            yield self.partition(labels, store, start, some)
 
     def greatest(self, n: int, batches: Batches) -> tuple[Array, Array]:
         """The ordinals and the values of the ``n`` greatest."""
@@ -112,7 +114,7 @@ class Result:
 
     def __getitem__(self, vertex: Any) -> Any:
         values = self._form.convert(
-            self._ids, self._values.of_vertices(self._ids.vertices([vertex]))
+            self._ids.of_ordinals, self._values.of_vertices(self._ids.vertices([vertex]))
         )
         return values[0] if self._shape else values.tolist()[0]
 
@@ -136,8 +138,9 @@ class Result:
     def to_numpy(self) -> Array:
         """The values in ascending order of id."""
         gathered = np.empty((len(self), *self._shape), self._dtype)
+        ids_of = functools.partial(Labels().of_ordinals, self._store)
         for start, values in self._stored():
-            gathered[start : start + len(values)] = self._form.convert(self._ids, values)
+            gathered[start : start + len(values)] = self._form.convert(ids_of, values)
         return gathered
 
     @allocating()
@@ -150,7 +153,7 @@ class Result:
         meta = self._form.frame(
             np.empty(0, self._ids.dtype), np.empty((0, *self._shape), self._dtype)
         )
-        return self._values.to_dask(self._form, meta)
+        return self._values.to_dask(functools.partial(self._form.partition, Labels()), meta)
 
     @allocating()
     def top(self, n: int = 10) -> Any:
@@ -162,7 +165,8 @@ class Result:
             raise InputError(f"top takes a whole number that is not negative, not {n!r}")
         choose = functools.partial(self._form.greatest, n)
         ordinals, best = choose(self._values.in_parts(choose))
-        return self._labelled(self._ids.of_ordinals(ordinals), self._form.convert(self._ids, best))
+        ids_of = self._ids.of_ordinals
+        return self._labelled(ids_of(ordinals), self._form.convert(ids_of, best))
 
     @allocating()
     def save(

@@ -40,6 +40,10 @@ class Ids:
         """The ids with ordinals ``start`` to ``stop - 1``."""
         if not self._text:
             return self._store.slice("ids", start, stop)
+        return np.asarray(self.strings(start, stop).to_numpy(zero_copy_only=False))
+
+    def strings(self, start: int, stop: int) -> Any:
+        """A slice of string ids, as an Arrow array."""
         import pyarrow as pa
 
         offsets = self._store.slice("id_offsets", start, stop + 1)
@@ -50,7 +54,7 @@ class Ids:
             names.validate(full=True)
         except pa.ArrowInvalid as error:
             raise damaged(self._store.location, "id_offsets", str(error)) from None
-        return np.asarray(names.to_numpy(zero_copy_only=False))
+        return names
 
     def _chunk(self, number: int) -> Array:
         latest, start = self._latest, number * CHUNK

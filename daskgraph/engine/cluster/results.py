@@ -36,7 +36,16 @@ def _with_all(
     return function(store, ParcelValues(store, contents, parcels))
 
 
-def _partition(span: Span, finish: Finish, store: Store, values: Values) -> Any:
+def _shared(finish: Finish) -> Finish:
+    """As a task's answer, each worker has it once, and so keeps what it has learnt of the ids."""
+    return finish
+
+
+def _partition(
+    source: Source, contents: Contents, span: Span, finish: Finish, *parcels: Parcel
+) -> Any:
+    store = stores.with_files(source, stores.id_files)
+    values = ParcelValues(store, contents, parcels)
     return finish(store, span[0], values.of_vertices(store.slice("vertices", *span)))
 
 
@@ -133,10 +142,10 @@ class WorkerValues:
             everyone, stage = list(watch.usable(())), functools.partial(_stage_ids, cluster.source)
             cluster.insist(watch, "place", [Request(address, stage) for address in everyone])
             frames, inputs = [], [copy.lent(watch) for copy in found]
+            shared = watch.client.submit(functools.partial(_shared, finish), key=task_name("form"))
             for span in partitions(cluster.store.layout):
-                make = functools.partial(_partition, span, finish)
-                whole = functools.partial(_with_all, cluster.source, self._contents, make)
-                frames.append(watch.client.submit(whole, *inputs, key=task_name("result")))
+                make = functools.partial(_partition, cluster.source, self._contents, span)
+                frames.append(watch.client.submit(make, shared, *inputs, key=task_name("result")))
             watch.finish(frames, {holder for _, holder in found})
             return frames
 
