@@ -17,7 +17,7 @@ from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.jit.machine import bit_length
 from daskgraph.storage.build import adjacency
 from daskgraph.storage.build.adjacency import Adjacency, Sorted, fetch
-from daskgraph.storage.build.balls import ball_order
+from daskgraph.storage.build.balls import ball_order, links_for_each
 from daskgraph.storage.build.buckets import Edges, Keying
 from daskgraph.storage.build.census import CODE_BYTES, Census, codes_of
 from daskgraph.storage.build.components import component_order
@@ -40,6 +40,7 @@ ORDER_BYTES = {
     "none": 0,
 }
 ORDERS = ("auto", *ORDER_BYTES)
+_PHASE = "ordering"
 _SMALLEST_BIN = 3  # degrees below 8 share a bin, or a road network would be torn into layers
 _DEGREES_APART = 1 << 16  # greater ones are so few that they need no order among them
 
@@ -107,8 +108,8 @@ def _neighborhoods(lists: Adjacency) -> Array:
 
 def _searched(plan: Plan, order: str, lists: Adjacency) -> tuple[Array, Array]:
     """The vertex of each ordinal, and the ordinal of each vertex."""
-    if order in ("balls", "neighborhood"):
-        sequence = ball_order(lists) if order == "balls" else _neighborhoods(lists)
+    if order == "neighborhood":
+        sequence = _neighborhoods(lists)
         return inverse_of(sequence), sequence
     number = search_order(lists, adjacency.in_degrees(lists), by_degree=order == "ioe")
     if order == "ioe" and plan.degree_bins:
@@ -139,6 +140,11 @@ def _by_degree(scratch: Scratch, census: Census) -> Arrangement:
     return _arrangement(scratch, census, number, inverse_of(number))
 
 
+def _by_ball(census: Census, width: int, scratch: Scratch, spills: Sequence[Spill]) -> Arrangement:
+    sequence = ball_order(scratch, spills, census, width)
+    return _arrangement(scratch, census, inverse_of(sequence), sequence)
+
+
 def _by_component(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> Arrangement:
     scratch.release([census.ordinals])
     number = component_order(scratch, spills, census)
@@ -155,14 +161,19 @@ def arrange(
     codes = codes_of(spills)
     need = max(census.vertices * ORDER_BYTES[order], len(codes) * CODE_BYTES)
     if order == "degree":
-        arrangement = tasks.one("ordering", _by_degree, census, need)
+        arrangement = tasks.one(_PHASE, _by_degree, census, need)
         tasks.scratch.drop([census.degrees])
         return arrangement
+    if order == "balls":
+        room = plan.memory - LEAST_MEMORY - 4 * len(codes)
+        width = tasks.one(_PHASE, partial(links_for_each, room), census, need)
+        tasks.scratch.drop([census.degrees])
+        need = max(need, 4 * (width * census.vertices + len(codes)))
+        return tasks.one(_PHASE, partial(_by_ball, census, width), spills, need)
     tasks.scratch.drop([census.degrees])
     if order == "components":
-        return tasks.one("ordering", partial(_by_component, census), spills, need)
-    both_ways = order == "balls" or not directed
-    keying = Keying(codes.start, census.vertices, 1, forward=True, backward=both_ways)
+        return tasks.one(_PHASE, partial(_by_component, census), spills, need)
+    keying = Keying(codes.start, census.vertices, 1, forward=True, backward=not directed)
     parts = adjacency.sort_lists(tasks, plan, Edges(spills, census.ordinals, None), keying)
     room = min(sum(part.neighbors.nbytes for part in parts), plan.memory - LEAST_MEMORY - need)
     search = partial(_by_search, plan, order, census, room)

@@ -2,12 +2,16 @@ import dask.config
 import networkx as nx
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 import daskgraph as dg
 from daskgraph import generate
 from daskgraph.graph import access_to
 from daskgraph.storage.build import adjacency
+from daskgraph.storage.build.balls import links_for_each
+from daskgraph.storage.build.census import Census
 from daskgraph.storage.build.ordering import ORDERS
+from daskgraph.storage.build.scratch import Scratch
 from tests.helpers import edge_set, kronecker
 from tests.storage.build.helpers import contents, skewed
 
@@ -63,7 +67,7 @@ def test_every_order_keeps_the_graph(order, directed, small_parts):
     assert sorted(access_to(g).ids.all_vertices()) == list(range(g.num_vertices))
 
 
-@pytest.mark.parametrize("order", ["ioe", "bfs", "neighborhood", "balls"])
+@pytest.mark.parametrize("order", ["ioe", "bfs", "neighborhood"])
 def test_a_search_needs_no_room_for_its_lists(order, monkeypatch):
     expected = contents(dg.build(skewed()[:2], "held.zarr", order=order))
     loaded = adjacency.loaded
@@ -105,3 +109,30 @@ def test_a_search_on_a_road_reads_each_page_about_once():
             stats = dg.bfs(dg.open(f"{order}.zarr", cache=size // 4), source).stats
         reads[order] = stats.bytes_read / size
     assert reads["auto"] < 2 < reads["bfs"]
+
+
+@pytest.mark.parametrize("reach", [1.1, 1.8])
+def test_balls_pack_a_shuffled_mesh_as_well_as_its_own_rows(reach):
+    points = np.indices((30, 30, 30)).reshape(3, -1).T
+    ends = KDTree(points).query_pairs(reach, output_type="ndarray").T
+    rows, balls, none = (
+        dg.build(tuple(some), "g.zarr", directed=False, order=order, overwrite=True).info()
+        for some, order in ((ends, "none"), (shuffled(ends), "balls"), (shuffled(ends), "none"))
+    )
+    assert balls["edge_bytes"] <= rows["edge_bytes"] < 0.8 * none["edge_bytes"]
+
+
+def test_balls_do_not_depend_on_the_order_or_the_direction_of_rows():
+    ends = of_networkx(nx.random_geometric_graph(2000, 0.1, seed=0))  # more edges than links
+    first, second = (
+        access_to(dg.build(tuple(some), f"{n}.zarr", order="balls")).ids.all_vertices()
+        for n, some in enumerate([ends, ends[::-1, ::-1]])
+    )
+    assert first.tolist() == second.tolist() != sorted(first)
+
+
+def test_links_shrink_to_the_room_that_there_is():
+    scratch = Scratch(None, room=1 << 20)
+    for degree, room, width in ((3, 10**6, 4), (6, 10**6, 8), (99, 10**6, 32), (99, 70_000, 16)):
+        census = Census(1000, scratch.put(np.full(1000, degree, np.uint32)), None, None)
+        assert links_for_each(room, scratch, census) == width
