@@ -21,6 +21,7 @@ Answer = TypeVar("Answer")
 
 _BACKLOG = 4  # tasks for each thread of a cluster, which hide the way to the scheduler and back
 _LEAST_BACKLOG = 32  # which lets an adaptive cluster see that there is more to do
+_MOST_IN_TURN = 8  # calls that share one way through the scheduler, which takes 5 ms
 
 
 class Workers(Protocol):
@@ -58,6 +59,10 @@ def _return_memory() -> None:
 
 def _with_table(function: Callable[..., Answer], item: Any, table: Any) -> Answer:
     return function(item, table=table)
+
+
+def _in_turn(calls: Sequence[Callable[..., Answer]], *inputs: Any) -> list[Answer]:
+    return [call(*inputs) for call in calls]
 
 
 class Tasks:
@@ -149,17 +154,19 @@ class Tasks:
         note: Callable[[int], None],
     ) -> list[Any]:
         answers: list[Any] = [None] * len(calls)
+        size = max(1, min(_MOST_IN_TURN, len(calls) // self.backlog))
+        waiting = range(0, len(calls), size)
         running: dict[Future[Any], int] = {}
-        started = 0
-        while running or started < len(calls):
-            some = calls[started : started + max(0, self.backlog - len(running))]
+        while running or waiting:
+            firsts = waiting[: self.backlog - len(running)]
+            some = [partial(_in_turn, calls[first : first + size]) for first in firsts]
             futures = workers.start(name, some, inputs * len(some), at_once)
-            running.update(zip(futures, itertools.count(started)))
-            started += len(some)
+            running.update(zip(futures, firsts, strict=True))
+            waiting = waiting[len(firsts) :]
             for future in workers.wait(running):
-                number = running.pop(future)
-                answers[number] = future.result()
-                note(number)
+                for number, answer in enumerate(future.result(), running.pop(future)):
+                    answers[number] = answer
+                    note(number)
         return answers
 
 

@@ -26,6 +26,7 @@ from daskgraph.engine.cluster.watch import Watch, task_name
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError, InputWarning, warn
 from daskgraph.storage.disk.places import Place
+from daskgraph.storage.memory.heap import reusing_memory
 
 _WORTH_SENDING = 8 << 20  # bytes of input that threads build in the time of a cluster's rounds
 _POLL_SECONDS = 0.5
@@ -50,7 +51,8 @@ def _admitted(build: str, at_once: int, call: Callable[..., Any], *inputs: Any) 
         _admission.wait_for(lambda: _running[build] < at_once)
         _running[build] += 1
     try:
-        return call(*inputs)
+        with reusing_memory():
+            return call(*inputs)
     except Exception as error:
         return _Failure(error.with_traceback(None), get_worker().address)
     finally:
