@@ -11,6 +11,7 @@ from daskgraph.engine.access import Access
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.result import Result, frames_of
+from daskgraph.results.sealed import Sealed
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.lists import read_lists
 
@@ -58,12 +59,15 @@ def _frame(span: tuple[int, int], access: Access) -> Any:
     )
 
 
+def _partition(span: tuple[int, int], sealed: Sealed[Access]) -> Any:
+    return _frame(span, sealed.open())
+
+
 def edges(access: Access) -> Any:
     import dask.dataframe as dd
 
-    return dd.from_map(
-        _frame, _spans(access), args=[access], meta=_frame((0, 0), access), label="edges"
-    )
+    meta = _frame((0, 0), access)
+    return dd.from_map(_partition, _spans(access), args=[Sealed(access)], meta=meta, label="edges")
 
 
 @allocating()

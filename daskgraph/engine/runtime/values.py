@@ -13,6 +13,7 @@ from daskgraph.engine.runtime.host import Kept
 from daskgraph.engine.runtime.parcels import Parcel
 from daskgraph.engine.runtime.process import Process
 from daskgraph.jit import Array
+from daskgraph.results.sealed import Sealed
 from daskgraph.results.values import Batches, Finish, Values, partitions
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store
@@ -108,9 +109,14 @@ class _Here(ABC):
         import dask.dataframe as dd
 
         spans = partitions(self._store.layout, self._row_bytes)
+        arguments = [Sealed(self), finish]
         return dd.from_map(
-            self, spans, args=[finish], meta=meta, label="result", enforce_metadata=False
+            _partition, spans, args=arguments, meta=meta, label="result", enforce_metadata=False
         )
+
+
+def _partition(span: tuple[int, int], values: Sealed[_Here], finish: Finish) -> Any:
+    return values.open()(span, finish)
 
 
 class ParcelValues(_Here):

@@ -67,3 +67,18 @@ def test_a_bad_place_gets_the_error_of_one_machine(degrees):
     with pytest.raises(dg.StoreError, match="is not a saved result"):
         degrees[1].save("taken.zarr")
     assert os.listdir("taken.zarr") == ["notes.txt"]
+
+
+@pytest.mark.parametrize("where", ["memory://{}/g.zarr", "g.zarr"])
+def test_a_table_whose_store_the_workers_cannot_open(where, client):
+    graph = dg.build(([1, 2], [2, 3]), where.format(Path.cwd().name))
+    tables, workers = [graph.edges(), dg.degree(graph).to_dask()], client.nthreads()
+    if where == "g.zarr":
+        assert [len(client.compute(table).result()) for table in tables] == [2, 3]
+        tables = [table.head(9, compute=False) for table in tables]
+        dg.build(([1], [2]), where, overwrite=True)
+    for table in tables:
+        with pytest.raises(dg.StoreError, match=r"not a daskgraph store|built again") as caught:
+            client.compute(table).result(timeout=60)
+        assert 'scheduler="threads"' in caught.value.__notes__[0]
+    assert client.nthreads() == workers
