@@ -18,6 +18,7 @@ from daskgraph.results.stats import Stats
 from daskgraph.results.values import Batches, Values, partitions
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.views import charts, pages
@@ -53,9 +54,12 @@ class _Form:
             {n: pd.array(c, "string") if c.dtype == object else c for n, c in columns.items()}
         )
 
-    def partition(self, labels: Labels, store: Store, start: int, values: Array) -> pd.DataFrame:
-        converted = self.convert(functools.partial(labels.of_ordinals, store), values)
-        return self.frame(Ids(store).slice(start, start + len(values)), converted)
+    def __call__(
+        self, store: Store, start: int, values: Array, labels: Labels | None = None
+    ) -> pd.DataFrame:
+        """One partition. A Dask DataFrame that 0.2.0 pickled gives no ``labels``."""
+        values = self.convert(functools.partial((labels or Labels()).of_ordinals, store), values)
+        return self.frame(Ids(store).slice(start, start + len(values)), values)
 
     def stored(self, store: Store, values: Values) -> Iterator[tuple[int, Array]]:
         for start, stop in partitions(store.layout, 8 * len(self.columns or [0])):
@@ -63,9 +67,12 @@ class _Form:
 
     def frames(self, store: Store, values: Values) -> Iterator[pd.DataFrame]:
         """Ids and their values, in ascending order, a bounded number at a time."""
-        labels = Labels()
+        ids, ids_of = Ids(store), functools.partial(Labels().of_ordinals, store)
         for start, some in self.stored(store, values):
-            yield self.partition(labels, store, start, some)
+            converted = self.convert(ids_of, some)
+            for at in range(0, max(1, len(some)), CHUNK):  # a writer takes many times their size
+                rows = converted[at : at + CHUNK]
+                yield self.frame(ids.slice(start + at, start + at + len(rows)), rows)
 
     def greatest(self, n: int, batches: Batches) -> tuple[Array, Array]:
         """The ordinals and the values of the ``n`` greatest."""
@@ -153,7 +160,7 @@ class Result:
         meta = self._form.frame(
             np.empty(0, self._ids.dtype), np.empty((0, *self._shape), self._dtype)
         )
-        return self._values.to_dask(functools.partial(self._form.partition, Labels()), meta)
+        return self._values.to_dask(functools.partial(self._form, labels=Labels()), meta)
 
     @allocating()
     def top(self, n: int = 10) -> Any:

@@ -69,7 +69,8 @@ def _write_parquet(frames: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
 
     tables = _tables(frames)
     first = next(tables)
-    with pq.ParquetWriter(file, first.schema) as writer:
+    values = first.schema.names[1:]  # a dictionary of the ids, which all differ, takes 50 MB
+    with pq.ParquetWriter(file, first.schema, use_dictionary=values) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table)
 
