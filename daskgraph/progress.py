@@ -14,6 +14,7 @@ from numba.core import event
 ProgressOption = bool | Callable[[str], object] | None
 _QUIET_SECONDS = 0.5  # quicker work shows nothing
 _REFRESH_SECONDS = 0.2
+_SETTLING_SECONDS = 0.5  # from which a pace can be judged
 
 
 class Progress:
@@ -24,19 +25,27 @@ class Progress:
         self.phase = "starting"
         self.bytes = 0
         self.share = 0.0  # of the phase that is done, if that is known
-        self.started = self._began = time.monotonic()
+        self.started = time.monotonic()
+        self._first: tuple[float, float] | None = None  # when a share was first seen, and which
 
     def begin(self, phase: str) -> None:
         """A phase whose end can be estimated from its ``share``."""
-        self.phase, self.bytes, self.share, self._began = phase, 0, 0.0, time.monotonic()
+        self.phase, self.bytes, self.share, self._first = phase, 0, 0.0, None
+
+    def _estimate(self, now: float, share: float) -> str:
+        """It goes by the pace since the first share, before which a phase starts up or compiles."""
+        then, before = self._first = self._first or (now, share)
+        if now - then < _SETTLING_SECONDS or share <= before:
+            return ""
+        left = (now - then) * (1 - share) / (share - before)
+        return f" (about {left:.0f} s more)" if left >= 1 else ""
 
     def line(self, compiling: bool) -> str:
         now, share = time.monotonic(), self.share
         seconds = now - self.started
         parts = ["compiling (first use only)" if compiling else self.phase]
         if share:
-            left = (now - self._began) * (1 - share) / share
-            parts.append(f"{share:.0%} (about {left:.0f} s more)")
+            parts.append(f"{share:.0%}{self._estimate(now, share)}")
         if self.bytes:
             parts.append(f"{self.bytes / 1e6 / seconds:,.0f} MB/s")
         return f"{self.title}: {', '.join(parts)}, {seconds:.0f} s"

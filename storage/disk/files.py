@@ -72,6 +72,8 @@ def writing(what: object) -> Iterator[None]:
         message = f"cannot write {what}: {error.strerror or error}"
         if error.errno == errno.ENOSPC:
             message += ". Free some space, or choose another folder"
+        elif isinstance(error, FileNotFoundError) and "://" in str(what):
+            message += ". Does its bucket exist?"
         raise StoreError(message) from error
 
 

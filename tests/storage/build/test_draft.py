@@ -76,7 +76,7 @@ def test_nothing_is_replaced_by_accident(bucket, build, stored):
 
 
 def test_a_missing_bucket_is_not_made(bucket):
-    with pytest.raises(dg.StoreError, match=r"cannot write s3://absent/g\.zarr"):
+    with pytest.raises(dg.StoreError, match=r"cannot write s3://absent/g\.zarr.*bucket exist"):
         dg.build(([1], [2]), "s3://absent/g.zarr", storage_options=bucket.options)
     assert "absent" not in {each["Name"] for each in bucket.client.list_buckets()["Buckets"]}
 

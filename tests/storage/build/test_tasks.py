@@ -3,7 +3,6 @@
 import errno
 import itertools
 import os
-import re
 
 import dask.config
 import numpy as np
@@ -57,7 +56,7 @@ def test_dask_runs_the_phases(small_parts):
     assert kinds == {"numbering", "counting", "ordering", "dealing", "sorting", "writing"}
 
 
-def test_progress_has_each_phase_and_an_estimate(small_parts, monkeypatch):
+def test_progress_has_each_phase(small_parts, monkeypatch):
     lines, begin = [], Progress.begin
 
     def noting(progress, phase):
@@ -67,9 +66,19 @@ def test_progress_has_each_phase_and_an_estimate(small_parts, monkeypatch):
     monkeypatch.setattr(Progress, "begin", noting)
     np.savetxt("e.txt", np.transpose(skewed()[:2]), "%d")
     dg.build("e.txt", "g.zarr")
-    estimated = [line for line in lines if re.search(r"100% \(about 0 s more\)", line)]
+    ended = [line for line in lines if ", 100%" in line]
     for phase in ("reading, 6,000 edges", "counting", "dealing in-lists", "sorting", "writing"):
-        assert any(line.startswith(f"build: {phase}") for line in estimated), phase
+        assert any(line.startswith(f"build: {phase}") for line in ended), phase
+
+
+def test_the_estimate_leaves_out_a_slow_start(monkeypatch):
+    progress, lines = Progress("build"), []
+    progress.begin("reading")
+    for now, progress.share in ((50, 0.01), (52, 0.21), (60, 1.0)):
+        with monkeypatch.context() as patch:
+            patch.setattr("time.monotonic", lambda now=now: progress.started + now)
+            lines.append(progress.line(compiling=False).removeprefix("build: reading, "))
+    assert lines == ["1%, 50 s", "21% (about 8 s more), 52 s", "100%, 60 s"]
 
 
 def test_a_full_disk_at_any_write_leaves_the_old_store(monkeypatch):
