@@ -8,18 +8,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.jit import Array, inline, kernel, u32, u64
 from daskgraph.storage.build.census import Census, codes_of
 from daskgraph.storage.build.ordering import ORDER_BYTES
 from daskgraph.storage.build.plan import Plan, grouped
 from daskgraph.storage.build.scratch import Scratch
 from daskgraph.storage.build.spill import Spill, sampled_edges
 from daskgraph.storage.build.tasks import Tasks
-from daskgraph.storage.memory.space import empty, zeros
 
 _PHASE = "choosing an order"
 _HUB = 4  # times the mean degree
@@ -30,6 +29,8 @@ _FEW_EDGES = 1000  # fill one page, in any order
 _SEEDS = 64
 _BRANCHES = 16  # neighbours of a seed whose own neighbours are looked at
 _PROBED_ENTRIES = 100_000
+_SIEVE_BITS = 18  # a table of all codes would fall out of the processor's cache
+_MIX = 0x9E3779B1  # 2**32 over the golden ratio
 _BEYOND_CHANCE = 8  # times as many common neighbours as random edges would give
 _CRUMBS = 1 / 3  # of the seeds lie in components of a few vertices
 
@@ -53,17 +54,23 @@ def _moments(degrees: Array, limit: float) -> tuple[float, float]:
 
 
 @inline
-def _has(bitmap: Array, code: int) -> bool:
-    return bool(bitmap[u64(code) >> u64(3)] >> (u64(code) & u64(7)) & 1)
+def _slot(code: int) -> Any:
+    return u32(u64(code) * u64(_MIX)) >> u32(32 - _SIEVE_BITS)
 
 
 @kernel
-def _touching(bitmap: Array, first: int, sources: Array, targets: Array, rows: Array) -> int:
+def _open_slots(codes: Array, sieve: Array) -> None:
+    for code in codes:
+        sieve[_slot(code)] = True
+
+
+@kernel
+def _sift(sieve: Array, sources: Array, targets: Array, rows: Array) -> int:
+    """The edges that have a wanted end, and about one in a hundred of the others."""
     count = 0
     for i in range(len(sources)):
-        if _has(bitmap, sources[i] - first) | _has(bitmap, targets[i] - first):
-            rows[count] = i
-            count += 1
+        rows[u64(count)] = i
+        count += sieve[_slot(sources[i])] | sieve[_slot(targets[i])]
     return count
 
 
@@ -96,16 +103,17 @@ def _profile(census: Census, scratch: Scratch, spills: Sequence[Spill]) -> _Prof
     )
 
 
-def _scan(codes: range, wanted: Array, scratch: Scratch, spills: Sequence[Spill]) -> Array:
-    bitmap = zeros(len(codes) // 8 + 1, np.uint8)
-    np.bitwise_or.at(bitmap, wanted >> 3, (1 << (wanted & 7)).astype(np.uint8))
-    found = []
+def _scan(first: int, wanted: Array, scratch: Scratch, spills: Sequence[Spill]) -> Array:
+    sieve, wanted, found = np.zeros(1 << _SIEVE_BITS, bool), wanted + first, []
+    _open_slots(wanted, sieve)
     for spill in spills:
         sources, targets = (scratch.view(column.values) for column in spill.ends)
-        rows = empty(len(sources), np.uint32)
-        rows = rows[: _touching(bitmap, codes.start, sources, targets, rows)]
-        found.append(np.column_stack([sources[rows], targets[rows]]))
-    return np.concatenate(found).astype(np.int64) - codes.start
+        rows = np.empty(len(sources), np.uint32)
+        rows = rows[: _sift(sieve, sources, targets, rows)]
+        pairs = np.column_stack([sources[rows], targets[rows]]).astype(np.int64)
+        nearest = wanted.take(np.searchsorted(wanted, pairs), mode="clip")
+        found.append(pairs[(nearest == pairs).any(axis=1)])
+    return np.asarray(np.concatenate(found) - first)
 
 
 class _Probe:
@@ -116,11 +124,11 @@ class _Probe:
         spills = [spill for spill in spills if spill.edges]
         rows = [spill.edges for spill in spills]
         self._groups = grouped(spills, lambda s: s.edges, sum(rows) / tasks.threads + max(rows))
-        self._need = 12 * max(rows) + len(self._codes) // 8
+        self._need = 12 * max(rows)
 
     def neighbors(self, codes: Array) -> dict[int, Array]:
         """In both directions, with repeats."""
-        scan = partial(_scan, self._codes, codes)
+        scan = partial(_scan, self._codes.start, np.sort(codes))
         pairs = np.concatenate(self._tasks.run(_PHASE, scan, self._groups, self._need))
         pairs = np.concatenate([pairs, pairs[:, ::-1]])
         pairs = pairs[np.argsort(pairs[:, 0])]
@@ -173,10 +181,11 @@ def choose_order(tasks: Tasks, plan: Plan, census: Census, spills: Sequence[Spil
     if profile.hubs and profile.local_ids:
         return "none"
     search, otherwise = ("ioe", "degree") if profile.hubs else ("balls", "none")
-    if not len(profile.seeds):
+    fits = plan.fits(census.vertices * ORDER_BYTES[search])
+    if not len(profile.seeds) or (profile.hubs and not fits):
         return otherwise
     clustered, sparse, crumbs = _look_around(_Probe(tasks, census, spills), profile)
     if crumbs and not profile.hubs:
         return "none" if profile.local_ids else "components"
     helps = clustered or (sparse and not profile.hubs)
-    return search if helps and plan.fits(census.vertices * ORDER_BYTES[search]) else otherwise
+    return search if helps and fits else otherwise
