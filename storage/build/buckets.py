@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.jit import Array, inline, kernel, u32, u64
-from daskgraph.jit.machine import prefetch
+from daskgraph.jit import Array, i64, inline, kernel, u32, u64
+from daskgraph.jit.machine import bit_length, prefetch
 from daskgraph.storage.build.columns import joined
 from daskgraph.storage.build.plan import Plan, grouped
 from daskgraph.storage.build.scratch import Extent, Scratch
@@ -23,7 +23,7 @@ from daskgraph.storage.memory.space import empty
 
 SORTING_BYTES = (48, 80)  # for an entry, at the peak of sorting and packing: unweighted, weighted
 _DEALING_BYTES = (24, 40)
-_CELL_BITS = 14  # a table of 16,384 cells narrows down a key's bucket, and stays in the cache
+_CELL_BITS = 11  # 2,048 cells for each doubling narrow down a key's bucket, and stay in the cache
 _AHEAD = 16  # edges between a prefetch and its use
 _NO_TABLE = np.empty(0, np.uint32)
 
@@ -92,12 +92,24 @@ def _make_keys(keying: Keying, table: Array, edges: tuple[Array, Array], keys: A
     return count
 
 
+@inline
+def _cell(key: Any) -> Any:
+    """Like a float, it is finer for small keys, where the buckets of hubs lie close together."""
+    shift = u64(max(0, bit_length(key) - _CELL_BITS - 1))
+    return (shift << u64(_CELL_BITS)) + (key >> shift)
+
+
 @kernel
-def _find_buckets(
-    keys: Array, bounds: Array, cells: Array, shift: int, buckets: Array, counts: Array
-) -> None:
+def _find_buckets(keys: Array, bounds: Array, cells: Array, buckets: Array, counts: Array) -> None:
+    """It first gives each of the ``cells`` the number of bounds that lie before it."""
+    done = 0
+    for number in range(len(bounds) + 1):
+        stop = i64(_cell(bounds[number])) + 1 if number < len(bounds) else len(cells)
+        for at in range(done, stop):
+            cells[u64(at)] = number
+        done = stop
     for i in range(len(keys)):
-        cell = keys[i] >> u64(shift)
+        cell = _cell(keys[i])
         low, high = cells[cell], cells[cell + u64(1)]
         while low < high:
             middle = u32((low + high) >> 1)
@@ -151,12 +163,9 @@ def _deal(
         if weight_type and spill.weights:
             values = scratch.view(spill.weights)
             weights.append(values.repeat(2 - is_loop) if ways == 2 else values)
-    last_key = (keying.intervals * keying.width) ** 2 - 1
-    shift = max(0, last_key.bit_length() - _CELL_BITS)
-    firsts = np.arange(1 << _CELL_BITS, dtype=np.uint64) << np.uint64(shift)
-    cells = np.append(np.searchsorted(bounds, firsts, "right"), len(bounds)).astype(np.uint32)
+    cells = np.empty(64 << _CELL_BITS, np.uint32)
     buckets, cuts = empty(count, np.uint32), np.zeros(len(bounds) + 2, np.int64)
-    _find_buckets(keys[:count], bounds, cells, shift, buckets, cuts[1:])
+    _find_buckets(keys[:count], bounds, cells, buckets, cuts[1:])
     np.cumsum(cuts, out=cuts)
 
     def put(values: Array) -> Extent:
