@@ -20,14 +20,13 @@ class _Unpacked:
     """A store's string ids in a scratch file. Each chunk goes there when it is first asked for."""
 
     def __init__(self, store: Store) -> None:
-        import pyarrow as pa
+        from daskgraph.storage.inputs.strings import as_strings
 
         count, size = store.layout.vertices, store.length("id_bytes")
         self._store, self._space = store, Space(8 * (count + 1) + size, paged=True)
         self._offsets = self._space.view(np.int64, count + 1)
         self._text = self._space.view(np.uint8, size, self._offsets.nbytes)
-        buffers = pa.py_buffer(self._offsets), pa.py_buffer(self._text)
-        self._ids = pa.LargeStringArray.from_buffers(count, *buffers)
+        self._ids = as_strings(self._offsets, self._text)
         self._filled: set[int] = set()
 
     def _fill(self, number: int) -> None:

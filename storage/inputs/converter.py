@@ -19,6 +19,7 @@ from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, I
 from daskgraph.storage.inputs.cells import TEXT_TYPES
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.strings import as_strings
 
 _UUID_GROUPS = (0, 8, 12, 16, 20, 32)  # where each starts, among its 32 hexadecimal digits
 
@@ -69,8 +70,7 @@ def _hexadecimal(binary: Any) -> Any:
     binary = binary.cast(pa.large_binary())
     offsets = np.frombuffer(binary.buffers()[1], np.int64, len(binary) + 1, 8 * binary.offset)
     digits = binary.buffers()[2][offsets[0] : offsets[-1]].hex().lower()
-    doubled = pa.py_buffer(2 * (offsets - offsets[0]))
-    return pa.LargeStringArray.from_buffers(len(binary), doubled, pa.py_buffer(digits))
+    return as_strings(2 * (offsets - offsets[0]), np.frombuffer(digits, np.uint8))
 
 
 def _uuids(array: Any) -> Any:

@@ -16,6 +16,7 @@ from daskgraph.storage.inputs.batch import BadRows, IdColumn
 from daskgraph.storage.inputs.fields import Block, Fields, count_lines
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.streams import READ_ERRORS, Stream, unreadable
+from daskgraph.storage.inputs.strings import as_strings
 
 BLOCK_BYTES = 1 << 20  # with its fields, a block stays in the processor's cache
 MAX_LINE = 64 << 20
@@ -180,8 +181,8 @@ class Names:
                     [len(bytes([b]).decode("cp1252", "replace").encode()) for b in range(256)]
                 )
                 moved = np.concatenate([[0], np.cumsum(widths[np.frombuffer(data, np.uint8)])])
-                buffers = pa.py_buffer(moved[offsets]), pa.py_buffer(data.decode("cp1252").encode())
-                ids = pa.LargeStringArray.from_buffers(len(ids), *buffers)
+                text = np.frombuffer(data.decode("cp1252").encode(), np.uint8)
+                ids = as_strings(moved[offsets], text)
             else:
                 self._seen.add("unknown")
         if len(self._seen) > 1:

@@ -30,7 +30,10 @@ def _stage_ids(source: Source) -> None:
 
 
 def _with_all(
-    source: Source, contents: Contents, function: Callable[[Store, Values], Any], *parcels: Parcel
+    source: Source,
+    contents: Contents,
+    function: Callable[[Store, ParcelValues], Any],
+    *parcels: Parcel,
 ) -> Any:
     store = stores.with_files(source, stores.id_files)
     return function(store, ParcelValues(store, contents, parcels))
@@ -44,9 +47,7 @@ def _shared(finish: Finish) -> Finish:
 def _partition(
     source: Source, contents: Contents, span: Span, finish: Finish, *parcels: Parcel
 ) -> Any:
-    store = stores.with_files(source, stores.id_files)
-    values = ParcelValues(store, contents, parcels)
-    return finish(store, span[0], values.of_vertices(store.slice("vertices", *span)))
+    return _with_all(source, contents, lambda _, values: values(span, finish), *parcels)
 
 
 def _with_ordinals(
