@@ -8,12 +8,14 @@ import glob
 import os
 import uuid
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.locations import Location
+
+Range = tuple[int, memoryview]  # an offset in a file, and room for the bytes from there on
 
 
 def unreadable(location: str, name: str, error: OSError) -> StoreError:
@@ -26,6 +28,15 @@ def unreadable(location: str, name: str, error: OSError) -> StoreError:
     return StoreError(f"cannot read {location}/{name}: {why}")
 
 
+def fill(descriptor: int, offset: int, into: memoryview) -> bool:
+    """Return whether the file was long enough."""
+    while len(into):
+        if not (done := os.preadv(descriptor, [into], offset)):
+            return False
+        into, offset = into[done:], offset + done
+    return True
+
+
 class Folder:
     """Holds the folder open, so that a store put in its place is never read by mistake."""
 
@@ -36,6 +47,14 @@ class Folder:
     def read(self, name: str) -> bytes:
         with open(os.open(name, os.O_RDONLY, dir_fd=self.descriptor), "rb") as file:
             return file.read()
+
+    def read_ranges(self, name: str, ranges: Sequence[Range]) -> bool:
+        """Fill each buffer from its offset in a file. Return whether the file was long enough."""
+        descriptor = os.open(name, os.O_RDONLY, dir_fd=self.descriptor)
+        try:
+            return all(fill(descriptor, offset, into) for offset, into in ranges)
+        finally:
+            os.close(descriptor)
 
 
 class Remote:
@@ -52,6 +71,15 @@ class Remote:
     def read(self, name: str) -> bytes:
         with self.url.guarded():
             return bytes(self._system.cat_file(f"{self._root}/{name}{self._query}"))
+
+    def read_ranges(self, name: str, ranges: Sequence[Range]) -> bool:
+        """It takes one request for the whole file, which also suits servers that have no ranges."""
+        data = memoryview(self.read(name))
+        for offset, into in ranges:
+            if offset + len(into) > len(data):
+                return False
+            into[:] = data[offset : offset + len(into)]
+        return True
 
 
 def sync(path: str | Path) -> None:

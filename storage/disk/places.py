@@ -12,6 +12,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from daskgraph.storage.disk.files import fill
 from daskgraph.storage.disk.locations import Location
 
 
@@ -48,10 +49,8 @@ class Directory(NamedTuple):
         for name, offset, into in requests:
             descriptor = os.open(f"{self.path}/{name}", os.O_RDONLY)
             try:
-                while len(into):
-                    if not (done := os.preadv(descriptor, [into], offset)):
-                        raise _cut_short()
-                    into, offset = into[done:], offset + done
+                if not fill(descriptor, offset, into):
+                    raise _cut_short()
             finally:
                 os.close(descriptor)
 

@@ -143,6 +143,26 @@ bool page_decode(const Column *column, int64_t number, const uint8_t *page, void
     return inside;
 }
 
+/* Decodes a page, and copies those of its entries that lie in the ranges. */
+bool page_copy(const Column *column, int64_t number, const uint8_t *page, Ranges *ranges) {
+    uint32_t entries[PAGE_ENTRIES + SLACK / 4];
+    if (!page_decode(column, number, page, entries)) return false;
+    int64_t first = column->starts[number], end = column->starts[number + 1], item = column->item;
+    for (; ranges->next < ranges->count && ranges->starts[ranges->next] < end; ranges->next++) {
+        int64_t start = ranges->starts[ranges->next], stop = ranges->stops[ranges->next];
+        int64_t from = start > first ? start : first, to = stop < end ? stop : end;
+        int64_t place = ranges->places[ranges->next] + from - start;
+        if (from < to) {
+            if (place < 0 || place + to - from > ranges->room) return false;
+            memcpy(ranges->out + place * item, (uint8_t *)entries + (from - first) * item,
+                   (size_t)((to - from) * item));
+            ranges->copied += to - from;
+        }
+        if (stop > end) break;
+    }
+    return true;
+}
+
 /* Counts the stored bytes behind entries from .. to - 1 of a decoded page. Packed entries count by
    whole groups, without their exceptions; `done` is the entry up to which counting has gone. */
 int64_t page_bytes_used(const Column *column, const uint8_t *page, int from, int to, int *done) {

@@ -67,11 +67,15 @@ static PyObject *new_reader(PyObject *Py_UNUSED(self), PyObject *args) {
     return capsule;
 }
 
-static bool starts_valid(const int64_t *starts, int64_t pages) {
-    if (pages < 0 || pages > UINT32_MAX || starts[0] != 0) return false;
+static bool starts_rise(const int64_t *starts, int64_t pages) {
     for (int64_t p = 0; p < pages; p++)
-        if (starts[p + 1] <= starts[p] || starts[p + 1] - starts[p] > PAGE_ENTRIES) return false;
+        if (starts[p] < 0 || starts[p + 1] <= starts[p] || starts[p + 1] - starts[p] > PAGE_ENTRIES)
+            return false;
     return true;
+}
+
+static bool starts_valid(const int64_t *starts, int64_t pages) {
+    return pages >= 0 && pages <= UINT32_MAX && starts[0] == 0 && starts_rise(starts, pages);
 }
 
 static bool column_fill(Column *column, const char *prefix, const Py_buffer *starts, bool unpack) {
@@ -174,13 +178,42 @@ static PyObject *pack(PyObject *Py_UNUSED(self), PyObject *args) {
     return Py_BuildValue("LL", (long long)done, (long long)filled);
 }
 
+static PyObject *copy_entries(PyObject *Py_UNUSED(self), PyObject *args) {
+    int codec;
+    long long item, first, fault = 0, p = 0;
+    unsigned seed, low, high;
+    Py_buffer table, pages, numbers, starts, stops, places, out;
+    if (!PyArg_ParseTuple(args, "(iLIIILy*)y*y*(y*y*y*)w*", &codec, &item, &seed, &low, &high, &first,
+                          &table, &pages, &numbers, &starts, &stops, &places, &out))
+        return NULL;
+    Column column = {.codec = (Codec)codec, .item = item, .pages = table.len / 8 - 1, .low = low,
+                     .high = high, .starts = table.buf};
+    Ranges ranges = {starts.buf, stops.buf, places.buf, starts.len / 8, out.buf, out.len / item, 0, 0};
+    Py_BEGIN_ALLOW_THREADS
+    for (; p < numbers.len / 8 && !fault; p++) {
+        const uint8_t *page = (const uint8_t *)pages.buf + p * PAGE;
+        int64_t number = ((const int64_t *)numbers.buf)[p];
+        if (number < 0 || number >= column.pages || (p + 1) * PAGE + SLACK > pages.len ||
+            !starts_rise(column.starts + number, 1))
+            fault = BAD_CONTENT;
+        else if (!page_intact(page, seed, first + number)) fault = BAD_CHECKSUM;
+        else if (!page_copy(&column, number, page, &ranges)) fault = BAD_CONTENT;
+    }
+    Py_END_ALLOW_THREADS
+    Py_buffer *buffers[] = {&table, &pages, &numbers, &starts, &stops, &places, &out};
+    for (size_t b = 0; b < sizeof buffers / sizeof *buffers; b++) PyBuffer_Release(buffers[b]);
+    return Py_BuildValue("LLL", (long long)ranges.copied, fault, p - 1);
+}
+
 static PyObject *seal(PyObject *Py_UNUSED(self), PyObject *args) {
     Py_buffer pages;
     unsigned seed;
     long long first;
     if (!PyArg_ParseTuple(args, "w*IL", &pages, &seed, &first)) return NULL;
+    Py_BEGIN_ALLOW_THREADS
     for (int64_t p = 0; p < pages.len / PAGE; p++)
         page_seal((uint8_t *)pages.buf + p * PAGE, seed, first + p);
+    Py_END_ALLOW_THREADS
     PyBuffer_Release(&pages);
     Py_RETURN_NONE;
 }
@@ -217,6 +250,7 @@ static PyMethodDef methods[] = {
     {"new_cursor", new_cursor, METH_VARARGS, NULL},
     {"rest", rest, METH_O, NULL},
     {"pack", pack, METH_VARARGS, NULL},
+    {"copy_entries", copy_entries, METH_VARARGS, NULL},
     {"seal", seal, METH_VARARGS, NULL},
     {"first_damaged", first_damaged, METH_VARARGS, NULL},
     {"uring_allowed", uring_allowed, METH_NOARGS, NULL},

@@ -67,6 +67,18 @@ typedef struct Column {
 } Column;
 
 bool page_decode(const Column *column, int64_t number, const uint8_t *page, void *out);
+
+/* Ascending ranges of a column's entries, and where each belongs in `out`. */
+typedef struct {
+    const int64_t *starts, *stops, *places;
+    int64_t count;
+    uint8_t *out;
+    int64_t room;   /* entries in `out` */
+    int64_t next;   /* the first range that is not complete */
+    int64_t copied; /* entries */
+} Ranges;
+
+bool page_copy(const Column *column, int64_t number, const uint8_t *page, Ranges *ranges);
 int64_t page_bytes_used(const Column *column, const uint8_t *page, int from, int to, int *done);
 
 /* ---- cache.c ---- */

@@ -29,10 +29,11 @@ from daskgraph.storage.read.cursor import (
 )
 
 CODECS = {"packed": 0, "raw": 1, "weights": 2}
-_FAULTS = {
+CUT_SHORT = -3
+FAULTS = {
     -1: "the checksum of page {} does not match",
     -2: "page {} has impossible contents",
-    -3: "it ends before page {}",
+    CUT_SHORT: "it ends before page {}",
 }
 _BUFFER_PAGES = 512  # 2 MiB in flight for each cursor saturates an NVMe device
 
@@ -140,6 +141,6 @@ class Reader:
     def _explain(self, window: Array) -> StoreError:
         block, page = divmod(int(window[PAGE]), self._block_pages)
         name, error = block_name(self._names[int(window[COLUMN])], block), int(window[ERROR])
-        if error in _FAULTS:
-            return damaged(self._location, name, _FAULTS[error].format(page))
+        if error in FAULTS:
+            return damaged(self._location, name, FAULTS[error].format(page))
         return unreadable(self._location, name, OSError(error, os.strerror(error)))

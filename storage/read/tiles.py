@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import weakref
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -119,6 +120,33 @@ class Place(NamedTuple):
     entry: int
 
 
+_chunk_places: weakref.WeakKeyDictionary[Store, dict[TileKey, list[Place]]] = (
+    weakref.WeakKeyDictionary()
+)
+
+
+def stored_rows(store: Store, key: TileKey, start: int, stop: int) -> tuple[Array, Array]:
+    """The gaps and the lengths of some rows of a tile."""
+    gaps = store.slice(f"{key.path}/row_gaps", start, stop)
+    return gaps, store.slice(f"{key.path}/lengths", start, stop)
+
+
+def places_of_chunks(store: Store, key: TileKey) -> list[Place]:
+    """Where each chunk of a tile's index begins, and the last ends. It is read once for a store."""
+    known = _chunk_places.setdefault(store, {})
+    if key not in known:
+        size, places = store.layout.sizes[key], [Place(0, key.row * store.layout.width - 1, 0)]
+        while (last := places[-1]).row < size.rows:
+            stop = min(size.rows, last.row + CHUNK)
+            gaps, lengths = stored_rows(store, key, last.row, stop)
+            previous = last.previous + int(gaps.sum(dtype=np.int64))
+            places.append(Place(stop, previous, last.entry + int(lengths.sum(dtype=np.int64))))
+        if last.entry != size.entries:
+            raise damaged(store.location, f"{key.path}/lengths", "they do not add up")
+        known[key] = places
+    return known[key]
+
+
 class Index:
     """Loads the rows of a tile, and degrees and ordinals, for a span of vertices when first needed.
 
@@ -136,7 +164,6 @@ class Index:
             self._extents[key] = start, size
         self._space = Space(size, paged, sparse)
         self._tiles: dict[tuple[TileKey, Span], list[int]] = {}
-        self._chunk_places: dict[TileKey, list[Place]] = {}
         self._places: dict[tuple[TileKey, int], Place] = {}
         self._arrays = {
             name: VertexArray(layout.vertices, np.uint32, None, paged, sparse=sparse)
@@ -168,23 +195,6 @@ class Index:
         first, last = (self.place(key, vertex).row for vertex in span)
         return self._store.chunk_names(f"{key.path}/heads", 2 * first, 2 * last)
 
-    def _stored_rows(self, key: TileKey, start: int, stop: int) -> tuple[Array, Array]:
-        gaps = self._store.slice(f"{key.path}/row_gaps", start, stop)
-        return gaps, self._store.slice(f"{key.path}/lengths", start, stop)
-
-    def _places_of_chunks(self, key: TileKey) -> list[Place]:
-        if key not in self._chunk_places:
-            size, places = self._layout.sizes[key], [Place(0, key.row * self._layout.width - 1, 0)]
-            while (last := places[-1]).row < size.rows:
-                stop = min(size.rows, last.row + CHUNK)
-                gaps, lengths = self._stored_rows(key, last.row, stop)
-                previous = last.previous + int(gaps.sum(dtype=np.int64))
-                places.append(Place(stop, previous, last.entry + int(lengths.sum(dtype=np.int64))))
-            if last.entry != size.entries:
-                raise damaged(self._store.location, f"{key.path}/lengths", "they do not add up")
-            self._chunk_places[key] = places
-        return self._chunk_places[key]
-
     def place(self, key: TileKey, vertex: int) -> Place:
         """At the ends of the tile's interval, this reads nothing."""
         size, (low, high) = self._layout.sizes[key], self._layout.span(key.row)
@@ -194,9 +204,9 @@ class Index:
             return Place(size.rows, high - 1, size.entries)
         with self._lock:
             if (key, vertex) not in self._places:
-                before = max(p for p in self._places_of_chunks(key) if p.previous < vertex)
-                gaps, lengths = self._stored_rows(
-                    key, before.row, min(size.rows, before.row + CHUNK)
+                before = max(p for p in places_of_chunks(self._store, key) if p.previous < vertex)
+                gaps, lengths = stored_rows(
+                    self._store, key, before.row, min(size.rows, before.row + CHUNK)
                 )
                 count = int(
                     np.searchsorted(np.cumsum(gaps, dtype=np.int64), vertex - before.previous)
@@ -231,7 +241,7 @@ class Index:
             start, stop = max(first.row, chunk * CHUNK), min(last.row, (chunk + 1) * CHUNK)
             if start == stop:
                 continue
-            gaps, lengths = self._stored_rows(key, start, stop)
+            gaps, lengths = stored_rows(store, key, start, stop)
             heads = store.slice(f"{key.path}/heads", 2 * start, 2 * stop)
             inside = low <= heads.min() and heads.max() < high and lengths.max() <= high - low
             if not inside or not _expand(table, gaps, lengths, heads, at):
