@@ -345,7 +345,7 @@ def build(
         codec=codec,
         intervals=intervals,
         memory=memory,
-        overwrite=overwrite,
+        manner="overwrite" if overwrite else "new",
         location=location,
     )
     _check_client(client)

@@ -177,16 +177,38 @@ def _deal(
     return dealt, cuts, loops
 
 
+def _task_bytes(plan: Plan, edges: Edges, keying: Keying) -> int:
+    entries = (keying.forward + keying.backward) * sum(spill.edges for spill in edges.spills)
+    entry_bytes = SORTING_BYTES[edges.weight_type is not None]
+    return plan.task_bytes(entries * entry_bytes, entry_bytes)
+
+
+def find_bounds(tasks: Tasks, plan: Plan, phase: str, edges: Edges, keying: Keying) -> Array:
+    """The first key of each bucket but the first, so that a task can sort any of them."""
+    most = _task_bytes(plan, edges, keying)
+    cut = partial(_bounds, keying, most // SORTING_BYTES[edges.weight_type is not None])
+    return tasks.run(phase, cut, [edges.spills], most, table=edges.table)[0]
+
+
 def deal(
-    tasks: Tasks, plan: Plan, phase: str, edges: Edges, keying: Keying, last_use: bool
+    tasks: Tasks,
+    plan: Plan,
+    phase: str,
+    edges: Edges,
+    keying: Keying,
+    last_use: bool,
+    bounds: Array | None = None,
 ) -> Buckets:
-    """At their ``last_use``, the spills are dropped as they are dealt."""
+    """At their ``last_use``, the spills are dropped as they are dealt.
+
+    Any ``bounds`` must have those of ``find_bounds`` among them.
+    """
     spills = [spill for spill in edges.spills if spill.edges]
     ways, weighted = keying.forward + keying.backward, edges.weight_type is not None
-    entries = ways * sum(spill.edges for spill in spills)
-    most = plan.task_bytes(entries * SORTING_BYTES[weighted], SORTING_BYTES[weighted])
+    most = _task_bytes(plan, edges, keying)
     usual = most // SORTING_BYTES[weighted]
-    (bounds,) = tasks.run(phase, partial(_bounds, keying, usual), [spills], most, table=edges.table)
+    if bounds is None:
+        bounds = find_bounds(tasks, plan, phase, edges, keying)
 
     def cost(spill: Spill) -> int:
         return ways * spill.edges * _DEALING_BYTES[weighted]

@@ -55,6 +55,16 @@ def put(scratch: Scratch, ids: IdColumn) -> Column:
     return Column(scratch.put(lengths), scratch.put(text[offsets[0] : offsets[-1]]))
 
 
+def put_as_stored(scratch: Scratch, ids: IdColumn) -> Column:
+    """As a store has them: for strings, where each ends, and not its length."""
+    if isinstance(ids, np.ndarray):
+        return Column(scratch.put(ids))
+    offsets, text = string_parts(ids)
+    return Column(
+        scratch.put(offsets[1:] - offsets[0]), scratch.put(text[offsets[0] : offsets[-1]])
+    )
+
+
 def _read_alike(scratch: Scratch, columns: Sequence[Column]) -> IdColumn:
     values = scratch.view(*(column.values for column in columns))
     texts = [column.text for column in columns if column.text]

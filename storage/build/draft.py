@@ -7,13 +7,19 @@ that replaces another lies in a folder of its own, and the root says which; docs
 from __future__ import annotations
 
 import re
+import shutil
+import time
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import Literal
 
+from dask.utils import parse_timedelta
+
+from daskgraph.config import setting
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import writing
 from daskgraph.storage.disk.locations import Location
@@ -21,8 +27,12 @@ from daskgraph.storage.disk.places import Directory, Place, Prefix
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.layout import REPLACED, ROOT, folder_of, is_root, signpost
 
+# A temporary store need not survive a power cut. An update waits for whoever is writing there.
+Manner = Literal["new", "temporary", "overwrite", "update"]
+
 _WORK = ".partial"
-_CLAIM = "claim"
+_CLAIM, _PUBLISHING = "claim", "publishing"
+_POLL_SECONDS = 0.1
 _IN_A_FOLDER = re.compile(r"((?:\.partial/)?[0-9a-f]{32})/")
 _AT_THE_TOP = re.compile(
     r"(ids|id_bytes|id_offsets|vertices|ordinals|(out|in)(/degree|/\d+\.\d+(/\w+)?)?)"
@@ -51,12 +61,27 @@ def _check_folder(overwrite: bool, path: Path) -> None:
     _check(path, root, has_files, overwrite)
 
 
+def _carry_over(old: Path, new: Path) -> None:
+    """An updated store keeps its permissions, and whatever else its user has put in its folder."""
+    for entry in old.iterdir():
+        if entry.name not in (ROOT, REPLACED) and _owner(f"{entry.name}/{ROOT}") is None:
+            if entry.is_dir() and not entry.is_symlink():
+                shutil.copytree(entry, new / entry.name, symlinks=True)
+            else:
+                shutil.copy2(entry, new / entry.name, follow_symlinks=False)
+    shutil.copymode(old, new)
+
+
 @contextmanager
-def _on_disk(path: Path, overwrite: bool) -> Iterator[Draft]:
-    with staged(path, partial(_check_folder, overwrite)) as (folder, scratch):
+def _on_disk(path: Path, manner: Manner) -> Iterator[Draft]:
+    check = partial(_check_folder, manner in ("overwrite", "update"))
+    patient, durable = manner == "update", manner != "temporary"
+    with staged(path, check, patient=patient, durable=durable) as (folder, scratch):
         draft = Draft(uuid.uuid4().hex, Directory(folder), Directory(scratch))
         yield draft
         draft.store.write({ROOT: draft.root})
+        if manner == "update":
+            _carry_over(path, folder)
 
 
 def _read(top: Prefix, name: str) -> bytes | None:
@@ -74,46 +99,63 @@ def _owner(name: str) -> str | None:
 
 
 def _sweep(top: Prefix, names: list[str], spared: str | None = None) -> None:
-    """Remove what belongs neither to the store nor to the one that it replaced.
-
-    A claim goes first if it is another's, which stops that build, and otherwise last.
-    """
+    """Remove what belongs neither to the store nor to the one that it replaced. Claims go last."""
     roots = (_read(top, name) for name in (ROOT, REPLACED))
     kept = {None, spared, *(folder_of(root) for root in roots if root)}
     debris = [name for name in names if _owner(name) not in kept]
-    claims = [name for name in debris if name.endswith(f"/{_CLAIM}")]
-    others = [name for name in debris if name not in claims]
-    for some in (claims, others) if spared else (others, claims):
-        top.remove(some)
+    top.remove([name for name in debris if not name.endswith(f"/{_CLAIM}")])
+    top.remove([name for name in debris if name.endswith(f"/{_CLAIM}")])
+
+
+def _take_over(top: Prefix, claim: str) -> list[str]:
+    """Stop all other writers, and return the names of all files. From then on the root stays.
+
+    A writer says that it is publishing, and then looks for its claim. So once its claim is gone,
+    it has either said so and is waited for, or it will never publish.
+    """
+    top.write({claim: b"claimed"})
+    top.remove([name for name in top.names() if name.endswith(f"/{_CLAIM}") and name != claim])
+    deadline = time.monotonic() + parse_timedelta(setting("build.patience"))
+    while True:
+        names = top.names()
+        if not any(name.endswith(f"/{_PUBLISHING}") for name in names):
+            return names
+        if time.monotonic() > deadline:  # it was killed
+            return names
+        time.sleep(_POLL_SECONDS)
 
 
 def _publish(top: Prefix, draft: Draft, folder: str, old_root: bytes | None) -> None:
-    if folder:
-        draft.store.write({ROOT: draft.root})
     if old_root:
         top.write({REPLACED: old_root})
     top.write({ROOT: signpost(folder) if folder else draft.root})
 
 
 @contextmanager
-def _at_url(url: Location, overwrite: bool) -> Iterator[Draft]:
+def _at_url(url: Location, manner: Manner) -> Iterator[Draft]:
     top, store_id = Prefix(url), uuid.uuid4().hex
     work = f"{_WORK}/{store_id}"
     claim, scratch = f"{work}/{_CLAIM}", Prefix(url, work)
     overtaken = StoreError(f"{url} is being written by someone else, who began later")
+    overwrite = manner in ("overwrite", "update")
     with writing(url):
-        names, old_root = top.names(), _read(top, ROOT)
+        names = top.names()
         was_killed = any(name.startswith(f"{_WORK}/") for name in names)
         strange = [name for name in names if not was_killed or _owner(name) is None]
-        _check(url, old_root, bool(strange), overwrite)
-        top.write({claim: b"claimed"})
-        names = top.names()
-        folder = "" if names == [claim] else store_id  # nobody else writes there
+        _check(url, _read(top, ROOT), bool(strange), overwrite)
         try:
+            names, old_root = _take_over(top, claim), _read(top, ROOT)
+            _check(url, old_root, bool(old_root), overwrite)
+            folder = "" if names == [claim] and not was_killed else store_id  # nobody else's
+            if claim not in names:
+                raise overtaken
             _sweep(top, names, spared=work)
             draft = Draft(store_id, Prefix(url, folder), scratch)
             yield draft
-            if not _read(top, claim):
+            if folder:
+                draft.store.write({ROOT: draft.root})
+            scratch.write({_PUBLISHING: b"publishing"})
+            if not _read(top, claim) or _read(top, ROOT) != old_root:
                 raise overtaken
             _publish(top, draft, folder, old_root)
         except OSError:
@@ -129,12 +171,8 @@ def _at_url(url: Location, overwrite: bool) -> Iterator[Draft]:
 
 
 @contextmanager
-def drafting(location: Location, overwrite: bool) -> Iterator[Draft]:
-    """Nothing at ``location`` changes unless the block ends well."""
-    at = (
-        _at_url(location, overwrite)
-        if location.is_url
-        else _on_disk(Path(location.name), overwrite)
-    )
+def drafting(location: Location, manner: Manner) -> Iterator[Draft]:
+    """Nothing at ``location`` changes meanwhile, nor afterwards unless the block ends well."""
+    at = _at_url(location, manner) if location.is_url else _on_disk(Path(location.name), manner)
     with at as draft:
         yield draft

@@ -12,6 +12,7 @@ from typing import Any
 
 from daskgraph.config import Unstated, memory_or_default, one_of, setting
 from daskgraph.errors import InputError
+from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.sorting import DUPLICATES
@@ -128,8 +129,8 @@ def checked_plan(
     codec: str,
     intervals: int | None,
     memory: int | str | None,
-    overwrite: bool,
-    location: Location,
+    manner: Manner,
+    location: Location | None,
 ) -> Plan:
     one_of("directed", directed, (None, True, False))
     one_of("duplicates", duplicates, DUPLICATES)
@@ -141,7 +142,7 @@ def checked_plan(
         raise InputError(
             f"intervals must be a whole number from 1 to {MAX_INTERVALS}, not {intervals!r}"
         )
-    scale = _LARGER_AT_A_URL if location.is_url else 1
+    scale = _LARGER_AT_A_URL if location and location.is_url else 1
     return Plan(
         directed=None if directed is None else bool(directed),
         duplicates=duplicates,
@@ -151,7 +152,7 @@ def checked_plan(
         intervals=None if intervals is None else int(intervals),
         memory=memory_or_default(memory),
         memory_given=memory is not None,
-        overwrite=overwrite,
+        manner=manner,
         task_entries=setting("build.sort-entries") * scale,
         stretch_bytes=setting("build.read-bytes") * scale,
         block_pages=setting("build.block-pages"),

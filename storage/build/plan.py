@@ -13,6 +13,7 @@ from typing import TypeVar
 
 from daskgraph.config import megabytes, thread_count
 from daskgraph.errors import MemoryBudgetError
+from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.memory.budget import fewest_intervals
 
 Item = TypeVar("Item")
@@ -34,7 +35,7 @@ class Plan:
     intervals: int | None
     memory: int
     memory_given: bool
-    overwrite: bool
+    manner: Manner
     task_entries: int  # from here on, the settings as the client has them
     stretch_bytes: int
     block_pages: int

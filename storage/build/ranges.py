@@ -45,8 +45,7 @@ class _Dealt(NamedTuple):
 class Ranked(NamedTuple):
     """One range."""
 
-    ids: Extent  # ascending; for strings, where each ends in the text
-    text: Extent | None
+    ids: Column  # ascending, and as a store has them
     ranks: Extent  # of all that was dealt to it
 
 
@@ -113,10 +112,7 @@ def _rank(id_type: str, dealt: Sequence[Column], scratch: Scratch, cuts: Array) 
     ids, places = _distinct(id_type, scratch, [mine], last_use=False)
     order = columns.ascending(ids)
     ids, ranks = columns.take(ids, order), scratch.put(looked_up(inverse_of(order), places))
-    if id_type != "string":
-        return Ranked(scratch.put(ids), None, ranks)
-    offsets, text = string_parts(ids)
-    return Ranked(scratch.put(offsets[1:]), scratch.put(text[: offsets[-1]]), ranks)
+    return Ranked(columns.put_as_stored(scratch, ids), ranks)
 
 
 class _Group(NamedTuple):

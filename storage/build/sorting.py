@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from daskgraph.jit import Array, kernel, u32, u64
+from daskgraph.jit import Array, inline, kernel, u32, u64
 from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Keying
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
@@ -18,7 +18,7 @@ from daskgraph.storage.memory.space import empty
 Answer = TypeVar("Answer")
 
 DUPLICATES = ("min", "max", "sum", "error")
-_MIN, _MAX, _SUM, _ERROR = range(4)
+_MIN, _MAX, _SUM, FORBIDDEN = range(4)  # a rule is its place among those
 _OVERSIZE = 2  # times the usual size, beyond which a bucket is read and merged bit by bit
 
 
@@ -39,6 +39,18 @@ class Faults(NamedTuple):
     refused: tuple[int, int] | None = None  # its repeats cannot be merged
     conflict: tuple[int, int] | None = None  # they had different weights
 
+    @classmethod
+    def first_of(cls, many: Iterable[Faults]) -> Faults:
+        return cls(*(next(filter(None, edges), None) for edges in zip(*many, strict=True)))
+
+
+@inline
+def merge_weights(kept: Any, new: Any, rule: int) -> tuple[Any, bool]:
+    """Also whether the outcome is sound, which a sum is not if it overflows or is NaN."""
+    merged = kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
+    overflows = np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)
+    return merged, not (np.isnan(merged) or overflows)
+
 
 @kernel
 def _merge(keys: Array, weights: Array, rule: int) -> tuple[int, int]:
@@ -54,15 +66,13 @@ def _merge(keys: Array, weights: Array, rule: int) -> tuple[int, int]:
             keys[u64(last)] = keys[i]
             if len(weights):
                 weights[last] = weights[i]
-        elif rule == _ERROR:
+        elif rule == FORBIDDEN:
             return -i, conflict
         elif len(weights):
             kept, new = weights[last], weights[i]
             conflict = last if conflict < 0 and kept != new else conflict
-            merged = (
-                kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
-            )
-            if np.isnan(merged) or (np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)):
+            merged, sound = merge_weights(kept, new, rule)
+            if not sound:
                 return -i, conflict
             weights[last] = merged
     return last + 1, conflict
@@ -166,21 +176,39 @@ def _by_tile(keys: Array, weights: Array, keying: Keying) -> Iterator[Rows]:
         start = stop
 
 
-class _Sorter(NamedTuple):
+class Sorter(NamedTuple):
     dealt: Sequence[Dealt]
     keying: Keying
     rule: int
     most: int  # entries that are read at a time
+    need: int  # bytes, for the largest bucket
+
+    @classmethod
+    def of(cls, plan: Plan, buckets: Buckets, keying: Keying, duplicates: str) -> Sorter:
+        most, weighted = _OVERSIZE * buckets.usual, buckets.dealt[0].weights is not None
+        # Without its repeats, a row is no longer than an interval. It has no index to speak of.
+        largest = int(np.diff(buckets.cuts).sum(axis=0).max())
+        excess = min(max(0, largest - most), keying.width)
+        need = (min(largest, most) + excess // 2) * SORTING_BYTES[weighted]
+        if need > plan.memory:
+            raise plan.too_small(2 * need, "sorting the longest list", "more intervals")
+        return cls(buckets.dealt, keying, DUPLICATES.index(duplicates), most, need)
+
+    def sort(self, scratch: Scratch, cuts: Array) -> tuple[Array, Array, Faults]:
+        """The distinct keys of one bucket, ascending, and their weights."""
+        return _merged(_helpings(scratch, self.dealt, cuts, self.most), self.keying, self.rule)
+
+    def drop(self, scratch: Scratch) -> None:
+        scratch.drop(extent for dealt in self.dealt for extent in dealt)
 
 
 def _sort_bucket(
-    sorter: _Sorter,
+    sorter: Sorter,
     keep: Callable[[Scratch, Iterator[Rows]], Answer],
     scratch: Scratch,
     cuts: Array,
 ) -> tuple[Answer, Faults]:
-    helpings = _helpings(scratch, sorter.dealt, cuts, sorter.most)
-    keys, weights, faults = _merged(helpings, sorter.keying, sorter.rule)
+    keys, weights, faults = sorter.sort(scratch, cuts)
     return keep(scratch, _by_tile(keys, weights, sorter.keying)), faults
 
 
@@ -194,16 +222,7 @@ def sort_buckets(
     keep: Callable[[Scratch, Iterator[Rows]], Answer],
 ) -> tuple[list[Answer], Faults]:
     """What ``keep`` makes of the rows of each bucket, and the first of each kind of fault."""
-    most, weighted = _OVERSIZE * buckets.usual, buckets.dealt[0].weights is not None
-    # Without its repeats, a row is no longer than an interval. It has no index to speak of.
-    largest = int(np.diff(buckets.cuts).sum(axis=0).max())
-    excess = min(max(0, largest - most), keying.width)
-    need = (min(largest, most) + excess // 2) * SORTING_BYTES[weighted]
-    if need > plan.memory:
-        raise plan.too_small(2 * need, "sorting the longest list", "more intervals")
-    sorter = _Sorter(buckets.dealt, keying, DUPLICATES.index(duplicates), most)
-    answers = tasks.run(phase, partial(_sort_bucket, sorter, keep), buckets.each(), need)
-    tasks.scratch.drop(extent for dealt in buckets.dealt for extent in dealt)
-    kinds = zip(*(faults for _, faults in answers), strict=True)
-    first = Faults(*(next(filter(None, edges), None) for edges in kinds))
-    return [answer for answer, _ in answers], first
+    sorter = Sorter.of(plan, buckets, keying, duplicates)
+    answers = tasks.run(phase, partial(_sort_bucket, sorter, keep), buckets.each(), sorter.need)
+    sorter.drop(tasks.scratch)
+    return [answer for answer, _ in answers], Faults.first_of(faults for _, faults in answers)

@@ -112,7 +112,7 @@ class Tasks:
         items: Sequence[Item],
         need: int,
         *,
-        table: Extent | None = None,
+        table: Extent | list[Extent] | None = None,
         finished: Callable[[Item], None] = lambda item: None,
     ) -> list[Answer]:
         """Call ``function(scratch, item)`` for each item, in tasks that take ``need`` bytes each.
@@ -120,7 +120,8 @@ class Tasks:
         A ``table`` is read once by each process, and is the keyword argument of that name.
         ``finished`` is told of each item whose task will not have to run again.
         """
-        at_once = self.at_once(need, table.nbytes if table else 0)
+        parts = [table] if isinstance(table, Extent) else table or []
+        at_once = self.at_once(need, sum(part.nbytes for part in parts))
         self.progress.begin(phase)
         if not self.scratch.room:  # with memory to spare, it is quicker to use it again
             _return_memory()
@@ -134,7 +135,7 @@ class Tasks:
         calls = [
             partial(_with_table, function, i) if table else partial(function, i) for i in items
         ]
-        load = partial(self.scratch.view, table) if table else None
+        load = partial(self.scratch.view, *parts) if table else None
         name = phase.partition(" ")[0]
         if self.workers:
             inputs = [self.workers.share(load)] if load else []

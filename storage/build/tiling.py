@@ -69,16 +69,21 @@ def _arrays(plan: Plan, weight_type: str | None, rows: Rows) -> tuple[Array, ...
     return rows.vertices.copy(), lengths, heads, page_ends, pages.flatten(), weights
 
 
+def _least_and_sum(weights: Array) -> tuple[float, float]:
+    with np.errstate(over="ignore", invalid="ignore"):
+        if not np.isfinite(total := weights.sum(dtype=np.float64)):
+            total = weights.sum(dtype=np.float64, where=np.isfinite(weights))
+    return float(weights.min()) if len(weights) else np.inf, float(total)
+
+
 def keep_pieces(
     plan: Plan, weight_type: str | None, scratch: Scratch, bucket: Iterator[Rows]
 ) -> list[Piece]:
     """The pieces of one bucket share their files, since a bucket may have thousands."""
     summaries, arrays = [], []
     for rows in bucket:
-        with np.errstate(over="ignore", invalid="ignore"):
-            total = float(rows.weights.sum(where=np.isfinite(rows.weights)))
         span = int(rows.vertices[0]), int(rows.vertices[-1]) + 1
-        least = float(rows.weights.min(initial=np.inf))
+        least, total = _least_and_sum(rows.weights)
         summaries.append((rows.tile, span, len(rows.neighbors), rows.loops, least, total))
         arrays.append(_arrays(plan, weight_type, rows))
     extents = []

@@ -29,14 +29,14 @@ def work_folder(path: Path) -> Path:
     return path.with_name(f".{path.name}.partial")
 
 
-def _lock(work: Path, path: Path) -> int:
+def _lock(work: Path, path: Path, patient: bool) -> int:
     """The kernel releases this lock when its process dies, so a leftover is never in the way."""
     while True:
         work.mkdir(parents=True, exist_ok=True)
         with suppress(FileNotFoundError):  # the holder before us has just removed it
             descriptor = os.open(work, os.O_RDONLY)
             try:
-                fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(descriptor, fcntl.LOCK_EX | (0 if patient else fcntl.LOCK_NB))
                 if os.path.samestat(os.fstat(descriptor), work.stat()):
                     return os.dup(descriptor)
             except BlockingIOError:
@@ -53,16 +53,19 @@ def _put_back(work: Path, path: Path) -> None:
 
 
 @contextmanager
-def staged(path: Path, check: Callable[[Path], None]) -> Iterator[tuple[Path, Path]]:
+def staged(
+    path: Path, check: Callable[[Path], None], *, patient: bool = False, durable: bool = True
+) -> Iterator[tuple[Path, Path]]:
     """Yield a folder that will become ``path``, and one for temporary files beside it.
 
-    ``check`` raises if what is at ``path`` may not be replaced.
+    ``check`` raises if what is at ``path`` may not be replaced. Unless this is ``patient``, so does
+    another writer of the same path. One that is not ``durable`` may not survive a power cut.
     """
     path = path.resolve()
     check(path)
     work = work_folder(path)
     with writing(path):
-        lock = _lock(work, path)
+        lock = _lock(work, path, patient)
         try:
             _put_back(work, path)
             check(path)
@@ -72,15 +75,17 @@ def staged(path: Path, check: Callable[[Path], None]) -> Iterator[tuple[Path, Pa
             new.mkdir()
             scratch.mkdir()
             yield new, scratch
-            with ThreadPoolExecutor(_SYNC_THREADS) as pool:
-                list(pool.map(sync, [*new.rglob("*"), new]))
+            if durable:
+                with ThreadPoolExecutor(_SYNC_THREADS) as pool:
+                    list(pool.map(sync, [p for p in (*new.rglob("*"), new) if not p.is_symlink()]))
             check(path)
             if not path.exists():
                 new.rename(path)
             elif not _exchange(new, path):
                 path.rename(work / "old")  # two steps, where the file system cannot do it in one
                 new.rename(path)
-            sync(path.parent)
+            if durable:
+                sync(path.parent)
         finally:
             try:
                 _put_back(work, path)

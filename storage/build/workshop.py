@@ -1,0 +1,115 @@
+"""What every way of making a store has: a draft, tasks to fill it, and the writing of its sides."""
+
+from __future__ import annotations
+
+import dataclasses
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from daskgraph.errors import InputError
+from daskgraph.progress import Progress
+from daskgraph.storage.build import tiling
+from daskgraph.storage.build.draft import Draft, drafting
+from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
+from daskgraph.storage.build.scratch import Extent, Scratch
+from daskgraph.storage.build.sorting import Faults
+from daskgraph.storage.build.tasks import Tasks, Workers
+from daskgraph.storage.build.writer import Segment, StoredArray, write_arrays
+from daskgraph.storage.disk.locations import Location
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.inputs.reading import Reading
+
+
+def lists_of(layout: Layout, side: str) -> str:
+    """What a side is called in a line of progress."""
+    return f"{side}-lists" if layout.directed else "lists"
+
+
+class Workshop:
+    def __init__(self, asked: Plan, tasks: Tasks, draft: Draft) -> None:
+        self.asked, self.tasks, self.draft, self.scratch = asked, tasks, draft, tasks.scratch
+
+    @property
+    def plan(self) -> Plan:
+        """With the memory of whoever runs the tasks."""
+        return dataclasses.replace(self.asked, memory=self.tasks.memory)
+
+    def offer(self, size: float) -> None:
+        """Tell of so many more bytes of work, for which a cluster may take over."""
+        if self.tasks.offer(size) and self.tasks.workers and not self.asked.memory_given:
+            self.tasks.memory = max(LEAST_MEMORY, self.tasks.workers.memory)
+
+    def write(
+        self, phase: str, layout: Layout, arrays: Sequence[StoredArray], kept: Extent | None = None
+    ) -> None:
+        """Their values are dropped from scratch space, but for those that are ``kept``."""
+        write_arrays(self.tasks, self.plan, phase, self.draft.store, layout, arrays)
+        sources = {segment.values for array in arrays for segment in array.segments}
+        self.scratch.drop(e for e in sources - {kept} if isinstance(e, Extent))
+
+    def write_side(self, layout: Layout, side: str, pieces: Sequence[tiling.Piece]) -> None:
+        """The pieces are in the order of their tiles. The layout gets all that they tell."""
+        phase = f"writing {lists_of(layout, side)}"
+        degrees = tiling.add_up_degrees(self.tasks, self.plan, phase, layout.vertices, pieces)
+        by_vertex = StoredArray(f"{side}/degree", "uint32", [Segment(d.values) for d in degrees])
+        self.write(phase, layout, [by_vertex, *tiling.tile_arrays(layout, side, pieces)])
+        layout.longest[side] = max((each.longest for each in degrees), default=0)
+        if side != "out":
+            return
+        entries, loops = sum(p.entries for p in pieces), sum(p.loops for p in pieces)
+        layout.edges = entries if layout.directed else (entries + loops) // 2
+        histogram = sum((each.histogram for each in degrees), np.zeros(33, np.int64))
+        layout.degrees = np.trim_zeros(histogram, "b").tolist()
+        if layout.weight_type and pieces:
+            least, total = min(p.min_weight for p in pieces), sum(p.weight_sum for p in pieces)
+            bounded = np.nan_to_num([least, total / entries], nan=sys.float_info.max)
+            layout.min_weight, layout.mean_weight = bounded.tolist()  # JSON has no infinity
+
+    def _edge(self, layout: Layout, vertices: tuple[int, int]) -> str:
+        ids = Ids(Store("", self.draft.store, layout))
+        source, target = ids.of_vertices(np.array(vertices)).tolist()
+        return f"the edge from {source!r} to {target!r}"
+
+    def report(self, layout: Layout, faults: Faults, reading: Reading) -> None:
+        """Raise or warn about repeated edges. The ids must have been written."""
+        plan = self.asked
+        if faults.refused:
+            why = '; merge repeats with duplicates="min", "max" or "sum"'
+            if plan.duplicates == "sum":
+                why = (
+                    ", and its weights add up to NaN or overflow a float64; scale them down, "
+                    'or merge repeats with duplicates="min" or "max"'
+                )
+            edge = self._edge(layout, faults.refused)
+            raise InputError(f"{reading.current}: {edge} is repeated{why}")
+        if faults.conflict and not (plan.duplicates_given or reading.least_is_meant):
+            reading.notes.doubt(
+                "duplicates",
+                f"{self._edge(layout, faults.conflict)} is repeated with different weights, and "
+                'each such edge keeps its least; settle it with duplicates="min", "max" or "sum"',
+            )
+            reading.notes.say()
+
+    def finish(self, layout: Layout) -> None:
+        self.draft.root = layout.encode()
+        self.tasks.progress.begin("finishing")
+
+
+@contextmanager
+def workshop(
+    location: Location, plan: Plan, progress: Progress, workers: Workers | None
+) -> Iterator[Workshop]:
+    """The store appears at ``location`` if the block ends well, after ``finish``."""
+    if not plan.fits(0):
+        raise plan.too_small(LEAST_MEMORY, "a build")
+    with drafting(location, plan.manner) as draft, ExitStack() as cleanup:
+        scratch = Scratch(draft.scratch, 0 if workers else plan.scratch_room)
+        cleanup.callback(scratch.close)
+        if workers:
+            cleanup.callback(workers.close)
+        yield Workshop(plan, Tasks(scratch, plan.memory, progress, workers), draft)
