@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import re
 import zlib
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -116,6 +116,12 @@ class Layout:
         return sum(size.entries for key, size in self.sizes.items() if key.side == "out")
 
     @cached_property
+    def crossing(self) -> int:
+        """Of those, the entries that lead to another interval."""
+        sizes = self.sizes.items()
+        return sum(s.entries for key, s in sizes if key.side == "out" and key.row != key.column)
+
+    @cached_property
     def pages(self) -> dict[str, int]:
         """Pages of neighbours on each side."""
         return {
@@ -145,6 +151,10 @@ class Layout:
 
     def seed(self, column: str) -> int:
         return page_seed(self.id, column)
+
+    def outline(self) -> Layout:
+        """A copy without the tables of what is stored, which grow with the graph."""
+        return replace(self, longest={}, degrees=[], report={}, tiles={}, arrays={}, files={})
 
     def encode(self) -> bytes:
         return _seal({"format": FORMAT, **asdict(self)})

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 import struct
+import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
@@ -36,6 +37,7 @@ _PERMUTATIONS = ("vertices", "ordinals")
 _WITNESS = f"vertices/{ROOT}"  # holds the store's id, so it tells a foreign root from the right one
 _CONVERSION = re.compile(r"/tmp\w{8}/graph\.zarr$")  # where the NetworkX backend keeps a store
 _BLOSC_HEADER = struct.Struct("<4xI4xI")  # sizes: decoded, encoded
+_temporaries: weakref.WeakValueDictionary[str, Store] = weakref.WeakValueDictionary()
 
 
 def chunk_name(array: str, chunk: int) -> str:
@@ -49,6 +51,11 @@ class Store:
         self.location = location
         self.files = files
         self.layout = layout
+        self._temporary: object = None
+
+    def keep_alive(self, folder: object) -> None:
+        """Hold a temporary store's folder, also for copies that pickles make in this process."""
+        self._temporary, _temporaries[self.layout.id] = folder, self
 
     @classmethod
     def open(cls, path: str | os.PathLike[str] | Location, root_name: str = ROOT) -> Store:
@@ -162,6 +169,8 @@ class Store:
 
 def open_again(location: str | Location, identity: str) -> Store:
     """Object storage still has a store after the next one has replaced it."""
+    if (store := _temporaries.get(identity)) and store.location == location:
+        return store
     store = Store.open(location)
     if store.layout.id != identity:
         with suppress(StoreError):

@@ -1,0 +1,213 @@
+"""What a rewrite can do to lists. They ascend before and after, so nothing needs sorting."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from daskgraph.jit import Array, kernel, u32, u64
+from daskgraph.storage.build.sorting import DUPLICATES, FORBIDDEN, Faults, Rows, merge_weights
+from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.memory.space import empty
+from daskgraph.storage.read.stream import Adjacent
+from daskgraph.storage.rewrite.selection import is_chosen, rank
+
+
+def _trimmed(lists: Adjacent) -> Adjacent:
+    size = lists.offsets[-1]
+    return Adjacent(lists.offsets, lists.neighbors[:size], lists.weights[:size])
+
+
+@kernel
+def _keep_weights(lists: Adjacent, least: float, most: float) -> None:
+    offsets, neighbors, weights = lists
+    start = count = u64(0)
+    for row in range(1, len(offsets)):
+        for at in range(start, u64(offsets[row])):
+            weight = weights[at]
+            neighbors[count], weights[count] = neighbors[at], weight
+            count += u64((np.float64(weight) >= least) & (np.float64(weight) <= most))
+        start, offsets[row] = u64(offsets[row]), count
+
+
+def within(lists: Adjacent, least: float, most: float) -> Adjacent:
+    """The entries whose weights lie in these bounds. Like those below, it works in place."""
+    _keep_weights(lists, least, most)
+    return _trimmed(lists)
+
+
+@kernel
+def _keep_chosen(lists: Adjacent, selection: Array) -> None:
+    offsets, neighbors, weights = lists
+    start = count = u64(0)
+    for row in range(1, len(offsets)):
+        for at in range(start, u64(offsets[row])):
+            neighbor = neighbors[at]
+            neighbors[count] = rank(selection, neighbor)
+            if len(weights):
+                weights[count] = weights[at]
+            count += u64(is_chosen(selection, neighbor))
+        start, offsets[row] = u64(offsets[row]), count
+
+
+def among(lists: Adjacent, selection: Array) -> Adjacent:
+    """The entries that name a chosen vertex, which becomes its rank."""
+    _keep_chosen(lists, selection)
+    return _trimmed(lists)
+
+
+@kernel
+def _remove(lists: Adjacent, first: int, unwanted: Adjacent) -> int:
+    offsets, neighbors, weights = lists
+    start = count = u64(0)
+    loops = 0
+    for row in range(1, len(offsets)):
+        other, end = u64(unwanted.offsets[row - 1]), u64(unwanted.offsets[row])
+        for at in range(start, u64(offsets[row])):
+            neighbor = neighbors[at]
+            while other < end and unwanted.neighbors[other] < neighbor:
+                other += u64(1)
+            if other < end and unwanted.neighbors[other] == neighbor:
+                loops += neighbor == first + row - 1
+                continue
+            neighbors[count] = neighbor
+            if len(weights):
+                weights[count] = weights[at]
+            count += u64(1)
+        start, offsets[row] = u64(offsets[row]), count
+    return loops
+
+
+def without(lists: Adjacent, first: int, unwanted: Adjacent) -> tuple[Adjacent, int]:
+    """For the vertices from ``first`` on. Also return how many self-loops have gone."""
+    loops = _remove(lists, first, unwanted)
+    return _trimmed(lists), loops
+
+
+class Merging(NamedTuple):
+    first: int  # the vertex of the first list
+    rule: int
+    two_sides: bool  # of one store, so a self-loop in both is no repeat
+
+
+@kernel
+def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, faults: Array) -> None:
+    """``faults`` gets the ends of an edge that was refused, and of one whose weights differed."""
+    weighted, count = len(out.weights) > 0, u64(0)
+    for row in range(len(out.offsets) - 1):
+        at, stop = u64(left.offsets[row]), u64(left.offsets[row + 1])
+        for other in range(u64(right.offsets[row]), u64(right.offsets[row + 1] + 1)):
+            is_last = other == u64(right.offsets[row + 1])
+            neighbor = u32(2**32 - 1) if is_last else right.neighbors[other]
+            while at < stop and left.neighbors[at] < neighbor:
+                out.neighbors[count] = left.neighbors[at]
+                if weighted:
+                    out.weights[count] = left.weights[at]
+                at, count = at + u64(1), count + u64(1)
+            if is_last:
+                break
+            weight = np.float64(right.weights[other]) if weighted else 0.0
+            if at < stop and left.neighbors[at] == neighbor:
+                if not (how.two_sides and neighbor == how.first + row):
+                    kept = np.float64(left.weights[at]) if weighted else 0.0
+                    if kept != weight and faults[1, 0] < 0:
+                        faults[1, 0], faults[1, 1] = how.first + row, neighbor
+                    weight, sound = merge_weights(kept, weight, how.rule)
+                    if (how.rule == FORBIDDEN or not sound) and faults[0, 0] < 0:
+                        faults[0, 0], faults[0, 1] = how.first + row, neighbor
+                at += u64(1)
+            out.neighbors[count] = neighbor
+            if weighted:
+                out.weights[count] = weight
+            count += u64(1)
+        out.offsets[row + 1] = count
+
+
+def merged(
+    left: Adjacent, right: Adjacent, first: int, duplicates: str, two_sides: bool
+) -> tuple[Adjacent, Faults]:
+    """The entries of both, whose weights have one type."""
+    out = Adjacent(
+        offsets=np.zeros(len(left.offsets), np.int64),
+        neighbors=empty(len(left.neighbors) + len(right.neighbors), np.uint32),
+        weights=empty(len(left.weights) + len(right.weights), left.weights.dtype),
+    )
+    faults = np.full((2, 2), -1)
+    _merge(Merging(first, DUPLICATES.index(duplicates), two_sides), left, right, out, faults)
+    return _trimmed(out), Faults(*((u, v) if u >= 0 else None for u, v in faults.tolist()))
+
+
+@kernel
+def _count_loops(vertices: Array, ends: Array, neighbors: Array) -> int:
+    start, loops = 0, 0
+    for row in range(len(ends)):
+        for neighbor in neighbors[start : ends[row]]:
+            loops += neighbor == vertices[row]
+        start = ends[row]
+    return loops
+
+
+@kernel
+def _deal(lists: Adjacent, first: int, width: int, places: Array, out: Rows) -> None:
+    """``places`` has the next row and the next entry of each column. Without ``out``, it counts."""
+    writes = len(out.neighbors) > 0
+    for row in range(len(lists.offsets) - 1):
+        at, stop = u64(lists.offsets[row]), u64(lists.offsets[row + 1])
+        while at < stop:
+            column = lists.neighbors[at] // u32(width)
+            limit, entry = (np.int64(column) + 1) * width, u64(places[column, 1])
+            while at < stop and lists.neighbors[at] < limit:
+                if writes:
+                    out.neighbors[entry] = lists.neighbors[at]
+                    if len(out.weights):
+                        out.weights[entry] = lists.weights[at]
+                at, entry = at + u64(1), entry + u64(1)
+            if writes:
+                out.vertices[places[column, 0]], out.ends[places[column, 0]] = first + row, entry
+            places[column, 0] += 1
+            places[column, 1] = entry
+
+
+def _by_column(lists: Adjacent, first: int, layout: Layout) -> Iterator[Rows]:
+    """For lists of one interval."""
+    interval = first // layout.width
+    if layout.intervals == 1:
+        rows = np.flatnonzero(np.diff(lists.offsets))
+        yield Rows((0, 0), (first + rows).astype(np.uint32), lists.offsets[1:][rows], *lists[1:], 0)
+        return
+
+    def room(rows: int, entries: int) -> Rows:
+        vertices, ends = empty(rows, np.uint32), empty(rows, np.int64)
+        weights = empty(entries if len(lists.weights) else 0, lists.weights.dtype)
+        return Rows((0, 0), vertices, ends, empty(entries, np.uint32), weights, 0)
+
+    sizes = np.zeros((layout.intervals, 2), np.int64)
+    _deal(lists, first, layout.width, sizes, room(0, 0))
+    cuts = np.array([np.zeros(2, np.int64), *accumulate(sizes)])
+    _deal(lists, first, layout.width, cuts[:-1].copy(), out := room(*cuts[-1]))
+    for column in np.flatnonzero(sizes[:, 0]).tolist():
+        own, entries = (slice(*pair) for pair in cuts[column : column + 2].T)
+        ends = out.ends[own] - entries.start
+        yield Rows(
+            (interval, column),
+            out.vertices[own],
+            ends,
+            out.neighbors[entries],
+            out.weights[entries],
+            0,
+        )
+
+
+def by_tile(lists: Adjacent, first: int, layout: Layout) -> Iterator[Rows]:
+    """The lists of the vertices from ``first`` on, cut into the tiles of a layout."""
+    last = first + len(lists.offsets) - 1
+    for interval in range(first // layout.width, -(-last // layout.width)):
+        low, high = (min(max(vertex, first), last) for vertex in layout.span(interval))
+        some = lists._replace(offsets=lists.offsets[low - first : high - first + 1])
+        if some.offsets[0] < some.offsets[-1]:
+            for rows in _by_column(some, low, layout):
+                diagonal = rows.tile[0] == rows.tile[1]
+                yield rows._replace(loops=_count_loops(*rows[1:4]) if diagonal else 0)
