@@ -62,6 +62,7 @@ __all__ = [  # noqa: F405
     "spmv",
     "strongly_connected_components",
     "triangles",
+    "update",
     "verify",
 ]
 

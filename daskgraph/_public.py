@@ -36,3 +36,4 @@ from daskgraph.jit.machine import compare_and_swap as compare_and_swap
 from daskgraph.results.result import Result as Result
 from daskgraph.results.stats import Stats as Stats
 from daskgraph.storage.read.verify import verify as verify
+from daskgraph.updating import update as update

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.access import Access
-from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.results.result import Result, frames_of
 from daskgraph.results.sealed import Sealed
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.lists import read_lists
@@ -36,8 +34,8 @@ def edges_by_ordinal(access: Access, vertices: Array) -> Iterator[tuple[Array, .
         yield (*ends, weights) if weights is not None else tuple(ends)
 
 
-def _by_id(access: Access, columns: tuple[Array, ...], wanted: Any = True) -> tuple[Array, ...]:
-    once = (access.layout.directed | (columns[0] <= columns[1])) & wanted
+def _by_id(access: Access, columns: tuple[Array, ...]) -> tuple[Array, ...]:
+    once = access.layout.directed | (columns[0] <= columns[1])
     ends = access.ids.of_ordinals(np.concatenate([column[once] for column in columns[:2]]))
     return (*np.split(ends, 2), *(column[once] for column in columns[2:]))
 
@@ -96,45 +94,14 @@ def to_networkx(access: Access) -> Any:
     return copy
 
 
-def _true_ids(frame: Any, name: str) -> Array:
-    if "value" not in frame or frame["value"].dtype != bool:
-        raise InputError(f"the result of {name} is not boolean, so it cannot be a mask")
-    return np.asarray(frame["vertex"][frame["value"]])
-
-
-def _selected(given: Iterable[Any] | Result) -> Any:
-    """The ids themselves, or those for which a mask is true. A missing value counts as false."""
-    import pandas as pd
-
-    if isinstance(given, Result):
-        return np.concatenate([_true_ids(frame, given.name) for frame in frames_of(given)])
-    if isinstance(given, Mapping) and pd.api.types.infer_dtype(given.values()) == "boolean":
-        return [key for key, chosen in given.items() if not pd.isna(chosen) and chosen]
-    if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
-        return given.index[given.astype("boolean").fillna(False).to_numpy(bool)].to_numpy()
-    if not isinstance(given, Iterable):
-        raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
-    if getattr(given, "dtype", None) == np.dtype(bool):
-        raise InputError(
-            "a boolean is never an id; give a mask as a boolean Result, or as a pandas Series or a "
-            "dict of booleans by id"
-        )
-    return given
-
-
-def subgraph(access: Access, given: Iterable[Any] | Result) -> tuple[Array, Iterator[Any]]:
-    """The distinct ids, ascending, and batches of the edges among them."""
-    vertices = np.unique(access.ids.vertices(_selected(given)))
-    ordinals = np.sort(access.store.take("ordinals", vertices))
-
-    def inside(targets: Array) -> Array:
-        return np.asarray(ordinals[np.searchsorted(ordinals, targets) % len(ordinals)] == targets)
-
-    parts = (_by_id(access, part, inside(part[1])) for part in edges_by_ordinal(access, vertices))
+def as_input(access: Access) -> tuple[Array, Iterator[Any]]:
+    """All ids, and batches of all edges, from which the graph can be built again."""
+    count = access.layout.vertices
+    parts = (_by_id(access, p) for p in edges_by_ordinal(access, np.arange(count, dtype=np.uint32)))
     if (name := access.layout.weight_name) is not None:
         import pyarrow as pa
 
         # As tables, so that the weights keep their name.
         tables = (pa.table(list(part), ["source", "target", name]) for part in parts)
-        return access.ids.of_ordinals(ordinals), tables
-    return access.ids.of_ordinals(ordinals), parts
+        return access.ids.slice(0, count), tables
+    return access.ids.slice(0, count), parts

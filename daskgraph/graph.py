@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import os
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -16,6 +17,7 @@ from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.result import Result
 from daskgraph.storage.disk.locations import Location, StorageOptions
+from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -23,7 +25,17 @@ from daskgraph.storage.read.edges import Options
 from daskgraph.storage.read.lists import read_lists
 from daskgraph.views import pages
 
+Path = str | os.PathLike[str] | None  # of a new store; a temporary one has none
 _LEAST = Unstated("min")
+_WITHOUT_BUILDING = {
+    "overwrite",
+    "progress",
+    "storage_options",
+    "codec",
+    "intervals",
+    "memory",
+    "client",
+}
 
 
 class Graph:
@@ -121,23 +133,162 @@ class Graph:
         """The adjacency matrix as a SciPy ``LinearOperator``, whose products run out of core."""
         return products.linear_operator(self._access)
 
+    def _with(self, store: Store) -> Graph:
+        return Graph(store, self._access.options, self._access.own_client)
+
+    @allocating()
+    def filter(
+        self,
+        *,
+        min_weight: float | None = None,
+        max_weight: float | None = None,
+        path: Path = None,
+        overwrite: bool = False,
+        progress: ProgressOption = None,
+        storage_options: StorageOptions = None,
+    ) -> Graph:
+        """The graph of the edges whose weights lie within these bounds. Every vertex stays.
+
+        Like the methods below, it writes a new store at ``path``; the last three arguments are as
+        for ``build``. Without a path, the store lasts as long as the graph or any result of it.
+
+        Examples
+        --------
+        >>> pairs = dg.build(([1, 2], [2, 3], [0.95, 0.5]), "pairs.zarr")
+        >>> pairs.filter(min_weight=0.9).num_edges
+        1
+        """
+        from daskgraph.derived import stores  # loads Arrow
+
+        target = stores.Target(path, overwrite, progress, storage_options)
+        return self._with(stores.filtered(self._access, target, min_weight, max_weight))
+
     @allocating()
     def subgraph(
-        self, vertices: Iterable[Any] | Result, path: str | os.PathLike[str], **options: Any
+        self, vertices: Iterable[Any] | Result, path: Path = None, **options: Any
     ) -> Graph:
-        """Build a store of these vertices and the edges among them. ``options`` go to ``build``.
+        """The graph of these vertices and the edges among them. ``options`` are those of ``build``.
 
         ``vertices`` are ids, or a mask: booleans by id, in a ``Result``, a Series or a dict.
+
+        Examples
+        --------
+        >>> dg.build(([1, 2], [2, 3]), "path.zarr").subgraph([2, 3]).num_edges
+        1
         """
-        ids, edges = export.subgraph(self._access, vertices)
-        defaults: dict[str, Any] = {
-            "directed": self.directed,
-            "memory": self._access.options.memory,
-            "missing": (),
-        }
-        if self._layout.weight_name is not None:
-            defaults["columns"] = 0, 1, 2
-        return build(edges, path, vertices=ids, **defaults | options)
+        from daskgraph.derived import choosing, stores
+
+        chosen = choosing.named(self._access, vertices)
+        if options.get("directed") == self.directed:
+            del options["directed"]
+        if options.keys() - _WITHOUT_BUILDING:
+            part = self._with(
+                stores.rewritten(self._access, stores.Target(None), "subgraph", chosen=chosen)
+            )
+            return _built_again(part, path, options)
+        _check_client(client := options.get("client"))
+        store = stores.rewritten(
+            self._access, stores.Target(path, **options), "subgraph", chosen=chosen
+        )
+        opened = self._access.options
+        if (memory := options.get("memory")) is not None:
+            opened = dataclasses.replace(opened, memory=parse_size(memory, "memory"))
+        return Graph(store, opened, client or self._access.own_client)
+
+    @allocating()
+    def ego(
+        self,
+        vertex: Any,
+        radius: int = 1,
+        *,
+        direction: str = "out",
+        path: Path = None,
+        overwrite: bool = False,
+        progress: ProgressOption = None,
+        storage_options: StorageOptions = None,
+    ) -> Graph:
+        """The subgraph within so many hops, which follow edges ``"out"``, ``"in"`` or ``"both"``.
+
+        Examples
+        --------
+        >>> dg.build(([1, 2, 3], [2, 3, 4]), "line.zarr").ego(1, radius=2).num_vertices
+        3
+        """
+        from daskgraph.derived import choosing, stores
+
+        target = stores.Target(path, overwrite, progress, storage_options)
+        chosen = choosing.around(self._access, vertex, radius, direction, progress)
+        return self._with(stores.rewritten(self._access, target, "ego", chosen=chosen))
+
+    @allocating()
+    def to_undirected(
+        self,
+        *,
+        duplicates: str = "min",
+        path: Path = None,
+        overwrite: bool = False,
+        progress: ProgressOption = None,
+        storage_options: StorageOptions = None,
+    ) -> Graph:
+        """The graph without directions. Opposite edges merge by ``duplicates``, as in ``build``.
+
+        Examples
+        --------
+        >>> dg.build(([1, 2], [2, 1]), "both.zarr").to_undirected().num_edges
+        1
+        """
+        from daskgraph.derived import stores
+
+        target = stores.Target(path, overwrite, progress, storage_options)
+        target = dataclasses.replace(target, duplicates=str(duplicates))
+        return self._with(stores.rewritten(self._access, target, "to_undirected", undirected=True))
+
+    @allocating()
+    def reverse(
+        self,
+        *,
+        path: Path = None,
+        overwrite: bool = False,
+        progress: ProgressOption = None,
+        storage_options: StorageOptions = None,
+    ) -> Graph:
+        """The graph with every edge turned round.
+
+        Examples
+        --------
+        >>> dg.build(([1], [2]), "arc.zarr").reverse().neighbors(2).tolist()
+        [1]
+        """
+        from daskgraph.derived import stores
+
+        target = stores.Target(path, overwrite, progress, storage_options)
+        return self._with(stores.rewritten(self._access, target, "reverse", reversed=True))
+
+    @allocating()
+    def contract(
+        self,
+        labels: Any,
+        *,
+        path: Path = None,
+        overwrite: bool = False,
+        progress: ProgressOption = None,
+        storage_options: StorageOptions = None,
+    ) -> Graph:
+        """The graph with a vertex for each label, whose edges have the sums of the old weights.
+
+        An edge without a weight counts as 1, and those within a label become its self-loop.
+        ``labels`` are integers or strings by id, in a ``Result``, a Series or a dict.
+
+        Examples
+        --------
+        >>> graph = dg.build(([1, 1, 2], [2, 3, 3]), "three.zarr")
+        >>> graph.contract({1: "a", 2: "a", 3: "b"}).to_scipy().toarray().tolist()
+        [[1.0, 2.0], [0.0, 0.0]]
+        """
+        from daskgraph.derived import stores
+
+        target = stores.Target(path, overwrite, progress, storage_options)
+        return self._with(stores.contracted(self._access, target, labels))
 
     def close(self) -> None:
         """Stop any runs, and free the cache here and on workers. Results stay readable."""
@@ -186,6 +337,37 @@ def access_to(graph: Graph) -> Access:
 def _check_client(client: Any) -> None:
     if client is not None and (not hasattr(client, "submit") or client.asynchronous):
         raise InputError(f"client must be a synchronous distributed.Client, not {client!r}")
+
+
+def builders(client: Any) -> Any:
+    """The workers of this client, or of the current one, for the tasks of a build."""
+    _check_client(client)
+    if not (cluster := client or current_client()):
+        return None
+    from daskgraph.engine.cluster.builders import Builders  # loads distributed
+
+    return Builders(cluster, asked=client is not None)
+
+
+def _built_again(graph: Graph, path: Path, options: dict[str, Any]) -> Graph:
+    """For options that a rewrite cannot meet, such as another order."""
+    access, folder = access_to(graph), None
+    defaults: dict[str, Any] = {
+        "directed": graph.directed,
+        "memory": access.options.memory,
+        "missing": (),
+    }
+    if access.layout.weight_name is not None:
+        defaults["columns"] = 0, 1, 2
+    if path is None:
+        folder = TemporaryFolder()
+        path = os.path.join(folder.path, "store.zarr")
+    with graph:
+        ids, edges = export.as_input(access)
+        built = build(edges, path, vertices=ids, **defaults | options)
+    if folder:
+        access_to(built).store.keep_alive(folder)
+    return built
 
 
 def open(
@@ -348,12 +530,7 @@ def build(
         manner="overwrite" if overwrite else "new",
         location=location,
     )
-    _check_client(client)
-    workers = None
-    if cluster := client or current_client():
-        from daskgraph.engine.cluster.builders import Builders  # loads distributed
-
-        workers = Builders(cluster, asked=client is not None)
+    workers = builders(client)
     with showing("build", progress) as shown:
         reading.progress = shown
         builder.build_store(edges, vertices, location, plan, reading, workers)

@@ -34,10 +34,13 @@ def current_client() -> Any:
 class Access:
     """One open graph. ``layout``, ``location`` and ``options`` outlast ``close``; nothing else."""
 
-    def __init__(self, store: Store, options: Options, client: Any = None) -> None:
+    def __init__(
+        self, store: Store, options: Options, client: Any = None, local: bool = False
+    ) -> None:
+        """A ``local`` graph stays on threads even if there is a current client."""
         self.layout, self.location, self.options = store.layout, store.location, options
         self._store: Store | None = store
-        self._client = client
+        self.own_client, self._local = client, local
         self._reset()
 
     def _reset(self) -> None:
@@ -52,7 +55,7 @@ class Access:
         if self._store is None:
             raise StoreError(f"the graph {self.location} is closed; open it again")
         if self._pid != os.getpid():  # threads, rings and caches do not survive a fork
-            self._client = None
+            self.own_client = None
             self._reset()
         return self._store
 
@@ -75,9 +78,22 @@ class Access:
                 self._host = Host(Edges(source, self.options, thread_count()), patient=True)
             return self._host
 
+    def spare_memory(self, memory: int) -> int:
+        """What is free of the graph's ``memory``. If that is under half, it frees what it can."""
+        with self._lock:
+            if (host := self._host) and host.spare < memory // 2 and not host.busy:
+                host.spill_results()
+                self._host = None
+            return max(memory // 2, self._host.spare) if self._host else memory
+
+    @property
+    def client(self) -> Any:
+        """Its own, or else the current one, if there is any."""
+        return None if self._local else self.own_client or current_client()
+
     def cluster(self) -> Cluster | None:
-        """The graph on the workers of its client, or of the current one, if there is any."""
-        store, client = self.store, self._client or current_client()
+        """The graph on the workers of that client."""
+        store, client = self.store, self.client
         if client is None:
             return None
         from daskgraph.engine.cluster.client import Cluster  # loads distributed

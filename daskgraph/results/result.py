@@ -7,7 +7,7 @@ import os
 import uuid
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -216,6 +216,16 @@ class Result:
 def frames_of(result: Result) -> Iterator[pd.DataFrame]:
     """The table that ``save`` writes, a bounded number of rows at a time."""
     return result._frames()  # noqa: SLF001
+
+
+class Parts(NamedTuple):
+    store: Store
+    values: Values
+    form: _Form
+
+
+def parts_of(result: Result) -> Parts:
+    return Parts(result._store, result._values, result._form)  # noqa: SLF001
 
 
 def recipe_of(result: Result) -> Callable[..., Result]:

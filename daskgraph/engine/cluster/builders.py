@@ -24,7 +24,7 @@ from daskgraph.config import memory_or_default, setting
 from daskgraph.engine.cluster.client import check_versions
 from daskgraph.engine.cluster.watch import Watch, task_name
 from daskgraph.engine.runtime.residents import Lost
-from daskgraph.errors import ClusterError, InputWarning, warn
+from daskgraph.errors import ClusterError, InputWarning, StoreError, warn
 from daskgraph.storage.disk.places import Place
 from daskgraph.storage.memory.heap import reusing_memory
 
@@ -70,9 +70,11 @@ async def _quiet(build: str) -> None:
         await asyncio.sleep(_QUIET_SECONDS)
 
 
-def _look(place: Place, token: str) -> int | None:
+def _look(place: Place, token: str, reach: Callable[[], None] | None) -> int | None:
     """The worker's default budget, if it can read and write the build's files."""
-    with suppress(OSError):
+    with suppress(OSError, StoreError):
+        if reach:
+            reach()
         if place.read(_TOKEN).decode() == token:
             place.write({f"{_TOKEN}-{uuid.uuid4().hex}": b"seen"})
             return memory_or_default(None)
@@ -89,8 +91,10 @@ def _is_on_a_worker() -> bool:
 class Builders:
     """A client that was not ``asked`` for, but is the current one, is used only where it helps."""
 
-    def __init__(self, client: Any, asked: bool) -> None:
+    def __init__(self, client: Any, asked: bool, reach: Callable[[], None] | None = None) -> None:
+        """``reach`` raises ``StoreError`` on a worker that cannot open a store that tasks read."""
         self._client, self._watch, self._asked = client, Watch(client), asked
+        self._reach = reach
         self._id = uuid.uuid4().hex
         self._declined = not asked and (client.asynchronous or _is_on_a_worker())
         self._unanswered: set[Future[Any]] = set()
@@ -105,7 +109,9 @@ class Builders:
             self.wait(self.start("waiting", [int], (), 1))  # an adaptive cluster grows for a task
             workers = watch.usable(())
         check_versions(watch, list(workers))
-        looks = [watch.run(address, "look", _look, place, self._id) for address in workers]
+        looks = [
+            watch.run(address, "look", _look, place, self._id, self._reach) for address in workers
+        ]
         budgets = watch.gather(looks, workers)
         if None in budgets:
             return f"the worker {list(workers)[budgets.index(None)]} cannot write beside the store"

@@ -57,6 +57,20 @@ class Host:
     def busy(self) -> bool:
         return bool(self._running)
 
+    @property
+    def spare(self) -> int:
+        """The bytes that neither the index, the cache, a run nor a result may be using."""
+        with self._changed:
+            held = [size for size, _ in self._running.values()]
+            held += [kept.size for kept in self._kept] + [space.size for space in self._spares]
+            return self.edges.budget.state - sum(held)
+
+    def spill_results(self) -> None:
+        with self._changed:
+            for kept in list(self._kept):
+                if kept.size:
+                    kept.spill()
+
     def reserve(self, run: str, need: Need, may_page: bool) -> bool:
         """Set memory aside until ``release``; return whether the state must be paged."""
         paged = self.edges.budget.must_page(need)

@@ -1,0 +1,115 @@
+"""The vertices of a subgraph, as a selection: from ids, from a mask, or by their hops from one."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from daskgraph.config import memory_or_default, one_of
+from daskgraph.engine.access import Access
+from daskgraph.engine.plan.supersteps import sides_of
+from daskgraph.engine.recovery import Hints, run_program
+from daskgraph.engine.run import Run
+from daskgraph.errors import InputError
+from daskgraph.jit import Array
+from daskgraph.progress import ProgressOption
+from daskgraph.results.aligning import by_vertex, dtype_of, has_ids_of
+from daskgraph.results.result import Result, frames_of
+from daskgraph.storage.read.lists import tiles_of
+from daskgraph.storage.read.stream import bearings, stream_lists
+from daskgraph.storage.rewrite import selection
+
+# Beyond either, the engine's traversal makes up for the pass over all vertices that sets it up.
+_FEW_HOPS = 16
+_FEW_ENTRIES = 1 << 19
+
+
+def _ids(given: Any) -> Any:
+    """The ids themselves, or those for which a mask is true. A missing value counts as false."""
+    import pandas as pd
+
+    if isinstance(given, Mapping) and pd.api.types.infer_dtype(given.values()) == "boolean":
+        return [key for key, chosen in given.items() if not pd.isna(chosen) and chosen]
+    if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
+        return given.index[given.astype("boolean").fillna(False).to_numpy(bool)].to_numpy()
+    if not isinstance(given, Iterable):
+        raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
+    if getattr(given, "dtype", None) == np.dtype(bool):
+        raise InputError(
+            "a boolean is never an id; give a mask as a boolean Result, or as a pandas Series or a "
+            "dict of booleans by id"
+        )
+    return given
+
+
+def _vertices(access: Access, given: Iterable[Any] | Result) -> Iterator[Array]:
+    if not isinstance(given, Result):
+        yield access.ids.vertices(_ids(given))
+    elif dtype_of(given) != np.dtype(bool):
+        raise InputError(f"the result of {given.name} is not boolean, so it cannot be a mask")
+    elif has_ids_of(given, access.store):
+        first = 0
+        for mask in by_vertex(given, access.store, memory_or_default(access.options.memory)):
+            yield (first + np.flatnonzero(mask)).astype(np.uint32)
+            first += len(mask)
+    else:
+        for frame in frames_of(given):
+            yield access.ids.vertices(np.asarray(frame["vertex"][frame["value"]]))
+
+
+def named(access: Access, given: Iterable[Any] | Result) -> Array:
+    chosen = selection.nothing_of(access.layout.vertices)
+    for vertices in _vertices(access, given):
+        selection.choose(chosen, vertices)
+    return chosen
+
+
+def _ego(run: Run, source: int, radius: int, direction: str) -> Result:
+    """The property is 0 for a vertex that is not reached, and otherwise one more than its hops."""
+    run.property("place", "uint32", combine="max")
+    run.assign("place", [source], 1)
+    run.traverse(
+        [source],
+        lambda u, place: place[u] + 1,
+        into="place",
+        where=lambda v, place: place[v] == 0,
+        bucket=lambda v, place: place[v],
+        until=radius,
+        direction=direction,
+        first=True,
+    )
+    return run.result("place", dtype=bool)
+
+
+def _few_hops(access: Access, source: int, radius: int, direction: str) -> Array | None:
+    """None if the neighbourhood turns out to be too large to gather here."""
+    store, sides = access.store, sides_of(access.layout, direction)
+    chosen, frontier = selection.nothing_of(store.layout.vertices), np.array([source], np.uint32)
+    selection.choose(chosen, frontier)
+    for hop in range(radius):
+        if not len(frontier):
+            break
+        entries = sum(int(store.take(f"{side}/degree", frontier).sum()) for side in sides)
+        if hop == _FEW_HOPS or entries > _FEW_ENTRIES:
+            return None
+        span = int(frontier[0]), int(frontier[-1]) + 1
+        tiles = bearings(store, tiles_of(store.layout, sides, *span), *span)
+        neighbors = stream_lists(store, tiles, frontier, weights=False).neighbors
+        frontier = np.sort(neighbors[: selection.choose_new(chosen, neighbors)])
+    return chosen
+
+
+def around(
+    access: Access, vertex: Any, radius: Any, direction: str, progress: ProgressOption
+) -> Array:
+    one_of("direction", direction, ("out", "in", "both"))
+    if not isinstance(radius, Integral) or isinstance(radius, bool) or int(radius) < 0:
+        raise InputError(f"radius must be a whole number of at least 0, not {radius!r}")
+    arguments = int(access.ids.vertices([vertex])[0]), int(radius), direction
+    if (chosen := _few_hops(access, *arguments)) is not None:
+        return chosen
+    hints = Hints(entry=0)
+    return named(access, run_program(access, _ego, arguments, hints=hints, progress=progress))

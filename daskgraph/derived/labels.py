@@ -1,0 +1,88 @@
+"""The labels that a user contracts by, as ids in the order of the vertices."""
+
+from __future__ import annotations
+
+import reprlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from daskgraph.config import memory_or_default
+from daskgraph.engine.access import Access
+from daskgraph.errors import InputError, VertexNotFound
+from daskgraph.results.aligning import by_vertex, dtype_of
+from daskgraph.results.result import Result
+from daskgraph.storage.format.ids import hides_booleans
+from daskgraph.storage.inputs.batch import IdColumn
+
+_KINDS = "labels become the new graph's ids, so they must be all integers or all strings"
+
+
+def _as_ids(values: Any) -> IdColumn:
+    """From values that have none missing."""
+    if getattr(values, "dtype", np.dtype(object)).kind in "iu":
+        array = np.asarray(values)
+        return array if array.dtype == np.uint64 else array.astype(np.int64)
+    objects = np.asarray(values, object)
+    try:
+        array = pa.array(objects)
+        if pa.types.is_string(array.type):
+            return array.cast(pa.large_string())
+        if pa.types.is_integer(array.type) and not hides_booleans(objects):
+            return _as_ids(array.to_numpy())
+    except (pa.ArrowException, OverflowError, UnicodeError):
+        pass
+    raise InputError(f"{_KINDS}, not such as {reprlib.repr(objects[:3].tolist())}")
+
+
+def _of_result(access: Access, result: Result) -> Iterator[IdColumn]:
+    try:
+        yield from map(
+            _as_ids, by_vertex(result, access.store, memory_or_default(access.options.memory))
+        )
+    except VertexNotFound as error:
+        raise InputError(f"every vertex needs a label, but in the result {error}") from None
+
+
+def _in_order_of_ids(access: Access, labels: Any) -> Any:
+    import pandas as pd
+
+    count = access.layout.vertices
+    if isinstance(labels, Mapping):
+        labels = pd.Series(
+            list(labels.values()), pd.Index(list(labels), dtype=object), dtype=object
+        )
+    if isinstance(labels, pd.Series):
+        if not labels.index.is_unique:
+            raise InputError("labels names a vertex twice")
+        if hides_booleans(labels.index) or labels.index.dtype == bool:
+            raise InputError("labels must go by id, and a boolean is never an id")
+        places = labels.index.get_indexer(pd.Index(access.ids.slice(0, count)))
+        lacking = np.append(labels.isna().to_numpy(), True)[places]
+    elif isinstance(labels, list | tuple | np.ndarray) and np.shape(labels) == (count,):
+        labels = pd.Series(labels, dtype=None if isinstance(labels, np.ndarray) else object)
+        places, lacking = np.arange(count), labels.isna().to_numpy()
+    else:
+        raise InputError(
+            f"labels must be a Result, a Series or a dict by id, or {count:,} values in ascending "
+            f"order of id, not {reprlib.repr(labels)}"
+        )
+    if lacking.any():
+        (first,) = access.ids.of_ordinals(np.flatnonzero(lacking)[:1]).tolist()
+        raise InputError(f"every vertex needs a label, and {reprlib.repr(first)} has none")
+    return labels.iloc[places]
+
+
+def in_order_of_vertices(access: Access, labels: Any) -> Iterator[IdColumn]:
+    """Labels of ids that the graph does not have are passed over."""
+    count = access.layout.vertices
+    if isinstance(labels, Result):
+        if (dtype := dtype_of(labels)) is None or dtype.kind not in "iuO":
+            raise InputError(f"{_KINDS}, which the values of {labels.name} are not")
+        return _of_result(access, labels)
+    values = _in_order_of_ids(access, labels)
+    if not count:
+        return iter(())
+    return iter([_as_ids(values).take(access.store.slice("ordinals", 0, count))])

@@ -1,0 +1,100 @@
+"""Runs a rewrite for an open graph: within its memory, and on its cluster if that helps."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+import os
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+from daskgraph.derived.labels import in_order_of_vertices
+from daskgraph.engine.access import Access
+from daskgraph.errors import InputError
+from daskgraph.progress import ProgressOption, showing
+from daskgraph.storage.build import options
+from daskgraph.storage.build.draft import Manner
+from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.format.store import Store
+from daskgraph.storage.rewrite import contraction, derive
+from daskgraph.storage.rewrite.making import Fill, make_store
+from daskgraph.storage.rewrite.origin import Origin
+
+
+@dataclass(frozen=True)
+class Target:
+    """Where a new store goes, and how it is made. The rest is as the old one has it."""
+
+    path: str | os.PathLike[str] | None
+    overwrite: bool = False
+    progress: ProgressOption = None
+    storage_options: StorageOptions = None
+    duplicates: str = "min"
+    codec: str | None = None
+    intervals: int | None = None
+    memory: int | str | None = None
+    client: Any = None
+
+
+def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
+    location = None
+    manner: Manner = "temporary"
+    if target.path is not None:
+        location = options.checked_location(target.path, target.storage_options)
+        manner = "overwrite" if target.overwrite else "new"
+    plan = options.checked_plan(
+        directed=None,
+        duplicates=target.duplicates,
+        order="none",
+        codec=target.codec or access.layout.codec,
+        intervals=target.intervals,
+        memory=access.options.memory if target.memory is None else target.memory,
+        manner=manner,
+        location=location,
+    )
+    if target.memory is None:
+        plan = dataclasses.replace(plan, memory=access.spare_memory(plan.memory))
+    workers = None
+    if client := target.client or access.client:
+        from daskgraph.engine.cluster.builders import Builders  # loads distributed
+
+        workers = Builders(client, asked=bool(target.client), reach=Origin(access.store).reach)
+    with showing(name, target.progress) as shown:
+        return make_store(location, plan, shown, workers, fill)
+
+
+def rewritten(access: Access, target: Target, name: str, **change: Any) -> Store:
+    """The keywords are the fields of a ``Change``."""
+    fill = partial(derive.derive, store=access.store, change=derive.Change(name, **change))
+    return _make(access, name, target, fill)
+
+
+def _bound(name: str, value: Any, default: float) -> float:
+    if value is None:
+        return default
+    if not isinstance(value, Real) or isinstance(value, bool) or value != value:
+        raise InputError(f"{name} must be a number, not {value!r}")
+    try:
+        return float(value)
+    except OverflowError:
+        return -math.inf if value < 0 else math.inf
+
+
+def filtered(access: Access, target: Target, least: Any, most: Any) -> Store:
+    bounds = _bound("min_weight", least, -math.inf), _bound("max_weight", most, math.inf)
+    if (least is None and most is None) or not access.layout.edges:
+        return rewritten(access, target, "filter")
+    if not access.layout.weight_type:
+        raise InputError(
+            f"{access.location} has no weights to filter by; build it with "
+            "columns=(source, target, weight)"
+        )
+    return rewritten(access, target, "filter", bounds=bounds)
+
+
+def contracted(access: Access, target: Target, labels: Any) -> Store:
+    ordered = in_order_of_vertices(access, labels)
+    fill = partial(contraction.contract, store=access.store, labels=ordered)
+    return _make(access, "contract", dataclasses.replace(target, duplicates="sum"), fill)
