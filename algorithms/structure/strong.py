@@ -8,6 +8,7 @@ halves a vertex's ancestors in expectation, so even a chain of components takes 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,7 @@ from daskgraph.algorithms.common import (
     check_graph,
     execute,
 )
-from daskgraph.algorithms.structure.components import connected_components, spread_least
+from daskgraph.algorithms.structure.components import connected_components
 
 
 def _priority(v: int, salt: int) -> Any:
@@ -48,6 +49,27 @@ def _plant(v: int, root: Array, color: Array, salt: int) -> None:
 
 def _name(v: int, label: Array, ordinal: Array) -> None:
     label[v] = ordinal[v]
+
+
+def _remember(v: int, parent: Array, label: Array) -> None:
+    parent[v] = label[v]
+
+
+def _spread_least(run: Run, message: Callable[..., Any], direction: str) -> None:
+    """Lower the property ``label`` along edges until it is still. It overwrites ``parent``.
+
+    The least label goes first, since otherwise a long path could take quadratic time.
+    """
+    run.vertex_map(_remember)
+    run.edge_map(message, into="label", direction=direction, monotone=True)
+    run.traverse(
+        lambda v, parent, label: label[v] != parent[v],
+        message,
+        into="label",
+        bucket=lambda v, label: label[v] >> 1,
+        direction=direction,
+        monotone=True,
+    )
 
 
 def _strongly_connected_components(run: Run) -> Result:
@@ -78,7 +100,7 @@ def _strongly_connected_components(run: Run) -> Result:
             monotone=True,
         )
     run.vertex_map(_name)
-    spread_least(run, lambda u, v, label, root: label[u] if root[u] == root[v] else NONE, "out")
+    _spread_least(run, lambda u, v, label, root: label[u] if root[u] == root[v] else NONE, "out")
     return run.result("label", ordinals=True)
 
 

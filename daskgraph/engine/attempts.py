@@ -87,6 +87,7 @@ class Attempts:
             whole_lists=self._call.whole_lists,
             may_page=may_page,
             journal=Journal(),
+            nesting=self._call.nesting._replace(client=None),
             seconds=None,
         )
 

@@ -21,7 +21,7 @@ from daskgraph.engine.cluster.client import Cluster, Member
 from daskgraph.engine.cluster.results import WorkerValues
 from daskgraph.engine.cluster.stowage import Found, Stowed
 from daskgraph.engine.cluster.watch import Watch
-from daskgraph.engine.plan.call import Call, Regroup
+from daskgraph.engine.plan.call import Call, Nesting, Regroup
 from daskgraph.engine.plan.journal import Journal
 from daskgraph.engine.plan.session import Session
 from daskgraph.engine.run import Run
@@ -50,6 +50,7 @@ class Errand(NamedTuple):
     whole_lists: bool
     may_page: bool
     journal: Journal
+    nesting: Nesting
     seconds: float | None  # that the worker has left; None if the errand takes no snapshot
 
 
@@ -102,6 +103,7 @@ def _do(
                 progress=Progress(errand.label),
                 checkpoint=None,
                 journal=errand.journal,
+                nesting=errand.nesting,
                 parcels=list(parcels),
                 tally=tally,
             )

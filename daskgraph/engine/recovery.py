@@ -6,20 +6,21 @@ import os
 import shutil
 import time
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from typing import Any, TypeVar
 
 from daskgraph.engine.access import Access
 from daskgraph.engine.attempts import Attempts, Request
 from daskgraph.engine.identity import checkpoint_folder
 from daskgraph.engine.kernels.compiler import Uncompilable
-from daskgraph.engine.plan.call import Call, Regroup
+from daskgraph.engine.plan.call import Call, Nesting, Regroup
 from daskgraph.engine.plan.choice import Hints as Hints
 from daskgraph.engine.plan.choice import Sources as Sources
 from daskgraph.engine.plan.journal import Checkpoint, Journal
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError
 from daskgraph.progress import ProgressOption, showing
+from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
 
 Outcome = TypeVar("Outcome")
@@ -56,6 +57,30 @@ def _attempts(access: Access, call: Call, request: Request) -> Any:
                     ) from None
 
 
+def _run_nested(
+    nesting: Nesting,
+    outer: Call,
+    store: Store,
+    program: Callable[..., Any],
+    arguments: tuple[Any, ...],
+) -> Any:
+    """It has no checkpoint of its own, and counts towards the outer call's statistics."""
+    access = Access(store, nesting.options, nesting.client, local=nesting.client is None)
+    call = Call(
+        store=store,
+        label=outer.label,
+        whole_lists=outer.whole_lists,
+        progress=outer.progress,
+        checkpoint=None,
+        journal=Journal(),
+        nesting=nesting,
+        tally=outer.tally,
+    )
+    with closing(access):
+        hints = Hints.for_any(outer.whole_lists)
+        return _attempts(access, call, Request(program, arguments, False, hints))
+
+
 @allocating()
 def run_program(
     access: Access,
@@ -84,6 +109,7 @@ def run_program(
                 progress=shown,
                 checkpoint=saved,
                 journal=saved.load() if saved else Journal(),
+                nesting=Nesting(_run_nested, access.options, access.client),
             )
             try:
                 outcome: Outcome = _attempts(access, call, request)

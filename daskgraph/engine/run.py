@@ -60,6 +60,7 @@ class Run:
         self._totals: set[str] = set()
         self.num_vertices = session.layout.vertices
         self.intervals = len(session.layout.used_intervals)
+        self.interval_size, self.crossing_entries = session.layout.width, session.layout.crossing
 
     def vertices(self, ids: Iterable[Any]) -> Array:
         """The vertices that have these ids."""
@@ -221,20 +222,50 @@ class Run:
         direction: str = "out",
         heads: bool = False,
         monotone: bool = False,
+        crossing: bool = False,
     ) -> None:
         """One superstep: ``function(u, v, weight, ...)`` gives a message to ``v`` on every edge.
 
         ``where(v, ...)`` says which vertices take messages. ``direction="in"`` sends against the
         edges. ``heads=True`` uses only a vertex's first two edges, and reads nothing from disk.
         Both functions see ``into`` as it was before the superstep, unless ``monotone`` promises
-        that the order of messages does not matter.
+        that the order of messages does not matter. ``crossing=True`` uses only the edges between
+        intervals.
         """
         functions = {"EDGE": function, "WHERE": where}
         operation = self._operation(functions, into, ("EVERYONE",), monotone=monotone)
         if heads and operation.uses("EDGE", "weight"):
             raise InputError("heads=True gives no weights")
         self._session.pause()
-        map_all_edges(self._session, operation, direction, heads)
+        map_all_edges(self._session, operation, direction, heads, crossing)
+
+    def widen_unions(self) -> bool:
+        """From now on, unions use all edges if they can. Return whether they do.
+
+        They can unless there are several intervals, whose state is paged or spread over workers.
+        """
+        self._session.start()
+        return self.intervals <= 1 or self._session.widen_unions()
+
+    def contract(
+        self, by: str, program: Function, *arguments: Any, into: str, crossing: bool = False
+    ) -> None:
+        """Run a program on the graph with a vertex for each label, and bring its result back.
+
+        ``by`` is a uint32 property whose values, the *labels*, are below ``num_vertices``. They
+        are the ids of that graph, which is as ``Graph.contract`` makes it. Each vertex then gets
+        its label's value in ``into``, which may be ``by``.
+
+        With ``crossing=True`` that graph has only the edges that join two intervals and two labels,
+        without weights, and only their labels. The vertices of other labels keep their values.
+        """
+        from daskgraph.engine.plan import contraction  # loads Arrow
+
+        labels = self._property(by)
+        if labels.dtype != np.uint32 or labels.width or self._property(into).width:
+            raise InputError(f"{by!r} must be a uint32, and neither it nor {into!r} have a width")
+        self._session.start()
+        contraction.contract(self._session, by, into, crossing, program, arguments)
 
     def traverse(
         self,

@@ -87,6 +87,7 @@ class Budget:
     cache: int
     unpacked: bool  # the cache has room for every entry as a plain number
     paged_index: bool
+    index: int
     state: int  # what is left for runs and results
     portion: Portion | None
 
@@ -128,6 +129,7 @@ class Budget:
             cache=cache,
             unpacked=unpacked,
             paged_index=paged_index,
+            index=index,
             state=free - cache,
             portion=portion,
         )

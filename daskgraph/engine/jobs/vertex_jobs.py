@@ -32,7 +32,7 @@ def _cut(part: Part, number: int) -> int:
     return round((low + before) / CHUNK_VERTICES) * CHUNK_VERTICES
 
 
-def _spans(part: Part) -> list[Span]:
+def spans_of(part: Part) -> list[Span]:
     """This part's vertices."""
     if part.job.parts == 1:
         return list(part.job.spans)
@@ -40,7 +40,7 @@ def _spans(part: Part) -> list[Span]:
 
 
 def initialise(part: Part) -> None:
-    for low, high in _spans(part):
+    for low, high in spans_of(part):
         for name, declared in part.process.properties.items():
             values = part.process.arrays[name].values
             if declared.combine == "union":
@@ -95,13 +95,13 @@ def map_vertices(part: Part, operation: Operation, counted: bool = True) -> None
     if counted:
         process.notes["totals", part.intervals[0]] = totals
     state = process.state(operation, part.intervals)
-    for span in _spans(part):
+    for span in spans_of(part):
         kernels_of(operation)("map_vertices", state, *span, process.now, totals)
 
 
 def settle(part: Part, operation: Operation, mirrored: bool) -> None:
     """If the property is ``mirrored`` through a traversal, what changes becomes stale."""
-    process, spans = part.process, _spans(part)
+    process, spans = part.process, spans_of(part)
     scope = process.once(part.job.serial, lambda: process.scope(operation, part.intervals))
     if mirrored and spans:
         add_marks(process.stale, process.changed, np.array(spans))
@@ -110,7 +110,7 @@ def settle(part: Part, operation: Operation, mirrored: bool) -> None:
 
 
 def flatten(part: Part, name: str) -> None:
-    for span in _spans(part):
+    for span in spans_of(part):
         vertex_kernels.flatten(part.process.arrays[name].values, *span)
 
 
@@ -142,7 +142,7 @@ def activate(part: Part, operation: Operation, vertices: Array) -> None:
 
 def activate_where(part: Part, operation: Operation) -> None:
     scope = part.process.scope(operation, part.intervals, False)
-    for span in _spans(part):
+    for span in spans_of(part):
         kernels_of(operation)("activate_where", scope, *span)
 
 
@@ -170,7 +170,7 @@ def select(
     part: Part, operation: Operation, sides: tuple[str, ...], last_level: int, everything: bool
 ) -> None:
     """Make the frontier from the current level, or from ``everything`` up to the last."""
-    process, (interval,), spans = part.process, part.intervals, _spans(part)
+    process, (interval,), spans = part.process, part.intervals, spans_of(part)
     if process.now[0] > last_level or not spans:
         return
     # No vertex of another process is ever pending, so the gaps between spans do no harm.

@@ -45,6 +45,7 @@ class Session:
         self.started: list[Started] = []
         self.cached: dict[str, int] = {}  # pages, over all processes
         self.edges_done = 0  # in the supersteps that the client has planned
+        self.wide_unions = False  # they use the edges between intervals too
         self.round = Round(self.shares)
         session = weakref.proxy(self)  # a circle would keep a closed graph's cache and files
         self.exchange = Exchange(
@@ -58,7 +59,7 @@ class Session:
         self._staged: set[object] = set()
         self._reads: list[Any] = []
         self._scalars: dict[str, Any] = {}  # as the last round left them
-        self._replaying = False
+        self.replaying = False
         self._queued: list[int] = []  # the edges of each superstep
 
     def start(self) -> None:
@@ -76,8 +77,8 @@ class Session:
         self.started = self.site.start(order)
         call.stats.state_bytes = [started.state_bytes for started in self.started]
         self.stage(edge_jobs.stage_share)
-        self._replaying = self._keeper.find(lambda jobs: self.send(jobs).answers)
-        call.setbacks += bool(call.journal.snapshot) and not self._replaying
+        self.replaying = self._keeper.find(lambda jobs: self.send(jobs).answers)
+        call.setbacks += bool(call.journal.snapshot) and not self.replaying
         self.round.by_interval(vertex_jobs.initialise, name="initialise")
 
     def stage(self, function: Callable[..., None], *arguments: Any) -> None:
@@ -103,7 +104,7 @@ class Session:
         """Open a row of the statistics. ``repeated`` work is done even while replaying."""
         self._queued.append(edges)
         self.edges_done += edges
-        if self._replaying and not repeated:
+        if self.replaying and not repeated:
             return -1
         self.call.progress.phase = (
             f"superstep {self.call.stats.supersteps + 1:,}, frontier {frontier:,}"
@@ -140,7 +141,7 @@ class Session:
 
     def read(self, extract: Callable[[Reply], Any], snapshot: bool = True) -> Any:
         """Run what is queued, and return something from the reply that JSON can hold."""
-        if self._replaying:
+        if self.replaying:
             return self._replay()
         reply = self.send()
         self._reads.append(extract(reply))
@@ -150,7 +151,7 @@ class Session:
 
     def flush(self) -> None:
         """Run what is queued at the end of a program."""
-        if self._replaying or not self.round.is_empty():
+        if self.replaying or not self.round.is_empty():
             self.read(lambda reply: None, snapshot=False)
 
     def total(self, name: str) -> Any:
@@ -161,10 +162,21 @@ class Session:
 
     def remember(self, value: Any) -> Any:
         """A choice that must be the same when the program is run again."""
-        if self._replaying:
+        if self.replaying:
             return self._replay()
         self._reads.append(value)
         return value
+
+    def widen_unions(self) -> bool:
+        """A set's root may then be any vertex, so one process must have all state in memory."""
+        able = not self.exchange.divided and not self.started[0].paged_state
+        chosen = self.remember(able)
+        # The snapshot has sets that this site cannot hold, or is from before the choice existed.
+        if chosen is None or (chosen and not able):
+            self.call.journal, self.call.parcels = Journal(), []
+            raise Regroup
+        self.wide_unions = bool(chosen)
+        return self.wide_unions
 
     def pause(self) -> None:
         """A place between supersteps, where the queue is sent if it is long enough."""
@@ -181,7 +193,7 @@ class Session:
         self.round.clear()
         self._queued = []
         if len(self._reads) == len(journal.reads):
-            self._replaying = False
+            self.replaying = False
             self._restore(journal)
         return self._reads[-1]
 

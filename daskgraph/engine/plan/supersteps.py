@@ -136,7 +136,9 @@ def find_uses(session: Session, superstep: int) -> None:
         exchange.tell_uses(superstep)
 
 
-def map_all_edges(session: Session, operation: Operation, direction: str, heads: bool) -> None:
+def map_all_edges(
+    session: Session, operation: Operation, direction: str, heads: bool, crossing: bool
+) -> None:
     layout, union, exchange = session.layout, operation.combine == "union", session.exchange
     sides = opposite(layout, sides_of(layout, direction))
     if heads:
@@ -145,9 +147,9 @@ def map_all_edges(session: Session, operation: Operation, direction: str, heads:
         kernel = "pull"
     else:
         kernel = "sweep"
-    work = []
+    work, confined = [], union and not session.wide_unions
     for key, size in layout.sizes.items():
-        if key.side in sides and (not union or key.row == key.column):
+        if key.side in sides and not (crossing if key.row == key.column else confined):
             cost = size.entries + LIST_COST * size.rows if kernel == "sweep" else 2 * size.rows
             work.append(Work(key, kernel, cost))
     if heads:

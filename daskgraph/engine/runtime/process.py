@@ -25,7 +25,7 @@ from daskgraph.engine.runtime.transfer import Transfer
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import Layout, TileKey
 from daskgraph.storage.format.spans import Span, size_of, without
-from daskgraph.storage.memory.budget import Need
+from daskgraph.storage.memory.budget import INDICATORS, Need
 from daskgraph.storage.memory.space import Buffers, VertexArray, zeros
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists
@@ -108,10 +108,10 @@ class Process:
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
         self._reserved = dict(order.mirrors)
-        self._paged_state = host.reserve(self.token, self._need(), order.may_page)
-        self.paged = self._paged_state or self.edges.budget.paged_index
+        self.paged_state = host.reserve(self.token, self._need(), order.may_page)
+        self.paged = self.paged_state or self.edges.budget.paged_index
         try:
-            if not self.divided and not self._paged_state:
+            if not self.divided and not self.paged_state:
                 shapes = [(layout.vertices, p.dtype, p.width) for p in self.properties.values()]
                 arrays = host.allocate(shapes)
             else:
@@ -148,9 +148,17 @@ class Process:
     def state_bytes(self) -> int:
         return self.edges.budget.cost(self._need(), paged=False)
 
+    @property
+    def spare_bytes(self) -> int:
+        """What is free for other work while this run waits, with all paged out that can be."""
+        budget, spare = self.edges.budget, self.host.spare
+        if self.paged_state:
+            spare += budget.cost(self._need(), paged=True) - int(self.layout.vertices * INDICATORS)
+        return spare + (budget.index if budget.paged_index else 0)
+
     def _allocate(self, declared: Property, sparse: bool = False) -> VertexArray:
         shape = self.layout.vertices, declared.dtype, declared.width
-        return VertexArray(*shape, self._paged_state, sparse=sparse)
+        return VertexArray(*shape, self.paged_state, sparse=sparse)
 
     def bitmap(self) -> Array:
         return zeros(len(self.changed), np.uint64, sparse=True)
@@ -158,7 +166,7 @@ class Process:
     def _reserve(self, sizes: dict[str, int]) -> None:
         if not sizes.keys() <= self._reserved.keys():
             self._reserved |= sizes
-            self.host.enlarge(self.token, self._need(), self._paged_state)
+            self.host.enlarge(self.token, self._need(), self.paged_state)
 
     def add_mirrors(self, sizes: dict[str, int]) -> None:
         """Make room for other processes' vertices in these arrays. Mirrors start as initial."""
@@ -167,7 +175,7 @@ class Process:
         held = [self.layout.span(interval) for interval in self.share.held]
         for name in sizes.keys() & self.arrays.keys():
             declared, old = self.properties[name], self.arrays[name]
-            if not self._paged_state:  # mirrors are read at random, which wants huge pages
+            if not self.paged_state:  # mirrors are read at random, which wants huge pages
                 self.arrays[name] = self._allocate(declared)
                 for low, high in self.share.spans:
                     self.arrays[name].values[low:high] = old.values[low:high]

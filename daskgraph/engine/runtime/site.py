@@ -27,7 +27,9 @@ class Started(NamedTuple):
     """What a process answers at the start of a run."""
 
     address: Address
-    paged: bool
+    paged: bool  # its state, its index, or both
+    paged_state: bool
+    spare: int  # bytes, for a contraction
     panel: int
     device: Device
     state_bytes: int
@@ -88,6 +90,8 @@ def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers |
     return Started(
         address=Address(name, process.token),
         paged=process.paged,
+        paged_state=process.paged_state,
+        spare=process.spare_bytes,
         panel=host.edges.budget.panel,
         device=host.edges.device,
         state_bytes=process.state_bytes,
