@@ -16,40 +16,94 @@ static void store16(uint8_t *at, int value) {
     at[1] = (uint8_t)(value >> 8);
 }
 
-static int unsigned_bits(uint32_t gap) { return 63 - __builtin_clzll((uint64_t)gap << 1 | 1); }
+/* The loops over a group have no branches and a fixed length, so that compilers use vectors. */
 
-static int signed_bits(uint32_t gap) { return unsigned_bits(gap >> 31 ? ~gap : gap) + 1; }
-
-static uint32_t gap_at(const uint32_t *values, int64_t i) {
-    return values[i] - (i ? values[i - 1] : 0);
+/* The gaps of the group that starts at values[from]. Past `count` they are 0. */
+static void find_gaps(const uint32_t *values, int64_t from, int64_t count, uint32_t *restrict gaps) {
+    if (from > 0 && from + GROUP <= count) {
+        for (int i = 0; i < GROUP; i++) gaps[i] = values[from + i] - values[from + i - 1];
+        return;
+    }
+    for (int64_t i = from; i < from + GROUP; i++)
+        gaps[i - from] = i < count ? values[i] - (i ? values[i - 1] : 0) : 0;
 }
 
-/* Finds the cheapest descriptor for values[from:to], and returns its size in bytes. */
-static int choose_descriptor(const uint32_t *values, int64_t from, int64_t to, uint8_t *choice) {
-    uint8_t needing[2][33] = {{0}};
-    for (int64_t i = from; i < to; i++) {
-        needing[0][unsigned_bits(gap_at(values, i))]++;
-        needing[1][signed_bits(gap_at(values, i))]++;
+/* Of a number below 2^31. It is the exponent of a float, which is kept from rounding up. */
+static int32_t bit_length(uint32_t number) {
+    float rounded = (float)(int32_t)(number & ~(number >> 1));
+    int32_t word;
+    memcpy(&word, &rounded, 4);
+    int32_t bits = (word >> 23) - 126;
+    return bits > 0 ? bits : 0;
+}
+
+/* Tries widths down to `least` for gaps that need these bits. Each misfit is an exception. */
+static void try_widths(const uint8_t *needs, int least, int flag, int *best, uint8_t *choice) {
+    uint8_t widest = 0;
+    for (int i = 0; i < GROUP; i++) {
+        uint8_t narrow = needs[i] & (uint8_t)-(needs[i] <= WIDEST_NARROW);
+        widest = narrow > widest ? narrow : widest;
+    }
+    for (int width = widest, misfits = 0; width >= least && EXCEPTION * misfits < *best; width--) {
+        uint8_t count = 0;
+        for (int i = 0; i < GROUP; i++) count += needs[i] > (uint8_t)width;
+        misfits = count;
+        if (4 * width + EXCEPTION * misfits < *best) {
+            *best = 4 * width + EXCEPTION * misfits;
+            *choice = (uint8_t)(width | flag);
+        }
+    }
+}
+
+/* Finds the cheapest descriptor for a group, and returns its size in bytes. */
+static int choose_descriptor(const uint32_t *gaps, uint8_t *choice) {
+    uint8_t as_unsigned[GROUP], as_signed[GROUP], least_negative = 32;
+    for (int i = 0; i < GROUP; i++) {
+        uint32_t sign = 0 - (gaps[i] >> 31);
+        int32_t bits = bit_length(gaps[i] ^ sign);
+        as_unsigned[i] = (uint8_t)((uint32_t)bits | (sign & 32));
+        as_signed[i] = (uint8_t)(bits + 1);
+    }
+    for (int i = 0; i < GROUP; i++) {
+        uint8_t needs = as_unsigned[i] >= 32 ? as_signed[i] : 32;
+        least_negative = needs < least_negative ? needs : least_negative;
     }
     int best = 4 * 32;
     *choice = 32;
-    for (int sign = 0; sign < 2; sign++) {
-        int misfits = 0;
-        for (int width = 31; width >= sign && EXCEPTION * misfits < best; width--) {
-            misfits += needing[sign][width + 1];
-            int size = 4 * width + EXCEPTION * misfits;
-            if (width <= WIDEST_NARROW && size < best) {
-                best = size;
-                *choice = (uint8_t)(width | (sign ? SIGNED : 0));
-            }
-        }
-    }
+    try_widths(as_unsigned, 0, 0, &best, choice);
+    /* A sign bit is wasted at a width that no negative gap fits. */
+    if (least_negative <= WIDEST_NARROW) try_widths(as_signed, least_negative, SIGNED, &best, choice);
     return 1 + best;
 }
 
-static bool fits(uint32_t gap, uint8_t descriptor) {
-    return (descriptor & SIGNED ? signed_bits(gap) : unsigned_bits(gap)) <=
-           (descriptor & WIDTH_MASK);
+#define FOUR_BITS(i) 1u << (i), 2u << (i), 4u << (i), 8u << (i)
+static const uint32_t BITS[GROUP] = {FOUR_BITS(0),  FOUR_BITS(4),  FOUR_BITS(8),  FOUR_BITS(12),
+                                     FOUR_BITS(16), FOUR_BITS(20), FOUR_BITS(24), FOUR_BITS(28)};
+
+/* Writes 4 * width bytes, and up to 8 more that mean nothing. Returns a bit for each misfit. */
+static uint32_t pack_group(const uint32_t *gaps, uint8_t descriptor, uint8_t *bits) {
+    int width = descriptor & WIDTH_MASK;
+    if (width == 32) {
+        memcpy(bits, gaps, 4 * GROUP);
+        return 0;
+    }
+    uint32_t mask = (1u << width) - 1, bias = descriptor & SIGNED ? 1u << (width - 1) : 0;
+    uint32_t kept[GROUP], misfits = 0;
+    for (int i = 0; i < GROUP; i++) {
+        uint32_t fits = 0 - (uint32_t)(((gaps[i] + bias) & ~mask) == 0);
+        kept[i] = gaps[i] & mask & fits;
+        misfits |= BITS[i] & ~fits;
+    }
+    uint64_t pending = 0;
+    for (int i = 0, held = 0; i < GROUP; i += 2) {
+        pending |= (kept[i] | (uint64_t)kept[i + 1] << width) << held;
+        held += 2 * width;
+        memcpy(bits, &pending, 8);
+        bits += held >> 3;
+        pending >>= held & ~7;
+        held &= 7;
+    }
+    return misfits;
 }
 
 /* Returns the last list end that is at most `limit`, or 0. */
@@ -67,13 +121,14 @@ static int64_t last_end(const int64_t *ends, int64_t lists, int64_t limit) {
    returns how many it took. */
 int64_t page_pack(const uint32_t *values, int64_t count, const int64_t *list_ends, int64_t lists,
                   uint8_t *page) {
-    uint8_t descriptors[MAX_GROUPS];
+    uint8_t descriptors[MAX_GROUPS], bits[PAGE + 8];
+    uint32_t gaps[GROUP];
     int64_t taken = 0;
     for (int size = HEADER; taken < count && taken < PAGE_ENTRIES;) {
-        int64_t to = taken + GROUP < count ? taken + GROUP : count;
-        size += choose_descriptor(values, taken, to, &descriptors[taken / GROUP]);
+        find_gaps(values, taken, count, gaps);
+        size += choose_descriptor(gaps, &descriptors[taken / GROUP]);
         if (size > PAGE) break;
-        taken = to;
+        taken = taken + GROUP < count ? taken + GROUP : count;
     }
     int64_t before = list_ends[lists - 1] - count;
     int64_t whole = last_end(list_ends, lists, before + taken) - before;
@@ -82,29 +137,19 @@ int64_t page_pack(const uint32_t *values, int64_t count, const int64_t *list_end
     int groups = (int)((taken + GROUP - 1) / GROUP), exceptions = 0;
     memset(page, 0, PAGE);
     memcpy(page + HEADER, descriptors, (size_t)groups);
-    uint8_t *bits = page + HEADER + groups, *patch = bits;
-    for (int g = 0; g < groups; g++) patch += 4 * (descriptors[g] & WIDTH_MASK);
+    size_t size = 0;
+    for (int g = 0; g < groups; g++) size += 4 * (descriptors[g] & WIDTH_MASK);
+    uint8_t *next = bits, *patch = page + HEADER + groups + size;
     for (int g = 0; g < groups; g++) {
-        int width = descriptors[g] & WIDTH_MASK, held = 0;
-        uint64_t pending = 0, mask = ((uint64_t)1 << width) - 1;
-        for (int i = g * GROUP; i < (g + 1) * GROUP; i++) {
-            uint32_t gap = i < taken ? gap_at(values, i) : 0;
-            if (!fits(gap, descriptors[g])) {
-                store16(patch, i);
-                memcpy(patch + 2, &gap, 4);
-                patch += EXCEPTION;
-                exceptions++;
-                gap = 0;
-            }
-            pending |= (gap & mask) << held;
-            if ((held += width) >= 32) {
-                memcpy(bits, &pending, 4);
-                bits += 4;
-                pending >>= 32;
-                held -= 32;
-            }
+        find_gaps(values, g * GROUP, taken, gaps);
+        uint32_t misfits = pack_group(gaps, descriptors[g], next);
+        next += 4 * (descriptors[g] & WIDTH_MASK);
+        for (; misfits; misfits &= misfits - 1, patch += EXCEPTION, exceptions++) {
+            store16(patch, g * GROUP + __builtin_ctz(misfits));
+            memcpy(patch + 2, &gaps[__builtin_ctz(misfits)], 4);
         }
     }
+    memcpy(page + HEADER + groups, bits, size);
     store16(page + 4, (int)taken);
     store16(page + 6, exceptions);
     return taken;
