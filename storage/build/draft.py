@@ -77,7 +77,7 @@ def _on_disk(path: Path, manner: Manner) -> Iterator[Draft]:
     check = partial(_check_folder, manner in ("overwrite", "update"))
     patient, durable = manner == "update", manner != "temporary"
     with staged(path, check, patient=patient, durable=durable) as (folder, scratch):
-        draft = Draft(uuid.uuid4().hex, Directory(folder), Directory(scratch))
+        draft = Draft(uuid.uuid4().hex, Directory(folder, durable), Directory(scratch))
         yield draft
         draft.store.write({ROOT: draft.root})
         if manner == "update":

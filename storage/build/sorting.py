@@ -13,7 +13,9 @@ from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Keyin
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.tasks import Tasks
+from daskgraph.storage.inputs.batch import EXACT_FLOAT
 from daskgraph.storage.memory.space import empty
+from daskgraph.storage.read.lists import sort
 
 Answer = TypeVar("Answer")
 
@@ -97,6 +99,18 @@ def _separate(
     return count, loops
 
 
+@kernel
+def _sort_repeats(keys: Array, weights: Array) -> None:
+    """Where a sum may round, put its weights in order, so that both copies of an edge get one."""
+    start, exact, size = 0, True, 0.0
+    for i in range(len(keys)):
+        exact, size = exact & (weights[i] == np.floor(weights[i])), size + abs(weights[i])
+        if i + 1 == len(keys) or keys[i + 1] != keys[i]:
+            if i - start > 1 and not (exact and size < EXACT_FLOAT):
+                sort(weights[start : i + 1])
+            start, exact, size = i + 1, True, 0.0
+
+
 def _sort(keys: Array, weights: Array, rule: int) -> tuple[Array, Array]:
     if not len(weights):
         keys.sort()
@@ -113,10 +127,8 @@ def _sort(keys: Array, weights: Array, rule: int) -> tuple[Array, Array]:
     else:
         order = np.argsort(keys)
         keys, weights = keys[order], weights[order]
-    if rule == _SUM:  # in order of size, so that both copies of an edge round alike
-        same = keys[1:] == keys[:-1]
-        repeats = np.flatnonzero(np.append(same, False) | np.append(False, same))
-        weights[repeats] = weights[repeats[np.lexsort([weights[repeats], keys[repeats]])]]
+    if rule == _SUM:
+        _sort_repeats(keys, weights)
     return keys, weights
 
 

@@ -69,7 +69,18 @@ def _arrays(plan: Plan, weight_type: str | None, rows: Rows) -> tuple[Array, ...
     return rows.vertices.copy(), lengths, heads, page_ends, pages.flatten(), weights
 
 
+@kernel
+def _sum_of_bytes(weights: Array) -> int:
+    """NumPy would widen them first, which takes as long as packing their neighbours."""
+    total = 0
+    for i in range(len(weights)):
+        total += weights[i]
+    return total
+
+
 def _least_and_sum(weights: Array) -> tuple[float, float]:
+    if weights.dtype == np.uint8 and len(weights):
+        return float(weights.min()), float(_sum_of_bytes(weights))
     with np.errstate(over="ignore", invalid="ignore"):
         if not np.isfinite(total := weights.sum(dtype=np.float64)):
             total = weights.sum(dtype=np.float64, where=np.isfinite(weights))

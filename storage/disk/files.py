@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import ctypes
 import errno
 import fcntl
 import glob
@@ -15,6 +16,7 @@ from pathlib import Path
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.locations import Location
 
+_LIBC, _SYNC_FILE_RANGE_WRITE = ctypes.CDLL(None), 2  # only Linux has that
 Range = tuple[int, memoryview]  # an offset in a file, and room for the bytes from there on
 
 
@@ -80,6 +82,12 @@ class Remote:
                 return False
             into[:] = data[offset : offset + len(into)]
         return True
+
+
+def start_writing(descriptor: int) -> None:
+    """Have the device begin on a file at once, so that a later ``sync`` has less to wait for."""
+    if start := getattr(_LIBC, "sync_file_range", None):
+        start(descriptor, ctypes.c_int64(0), ctypes.c_int64(0), _SYNC_FILE_RANGE_WRITE)
 
 
 def sync(path: str | Path) -> None:

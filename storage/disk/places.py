@@ -12,8 +12,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from daskgraph.storage.disk.files import fill
+from daskgraph.storage.disk.files import fill, start_writing
 from daskgraph.storage.disk.locations import Location
+
+_WORTH_STARTING = 1 << 16  # bytes
 
 
 class Request(NamedTuple):
@@ -30,6 +32,7 @@ def _cut_short() -> OSError:
 
 class Directory(NamedTuple):
     path: Path
+    lasting: bool = False  # its files will be synced
 
     def write(self, files: Mapping[str, bytes | memoryview]) -> None:
         """A task that runs twice writes the same bytes, so nothing is truncated under a reader.
@@ -41,6 +44,9 @@ class Directory(NamedTuple):
         for name, data in files.items():
             with open(os.open(self.path / name, os.O_WRONLY | os.O_CREAT, 0o666), "wb") as file:
                 file.write(data)
+                if self.lasting and len(data) >= _WORTH_STARTING:
+                    file.flush()
+                    start_writing(file.fileno())
 
     def read(self, name: str) -> bytes:
         return (self.path / name).read_bytes()

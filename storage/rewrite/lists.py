@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from daskgraph.jit import Array, kernel, u32, u64
+from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.storage.build.sorting import DUPLICATES, FORBIDDEN, Faults, Rows, merge_weights
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.memory.space import empty
 from daskgraph.storage.read.stream import Adjacent
+from daskgraph.storage.read.tiles import search
 from daskgraph.storage.rewrite.selection import is_chosen, rank
 
 
@@ -59,25 +60,46 @@ def among(lists: Adjacent, selection: Array) -> Adjacent:
     return _trimmed(lists)
 
 
+@inline
+def _gallop(values: Array, value: int, at: int, stop: int) -> int:
+    """The first place from ``at`` on whose value is not less. A near one is found sooner."""
+    leap = 1
+    while at + leap <= stop and values[u64(at + leap - 1)] < value:
+        at, leap = at + leap, 2 * leap
+    return search(values, value, at, min(stop, at + leap - 1))
+
+
+@inline
+def _move(source: Array, target: Array, count: int) -> None:
+    for i in range(count):
+        target[u64(i)] = source[u64(i)]
+
+
+@inline
+def _carry(lists: Adjacent, start: int, stop: int, out: Adjacent, count: int) -> int:
+    """Append some entries to the ``count`` that ``out`` has; return how many it has then."""
+    if start < stop:
+        _move(lists.neighbors[start:], out.neighbors[count:], stop - start)
+        if len(out.weights):
+            _move(lists.weights[start:], out.weights[count:], stop - start)
+    return count + stop - start
+
+
 @kernel
 def _remove(lists: Adjacent, first: int, unwanted: Adjacent) -> int:
-    offsets, neighbors, weights = lists
-    start = count = u64(0)
-    loops = 0
-    for row in range(1, len(offsets)):
-        other, end = u64(unwanted.offsets[row - 1]), u64(unwanted.offsets[row])
-        for at in range(start, u64(offsets[row])):
-            neighbor = neighbors[at]
-            while other < end and unwanted.neighbors[other] < neighbor:
-                other += u64(1)
-            if other < end and unwanted.neighbors[other] == neighbor:
-                loops += neighbor == first + row - 1
-                continue
-            neighbors[count] = neighbor
-            if len(weights):
-                weights[count] = weights[at]
-            count += u64(1)
-        start, offsets[row] = u64(offsets[row]), count
+    """Entries from ``waiting`` on have yet to be carried to their new places."""
+    at = waiting = count = loops = 0
+    for row in range(len(lists.offsets) - 1):
+        stop = lists.offsets[row + 1]
+        for other in range(unwanted.offsets[row], unwanted.offsets[row + 1]):
+            neighbor = unwanted.neighbors[u64(other)]
+            at = _gallop(lists.neighbors, neighbor, at, stop)
+            if at < stop and lists.neighbors[u64(at)] == neighbor:
+                count = _carry(lists, waiting, at, lists, count)
+                waiting = at = at + 1
+                loops += neighbor == first + row
+        at, lists.offsets[row + 1] = stop, count + stop - waiting
+    _carry(lists, waiting, at, lists, count)
     return loops
 
 
@@ -96,34 +118,29 @@ class Merging(NamedTuple):
 @kernel
 def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, faults: Array) -> None:
     """``faults`` gets the ends of an edge that was refused, and of one whose weights differed."""
-    weighted, count = len(out.weights) > 0, u64(0)
+    weighted, waiting, count = len(out.weights) > 0, 0, 0
     for row in range(len(out.offsets) - 1):
-        at, stop = u64(left.offsets[row]), u64(left.offsets[row + 1])
-        for other in range(u64(right.offsets[row]), u64(right.offsets[row + 1] + 1)):
-            is_last = other == u64(right.offsets[row + 1])
-            neighbor = u32(2**32 - 1) if is_last else right.neighbors[other]
-            while at < stop and left.neighbors[at] < neighbor:
-                out.neighbors[count] = left.neighbors[at]
-                if weighted:
-                    out.weights[count] = left.weights[at]
-                at, count = at + u64(1), count + u64(1)
-            if is_last:
-                break
-            weight = np.float64(right.weights[other]) if weighted else 0.0
-            if at < stop and left.neighbors[at] == neighbor:
+        at, stop = left.offsets[row], left.offsets[row + 1]
+        for other in range(right.offsets[row], right.offsets[row + 1]):
+            neighbor = right.neighbors[u64(other)]
+            at = _gallop(left.neighbors, neighbor, at, stop)
+            count = _carry(left, waiting, at, out, count)
+            weight = np.float64(right.weights[u64(other)]) if weighted else 0.0
+            if at < stop and left.neighbors[u64(at)] == neighbor:
                 if not (how.two_sides and neighbor == how.first + row):
-                    kept = np.float64(left.weights[at]) if weighted else 0.0
+                    kept = np.float64(left.weights[u64(at)]) if weighted else 0.0
                     if kept != weight and faults[1, 0] < 0:
                         faults[1, 0], faults[1, 1] = how.first + row, neighbor
                     weight, sound = merge_weights(kept, weight, how.rule)
                     if (how.rule == FORBIDDEN or not sound) and faults[0, 0] < 0:
                         faults[0, 0], faults[0, 1] = how.first + row, neighbor
-                at += u64(1)
-            out.neighbors[count] = neighbor
+                at += 1
+            out.neighbors[u64(count)] = neighbor
             if weighted:
-                out.weights[count] = weight
-            count += u64(1)
-        out.offsets[row + 1] = count
+                out.weights[u64(count)] = weight
+            waiting, count = at, count + 1
+        out.offsets[row + 1] = count + stop - waiting
+    _carry(left, waiting, len(left.neighbors), out, count)
 
 
 def merged(
@@ -144,8 +161,8 @@ def merged(
 def _count_loops(vertices: Array, ends: Array, neighbors: Array) -> int:
     start, loops = 0, 0
     for row in range(len(ends)):
-        for neighbor in neighbors[start : ends[row]]:
-            loops += neighbor == vertices[row]
+        at = search(neighbors, i64(vertices[row]), start, ends[row])
+        loops += at < ends[row] and neighbors[u64(at)] == vertices[row]
         start = ends[row]
     return loops
 
