@@ -12,6 +12,7 @@ SUITES = (
     "speed",
     "cliffs",
     "building",
+    "deriving",
     "cluster",
     "scaling",
     "faults",

@@ -132,7 +132,11 @@ def _chunks(scratch: Scratch, store_id: str, run: _Run) -> Iterator[Array]:
     if array.form == "gaps":
         rows = np.diff(rows)
     elif array.paged:
-        rows = rows.reshape(-1, PAGE).copy() if array.form == "pages" else plain_pages(rows)
+        if array.form == "plain pages":
+            rows = plain_pages(rows)
+        elif len(array.segments) == 1:  # these are still in scratch space, which must not change
+            rows = rows.copy()
+        rows = rows.reshape(-1, PAGE)
         _native.seal(rows, page_seed(store_id, array.name), run.first * size)
     for start in range(0, len(rows), size):
         chunk = rows[start : start + size]

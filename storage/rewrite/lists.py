@@ -11,10 +11,29 @@ import numpy as np
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.storage.build.sorting import DUPLICATES, FORBIDDEN, Faults, Rows, merge_weights
 from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.space import empty
 from daskgraph.storage.read.stream import Adjacent
 from daskgraph.storage.read.tiles import search
 from daskgraph.storage.rewrite.selection import is_chosen, rank
+
+
+@kernel
+def _part_keys(keys: Array, first: int, width: int, out: Adjacent) -> None:
+    at = 0
+    for row in range(len(out.offsets) - 1):
+        least = u64(first + row) * u64(width)
+        while at < len(keys) and keys[u64(at)] - least < u64(width):
+            out.neighbors[u64(at)] = keys[u64(at)] - least
+            at += 1
+        out.offsets[row + 1] = at
+
+
+def of_keys(keys: Array, weights: Array, span: Span, width: int) -> Adjacent:
+    """From the ascending keys of a bucket, whose rows lie in the span."""
+    out = Adjacent(np.zeros(span[1] - span[0] + 1, np.int64), empty(len(keys), np.uint32), weights)
+    _part_keys(keys, span[0], width, out)
+    return out
 
 
 def _trimmed(lists: Adjacent) -> Adjacent:

@@ -103,9 +103,7 @@ def divide(
 
 def _as_lists(scratch: Scratch, edges: Sorted, span: Span, dtype: str) -> tuple[Adjacent, Faults]:
     keys, weights, faults = edges.sorter.sort(scratch, edges.cuts)
-    width = np.uint64(edges.sorter.keying.width)
-    offsets = np.searchsorted(keys, np.arange(span[0], span[1] + 1, dtype=np.uint64) * width)
-    return Adjacent(offsets, (keys % width).astype(np.uint32), weights.astype(dtype)), faults
+    return lists.of_keys(keys, weights.astype(dtype), span, edges.sorter.keying.width), faults
 
 
 def _rewrite(
