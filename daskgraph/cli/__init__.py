@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from daskgraph.cli.arguments import parser
+from daskgraph.cli.arguments import DERIVED, parser
 from daskgraph.errors import Error
 from daskgraph.views.text import plain
 
@@ -31,7 +31,8 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         with warnings.catch_warnings():
             warnings.showwarning = _notice
-            getattr(commands, options.command)(options)
+            derives = options.command.replace("-", "_") in DERIVED
+            getattr(commands, "derive" if derives else options.command)(options)
         sys.stdout.flush()
     except KeyboardInterrupt:
         print("daskgraph: interrupted", file=sys.stderr)

@@ -100,6 +100,60 @@ INPUT: dict[str, dict[str, Any]] = {
     "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
     "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
 }
+# For each method of ``Graph`` that makes another: what its command does, and its own flags.
+DERIVED: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
+    "filter": (
+        "make a store of the edges whose weights lie within bounds",
+        {
+            "min_weight": {"type": float, "metavar": "X", "help": "the least that stays"},
+            "max_weight": {"type": float, "metavar": "X", "help": "the greatest that stays"},
+        },
+    ),
+    "subgraph": (
+        "make a store of some vertices and the edges among them",
+        {
+            "vertices": {
+                "required": True,
+                "metavar": "FILE",
+                "help": "CSV or Parquet: ids, perhaps each with a value, as `run -o` writes them",
+            },
+            "value": {"metavar": "X", "help": "only the ids that have this value (default: true)"},
+        },
+    ),
+    "ego": (
+        "make a store of all that is within some hops of a vertex",
+        {
+            "source": {"required": True, "metavar": "V", "help": "the id to start from"},
+            "radius": {"type": int, "default": 1, "metavar": "N", "help": "hops (default: 1)"},
+            "direction": {
+                "choices": ("out", "in", "both"),
+                "default": "out",
+                "help": "of the hops (default: out)",
+            },
+        },
+    ),
+    "to_undirected": (
+        "make a store without directions",
+        {
+            "duplicates": {
+                **INPUT["duplicates"],
+                "default": "min",
+                "help": "how two opposite edges merge (default: min)",
+            }
+        },
+    ),
+    "reverse": ("make a store with every edge turned round", {}),
+    "contract": (
+        "make a store with a vertex for each label, and summed weights",
+        {
+            "labels": {
+                "required": True,
+                "metavar": "FILE",
+                "help": "CSV or Parquet: an id and a label in each row, as `run -o` writes them",
+            }
+        },
+    ),
+}
 
 
 def flag(name: str) -> str:
@@ -124,7 +178,7 @@ class _StorageOptions(argparse.Action):
         options.storage_options = (options.storage_options or {}) | more
 
 
-def _add_input(command: argparse.ArgumentParser, title: str) -> None:
+def _add_input(command: argparse.ArgumentParser, title: str, but: tuple[str, ...] = ()) -> None:
     group = command.add_argument_group(title)
     kind = group.add_mutually_exclusive_group()
     kind.add_argument(
@@ -138,13 +192,28 @@ def _add_input(command: argparse.ArgumentParser, title: str) -> None:
         "--directed", action="store_const", const=True, help="even if the file says otherwise"
     )
     for name, settings in INPUT.items():
-        group.add_argument(flag(name), **settings)
+        if name not in but:
+            group.add_argument(flag(name), **settings)
+    _add_resources(command)
+
+
+def _add_resources(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--memory", metavar="SIZE", help="such as 2GB (default: half of the machine's)"
     )
     command.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
     )
+
+
+def _add_derived(command: argparse.ArgumentParser, flags: dict[str, dict[str, Any]]) -> None:
+    command.add_argument("store", metavar="STORE")
+    command.add_argument("output", metavar="OUTPUT", help="the folder to create, or a URL")
+    for name, settings in flags.items():
+        command.add_argument(flag(name), **settings)
+    command.add_argument("--overwrite", action="store_true", help="replace a store that is there")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    _add_resources(command)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -216,12 +285,26 @@ def parser() -> argparse.ArgumentParser:
         parameters.add_argument(flag(name), **settings)
     _add_input(run, "if GRAPH is an edge file")
 
+    update = command("update", "add and remove edges of a store, all at once or not at all")
+    update.add_argument("store", metavar="STORE")
+    for name, text in (
+        ("add", "edges, as `build` takes them"),
+        ("remove", "likewise; these go first"),
+    ):
+        update.add_argument(flag(name), nargs="+", action="extend", metavar="INPUT", help=text)
+    update.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    _add_input(update, "reading and layout", but=("order", "codec"))
+
+    derived = [command(name.replace("_", "-"), text) for name, (text, _) in DERIVED.items()]
+    for each, (_, flags) in zip(derived, DERIVED.values(), strict=True):
+        _add_derived(each, flags)
+
     info = command("info", "describe a store")
     info.add_argument("store", metavar="STORE")
     info.add_argument("--json", action="store_true")
     verify = command("verify", "read a whole store, and name any damaged file")
     verify.add_argument("store", metavar="STORE")
-    for takes_urls in (build, run, info, verify):
+    for takes_urls in (build, run, update, *derived, info, verify):
         takes_urls.add_argument(
             "--storage-options",
             action=_StorageOptions,

@@ -15,7 +15,7 @@ from typing import Any
 import daskgraph as dg
 from daskgraph import generate as generators
 from daskgraph.cli import values
-from daskgraph.cli.arguments import ALIASES, flag
+from daskgraph.cli.arguments import ALIASES, DERIVED, flag
 from daskgraph.cli.inputs import input_options
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
@@ -106,6 +106,57 @@ def build(options: Namespace) -> None:
     with ExitStack() as cleanup:
         client = _connect(options, cleanup)
         _build(options.input, options.store, options, overwrite=options.overwrite, client=client)
+
+
+def _counts(graph: dg.Graph) -> str:
+    kind = f"{'' if graph.directed else 'un'}directed{' weighted' * graph.weighted}"
+    return f"{graph.num_vertices:,} vertices, {graph.num_edges:,} {kind} edges"
+
+
+def update(options: Namespace) -> None:
+    if not (options.add or options.remove or options.vertices):
+        raise dg.InputError("update needs --add, --remove or --vertices")
+    began, names = time.perf_counter(), ("add", "remove", "memory", "progress", "storage_options")
+    settings = {name: getattr(options, name) for name in names} | input_options(options)
+    with ExitStack() as cleanup:
+        client = _connect(options, cleanup)
+        graph = cleanup.enter_context(dg.update(options.store, client=client, **settings))
+        known = graph.info()
+    _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
+    _say(
+        f"Updated in {time.perf_counter() - began:.1f} s: removed {known['removed']:,} edges, "
+        f"added {known['added']:,} and merged {known['repeats']:,}; now {_counts(graph)}"
+    )
+
+
+def derive(options: Namespace) -> None:
+    began, name, secrets = (
+        time.perf_counter(),
+        options.command.replace("-", "_"),
+        options.storage_options,
+    )
+    given = {key: getattr(options, key) for key in DERIVED[name][1]}
+    with ExitStack() as cleanup:
+        client = _connect(options, cleanup)
+        graph = dg.open(
+            options.store, memory=options.memory, client=client, storage_options=secrets
+        )
+        cleanup.enter_context(graph)
+        if name == "subgraph":
+            given = {
+                "vertices": values.chosen_ids(
+                    graph, Location(options.vertices, secrets), options.value
+                )
+            }
+        elif name == "contract":
+            given = {"labels": values.labels(graph, Location(options.labels, secrets))}
+        elif name == "ego":
+            given["vertex"] = values.convert(graph, "source", given.pop("source"), secrets)
+        given |= {
+            key: getattr(options, key) for key in ("overwrite", "progress", "storage_options")
+        }
+        made = cleanup.enter_context(getattr(graph, name)(path=options.output, **given))
+    _say(f"Made in {time.perf_counter() - began:.1f} s: {_counts(made)}")
 
 
 def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:

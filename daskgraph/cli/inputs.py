@@ -59,7 +59,7 @@ def input_options(options: Namespace) -> dict[str, Any]:
     given = {
         name: value
         for name in ("directed", *INPUT)
-        if (value := getattr(options, name)) is not None
+        if (value := getattr(options, name, None)) is not None
     }
     if "columns" in given:
         given["columns"] = list(map(_column, given["columns"].split(",")))

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any
 
 from daskgraph.cli.arguments import PARAMETERS, flag
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, VertexNotFound, warn
 from daskgraph.graph import Graph, access_to
 from daskgraph.storage.disk.locations import Location, StorageOptions
 
@@ -42,37 +42,106 @@ def _id(graph: Graph, text: str) -> int | str:
     return int(text) if numeric else text
 
 
+def _rows(path: Location) -> tuple[Any, bool]:
+    """A table, and whether it is text, whose first row may then be a header."""
+    import pandas as pd
+
+    file: str | io.BytesIO = path.name
+    if path.is_url:
+        with path.guarded():
+            system, remote = path.connect()
+            file = io.BytesIO(system.cat_file(remote))
+    if path.name.endswith(".parquet"):
+        return pd.read_parquet(file), False
+    frame = pd.read_csv(
+        file,
+        header=None,
+        dtype=str,
+        keep_default_na=False,
+        encoding="utf-8-sig",
+        compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
+    )
+    return frame, True
+
+
+def _by_id(graph: Graph, frame: Any) -> Any:
+    """With its first column as the index."""
+    import pandas as pd
+
+    first, is_text = frame.iloc[:, 0], access_to(graph).layout.id_type == "string"
+    if first.dtype.kind in "iu" and not is_text:
+        return frame.iloc[:, 1:].set_axis(pd.Index(first))
+    ids = [_id(graph, str(value)) for value in first.tolist()]
+    return frame.iloc[:, 1:].set_axis(pd.Index(ids, dtype=object))
+
+
 def _table(graph: Graph, path: Location) -> Any:
     """A file with a header, whose first column holds ids, as ``-o`` writes them."""
     import pandas as pd
 
     try:
-        file: str | io.BytesIO = path.name
-        if path.is_url:
-            with path.guarded():
-                system, remote = path.connect()
-                file = io.BytesIO(system.cat_file(remote))
-        if path.name.endswith(".parquet"):
-            frame = pd.read_parquet(file)
-        else:
-            frame = pd.read_csv(
-                file,
-                header=None,
-                dtype=str,
-                keep_default_na=False,
-                encoding="utf-8-sig",
-                compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
-            )
-            headed = (
-                frame.iloc[0, 1:]
-                .map(lambda text: pd.isna(pd.to_numeric(text, errors="coerce")))
-                .all()
-            )
-            frame = frame.iloc[int(headed) :]
-        ids = [_id(graph, str(value)) for value in frame.iloc[:, 0].tolist()]
-        return frame.iloc[:, 1:].astype(float).set_axis(pd.Index(ids, dtype=object))
+        frame, is_text = _rows(path)
+        if is_text and pd.to_numeric(frame.iloc[0, 1:], errors="coerce").isna().all():
+            frame = frame.iloc[1:]
+        return _by_id(graph, frame).astype(float)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path} as rows of an id and numbers: {error}") from None
+
+
+def _is_header(graph: Graph, path: Location, row: list[str]) -> bool:
+    if row == ["vertex", "value"]:
+        return True
+    try:
+        access_to(graph).ids.vertices([_id(graph, row[0])])
+    except VertexNotFound:
+        if isinstance(_id(graph, row[0]), int):
+            return False
+        if access_to(graph).layout.id_type == "string" and row[0] != "vertex":
+            warn(f"{path}: {row[0]!r} is no vertex, so it is taken for a header; call it vertex")
+        return True
+    return False
+
+
+def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
+    """A table by id of at most one column, and whether it is text."""
+    try:
+        frame, is_text = _rows(path)
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path} as rows that start with an id: {error}") from None
+    if not 1 <= frame.shape[1] <= 2:
+        raise InputError(f"{path} has {frame.shape[1]} columns, where an id and a value are needed")
+    if is_text and _is_header(graph, path, frame.iloc[0].tolist()):
+        frame = frame.iloc[1:]
+    return _by_id(graph, frame), is_text
+
+
+def chosen_ids(graph: Graph, path: Location, value: str | None) -> Any:
+    frame, _ = _ids_with_values(graph, path)
+    if not frame.shape[1]:
+        if value is not None:
+            raise InputError(f"{path} has only ids, so --value has nothing to compare with")
+        return frame.index.to_numpy()
+    texts = frame.iloc[:, 0].astype(str)
+    if texts.str.lower().isin(["true", "false"]).all():
+        return frame.index[texts.str.lower() == (value or "true").lower()].to_numpy()
+    if value is None:
+        raise InputError(f"the values in {path} are not true or false; choose one with --value")
+    if not (texts == value).any():
+        raise InputError(f"no id in {path} has the value {value!r}")
+    return frame.index[texts == value].to_numpy()
+
+
+def labels(graph: Graph, path: Location) -> Any:
+    """In text, labels are integers if all are written so, unless they are the graph's own ids."""
+    frame, is_text = _ids_with_values(graph, path)
+    if not frame.shape[1]:
+        raise InputError(f"{path} has only ids; each needs a label in a second column")
+    column = frame.iloc[:, 0]
+    if not is_text:
+        return column
+    if column.str.fullmatch(r"0|-?[1-9][0-9]{0,19}").all() and not column.isin(frame.index).all():
+        return column.map(int)
+    return column.mask(column == "")
 
 
 def convert(graph: Graph, name: str, value: Any, storage_options: StorageOptions) -> Any:

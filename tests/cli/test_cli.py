@@ -11,7 +11,7 @@ import pytest
 import daskgraph as dg
 from daskgraph.cli import main
 from daskgraph.cli.arguments import ALGORITHMS, ALIASES
-from tests.helpers import data, python
+from tests.helpers import data, edge_set, python
 
 COMMAND = [sys.executable, "-m", "daskgraph"]
 
@@ -152,3 +152,46 @@ def test_standard_input_and_ids_in_a_terminal():
     os.close(leader)
     assert done.returncode == 0, done.stderr
     assert b"[bold]a[/bold]" in shown and b"\\x1b[31mred" in shown and b"\x1b[31m" not in shown
+
+
+@pytest.mark.parametrize("suffix", ["csv", "parquet"])
+@pytest.mark.parametrize("name", [str, "0{}".format, "r{}".format])
+def test_a_chain_of_stores(run, name, suffix):
+    def write(file, rows):
+        lines = [f"{name(u)},{name(v)},{weight}" for u, v, weight in rows]
+        Path(file).write_text("\n".join(["source,target,weight", *lines]))
+
+    def edges(path):
+        return {
+            (int(str(u).lstrip("r")), int(str(v).lstrip("r")), w)
+            for u, v, w in edge_set(dg.open(path))
+        }
+
+    write("e.csv", [(1, 2, 0.9), (2, 1, 0.95), (2, 3, 0.8), (3, 4, 0.2), (4, 5, 0.9)])
+    run(f"build e.csv g.zarr --id-type {'integer' if name is str else 'string'}")
+    assert (
+        "5 vertices, 4 directed weighted edges" in run("filter g.zarr f.zarr --min-weight 0.8").err
+    )
+    run(f"run wcc f.zarr -o labels.{suffix}")
+    run(f"contract g.zarr c.zarr --labels labels.{suffix}")
+    assert edges("c.zarr") == {(1, 1, 0.8 + 0.9 + 0.95), (1, 4, 0.2), (4, 4, 0.9)}
+    run(f"subgraph g.zarr s.zarr --vertices labels.{suffix} --value {name(4)}")
+    assert edges("s.zarr") == {(4, 5, 0.9)}
+    assert (
+        "choose one with --value"
+        in run(f"subgraph g.zarr t.zarr --vertices labels.{suffix}", 1).err
+    )
+    run("to-undirected g.zarr u.zarr --duplicates max")
+    run(f"run k-core u.zarr --k 1 -o mask.{suffix}")
+    run(f"subgraph u.zarr s.zarr --vertices mask.{suffix} --overwrite")
+    assert edges("s.zarr") == {(1, 2, 0.95), (2, 3, 0.8), (3, 4, 0.2), (4, 5, 0.9)}
+    Path("ids.txt").write_text(f"{name(3)}\n{name(4)}\n")
+    run("subgraph g.zarr two.zarr --vertices ids.txt")
+    run("reverse two.zarr r.zarr")
+    assert edges("r.zarr") == {(4, 3, 0.2)}
+    run(f"ego g.zarr near.zarr --source {name(5)} --radius 2 --direction in")
+    write("add.csv", [(5, 6, 1), (4, 5, 1)]), write("remove.csv", [(3, 4, 0)])
+    said = run("update near.zarr --add add.csv --remove remove.csv --duplicates max").err
+    assert "removed 1 edges, added 1 and merged 1" in said
+    assert edges("near.zarr") == {(4, 5, 1), (5, 6, 1)}
+    assert "needs --add" in run("update near.zarr", 1).err
