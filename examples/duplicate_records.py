@@ -1,32 +1,61 @@
-"""Finds the customer records that are one person, because they share an address or a number."""
+"""Entity resolution: which records are one person, at three thresholds, and a day later."""
 
 import tempfile
 from pathlib import Path
 
-import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
 import daskgraph as dg
 
-people = np.random.default_rng(0).integers(30_000, size=(100_000, 1))
-variants = np.random.default_rng(1).integers(2, size=(100_000, 2))
-table = pd.DataFrame(people * 2 + variants, columns=["email", "phone"]).astype(str)
-table["record"] = "record:" + table.index.astype(str)
-records = dd.from_pandas(table, npartitions=8)
+generator = np.random.default_rng(0)
+person_of = np.sort(generator.integers(40_000, size=120_000))  # the truth, which we do not use
 
-# Each record is joined to its keys, so records with a key in common fall into one component.
-links = dd.concat(
-    [
-        records.assign(key=f"{kind}:" + records[kind])[["record", "key"]]
-        for kind in ("email", "phone")
-    ]
-)
+
+def scored_pairs(records):
+    """Stands in for a matcher, which compares each record with a few that look like it."""
+    left = records.repeat(3)
+    right = np.maximum(left - np.tile([1, 2, 3], len(records)), 0)
+    same = person_of[left] == person_of[right]
+    score = np.where(same, generator.beta(14, 1, len(left)), generator.beta(2, 4, len(left)))
+    pairs = pd.DataFrame({"left": left, "right": right, "score": score.round(3)})[left != right]
+    pairs = pairs.drop_duplicates(["left", "right"])
+    return pairs.assign(left="r" + pairs.left.astype(str), right="r" + pairs.right.astype(str))
+
+
+def clusters(graph, threshold):
+    """Each record's cluster, which is named after its least id. The filtered store is temporary."""
+    return dg.connected_components(graph.filter(min_weight=threshold))
+
+
+def describe(title, labels):
+    sizes = labels.to_dask().value.value_counts().compute()
+    print(
+        f"{title}: {len(labels):,} records in {len(sizes):,} clusters; "
+        f"{(sizes == 1).sum():,} are alone, and the largest has {sizes.max():,}"
+    )
+    return sizes
+
 
 with tempfile.TemporaryDirectory() as folder:
-    graph = dg.build(links, Path(folder, "records.zarr"), directed=False)
-    labels = dg.connected_components(graph).to_dask()
-    resolved = records.merge(labels, left_on="record", right_on="vertex").compute()
+    store, columns = Path(folder, "pairs.zarr"), ("left", "right", "score")
+    graph = dg.build(scored_pairs(np.arange(118_000)), store, columns=columns, directed=False)
 
-print(f"{len(resolved):,} records are {resolved.value.nunique():,} people. One of them:")
-print(resolved[resolved.value == resolved.value.mode()[0]][["record", "email", "phone"]].head())
+    # Too low a threshold chains people together, and too high a one tears them apart.
+    for threshold in (0.6, 0.95, 0.8):
+        labels = clusters(graph, threshold)
+        sizes = describe(f"At {threshold}", labels)
+
+    # The largest cluster is the first to check. Its weakest link may join two people.
+    largest = graph.subgraph(labels.to_pandas() == sizes.idxmax()).filter(min_weight=0.8)
+    weakest = largest.edges().compute().nsmallest(1, "weight")
+    print("The weakest link of the largest:", *weakest.iloc[0])
+
+    # The next day brings new records, and that link is taken out.
+    today = scored_pairs(np.arange(118_000, 120_000))
+    rejected = weakest.set_axis(columns, axis="columns")
+    graph = dg.update(store, add=today, remove=rejected, columns=columns)
+    print(
+        f"The update added {graph.info()['added']:,} pairs, and removed {graph.info()['removed']}"
+    )
+    describe("At 0.8, a day later", clusters(graph, 0.8))
