@@ -20,7 +20,8 @@ fuzz: $(VENV)/has-test
 	DASKGRAPH_TRIALS=5000 $(BIN)/pytest --numprocesses 2 --timeout 0 \
 		tests/storage/format/test_damage.py tests/storage/read/test_reader.py \
 		tests/storage/inputs/test_fuzz.py \
-		tests/algorithms/test_awkward_graphs.py tests/engine/test_random_programs.py
+		tests/algorithms/test_awkward_graphs.py tests/engine/test_random_programs.py \
+		tests/derived/test_against_networkx.py
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

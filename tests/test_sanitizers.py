@@ -76,6 +76,7 @@ def test_the_reader_under_sanitizers(tmp_path):
 def test_the_kernels_with_bounds_checks():
     tests = (
         "algorithms/test_shared_suite.py",
+        "derived/test_against_networkx.py::test_chains",
         "storage/format/test_damage.py",
         "storage/inputs/test_fuzz.py",
         "storage/inputs/test_text.py",

@@ -225,9 +225,9 @@ def stream_lists(
 
 def stream_rows(store: Store, tile: Bearings, weights: bool) -> tuple[Array, Adjacent]:
     """The vertices that have rows in a part from ``cut_tile``, and those rows."""
-    (first, last), high = tile.chunks, store.layout.span(tile.key.row)[1]
+    first, last = tile.chunks
     gaps = store.slice(f"{tile.key.path}/row_gaps", first.row, last.row)
-    if last.previous >= high or not gaps.all():
+    if not gaps.all():
         raise damaged(store.location, tile.key.path, "its index is impossible")
     vertices = (first.previous + np.cumsum(gaps, dtype=np.int64)).astype(np.uint32)
     return vertices, stream_lists(store, [tile], vertices, weights)

@@ -143,6 +143,8 @@ def places_of_chunks(store: Store, key: TileKey) -> list[Place]:
             places.append(Place(stop, previous, last.entry + int(lengths.sum(dtype=np.int64))))
         if last.entry != size.entries:
             raise damaged(store.location, f"{key.path}/lengths", "they do not add up")
+        if last.previous >= store.layout.span(key.row)[1]:
+            raise damaged(store.location, key.path, "its index is impossible")
         known[key] = places
     return known[key]
 

@@ -19,7 +19,7 @@ from daskgraph.storage.build.scratch import Scratch
 from daskgraph.storage.build.spill import Spiller
 from daskgraph.storage.inputs.streams import Again
 from daskgraph.storage.inputs.trees import _Anchored
-from tests.helpers import edge_set, wait_until
+from tests.helpers import edge_set, kronecker, wait_until
 from tests.storage.build.helpers import contents, skewed
 
 OPTIONS = {"duplicates": "sum", "memory": "300MB"}
@@ -128,7 +128,7 @@ def test_small_input_stays_with_the_current_client(client, by_choice, monkeypatc
 
 
 def test_an_order_that_fits_only_in_the_client(client, monkeypatch):
-    monkeypatch.setattr(builders, "_look", lambda place, token: 30 << 20)
+    monkeypatch.setattr(builders, "_look", lambda *_: 30 << 20)
     star = np.stack([np.arange(1, 250_000), np.zeros(249_999, int)])
     graph = dg.build(tuple(star), "far.zarr", order="bfs", client=client)
     assert contents(graph) == contents(dg.build(tuple(star), "near.zarr", order="bfs"))
@@ -233,3 +233,30 @@ dg.build({write(frame, "e.csv")!r}, "g.zarr", overwrite=True, duplicates="sum",
     dg.build(([3], [4]), "g.zarr", overwrite=True, client=cluster.client)
     dg.verify("g.zarr")
     assert sorted(os.listdir()) == ["e.csv", "g.zarr"]
+
+
+def rewrites(graph, client):
+    made = [graph.filter(min_weight=2), graph.contract(dg.core_number(graph.to_undirected()))]
+    graph.reverse(path="r.zarr", overwrite=True)
+    gone = graph.edges().compute(scheduler="threads")[::3]
+    made.append(dg.update("r.zarr", add=gone, remove=gone, duplicates="max", client=client))
+    return [edge_set(each) for each in made]
+
+
+def test_rewrites_run_on_the_workers_even_twice(client, small_parts, monkeypatch):
+    expected, names = rewrites(kronecker("g.zarr", 8, duplicates="min"), None), set()
+    start = builders.Builders.start
+
+    def twice(self, name, calls, *more):
+        names.add(name)
+        return start(self, name, [lambda *x, c=c: (c(*x), c(*x))[1] for c in calls], *more)
+
+    monkeypatch.setattr(builders.Builders, "start", twice)
+    assert rewrites(dg.open("g.zarr", client=client), client) == expected
+    assert {"rewriting", "contracting", "finding", "writing"} <= names
+
+
+def test_a_store_that_only_the_client_reaches_is_rewritten_there(client, tmp_path, monkeypatch):
+    graph = kronecker(url := f"memory://{tmp_path.name}/g.zarr", 8, duplicates="min")
+    monkeypatch.setattr(builders.Builders, "start", None)
+    assert edge_set(dg.open(url, client=client).filter()) == edge_set(graph)

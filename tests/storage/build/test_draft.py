@@ -2,6 +2,7 @@
 
 import pickle
 
+import dask.config
 import pytest
 
 import daskgraph as dg
@@ -107,7 +108,8 @@ def test_a_killed_build_leaves_the_old_store_or_none(bucket, build, stored, exis
     else:
         with pytest.raises(dg.StoreError, match="not a daskgraph store"):
             stored()
-    new = build(3, overwrite=exists)
+    with dask.config.set({"daskgraph.build.patience": "0.2s"}):
+        new = build(3, overwrite=exists)
     kept = files_of(old) | {"g.zarr/replaced.json"} if exists else {"g.zarr/zarr.json"}
     assert (stored(), bucket.names()) == (3, files_of(new, folder=True) | kept)
 

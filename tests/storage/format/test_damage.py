@@ -4,6 +4,7 @@ import json
 import random
 import shutil
 import zlib
+from contextlib import suppress
 from pathlib import Path
 
 import dask.config
@@ -46,9 +47,16 @@ def stores(tmp_path_factory):
     return folder / "0", folder / "1"
 
 
+def rewritten(path):
+    with dg.open(path) as g:
+        made = g.to_undirected(), g.ego("1"), g.contract(np.arange(g.num_vertices) % 9)
+        return [each.to_scipy().toarray().tobytes() for each in made]
+
+
 def test_damage_to_any_file(stores):
     store, other = Path(shutil.copytree(stores[0], "g.zarr")), stores[1]
     expected, generator = answers(store, None), random.Random(0)
+    others = rewritten(store)
     files = sorted(path for path in store.rglob("*") if path.is_file())
     kinds = ["flip", "cut", "delete", "sibling", "foreign"]
     cases = [(path, kind) for path in files for kind in kinds]
@@ -79,6 +87,8 @@ def test_damage_to_any_file(stores):
                 dg.verify(store)
             assert any(name in str(error.value) for name in names), (kind, names)
             try:
+                if generator.random() < 0.3:
+                    assert rewritten(store) == others
                 assert answers(store, generator.choice([None, 8192])) == expected
             except dg.StoreError as error:
                 assert any(name in str(error) for name in names), (kind, names)
@@ -114,6 +124,8 @@ def test_impossible_contents_under_valid_checksums_stay_in_bounds(stores):
             answers("g.zarr", None)
         except (dg.StoreError, dg.VertexNotFound):
             refused += 1
+        with suppress(dg.StoreError, dg.VertexNotFound):
+            rewritten("g.zarr")
     assert refused > TRIALS // 20
 
 
@@ -126,7 +138,7 @@ def test_a_neighbour_that_does_not_exist(codec):
     page[8] = 20
     _native.seal(page, access_to(g).layout.seed("in/0.0/neighbors"), 0)
     page.tofile(block)
-    for action in (lambda: dg.pagerank(g), lambda: dg.verify("g.zarr")):
+    for action in (lambda: dg.pagerank(g), g.reverse, lambda: dg.verify("g.zarr")):
         with pytest.raises(
             dg.StoreError, match=r"neighbors/c\.0\.0 is damaged: page 0 has impossible"
         ):

@@ -126,6 +126,39 @@ assert answers[:2] == answers[2:] and not os.listdir("scratch"), answers
     assert int(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"})) < 120e6
 
 
+@linux
+@pytest.mark.slow
+def test_graphs_from_graphs_stay_within_memory():
+    code = (
+        MEASURE
+        + """
+def work(count, memory):
+    dg.build(edges(count), "g.zarr", order="none", intervals=16, overwrite=True)
+    g, peaks = dg.open("g.zarr", memory=memory), {}
+    labels, mask = dg.degree(g), dg.execute(g, odd)
+    more = lambda: ((u + count // 2, v) for u, v in edges(count // 8))
+    calls = {
+        "components": lambda: dg.connected_components(g),
+        "to_undirected": g.to_undirected,
+        "subgraph": lambda: g.subgraph(mask),
+        "contract": lambda: g.contract(labels),
+        "update": lambda: dg.update("g.zarr", add=more(), remove=edges(9999), memory=memory),
+    }
+    return {name: growth(call) for name, call in calls.items()}
+def mark(v, odd, ordinal):
+    odd[v] = ordinal[v] % 2
+def odd(run):
+    run.property("odd", "uint8")
+    run.vertex_map(mark)
+    return run.result("odd", dtype=bool)
+work(3_000_000, "40MB")  # this compiles
+print(json.dumps(work(12_000_000, "100MB")))
+"""
+    )
+    peaks = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
+    assert max(peaks.values()) < 120e6, peaks
+
+
 def test_a_budget_error_names_the_memory_and_the_intervals_that_would_do():
     with dask.config.set(num_workers=2):
         expected = dg.pagerank(grid("g.zarr", 1000), iterations=2).to_numpy()

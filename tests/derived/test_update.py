@@ -1,0 +1,315 @@
+"""An update is whole or absent, loses nothing, and is never mixed with what came before."""
+
+import errno
+import itertools
+import os
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import dask.config
+import networkx as nx
+import numpy as np
+import pandas as pd
+import pytest
+
+import daskgraph as dg
+from daskgraph.graph import access_to
+from daskgraph.storage.disk.places import Directory, Prefix
+from daskgraph.storage.format.layout import CHUNK
+from tests.engine.test_identity import interrupted_after
+from tests.helpers import ROOT, edge_set, kronecker, python
+from tests.storage.format.test_format import FIXTURES, edges_of
+
+
+@pytest.fixture
+def g():
+    return dg.build(([1, 2], [2, 3], [5, 5]), "g.zarr")
+
+
+@pytest.mark.parametrize("name", [lambda n: n * 3, lambda n: np.char.add("v", n.astype(str))])
+@pytest.mark.parametrize("directed", [True, False])
+def test_it_equals_a_fresh_build(name, directed):
+    """Both the store and the update have several chunks of ids, which overlap in part."""
+    random = np.random.default_rng(0)
+
+    def edges(low, high):
+        ends = random.integers(low * CHUNK, high * CHUNK, (2, 2 * CHUNK))
+        return pd.DataFrame({"a": name(ends[0]), "b": name(ends[1]), "w": ends[0] % 300})
+
+    old, new, options = edges(1, 4), edges(0, 6), {"columns": ("a", "b", "w"), "duplicates": "sum"}
+    old = old[old.a < old.b].drop_duplicates(["a", "b"])
+    dg.build(old, "g.zarr", directed=directed, intervals=2, **options)
+    add = pd.concat([new, old[1::3]])
+    updated = dg.update("g.zarr", add=add, remove=old[::2][["a", "b"]], **options)
+    edges = pd.concat([old[1::2], add])
+    ids = np.union1d(old.a.to_numpy(), old.b.to_numpy()).tolist()
+    fresh = dg.build(edges, "h.zarr", directed=directed, vertices=ids, **options)
+    assert (updated.to_scipy() != fresh.to_scipy()).nnz == 0
+    assert dg.degree(updated, "in").to_pandas().equals(dg.degree(fresh, "in").to_pandas())
+    layouts = [access_to(each).layout for each in (updated, fresh)]
+    for field in ("edges", "longest", "degrees", "min_weight", "mean_weight", "weight_name"):
+        assert getattr(layouts[0], field) == getattr(layouts[1], field)
+
+
+@pytest.mark.parametrize("name", FIXTURES)
+def test_released_stores(name):
+    shutil.copytree(ROOT / "tests/storage/fixtures" / name, "g.zarr")
+    gone, *kept = sorted(edges_of(name))
+    new = (gone[0], "ü" if name == "1-intervals" else 2**50, *gone[2:])
+    g = dg.update("g.zarr", add=tuple([x] for x in new), remove=([gone[0]], [gone[1]]))
+    assert edge_set(g) == edge_set(g.reverse().reverse()) == {*kept, new}
+    assert set(os.listdir("g.zarr")) <= {*access_to(g).layout.arrays, "in", "out", "zarr.json"}
+
+
+def test_inputs_are_read_as_the_store_was():
+    Path("e.csv").write_text("from,to,score\nx,007,0.5\n007,8,0.7\n")
+    Path("add.csv").write_text("from,to,score\n007,9,0.9\n8,9,0.1\n")
+    Path("remove.csv").write_text("from,to\n007,8\n7,8\n")
+    dg.build("e.csv", "g.zarr", columns=(0, 1, 2))
+    g = dg.update("g.zarr", add="add.csv", remove="remove.csv", columns=(0, 1, 2), vertices=[4])
+    assert edge_set(g) == {("x", "007", 0.5), ("007", "9", 0.9), ("8", "9", 0.1)}
+    assert dg.degree(g).to_pandas().index.tolist() == ["007", "4", "8", "9", "x"]
+    assert dg.update("g.zarr", vertices=["y"]).num_vertices == 6
+    assert dg.update("g.zarr", remove=nx.Graph([("9", "8")])).num_edges == 2
+    dg.build(([], []), "nothing.zarr")
+    assert edge_set(dg.update("nothing.zarr", add=(["a"], ["b"], [0.5]))) == {("a", "b", 0.5)}
+
+
+def test_a_weight_is_merged_or_replaced(g):
+    with pytest.warns(dg.InputWarning, match="from 1 to 2 is repeated with different weights"):
+        assert (1, 2, 5) in edge_set(dg.update("g.zarr", add=([1], [2], [7])))
+    assert (1, 2, 7.5) in edge_set(dg.update("g.zarr", add=([1], [2], [7.5]), remove=([1], [2])))
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({}, "needs add, remove or vertices"),
+        ({"add": ([1], [4])}, "has no weights, and the store has weights"),
+        ({"add": (["a"], ["b"], [1])}, "the id 'a' is not an integer"),
+        ({"add": (np.array([2**63], np.uint64), [1], [1])}, "does not fit the store's"),
+        ({"add": ([1], [4], [1]), "id_type": "string"}, "the store has integer ids"),
+        ({"add": ([1], [4], [1]), "directed": False}, "is directed, and an update cannot"),
+        ({"add": ([9, 2], [9, 3], [1, 1]), "duplicates": "error"}, "from 2 to 3 is repeated"),
+        ({"add": ([1], [4], [1]), "remove": "absent.csv"}, r"absent\.csv"),
+    ],
+)
+def test_bad_input_changes_nothing(g, options, cause):
+    with pytest.raises(dg.InputError, match=cause):
+        dg.update("g.zarr", **options)
+    assert edge_set(g) == {(1, 2, 5), (2, 3, 5)} and os.listdir() == ["g.zarr"]
+
+
+def test_only_a_store_is_updated(g):
+    with pytest.raises(dg.InputError, match="takes the path of a store"):
+        dg.update(g, add=([1], [2]))
+    with pytest.raises(dg.StoreError, match="no such folder"):
+        dg.update("far/h.zarr", add=([1], [2]))
+    assert os.listdir() == ["g.zarr"]
+
+
+def test_what_the_user_keeps_in_the_folder_stays(g):
+    Path("g.zarr/notes").mkdir()
+    for name in ("g.zarr/README", "g.zarr/notes/1.txt"):
+        Path(name).write_text("mine")
+    os.chmod("g.zarr", 0o750)
+    os.symlink("g.zarr", "link.zarr")
+    dg.update("link.zarr", remove=([1], [2]))
+    assert Path("g.zarr/README").read_text() == Path("g.zarr/notes/1.txt").read_text() == "mine"
+    assert os.stat("g.zarr").st_mode & 0o777 == 0o750 and dg.open("g.zarr").num_edges == 1
+
+
+@pytest.mark.parametrize("loaded", ["nothing", "index", "edges"])
+def test_an_open_graph_sees_the_old_edges_or_raises(loaded):
+    g = kronecker("g.zarr", 10, duplicates="min")
+    questions = [
+        edge_set,
+        lambda g: dg.pagerank(g).top(9).tolist(),
+        lambda g: edge_set(g.reverse()),
+    ]
+    before = [ask(dg.open("g.zarr")) for ask in questions]
+    if loaded != "nothing":
+        g.preload(edges=loaded == "edges")
+    dg.update("g.zarr", remove=dg.open("g.zarr").edges().compute()[::2].iloc[:, :2])
+    for ask, expected in zip(questions, before, strict=True):
+        try:
+            assert ask(g) == expected
+        except dg.StoreError as error:
+            assert "open it again" in str(error)
+
+
+def test_copies_and_checkpoints_are_not_taken_for_the_new_stores(client):
+    g = kronecker("g.zarr", 8, duplicates="min")
+    with interrupted_after(3):
+        dg.pagerank(g, iterations=9, checkpoint="saved")
+    with dask.config.set({"daskgraph.cluster.copy": True}):
+        dg.degree(dg.open("g.zarr", client=client))
+        new = dg.update("g.zarr", remove=g.edges().compute()[::2].iloc[:, :2])
+        degrees = dg.degree(dg.open("g.zarr", client=client)).to_numpy()
+    assert degrees.sum() == new.num_edges < g.num_edges
+    assert dg.pagerank(new, iterations=9, checkpoint="saved").stats.supersteps == 9
+
+
+def test_updates_at_once_take_turns(g):
+    code = """
+import sys, daskgraph as dg
+for n in range(int(sys.argv[1]), 30, 3):
+    try:
+        dg.update("g.zarr", add=([0], [n], [1]))
+    except dg.StoreError as error:
+        raise SystemExit(f"{n}: {error}")
+"""
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(lambda first: python(code, first), range(3)))
+    assert dg.open("g.zarr").neighbors(0).tolist() == list(range(30))
+    assert os.listdir() == ["g.zarr"]
+
+
+def test_a_full_disk_at_every_write(g, monkeypatch):
+    write = Directory.write
+    for last in itertools.count():
+        writes = itertools.count()
+
+        def filling(place, files, last=last, writes=writes):
+            if next(writes) >= last:
+                raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+            write(place, files)
+
+        monkeypatch.setattr(Directory, "write", filling)
+        try:
+            new = dg.update("g.zarr", add=([3], [4], [1]), remove=([1], [2]), memory="99MB")
+            break
+        except dg.StoreError as error:
+            assert "No space left" in str(error) and os.listdir() == ["g.zarr"]
+            assert edge_set(g) == {(1, 2, 5), (2, 3, 5)}
+    assert last > 20 and edge_set(new) == {(2, 3, 5), (3, 4, 1)}
+
+
+# It forks for every step, so that Python and Numba load only once.
+KILLS = """
+import itertools, os, signal, sys, warnings
+import daskgraph as dg
+from daskgraph.progress import Progress
+from daskgraph.storage.disk import staging
+from tests.helpers import edge_set
+
+warnings.simplefilter("ignore")
+if sys.argv[1] == "two renames":
+    staging._exchange = lambda first, second: False
+OLD, NEW = {("a", "b", 1), ("b", "c", 2)}, {("b", "c", 5), ("c", "d", 4)}
+
+def update():
+    add, remove = (["b", "c"], ["c", "d"], [3, 4]), (["a"], ["b"])
+    dg.update("g.zarr", add=add, remove=remove, duplicates="sum", memory=sys.argv[2])
+
+def reset():
+    dg.build(tuple(map(list, zip(*OLD))), "g.zarr", overwrite=True)
+
+def die_at(step):
+    steps, begin = itertools.count(), Progress.begin
+    def audit(event, arguments):
+        changes = event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.truncate")
+        writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+        if (event == "phase" or ((changes or writes) and sys.argv[3] == "files")) and next(steps) == step:
+            os.kill(os.getpid(), signal.SIGKILL)
+    Progress.begin = lambda self, phase: sys.audit("phase") or begin(self, phase)
+    sys.addaudithook(audit)
+
+seen = []
+reset(), update(), reset()
+for step in itertools.count():
+    if not (child := os.fork()):
+        die_at(step)
+        update()
+        os._exit(0)
+    status = os.waitpid(child, 0)[1]
+    if sys.argv[1] == "two renames" and not os.path.exists("g.zarr"):
+        dg.update("g.zarr", vertices=["a"])  # the next writer puts the old store back
+    dg.verify("g.zarr")
+    seen.append([OLD, NEW].index(edge_set(dg.open("g.zarr"))))
+    if not seen[-1]:
+        update()
+        assert edge_set(dg.open("g.zarr")) == NEW
+    reset()
+    assert os.listdir() == ["g.zarr"], os.listdir()
+    if status != signal.SIGKILL:
+        break
+assert status == 0 and seen == sorted(seen) and seen[0] == 0, seen
+assert seen[-2] == (sys.argv[3] == "files"), seen  # some kills come after it is published
+print(len(seen))
+"""
+
+
+@pytest.mark.parametrize(
+    ("way", "memory", "steps", "least"),
+    [
+        ("exchange", "2GB", "phases", 20),
+        # In little memory, scratch space is files.
+        pytest.param("exchange", "99MB", "files", 200, marks=pytest.mark.slow),
+        pytest.param("two renames", "2GB", "files", 100, marks=pytest.mark.slow),
+    ],
+)
+def test_killed_at_every_step(way, memory, steps, least):
+    environment = {**os.environ, "PYTHONPATH": str(ROOT), "DASK_NUM_WORKERS": "1"}
+    assert int(python(KILLS, way, memory, steps, env=environment)) > least
+
+
+class TestAtAUrl:
+    @pytest.fixture
+    def update(self, bucket):
+        url, options = f"{bucket.url}/g.zarr", {"storage_options": bucket.options}
+        self.first = dg.build(([0], [1]), url, directed=False, **options)
+        self.stored = lambda: dg.open(url, **options).neighbors(0).tolist()
+        return lambda n: dg.update(url, add=([0], [n]) if isinstance(n, int) else n, **options)
+
+    def test_an_open_graph_goes_on(self, update):
+        assert update(2).neighbors(0).tolist() == self.stored() == [1, 2]
+        assert edge_set(self.first) == edge_set(self.first.reverse()) == {(0, 1)}
+
+    def test_an_update_that_is_overtaken_says_so(self, update):
+        def batches():
+            yield [0], [2]
+            update(3)
+
+        with pytest.raises(dg.StoreError, match="being written by someone else"):
+            update(batches())
+        assert self.stored() == [1, 3]
+
+    def test_one_that_is_publishing_is_waited_for(self, update, monkeypatch):
+        write, names, later, listed = Prefix.write, Prefix.names, [], threading.Semaphore(0)
+
+        def slow(place, files):
+            if "replaced.json" in files and not later:
+                monkeypatch.setattr(
+                    Prefix, "names", lambda place: (names(place), listed.release())[0]
+                )
+                later.append(pool.submit(update, 3))
+                assert all(listed.acquire(timeout=60) for _ in range(4))
+            write(place, files)
+
+        monkeypatch.setattr(Prefix, "write", slow)
+        with ThreadPoolExecutor(1) as pool:
+            update(2), later[0].result()
+        assert self.stored() == [1, 2, 3]
+
+    @pytest.mark.parametrize(
+        "last", ["claim", "ids/c.0", "degree/c.0", "publishing", "replaced.json"]
+    )
+    def test_a_killed_one_leaves_the_old_store(self, update, last):
+        write, dead = Prefix.write, []
+
+        def dying(place, files):
+            if dead:
+                raise KeyboardInterrupt
+            write(place, files)
+            dead.extend(name for name in files if name.endswith(last))
+
+        with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
+            patch.setattr(Prefix, "write", dying)
+            patch.setattr(Prefix, "remove", lambda *_: None)
+            update(2)
+        assert self.stored() == [1]
+        with dask.config.set({"daskgraph.build.patience": "0.2s"}):
+            assert update(3).neighbors(0).tolist() == [1, 3]
