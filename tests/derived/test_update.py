@@ -212,7 +212,8 @@ def die_at(step):
     def audit(event, arguments):
         changes = event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.truncate")
         writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        if (event == "phase" or ((changes or writes) and sys.argv[3] == "files")) and next(steps) == step:
+        counts = event == "phase" or ((changes or writes) and sys.argv[3] == "files")
+        if counts and next(steps) == step:
             os.kill(os.getpid(), signal.SIGKILL)
     Progress.begin = lambda self, phase: sys.audit("phase") or begin(self, phase)
     sys.addaudithook(audit)
