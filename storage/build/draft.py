@@ -113,7 +113,6 @@ def _take_over(top: Prefix, claim: str) -> list[str]:
     A writer says that it is publishing, and then looks for its claim. So once its claim is gone,
     it has either said so and is waited for, or it will never publish.
     """
-    top.write({claim: b"claimed"})
     top.remove([name for name in top.names() if name.endswith(f"/{_CLAIM}") and name != claim])
     deadline = time.monotonic() + parse_timedelta(setting("build.patience"))
     while True:
@@ -143,6 +142,7 @@ def _at_url(url: Location, manner: Manner) -> Iterator[Draft]:
         was_killed = any(name.startswith(f"{_WORK}/") for name in names)
         strange = [name for name in names if not was_killed or _owner(name) is None]
         _check(url, _read(top, ROOT), bool(strange), overwrite)
+        top.write({claim: b"claimed"})
         try:
             names, old_root = _take_over(top, claim), _read(top, ROOT)
             _check(url, old_root, bool(old_root), overwrite)
@@ -165,7 +165,8 @@ def _at_url(url: Location, manner: Manner) -> Iterator[Draft]:
         finally:
             with suppress(OSError):  # the next build will clear what is left
                 names = top.names()
-                if any(name.endswith(f"/{_CLAIM}") and name != claim for name in names):
+                marks = [n for n in names if n.endswith((f"/{_CLAIM}", f"/{_PUBLISHING}"))]
+                if any(_owner(mark) != work for mark in marks):
                     names = [name for name in names if _owner(name) in (work, store_id)]
                 _sweep(top, names)
 

@@ -7,6 +7,7 @@ import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from unittest.mock import Mock
 
 import dask.config
 import networkx as nx
@@ -16,6 +17,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.graph import access_to
+from daskgraph.storage.build import draft
 from daskgraph.storage.disk.places import Directory, Prefix
 from daskgraph.storage.format.layout import CHUNK
 from tests.engine.test_identity import interrupted_after
@@ -294,6 +296,21 @@ class TestAtAUrl:
         with ThreadPoolExecutor(1) as pool:
             update(2), later[0].result()
         assert self.stored() == [1, 2, 3]
+
+    def test_one_that_is_interrupted_as_it_waits_spoils_nothing(self, update, monkeypatch):
+        write = Prefix.write
+
+        def slow(place, files):
+            if "replaced.json" in files:
+                with pytest.raises(KeyboardInterrupt):
+                    update(3)
+            write(place, files)
+
+        monkeypatch.setattr(Prefix, "write", slow)
+        clock = Mock(monotonic=lambda: 0, sleep=Mock(side_effect=KeyboardInterrupt))
+        monkeypatch.setattr(draft, "time", clock)
+        update(2)
+        assert self.stored() == [1, 2]
 
     @pytest.mark.parametrize(
         "last", ["claim", "ids/c.0", "degree/c.0", "publishing", "replaced.json"]
