@@ -17,7 +17,6 @@ from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.result import Result
 from daskgraph.storage.disk.locations import Location, StorageOptions
-from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -27,15 +26,6 @@ from daskgraph.views import pages
 
 Path = str | os.PathLike[str] | None  # of a new store; a temporary one has none
 _LEAST = Unstated("min")
-_WITHOUT_BUILDING = {
-    "overwrite",
-    "progress",
-    "storage_options",
-    "codec",
-    "intervals",
-    "memory",
-    "client",
-}
 
 
 class Graph:
@@ -178,21 +168,13 @@ class Graph:
         """
         from daskgraph.derived import choosing, stores
 
-        chosen = choosing.named(self._access, vertices)
-        if options.get("directed") == self.directed:
-            del options["directed"]
-        if options.keys() - _WITHOUT_BUILDING:
-            part = self._with(
-                stores.rewritten(self._access, stores.Target(None), "subgraph", chosen=chosen)
-            )
-            return _built_again(part, path, options)
         _check_client(client := options.get("client"))
-        store = stores.rewritten(
-            self._access, stores.Target(path, **options), "subgraph", chosen=chosen
-        )
-        opened = self._access.options
+        chosen, opened = choosing.named(self._access, vertices), self._access.options
         if (memory := options.get("memory")) is not None:
             opened = dataclasses.replace(opened, memory=parse_size(memory, "memory"))
+        store = stores.subgraph(
+            self._access, chosen, path, options, lambda *a, **k: access_to(build(*a, **k)).store
+        )
         return Graph(store, opened, client or self._access.own_client)
 
     @allocating()
@@ -347,27 +329,6 @@ def builders(client: Any) -> Any:
     from daskgraph.engine.cluster.builders import Builders  # loads distributed
 
     return Builders(cluster, asked=client is not None)
-
-
-def _built_again(graph: Graph, path: Path, options: dict[str, Any]) -> Graph:
-    """For options that a rewrite cannot meet, such as another order."""
-    access, folder = access_to(graph), None
-    defaults: dict[str, Any] = {
-        "directed": graph.directed,
-        "memory": access.options.memory,
-        "missing": (),
-    }
-    if access.layout.weight_name is not None:
-        defaults["columns"] = 0, 1, 2
-    if path is None:
-        folder = TemporaryFolder()
-        path = os.path.join(folder.path, "store.zarr")
-    with graph:
-        ids, edges = export.as_input(access)
-        built = build(edges, path, vertices=ids, **defaults | options)
-    if folder:
-        access_to(built).store.keep_alive(folder)
-    return built
 
 
 def open(

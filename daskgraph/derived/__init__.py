@@ -1,4 +1,4 @@
 """Graphs from graphs: turns what a user gives a ``Graph``'s methods into a rewrite of its store.
 
-It may import ``engine`` and all below that.
+It may import ``export``, ``engine`` and all below those.
 """

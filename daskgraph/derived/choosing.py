@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.config import memory_or_default, one_of
+from daskgraph.config import megabytes, memory_or_default, one_of
 from daskgraph.engine.access import Access
 from daskgraph.engine.plan.supersteps import sides_of
 from daskgraph.engine.recovery import Hints, run_program
 from daskgraph.engine.run import Run
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, MemoryBudgetError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
 from daskgraph.results.aligning import by_vertex, dtype_of, has_ids_of
@@ -25,6 +25,7 @@ from daskgraph.storage.rewrite import selection
 # Beyond either, the engine's traversal makes up for the pass over all vertices that sets it up.
 _FEW_HOPS = 16
 _FEW_ENTRIES = 1 << 19
+_VERTEX_BYTES = 1  # a selection of vertices and one of ordinals, and the tasks' copy of both
 
 
 def _ids(given: Any) -> Any:
@@ -60,8 +61,18 @@ def _vertices(access: Access, given: Iterable[Any] | Result) -> Iterator[Array]:
             yield access.ids.vertices(np.asarray(frame["vertex"][frame["value"]]))
 
 
+def _nothing(access: Access) -> Array:
+    count, memory = access.layout.vertices, memory_or_default(access.options.memory)
+    if (need := count * _VERTEX_BYTES) > memory // 2:
+        raise MemoryBudgetError(
+            f"choosing among {count:,} vertices needs more than the budget of {megabytes(memory)}: "
+            f'open the graph with memory="{megabytes(2 * need)}"'
+        )
+    return selection.nothing_of(count)
+
+
 def named(access: Access, given: Iterable[Any] | Result) -> Array:
-    chosen = selection.nothing_of(access.layout.vertices)
+    chosen = _nothing(access)
     for vertices in _vertices(access, given):
         selection.choose(chosen, vertices)
     return chosen
@@ -87,7 +98,7 @@ def _ego(run: Run, source: int, radius: int, direction: str) -> Result:
 def _few_hops(access: Access, source: int, radius: int, direction: str) -> Array | None:
     """None if the neighbourhood turns out to be too large to gather here."""
     store, sides = access.store, sides_of(access.layout, direction)
-    chosen, frontier = selection.nothing_of(store.layout.vertices), np.array([source], np.uint32)
+    chosen, frontier = _nothing(access), np.array([source], np.uint32)
     selection.choose(chosen, frontier)
     for hop in range(radius):
         if not len(frontier):

@@ -5,18 +5,23 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
+from collections.abc import Callable
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
 from typing import Any
 
+from daskgraph import export
 from daskgraph.derived.labels import in_order_of_vertices
 from daskgraph.engine.access import Access
 from daskgraph.errors import InputError
+from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.build import options
 from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.rewrite import contraction, derive
 from daskgraph.storage.rewrite.making import Fill, make_store
@@ -92,6 +97,39 @@ def filtered(access: Access, target: Target, least: Any, most: Any) -> Store:
             "columns=(source, target, weight)"
         )
     return rewritten(access, target, "filter", bounds=bounds)
+
+
+def subgraph(
+    access: Access,
+    chosen: Array,
+    path: str | os.PathLike[str] | None,
+    given: dict[str, Any],
+    build: Callable[..., Store],
+) -> Store:
+    """``given`` has options of ``build``, which is called for those that a rewrite cannot meet."""
+    layout = access.layout
+    if given.get("directed") == layout.directed:
+        given = {name: value for name, value in given.items() if name != "directed"}
+    if given.keys() <= {field.name for field in dataclasses.fields(Target)} - {"duplicates"}:
+        return rewritten(access, Target(path, **given), "subgraph", chosen=chosen)
+    defaults: dict[str, Any] = {
+        "directed": layout.directed,
+        "memory": access.options.memory,
+        "missing": (),
+    }
+    if layout.weight_name is not None:
+        defaults["columns"] = 0, 1, 2
+    folder = None
+    if path is None:
+        folder = TemporaryFolder()
+        path = os.path.join(folder.path, "store.zarr")
+    part = rewritten(access, Target(None), "subgraph", chosen=chosen)
+    with closing(Access(part, access.options)) as opened:
+        ids, edges = export.as_input(opened)
+        store = build(edges, path, vertices=ids, **defaults | given)
+    if folder:
+        store.keep_alive(folder)
+    return store
 
 
 def contracted(access: Access, target: Target, labels: Any) -> Store:

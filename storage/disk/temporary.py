@@ -6,16 +6,19 @@ import fcntl
 import functools
 import os
 import shutil
+import socket
 import tempfile
 import time
 import weakref
+import zlib
 from contextlib import suppress
 from pathlib import Path
 
 from daskgraph.config import scratch_folder
 from daskgraph.storage.disk.files import writing
 
-_PREFIX = "daskgraph-temporary-"
+# The locks of a shared folder may not reach other machines, so each clears only its own.
+_PREFIX = f"daskgraph-temporary-{zlib.crc32(socket.gethostname().encode()):08x}-"
 _NEW_SECONDS = 60  # for which a folder may be without its lock, because it is just being made
 
 

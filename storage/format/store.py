@@ -44,6 +44,11 @@ def chunk_name(array: str, chunk: int) -> str:
     return f"{array}/c.{chunk}"
 
 
+def chunk_spans(length: int) -> list[tuple[int, int]]:
+    """Where each chunk of an index array starts and stops."""
+    return [(start, min(length, start + CHUNK)) for start in range(0, length, CHUNK)]
+
+
 class Store:
     """Reads chunks itself, because Zarr takes a missing chunk for zeros."""
 

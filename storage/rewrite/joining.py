@@ -6,7 +6,6 @@ after all others, so the store's lists stay as they are.
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -22,9 +21,9 @@ from daskgraph.storage.build.numbering import Numbered, SortedIds
 from daskgraph.storage.build.permutations import looked_up
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.workshop import Workshop
-from daskgraph.storage.format.layout import CHUNK, MAX_VERTICES, Layout
+from daskgraph.storage.format.layout import MAX_VERTICES, Layout
 from daskgraph.storage.format.spans import Span
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.store import Store, chunk_spans
 from daskgraph.storage.inputs.batch import IdColumn
 from daskgraph.storage.memory.space import empty
 from daskgraph.storage.rewrite.origin import Origin
@@ -48,12 +47,8 @@ class _Joined(NamedTuple):
     vertices: list[Extent]
 
 
-def _chunks(count: int) -> list[Span]:
-    return list(itertools.pairwise([*range(0, count, CHUNK), count]))
-
-
 def _stretches(store: Store, batches: Iterator[IdColumn]) -> Iterator[_Stretch]:
-    olds = (ids_in(store, span) for span in _chunks(store.layout.vertices))
+    olds = (ids_in(store, span) for span in chunk_spans(store.layout.vertices))
     old, new, ordinal = next(olds, None), next(batches, None), 0
     while old is not None or new is not None:
         if old is None or new is None:
@@ -142,7 +137,9 @@ def add_ids(shop: Workshop, store: Store, layout: Layout, numbered: Numbered) ->
     """Write the vertices of the store and of the input, and return the vertex of each code."""
     joined, count = _joined(shop, store, numbered, absent=None), store.layout.vertices
     layout.vertices = count + joined.places.size
-    spans = _chunks(count) + [(count + a, count + b) for a, b in _chunks(joined.places.size)]
+    spans = chunk_spans(count) + [
+        (count + a, count + b) for a, b in chunk_spans(joined.places.size)
+    ]
     shift = partial(_shift, Origin(store))
     ordinals = shop.tasks.run(PHASE, shift, spans, CHUNK_BYTES, table=joined.places)
     write_vertices(shop, layout, joined.ids, joined.vertices, ordinals)

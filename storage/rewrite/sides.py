@@ -15,9 +15,9 @@ from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.sorting import Faults, Sorter
 from daskgraph.storage.build.workshop import Workshop, lists_of
-from daskgraph.storage.format.layout import CHUNK, Layout
+from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import Span
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.store import Store, chunk_spans
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.read.lists import tiles_of
 from daskgraph.storage.read.stream import Adjacent, Bearings, bearings, stream_lists
@@ -76,7 +76,7 @@ def divide(
     total = len(sides) * old.entries + _VERTEX_COST * layout.vertices
     most = plan.task_bytes(total * entry_bytes, entry_bytes) // entry_bytes
     if chosen is None:
-        chunks = list(itertools.pairwise([*range(0, layout.vertices, CHUNK), layout.vertices]))
+        chunks = chunk_spans(layout.vertices)
     else:
         chunks = selection.chunks_in_use(chosen, old.vertices)
     cuts: list[int] = []

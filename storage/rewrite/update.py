@@ -181,6 +181,7 @@ def update_store(
     location: Location, plan: Plan, add: Input, remove: Input, workers: Workers | None
 ) -> None:
     _refuse_if_absent(location)
+    add.reading.progress.begin("waiting for any other writer")
     with workshop(location, plan, add.reading.progress, workers) as shop:
         # Only now is it sure that no other writer will change what this one builds on.
         shop.finish(_update(shop, Store.open(location), add, remove, workers))
