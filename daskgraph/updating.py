@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 from daskgraph import graph
@@ -13,6 +14,13 @@ from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.disk.locations import StorageOptions
 
 _LEAST = Unstated("min")
+
+
+def _is_id_or_weight(value: Any) -> bool:
+    """A string that could name a file, a glob or a URL is left to the readers."""
+    if isinstance(value, str):
+        return not (os.path.exists(value) or set(value) & set("./*?["))
+    return isinstance(value, Real)
 
 
 def update(
@@ -74,6 +82,9 @@ def update(
         raise InputError(f"update takes the path of a store, not a {type(path).__name__}")
     if add is None and remove is None and vertices is None:
         raise InputError("an update needs add, remove or vertices")
+    for name, edges in {"add": add, "remove": remove}.items():
+        if isinstance(edges, tuple) and len(edges) in (2, 3) and all(map(_is_id_or_weight, edges)):
+            raise InputError(f"{name} takes many edges, so give one as [{edges!r}]")
     how: dict[str, Any] = {
         "format": format,
         "delimiter": delimiter,

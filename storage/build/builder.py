@@ -37,7 +37,7 @@ class Build:
 
     def __init__(self, shop: Workshop, reading: Reading, numbered: Numbered) -> None:
         self._shop, self._tasks, self._reading, self._numbered = shop, shop.tasks, reading, numbered
-        self._loops = 0
+        self._loops = self.stored_loops = 0  # rows, and edges
         self._spills, self._rows = numbered.spills, sum(spill.edges for spill in numbered.spills)
         self._table = numbered.ordinals  # the vertex of each code, unless that is the code
 
@@ -111,8 +111,14 @@ class Build:
         arrays = [*id_arrays(numbered.id_type, numbered.ids), *self._order(layout)]
         shop.write("writing the ids", layout, arrays, kept=self._table)
         for side in layout.sides:
-            shop.write_side(layout, side, self._sort(layout, side) if self._rows else [])
+            pieces = self._sort(layout, side) if self._rows else []
+            shop.write_side(layout, side, pieces)
+            self.stored_loops = sum(piece.loops for piece in pieces)
         layout.report = report_of(reading, self._rows, self._rows - layout.edges, self._loops)
+        if reading.sides or reading.bipartite:
+            layout.report["columns"] = list(reading.sides or ("0", "1"))
+        if reading.bipartite:
+            layout.report["bipartite"] = True
         if weight_type:
             layout.report["weight_name"] = reading.weight_name
         return layout

@@ -132,6 +132,7 @@ class Reading:
     for_workers: Callable[[float], bool] = lambda size: False  # would they read so many bytes?
     compute: Callable[[Any], Any] = lambda delayed: delayed.compute()
     stretch_bytes: int = 1 << 24
+    stored_sides: tuple[str, str] | None = None  # in an update, what the build called the two ends
 
     notes: Notes = field(default_factory=Notes)
     current: str = "the input"

@@ -26,12 +26,42 @@ _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".arrow", ".feather", ".npy", ".v
 
 
 def _sides(reading: Reading) -> tuple[str, str]:
+    if reading.stored_sides and not _is_turned_round(reading):
+        return reading.stored_sides
     return reading.sides or ("0", "1")
+
+
+def _is_turned_round(reading: Reading) -> bool:
+    """Whether an update's columns have the names of the build's, the other way round."""
+    names = reading.sides
+    return bool(names and names[::-1] == reading.stored_sides and not names[0].isdigit())
+
+
+def _have_sides(ids: IdColumn, reading: Reading) -> bool:
+    marked = (as_mask(pc.starts_with(as_text(ids), f"{side}:")) for side in _sides(reading))
+    return bool(np.logical_or(*marked).all())
+
+
+def _check_against_store(batch: Batch, names: tuple[str, str], reading: Reading) -> None:
+    """The build may have been given an option that an update, which cannot be undone, lacks."""
+    first_row = tuple(as_text(ids[:1])[0].as_py() for ids in batch[:2])
+    if first_row == names and reading.dialect and reading.header is None and not names[0].isdigit():
+        raise InputError(
+            f"{reading.current}: the row {names} has the names of the store's columns; "
+            "give header=True, or header=False if it is an edge"
+        )
+    if reading.directed and reading.columns is None and _is_turned_round(reading):
+        raise InputError(
+            f"{reading.current}: the store's edges go from {names[0]!r} to {names[1]!r}, and these "
+            f"columns come the other way round; give columns={names}, and any weight after them"
+        )
 
 
 def _two_sided(batch: Batch, reading: Reading) -> Batch:
     first, second = sides = _sides(reading)
     if batch.target is not None:
+        if reading.stored_sides and all(_have_sides(ids, reading) for ids in batch[:2]):
+            return Batch(as_text(batch.source), as_text(batch.target), batch.weight)
         return Batch(on_side(batch.source, first), on_side(batch.target, second), batch.weight)
     if batch.side is None:
         raise InputError(
@@ -44,6 +74,8 @@ def _finish_edges(given: Batch, reading: Reading) -> Iterator[Batch]:
     batch = of_type(given, reading)
     if batch.target is not None and len(batch.source):
         reading.notes.count_edges(len(batch.source), batch.weight is not None, reading.current)
+        if reading.stored_sides:
+            _check_against_store(batch, reading.stored_sides, reading)
         if reading.wants_ids:
             reading.notes.remember_ids(batch)
     batch = _two_sided(batch, reading) if reading.bipartite else batch
@@ -83,8 +115,7 @@ def _on_its_side(ids: IdColumn, reading: Reading) -> IdColumn:
     first, second = sides = _sides(reading)
     if reading.vertex_column in sides and not str(reading.vertex_column).isdigit():
         return on_side(ids, str(reading.vertex_column))
-    marked = (as_mask(pc.starts_with(as_text(ids), f"{side}:")) for side in sides)
-    if not np.logical_or(*marked).all():
+    if not _have_sides(ids, reading):
         raise InputError(
             f"{reading.current}: with bipartite=True, each vertex must start with {first + ':'!r} "
             f"or {second + ':'!r}, or be in a column named {first!r} or {second!r}"

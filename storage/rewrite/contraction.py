@@ -157,7 +157,9 @@ def _spills(shop: Workshop, store: Store, codes: _Codes, inner: bool) -> list[Sp
 def _build(shop: Workshop, store: Store, numbered: Numbered) -> Layout:
     reading = Reading(current="contract")
     reading.found(f"contraction of {store.location}")
-    return Build(shop, reading, numbered).run(store.layout.directed)
+    layout = (build := Build(shop, reading, numbered)).run(store.layout.directed)
+    layout.report["self_loops"] = build.stored_loops
+    return layout
 
 
 def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn]) -> Layout:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from daskgraph.jit import Array
 from daskgraph.storage.build.builder import report_of
@@ -37,6 +37,12 @@ def successor(shop: Workshop, old: Layout) -> Layout:
     )
 
 
+def inherited(old: Layout) -> dict[str, Any]:
+    """What a report keeps of the input, by which an update reads its own."""
+    kept = {key: old.report[key] for key in ("columns", "bipartite") if key in old.report}
+    return kept | ({"weight_name": old.weight_name} if old.weight_type else {})
+
+
 def _old_sides(old: Layout, change: Change, side: str) -> tuple[str, ...]:
     if change.undirected:
         return old.sides
@@ -66,6 +72,9 @@ def derive(shop: Workshop, store: Store, change: Change) -> Layout:
         rule = rule._replace(selection=table)
         loops, _ = rewrite_side(shop, store, layout, side, rule, divisions[side], reading)
     layout.report = report_of(reading, rows=layout.edges, repeats=0, loops=loops)
-    if layout.weight_type:
-        layout.report["weight_name"] = old.weight_name
+    layout.report |= inherited(old)
+    if change.reversed and old.directed:  # its source is now what the input called the target
+        names = layout.report.pop("columns", None)
+        if old.report.get("bipartite"):
+            layout.report["columns"] = names[::-1]
     return layout

@@ -30,7 +30,7 @@ from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.memory.budget import fewest_intervals
 from daskgraph.storage.rewrite import joining, vertices
-from daskgraph.storage.rewrite.derive import successor
+from daskgraph.storage.rewrite.derive import inherited, successor
 from daskgraph.storage.rewrite.sides import Division, Rule, Sorted, divide, rewrite_side
 
 
@@ -50,6 +50,12 @@ def _read(shop: Workshop, old: Layout, given: Input, workers: Workers | None) ->
     reading, own = given.reading, "string" if old.id_type == "string" else "integer"
     if given.edges is None and given.vertices is None:
         return []
+    if old.report.get("bipartite") and reading.bipartite is None:
+        reading.bipartite = True
+    if (names := old.report.get("columns")) and (
+        old.report.get("bipartite") or not reading.bipartite
+    ):
+        reading.stored_sides = names[0], names[1]
     if _has_kind(old):
         if reading.id_type not in (None, own) or (reading.bipartite and own != "string"):
             option = "bipartite=True" if reading.bipartite else f"id_type={reading.id_type!r}"
@@ -72,15 +78,16 @@ def _id_type(old: Layout, spills: list[Spill]) -> str:
     return old.id_type
 
 
-def _weight_type(old: Layout, plan: Plan, spills: list[Spill], reading: Reading) -> str | None:
+def _weight_type(old: Layout, plan: Plan, spills: list[Spill]) -> str | None:
     new = weight_type_of(spills)
     if not any(spill.edges for spill in spills):
         return old.weight_type
     if old.edges and bool(new) != bool(old.weight_type):
-        has, lacks = ("no ", "") if old.weight_type else ("", "no ")
         raise InputError(
-            f"{reading.current} has {has}weights, and the store has {lacks}weights; give the "
-            f"option columns to read {'(source, target)' if new else '(source, target, weight)'}"
+            "the added edges have weights, and the store has none; choose two columns"
+            if new
+            else "the added edges have no weights, and the store has them; give a third column, "
+            "and name it in the option columns if it is not found"
         )
     if new and plan.duplicates == "sum":
         return "float64"
@@ -128,7 +135,7 @@ def _update(
     shop.offer(ROW_BYTES * (old.edges + old.vertices))
     layout = successor(shop, old)
     layout.id_type = _id_type(old, new)
-    layout.weight_type = _weight_type(old, shop.plan, new, add.reading)
+    layout.weight_type = _weight_type(old, shop.plan, new)
 
     added = removed = None
     if new:
@@ -161,9 +168,9 @@ def _update(
     notes.doubts |= {f"removals: {subject}": doubt for subject, doubt in more.doubts.items()}
     notes.skipped += more.skipped
     layout.report = report_of(add.reading, rows=rows, repeats=rows - gained, loops=loops)
-    layout.report |= {"added": gained, "removed": lost}
-    if layout.weight_type:
-        layout.report["weight_name"] = old.weight_name if old.edges else add.reading.weight_name
+    layout.report |= inherited(old) | {"added": gained, "removed": lost}
+    if layout.weight_type and not old.edges:
+        layout.report["weight_name"] = add.reading.weight_name
     return layout
 
 

@@ -79,6 +79,35 @@ def test_inputs_are_read_as_the_store_was():
     assert edge_set(dg.update("nothing.zarr", add=(["a"], ["b"], [0.5]))) == {("a", "b", 0.5)}
 
 
+@pytest.mark.filterwarnings("error::daskgraph.InputWarning")
+def test_a_bipartite_store_keeps_its_sides():
+    table = pd.DataFrame({"user": [1, 2], "movie": [1, 1]})
+    dg.build(table, "first.zarr", bipartite=True).filter(path="g.zarr")
+    dg.update("g.zarr", add=[(3, 1)], remove=table[:1])
+    dg.update("g.zarr", add=pd.DataFrame({"u": [4], "m": [2]}), bipartite=True)
+    dg.update("g.zarr", add=[("user:5", "movie:2")])
+    turned = pd.DataFrame({"movie": [3], "user": [6]})
+    with pytest.raises(dg.InputError, match="the other way round"):
+        dg.update("g.zarr", add=turned)
+    g = dg.update("g.zarr", add=turned, columns=("user", "movie"))
+    pairs = [(2, 1), (3, 1), (4, 2), (5, 2), (6, 3)]
+    assert edge_set(g) == {(f"user:{u}", f"movie:{m}") for u, m in pairs}
+    g.reverse(path="r.zarr"), g.to_undirected(path="u.zarr")
+    for path in ("r.zarr", "u.zarr"):
+        assert dg.update(path, add=turned + 5).neighbors("movie:8").tolist() == ["user:11"]
+
+
+def test_the_header_of_the_build_is_not_taken_for_an_edge():
+    Path("e.csv").write_text("cust,shop\nq,r\n")
+    Path("add.csv").write_text("cust,shop\nz,r\n")
+    dg.build("e.csv", "g.zarr", header=True)
+    with pytest.raises(dg.InputError, match="give header=True"):
+        dg.update("g.zarr", add="add.csv")
+    assert edge_set(dg.update("g.zarr", add="add.csv", header=True)) == {("q", "r"), ("z", "r")}
+    dg.update("g.zarr", add=[("cust", "shop")]).reverse(path="r.zarr")
+    assert dg.update("r.zarr", add="add.csv", header=True).num_edges == 4
+
+
 def test_a_weight_is_merged_or_replaced(g):
     with pytest.warns(dg.InputWarning, match="from 1 to 2 is repeated with different weights"):
         assert (1, 2, 5) in edge_set(dg.update("g.zarr", add=([1], [2], [7])))
@@ -88,8 +117,9 @@ def test_a_weight_is_merged_or_replaced(g):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
+        ({"remove": (1, 2)}, r"give one as \[\(1, 2\)\]"),
         ({}, "needs add, remove or vertices"),
-        ({"add": ([1], [4])}, "has no weights, and the store has weights"),
+        ({"add": ([1], [4])}, "have no weights, and the store has them"),
         ({"add": (["a"], ["b"], [1])}, "the id 'a' is not an integer"),
         ({"add": (np.array([2**63], np.uint64), [1], [1])}, "does not fit the store's"),
         ({"add": ([1], [4], [1]), "id_type": "string"}, "the store has integer ids"),
