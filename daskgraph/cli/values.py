@@ -15,6 +15,7 @@ from daskgraph.errors import InputError, VertexNotFound, warn
 from daskgraph.graph import Graph, access_to
 from daskgraph.storage.disk.locations import Location, StorageOptions
 
+_ESCAPED = r"^'(?=\s*[=+\-@]|[\t\r])"  # as `-o` keeps an id from running in a spreadsheet
 # pandas infers these from a path, but not from the bytes of a download.
 _COMPRESSIONS: dict[str, Any] = {
     "gz": "gzip",
@@ -61,7 +62,7 @@ def _rows(path: Location) -> tuple[Any, bool]:
         encoding="utf-8-sig",
         compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
     )
-    return frame, True
+    return frame.replace(_ESCAPED, "", regex=True), True
 
 
 def _by_id(graph: Graph, frame: Any) -> Any:

@@ -13,7 +13,7 @@ from daskgraph.engine.access import Access
 from daskgraph.engine.plan.supersteps import sides_of
 from daskgraph.engine.recovery import Hints, run_program
 from daskgraph.engine.run import Run
-from daskgraph.errors import InputError, MemoryBudgetError
+from daskgraph.errors import InputError, MemoryBudgetError, warn
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
 from daskgraph.results.aligning import by_vertex, dtype_of, has_ids_of
@@ -36,6 +36,17 @@ def _ids(given: Any) -> Any:
         return [key for key, chosen in given.items() if not pd.isna(chosen) and chosen]
     if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
         return given.index[given.astype("boolean").fillna(False).to_numpy(bool)].to_numpy()
+    if isinstance(given, pd.Series) and given.index.name == "vertex":
+        warn(
+            "the values of this Series are taken as the ids; give its .index for the vertices that "
+            "it is about, or its .values to say that this is meant"
+        )
+    if isinstance(given, str) and len(given) > 1:
+        warn(f"each letter of {given!r} is taken as an id; for one vertex, give [{given!r}]")
+    if isinstance(given, pd.DataFrame):
+        raise InputError(
+            "vertices must be a list of ids or a boolean Series; give one column of the DataFrame"
+        )
     if not isinstance(given, Iterable):
         raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
     if getattr(given, "dtype", None) == np.dtype(bool):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterator, Mapping
+from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -27,12 +28,13 @@ def _as_ids(values: Any) -> IdColumn:
         return array if array.dtype == np.uint64 else array.astype(np.int64)
     objects = np.asarray(values, object)
     try:
-        array = pa.array(objects)
+        unsigned = isinstance(objects[0], Integral) and objects.max() >= 2**63
+        array = pa.array(objects, pa.uint64() if unsigned else None)
         if pa.types.is_string(array.type):
             return array.cast(pa.large_string())
         if pa.types.is_integer(array.type) and not hides_booleans(objects):
             return _as_ids(array.to_numpy())
-    except (pa.ArrowException, OverflowError, UnicodeError):
+    except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
         pass
     raise InputError(f"{_KINDS}, not such as {reprlib.repr(objects[:3].tolist())}")
 

@@ -262,8 +262,10 @@ class Run:
         from daskgraph.engine.plan import contraction  # loads Arrow
 
         labels = self._property(by)
-        if labels.dtype != np.uint32 or labels.width or self._property(into).width:
-            raise InputError(f"{by!r} must be a uint32, and neither it nor {into!r} have a width")
+        if labels.dtype != np.uint32:
+            raise InputError(f"to contract by {by!r}, it must be a uint32, and not {labels.dtype}")
+        if labels.width or self._property(into).width:
+            raise InputError("a contraction takes no property that has a width")
         self._session.start()
         contraction.contract(self._session, by, into, crossing, program, arguments)
 

@@ -22,7 +22,10 @@ Range = tuple[int, memoryview]  # an offset in a file, and room for the bytes fr
 
 def unreadable(location: str, name: str, error: OSError) -> StoreError:
     if isinstance(error, FileNotFoundError):
-        why = "it is missing. If the store was replaced, open it again; else restore or rebuild it"
+        why = (
+            "it is missing. If the store was updated or replaced, open it again, and compute its "
+            "results again; else restore or rebuild it"
+        )
     elif error.errno in (errno.EMFILE, errno.ENFILE):
         why = "too many files are open. Raise the limit with `ulimit -n`"
     else:

@@ -76,6 +76,7 @@ class Store:
                 root = (files := files_in(folder)).read(ROOT)
         except (FileNotFoundError, NotADirectoryError):
             why = f"it has no {ROOT}" if os.path.isdir(location) else "there is no such folder"
+            why = "it is a file" if os.path.isfile(location) else why
             raise StoreError(
                 f"{location} is not a daskgraph store: {why}. Make one with `daskgraph build`"
             ) from None

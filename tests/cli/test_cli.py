@@ -195,3 +195,11 @@ def test_a_chain_of_stores(run, name, suffix):
     assert "removed 1 edges, added 1 and merged 1" in said
     assert edges("near.zarr") == {(4, 5, 1), (5, 6, 1)}
     assert "needs --add" in run("update near.zarr", 1).err
+
+
+def test_ids_that_were_escaped_for_spreadsheets_are_read_back(run):
+    dg.build((["=x", "b"], ["b", "c"]), "g.zarr")
+    run("run wcc g.zarr -o labels.csv")
+    run("contract g.zarr c.zarr --labels labels.csv")
+    assert edge_set(dg.open("c.zarr")) == {("=x", "=x", 2)}
+    assert "it is a file" in run("reverse labels.csv r.zarr", 1).err

@@ -69,6 +69,7 @@ def assert_same(g, graph):
         degrees = access.store.take(f"{side}/degree", access.ids.all_vertices())
         assert degrees.tolist() == [len(lists[vertex]) for vertex in sorted(graph)]
         assert access.layout.longest[side] == degrees.max(initial=0)
+    assert g.info()["self_loops"] == nx.number_of_selfloops(graph)
     if weights := [edge[2] for edge in edges_of(graph) if edge[2:]]:
         assert access.layout.min_weight == min(weights)
 
@@ -125,7 +126,7 @@ def contract_step(random, g, graph):
         given = dg.label_propagation(g, iterations=1)
         labels = given.to_pandas().to_dict()
     else:
-        name = NAMES[["small", "wide", "string"][random.integers(3)]]
+        name = list(NAMES.values())[random.integers(len(NAMES))]
         labels = {vertex: name(int(random.integers(len(graph) // 2 + 1))) for vertex in graph}
         given = labels if random.random() < 0.5 else pd.Series(labels)
     contracted = type(graph)()

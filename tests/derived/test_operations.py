@@ -67,6 +67,7 @@ def test_bounds_are_inclusive_and_exact(g):
         (lambda g: g.contract(dg.pagerank(g)), "which the values of pagerank are not"),
         (lambda g: g.contract(dg.degree(g.subgraph(["a", "b"]))), "has no vertex 'c'"),
         (lambda g: g.subgraph(dg.degree(g)), "not boolean"),
+        (lambda g: g.subgraph(pd.DataFrame({"a": ["b"]})), "give one column"),
     ],
 )
 def test_bad_arguments(g, scratch, call, cause):
@@ -75,6 +76,13 @@ def test_bad_arguments(g, scratch, call, cause):
         call(g)
     if "has no vertex" not in cause:  # there, the traceback holds the subgraph
         assert scratch() == [], caught
+
+
+def test_vertices_that_may_not_be_the_ones_meant(g):
+    with pytest.warns(dg.InputWarning, match="give its .index"):
+        g.subgraph(dg.connected_components(g).top(2))
+    with pytest.warns(dg.InputWarning, match="each letter"):
+        g.subgraph("ab")
 
 
 def test_a_sum_that_overflows_is_refused():

@@ -8,12 +8,14 @@ from dask.utils import key_split
 
 import daskgraph as dg
 from daskgraph.engine.cluster.workers import Workers
+from daskgraph.engine.plan import contraction
 from tests.engine.cluster.conftest import JOBS, build, check
 from tests.helpers import grid
 
 
 @pytest.mark.parametrize("intervals", [1, 12])
-def test_a_round_has_a_task_for_each_thread_however_many_tiles(cluster, intervals):
+def test_a_round_has_a_task_for_each_thread_however_many_tiles(cluster, intervals, monkeypatch):
+    monkeypatch.setattr(contraction, "_WORTH_A_CLUSTER", 1)  # else the client would run a part
     cluster.keep(3)
     build("g.zarr", intervals=intervals)
     for job in JOBS.values():
