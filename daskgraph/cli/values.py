@@ -15,6 +15,7 @@ from daskgraph.errors import InputError, VertexNotFound, warn
 from daskgraph.graph import Graph, access_to
 from daskgraph.storage.disk.locations import Location, StorageOptions
 
+_INTEGER = r"-?[0-9]{1,20}"
 _ESCAPED = r"^'(?=\s*[=+\-@]|[\t\r])"  # as `-o` keeps an id from running in a spreadsheet
 # pandas infers these from a path, but not from the bytes of a download.
 _COMPRESSIONS: dict[str, Any] = {
@@ -39,7 +40,7 @@ def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[st
 
 
 def _id(graph: Graph, text: str) -> int | str:
-    numeric = access_to(graph).layout.id_type != "string" and re.fullmatch(r"-?[0-9]{1,20}", text)
+    numeric = access_to(graph).layout.id_type != "string" and re.fullmatch(_INTEGER, text)
     return int(text) if numeric else text
 
 
@@ -113,6 +114,13 @@ def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
         raise InputError(f"{path} has {frame.shape[1]} columns, where an id and a value are needed")
     if is_text and _is_header(graph, path, frame.iloc[0].tolist()):
         frame = frame.iloc[1:]
+    if is_text and access_to(graph).layout.id_type != "string":
+        frame = frame.apply(lambda column: column.str.strip())
+        if len(odd := frame.iloc[:, 0][~frame.iloc[:, 0].str.fullmatch(_INTEGER)]):
+            raise InputError(
+                f"{path}: the graph's ids are integers, and {odd.iloc[0]!r} is not. The file must "
+                "have at most one row of names, and commas between its columns"
+            )
     return _by_id(graph, frame), is_text
 
 
@@ -136,7 +144,7 @@ def labels(graph: Graph, path: Location) -> Any:
     """In text, labels are integers if all are written so, unless they are the graph's own ids."""
     frame, is_text = _ids_with_values(graph, path)
     if not frame.shape[1]:
-        raise InputError(f"{path} has only ids; each needs a label in a second column")
+        raise InputError(f"{path} has only ids; each needs a comma and a label")
     column = frame.iloc[:, 0]
     if not is_text:
         return column

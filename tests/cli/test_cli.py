@@ -203,3 +203,12 @@ def test_ids_that_were_escaped_for_spreadsheets_are_read_back(run):
     run("contract g.zarr c.zarr --labels labels.csv")
     assert edge_set(dg.open("c.zarr")) == {("=x", "=x", 2)}
     assert "it is a file" in run("reverse labels.csv r.zarr", 1).err
+
+
+def test_a_stray_row_does_not_make_strings_of_the_labels(run):
+    dg.build(([1], [2]), "g.zarr")
+    Path("labels.csv").write_text("vertex, value\n1, 5\n2, 6\n")
+    run("contract g.zarr c.zarr --labels labels.csv")
+    assert edge_set(dg.open("c.zarr")) == {(5, 6, 1)}
+    Path("labels.csv").write_text("Clusters,\nvertex,value\n1,5\n2,6\n")
+    assert "'vertex' is not" in run("contract g.zarr d.zarr --labels labels.csv", 1).err
