@@ -15,7 +15,7 @@ from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.spill import Spill
 from daskgraph.storage.build.tasks import Tasks
 from daskgraph.storage.build.writer import Segment, StoredArray
-from daskgraph.storage.format.layout import CHUNK
+from daskgraph.storage.format.store import chunk_spans
 from daskgraph.storage.inputs.batch import IdColumn
 from daskgraph.storage.inputs.strings import as_strings
 
@@ -36,10 +36,8 @@ class SortedIds(NamedTuple):
             ends = self.values.read(scratch, "int64")
             yield as_strings(np.append(0, ends), scratch.view(self.text))
             return
-        for start in range(0, self.values.size, CHUNK):
-            yield self.values.cut(start, min(self.values.size, start + CHUNK)).read(
-                scratch, id_type
-            )
+        for span in chunk_spans(self.values.size):
+            yield self.values.cut(*span).read(scratch, id_type)
 
 
 class Numbered(NamedTuple):

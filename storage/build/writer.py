@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from itertools import accumulate
 from pathlib import PurePosixPath
-from typing import Any, Literal, NamedTuple
+from typing import Any, Generic, Literal, NamedTuple, TypeVar
 
 import numpy as np
 from numcodecs import blosc
@@ -77,6 +77,26 @@ class StoredArray(NamedTuple):
         """The values that make one row of the array, which in a paged one is a page."""
         plain = (PAGE - HEADER) // np.dtype(self.dtype).itemsize
         return {"pages": PAGE, "plain pages": plain}.get(self.form, 1)
+
+
+Link = TypeVar("Link", Extent, Segment)
+
+
+class Chain(Generic[Link]):
+    """Extents or segments, as one array."""
+
+    def __init__(self, links: Sequence[Link]) -> None:
+        self._links: Sequence[Link] = links
+        self._starts = [0, *accumulate(link.size for link in links)]
+        self.size = self._starts[-1]
+
+    def cut(self, start: int, stop: int) -> list[Link]:
+        starts = self._starts
+        touched = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop))
+        return [
+            self._links[n].cut(max(0, start - starts[n]), min(stop, starts[n + 1]) - starts[n])
+            for n in touched
+        ]
 
 
 class _Run(NamedTuple):
@@ -164,20 +184,15 @@ def _write(place: Place, store_id: str, scratch: Scratch, runs: Sequence[_Run]) 
 
 
 def _runs(layout: Layout, array: StoredArray, most: int) -> Iterator[_Run]:
-    starts = [0, *accumulate(segment.size for segment in array.segments)]
+    values = Chain(array.segments)
     extra = array.form == "gaps"  # one more value than there are gaps
-    rows = -(-(starts[-1] - extra) // array.per_row)
+    rows = -(-(values.size - extra) // array.per_row)
     chunk_rows = max(1, min(rows, layout.block_pages if array.paged else CHUNK))
     chunk_values = chunk_rows * array.per_row
     step = max(1, most // (_COPIES * chunk_values * np.dtype(array.dtype).itemsize))
     for first in range(0, max(1, -(-rows // chunk_rows)), step):
-        start, stop = first * chunk_values, min(starts[-1], (first + step) * chunk_values + extra)
-        touched = range(bisect.bisect_right(starts, start) - 1, bisect.bisect_left(starts, stop))
-        segments = [
-            array.segments[n].cut(max(0, start - starts[n]), min(stop, starts[n + 1]) - starts[n])
-            for n in touched
-        ]
-        yield _Run(array._replace(segments=segments), rows, chunk_rows, first)
+        start, stop = first * chunk_values, min(values.size, (first + step) * chunk_values + extra)
+        yield _Run(array._replace(segments=values.cut(start, stop)), rows, chunk_rows, first)
 
 
 def write_arrays(

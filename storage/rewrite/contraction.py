@@ -6,10 +6,8 @@ turn entries into spills of labels, which the build then sorts and sums like any
 
 from __future__ import annotations
 
-import bisect
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +19,7 @@ from daskgraph.storage.build.numbering import Numbered, number_ids
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.spill import Spill, Spiller, id_type_of, spill_bytes
 from daskgraph.storage.build.workshop import Workshop
+from daskgraph.storage.build.writer import Chain
 from daskgraph.storage.format.layout import Layout, TileKey
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES, Batch, IdColumn
@@ -33,22 +32,6 @@ from daskgraph.storage.rewrite.sides import ENTRY_BYTES
 _SLOT_BITS = 15  # 512 KiB of recent pairs stay in the processor's cache
 _MIX = 0x9E3779B97F4A7C15  # 2**64 over the golden ratio
 _AHEAD = 24  # entries between a prefetch and its use
-
-
-class _Codes:
-    """A code for each vertex, in consecutive extents."""
-
-    def __init__(self, extents: Sequence[Extent]) -> None:
-        self._extents = extents
-        self._starts = [0, *accumulate(extent.size for extent in extents)]
-
-    def cut(self, low: int, high: int) -> list[Extent]:
-        starts = self._starts
-        touched = range(bisect.bisect_right(starts, low) - 1, bisect.bisect_left(starts, high))
-        return [
-            self._extents[n].cut(max(0, low - starts[n]), min(high, starts[n + 1]) - starts[n])
-            for n in touched
-        ]
 
 
 class _Ends(NamedTuple):
@@ -130,7 +113,7 @@ def _tiles(layout: Layout, inner: bool) -> list[TileKey]:
     return [key for key in keys if inner or key.row != key.column]
 
 
-def _spills(shop: Workshop, store: Store, codes: _Codes, inner: bool) -> list[Spill]:
+def _spills(shop: Workshop, store: Store, codes: Chain[Extent], inner: bool) -> list[Spill]:
     layout, plan, keys = store.layout, shop.plan, _tiles(store.layout, inner)
     total = sum(layout.sizes[key].entries for key in keys)
     most = plan.task_bytes(total * ENTRY_BYTES, ENTRY_BYTES) // ENTRY_BYTES
@@ -170,7 +153,7 @@ def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn]) -> Layout
     shop.offer(ROW_BYTES * (old.edges + old.vertices))
     spills = spiller.close()
     numbered = number_ids(shop.tasks, shop.plan, spills, id_type_of(spills))
-    codes = _Codes([spill.ends[0].values for spill in numbered.spills])
+    codes = Chain([spill.ends[0].values for spill in numbered.spills])
     edges = _spills(shop, store, codes, inner=True)
     layout = _build(shop, store, numbered._replace(spills=[*numbered.spills, *edges]))
     layout.weight_type = layout.weight_type or "float64"
@@ -185,7 +168,7 @@ def contract_crossing(shop: Workshop, store: Store, labels: Iterable[Array]) -> 
     A label that has no such edge gets no vertex.
     """
     old = store.layout
-    codes = _Codes(extents := [shop.scratch.put(some) for some in labels])
+    codes = Chain(extents := [shop.scratch.put(some) for some in labels])
     shop.offer(ROW_BYTES * sum(old.sizes[key].entries for key in _tiles(old, inner=False)))
     edges = _spills(shop, store, codes, inner=False)
     shop.scratch.drop(extents)
