@@ -63,7 +63,7 @@ def _rows(path: Location) -> tuple[Any, bool]:
         encoding="utf-8-sig",
         compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
     )
-    return frame.replace(_ESCAPED, "", regex=True), True
+    return frame, True
 
 
 def _by_id(graph: Graph, frame: Any) -> Any:
@@ -112,6 +112,8 @@ def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
         raise InputError(f"cannot read {path} as rows that start with an id: {error}") from None
     if not 1 <= frame.shape[1] <= 2:
         raise InputError(f"{path} has {frame.shape[1]} columns, where an id and a value are needed")
+    if is_text:
+        frame = frame.replace(_ESCAPED, "", regex=True)
     if is_text and _is_header(graph, path, frame.iloc[0].tolist()):
         frame = frame.iloc[1:]
     if is_text and access_to(graph).layout.id_type != "string":

@@ -13,7 +13,7 @@ from daskgraph.engine.access import Access
 from daskgraph.engine.plan.supersteps import sides_of
 from daskgraph.engine.recovery import Hints, run_program
 from daskgraph.engine.run import Run
-from daskgraph.errors import InputError, MemoryBudgetError, warn
+from daskgraph.errors import InputError, MemoryBudgetError, VertexNotFound, warn
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
 from daskgraph.results.aligning import by_vertex, dtype_of, has_ids_of
@@ -28,7 +28,7 @@ _FEW_ENTRIES = 1 << 19
 _VERTEX_BYTES = 1  # a selection of vertices and one of ordinals, and the tasks' copy of both
 
 
-def _ids(given: Any) -> Any:
+def _ids(access: Access, given: Any) -> Any:
     """The ids themselves, or those for which a mask is true. A missing value counts as false."""
     import pandas as pd
 
@@ -44,9 +44,14 @@ def _ids(given: Any) -> Any:
     if isinstance(given, str) and len(given) > 1:
         warn(f"each letter of {given!r} is taken as an id; for one vertex, give [{given!r}]")
     if isinstance(given, pd.DataFrame):
-        raise InputError(
-            "vertices must be a list of ids or a boolean Series; give one column of the DataFrame"
-        )
+        try:
+            access.ids.vertices(given)
+        except VertexNotFound:
+            raise InputError(
+                "vertices must be a list of ids or a boolean Series; give one column of the "
+                "DataFrame"
+            ) from None
+        warn("the DataFrame's column names are taken as the ids; give one column, or its .columns")
     if not isinstance(given, Iterable):
         raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
     if getattr(given, "dtype", None) == np.dtype(bool):
@@ -59,7 +64,7 @@ def _ids(given: Any) -> Any:
 
 def _vertices(access: Access, given: Iterable[Any] | Result) -> Iterator[Array]:
     if not isinstance(given, Result):
-        yield access.ids.vertices(_ids(given))
+        yield access.ids.vertices(_ids(access, given))
     elif dtype_of(given) != np.dtype(bool):
         raise InputError(f"the result of {given.name} is not boolean, so it cannot be a mask")
     elif has_ids_of(given, access.store):

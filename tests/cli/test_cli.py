@@ -212,3 +212,9 @@ def test_a_stray_row_does_not_make_strings_of_the_labels(run):
     assert edge_set(dg.open("c.zarr")) == {(5, 6, 1)}
     Path("labels.csv").write_text("Clusters,\nvertex,value\n1,5\n2,6\n")
     assert "'vertex' is not" in run("contract g.zarr d.zarr --labels labels.csv", 1).err
+
+
+def test_the_files_of_algorithms_keep_their_apostrophes(run):
+    dg.build((["'=x"], ["b"]), "g.zarr")
+    Path("x.csv").write_text("vertex,value\n'=x,2\n")
+    assert '"b",2' in run("run spmv g.zarr --x x.csv --transpose").out

@@ -67,7 +67,7 @@ def test_bounds_are_inclusive_and_exact(g):
         (lambda g: g.contract(dg.pagerank(g)), "which the values of pagerank are not"),
         (lambda g: g.contract(dg.degree(g.subgraph(["a", "b"]))), "has no vertex 'c'"),
         (lambda g: g.subgraph(dg.degree(g)), "not boolean"),
-        (lambda g: g.subgraph(pd.DataFrame({"a": ["b"]})), "give one column"),
+        (lambda g: g.subgraph(pd.DataFrame({"id": ["b"]})), "give one column"),
     ],
 )
 def test_bad_arguments(g, scratch, call, cause):
@@ -83,6 +83,8 @@ def test_vertices_that_may_not_be_the_ones_meant(g):
         g.subgraph(dg.connected_components(g).top(2))
     with pytest.warns(dg.InputWarning, match="each letter"):
         g.subgraph("ab")
+    with pytest.warns(dg.InputWarning, match="column names are taken"):
+        assert g.subgraph(pd.DataFrame({"a": [0], "b": [1]})).num_edges == 2
 
 
 def test_a_sum_that_overflows_is_refused():
