@@ -67,8 +67,8 @@ class Dealer:
             inputs = [first, second.lent(watch)]
             merged = watch.run(holder, "merge", _merge, how, dtype, inputs=inputs)
             parcels.append(Found(merged, holder))
-        ((future, holder),) = parcels
-        stowed = Stowed(watch, future, holder, stowage.spare_for(holder, ring))
+        (last,) = parcels
+        (stowed,) = stowage.stow(watch, [(last, stowage.spare_for(last.holder, ring), None)])
         watch.finish(stowed.futures, {*holders, *stowed.made_on})
         return stowed
 

@@ -150,7 +150,7 @@ class Sent:
         done = watch.run(address, "on_one_worker", do, inputs=inputs, prefix=label)
         self._note = watch.run(address, "report", operator.itemgetter(0), inputs=[done])
         parcel = watch.run(address, "result", operator.itemgetter(1), inputs=[done])
-        self.parcel = Stowed(watch, parcel, address, self._spare)
+        (self.parcel,) = stowage.stow(watch, [(Found(parcel, address), self._spare, None)])
 
     def wait(self) -> Note:
         watch, address = self._watch, self.member.address

@@ -10,7 +10,7 @@ from daskgraph.engine.cluster import worker
 from daskgraph.engine.cluster.watch import Watch
 
 
-def _same(parcel: Any) -> Any:
+def _same(parcel: Any, *_: Any) -> Any:
     return parcel
 
 
@@ -29,15 +29,27 @@ class Found(NamedTuple):
 class Stowed:
     """A parcel, with a second copy on another worker if there is one."""
 
-    def __init__(
-        self, watch: Watch, future: Any, holder: str, spare: str | None, path: Path | None = None
-    ) -> None:
+    def __init__(self, future: Any, holder: str) -> None:
         self.futures, self.made_on = [future], [holder]
+
+
+def stow(watch: Watch, orders: Sequence[tuple[Found, str | None, Path | None]]) -> list[Stowed]:
+    """Begin each parcel's second copy, on its spare worker and at its path, if it has them.
+
+    Dask tries to make a lost parcel again. If that fails, it drops whatever came from the parcel,
+    even a sound copy. So the task between the two also rests on scattered data. That cannot be made
+    again, and once it is released, Dask forgets where the copy came from.
+    """
+    parcels, passing = [], None
+    for (future, holder), spare, path in orders:
+        parcels.append(parcel := Stowed(future, holder))
         if spare:
-            lent = Found(future, holder).lent(watch)
+            passing = passing or watch.scatter([b""], holder)
+            lent = watch.run(holder, "lend", _same, inputs=[future, *passing])
             copy = watch.run(spare, "second_copy", worker.second_copy, path, inputs=[lent])
-            self.futures.append(copy)
-            self.made_on.append(spare)
+            parcel.futures.append(copy)
+            parcel.made_on.append(spare)
+    return parcels
 
 
 def await_copies(watch: Watch, parcels: Sequence[Stowed]) -> None:

@@ -139,7 +139,10 @@ class Watch:
         send = functools.partial(
             self.client.scatter, contents, [address], hash=False, asynchronous=True
         )
-        return list(self.wait(send, [address]))
+        try:
+            return list(self.wait(send, [address]))
+        except KeyError:  # how the scheduler says that the worker has left
+            raise Lost from None
 
     def run(
         self,

@@ -86,12 +86,13 @@ class Workers:
         """A lone worker's second copies go to one outside the run, which cleans up no folder."""
         alone = len(self._addresses) == 1
         ring = [member.address for member in self._everyone] if alone else self._addresses
-        parcels = []
+        made = []
         for slot, make, path in orders:
             address = self._addresses[slot]
             future = self._watch.run(address, kind, self._on(slot, make))
             spare = stowage.spare_for(address, ring)
-            parcels.append(Stowed(self._watch, future, address, spare, None if alone else path))
+            made.append((stowage.Found(future, address), spare, None if alone else path))
+        parcels = stowage.stow(self._watch, made)
         stowage.await_copies(self._watch, parcels)
         return parcels
 

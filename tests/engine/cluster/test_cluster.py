@@ -136,7 +136,13 @@ def test_s3(stores, monkeypatch):
         with Cluster("cluster") as cluster:
             names = cluster.add_workers(2)
             g = dg.open("s3://graphs/g.zarr", client=cluster.client)
-            monkeypatch.delattr(Watch, "scatter")  # the workers must fetch for themselves
+            scatter = Watch.scatter
+
+            def send_nothing(self, contents, address):
+                assert not any(contents), "the workers must fetch for themselves"
+                return scatter(self, contents, address)
+
+            monkeypatch.setattr(Watch, "scatter", send_nothing)
             dg.pagerank(g)
             assert all(cluster.blocks(name) for name in names)
             check(dg.open("s3://graphs/g.zarr", client=cluster.client), expected)

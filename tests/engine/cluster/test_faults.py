@@ -1,3 +1,4 @@
+import functools
 import signal
 import time
 from contextlib import contextmanager
@@ -12,7 +13,7 @@ from daskgraph.engine.cluster.workers import Workers
 from daskgraph.engine.plan.choice import best_alone
 from daskgraph.graph import access_to
 from tests.engine.cluster.conftest import JOBS, build, check
-from tests.helpers import grid
+from tests.helpers import grid, wait_until
 
 pytestmark = pytest.mark.slow
 
@@ -114,6 +115,51 @@ def test_a_kill_in_an_errand(cluster, stores, by_choice, job):
         found = call(g)
     assert np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-12, atol=0)
     assert found.stats.restarts and found.stats.supersteps == expected.stats.supersteps
+
+
+MADE = {
+    "from dealt sources": functools.partial(dg.betweenness_centrality, k=8, seed=0),
+    "on one worker": JOBS["pagerank"],
+    "spread": JOBS["pagerank"],
+}
+
+
+@pytest.mark.parametrize("made", MADE)
+def test_a_worker_is_gone_when_data_is_sent_to_it(cluster, stores, monkeypatch, made):
+    cluster.keep(2)
+    scatter, names = Watch.scatter, {a: name for name, a in cluster.addresses().items()}
+
+    def too_late(watch, contents, address):
+        monkeypatch.setattr(Watch, "scatter", scatter)
+        cluster.kill(names[address])
+        wait_until(lambda: address not in watch.workers())
+        return scatter(watch, contents, address)
+
+    job = MADE[made]
+    with dask.config.set({"daskgraph.cluster.spread": made == "spread"}):
+        g = dg.open(stores[1][0], client=cluster.client)
+        job(g)  # so that the workers have the files
+        monkeypatch.setattr(Watch, "scatter", too_late)
+        found = job(g)
+    expected = job(dg.open(stores[1][0]))
+    assert found.stats.restarts and len(cluster.workers) == 1
+    assert np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-12, atol=0)
+
+
+@pytest.mark.parametrize("made", MADE)
+def test_a_second_copy_outlives_a_failure_to_make_the_first_again(cluster, stores, made):
+    """Dask tries it on the worker that is left, or on a new one with the old address."""
+    cluster.keep(2)
+    job = MADE[made]
+    with dask.config.set({"daskgraph.cluster.spread": made == "spread"}):
+        found = job(dg.open(stores[1][0], client=cluster.client))
+    parcel = found._values._parcels[0]
+    (name,) = (name for name, known in cluster.addresses().items() if known == parcel.made_on[0])
+    cluster.kill(name)
+    cluster.add_workers(1, "--worker-port", parcel.made_on[0].rpartition(":")[2])
+    wait_until(lambda: parcel.futures[0].status == "error")
+    expected = job(dg.open(stores[1][0]))
+    assert np.allclose(found.to_numpy(), expected.to_numpy(), rtol=1e-12, atol=0)
 
 
 def test_a_run_goes_on_from_its_snapshot_with_a_worker_that_joined(cluster, stores, at_round):
