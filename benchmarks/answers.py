@@ -74,6 +74,11 @@ def _agrees_with_summary(job: str, reference: Any, summary: int) -> bool:
     return bool(summaries[job]() == summary)
 
 
+def is_whole(job: str, answer: Any) -> bool:
+    """Whether it is all that daskgraph's answer is, and not a summary."""
+    return answer is not None and (job == "build" or not isinstance(answer, int | np.integer))
+
+
 def agrees(job: str, reference: Any, answer: Any) -> bool:
     """``reference`` is daskgraph's. ``answer`` is the same values, or a whole number that sums them
     up: a count, or the top vertex. None stands for an answer that cannot be compared.

@@ -47,18 +47,26 @@ def mark_compiling(marker: Path) -> None:
         event.register(kind, Toucher())
 
 
-def _serve(system: System, parent: Connection) -> None:
+class _Serving(NamedTuple):
+    pid: int
+
+
+def _serve(system: System, forks: bool, parent: Connection) -> None:
     os.setsid()  # so that its Dask workers can be killed with it
     try:
         with system() as ready:
+            while forks and (copy := os.fork()):
+                os.waitpid(copy, 0)
+            parent.send(_Serving(os.getpid()))
             while True:  # until it is killed
-                name, sources, wants_answer = parent.recv()
+                name, sources = parent.recv()
                 job = ready(name)
                 parent.send(job is not None)
                 if job is not None:
                     began = time.perf_counter()
                     read = job(sources)
                     parent.send(time.perf_counter() - began)
+                    wants_answer = parent.recv()
                     parent.send(read() if wants_answer else None)
                     del read  # the next trial finds the memory free
     except Exception as error:
@@ -71,11 +79,15 @@ class Limited:
 
     ``marker`` is the file that the system gives to ``mark_compiling``. Compiling counts neither
     towards the limit nor in a time: a trial that compiled is run again.
+
+    With ``forks``, jobs run in a fork of the loaded system, so a kill does not cost another load.
+    The system must load without starting threads.
     """
 
-    def __init__(self, system: System, limit: float, trials: int, marker: Path) -> None:
-        self._system, self._limit, self._trials, self._marker = system, limit, trials, marker
+    def __init__(self, system: System, trials: int, marker: Path, forks: bool = False) -> None:
+        self._system, self._trials, self._marker, self._forks = system, trials, marker, forks
         self._process: Any = None
+        self._serving: int | None = None  # the process that takes jobs
         marker.touch()
 
     def _compiled_at(self) -> float:
@@ -89,6 +101,8 @@ class Limited:
         message = self._child.recv()
         if isinstance(message, RuntimeError):
             raise message
+        if isinstance(message, _Serving) and self._serving:  # another fork has taken its place
+            raise EOFError
         return message
 
     def _untimed(self) -> Any:
@@ -97,32 +111,41 @@ class Limited:
         except TimeoutError:
             raise RuntimeError(f"it took over {_PATIENCE} s to load, or to answer") from None
 
-    def _run_trials(self, job: str, sources: Sequence[int]) -> Timing | None:
+    def _run_trials(self, job: str, sources: Sequence[int], limit: float) -> Timing | None:
+        while not self._serving:  # a killed fork may have left a last word
+            message = self._untimed()
+            self._serving = message.pid if isinstance(message, _Serving) else None
         times, answers = [], []
         while len(times) < self._trials and sum(times) < _ENOUGH:
-            self._child.send((job, sources, not answers))
+            self._child.send((job, sources))
             if not self._untimed():
                 return None
             compiled_at = self._compiled_at()
-            seconds = self._receive(self._limit)
+            seconds = self._receive(limit)
             warm = bool(answers) or seconds >= _WARM_UP
             if warm and self._compiled_at() == compiled_at:
                 times.append(seconds)
+            self._child.send(not answers)
             answers.append(self._untimed())
         return Timing(median_low(times), answers[0])
 
-    def time(self, job: str, sources: Sequence[int]) -> Timing | None:
+    def time(self, job: str, sources: Sequence[int], limit: float) -> Timing | None:
         """None if the system has no such job."""
         if self._process is None:
             context = multiprocessing.get_context("spawn")
             self._child, other_end = context.Pipe()
-            self._process = context.Process(target=_serve, args=(self._system, other_end))
+            arguments = self._system, self._forks, other_end
+            self._process = context.Process(target=_serve, args=arguments)
             self._process.start()
             other_end.close()
         try:
-            return self._run_trials(job, sources)
+            return self._run_trials(job, sources, limit)
         except TimeoutError:
-            timing = Timing(self._limit, over=True)
+            timing = Timing(limit, over=True)
+            if self._forks and self._serving:
+                os.kill(self._serving, signal.SIGKILL)
+                self._serving = None
+                return timing
         except RuntimeError as error:
             timing = Timing(None, error=str(error))
         except (EOFError, OSError):
@@ -137,4 +160,4 @@ class Limited:
             self._process.kill()
             self._process.join()
             self._child.close()
-            self._process = None
+            self._process = self._serving = None

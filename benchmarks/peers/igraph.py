@@ -11,6 +11,7 @@ from benchmarks import answers
 from benchmarks.answers import hops, smallest_members
 from benchmarks.graphs import Case
 from benchmarks.peers import Jobs, job, unchecked
+from benchmarks.peers.gap import counts_overflow
 
 
 def jobs(case: Case) -> Jobs:
@@ -35,6 +36,9 @@ def jobs(case: Case) -> Jobs:
     def triangles(found: Any) -> np.ndarray:
         return answers.triangles_from(found, graph.as_undirected().degree())
 
+    def scores(found: tuple[int, Any]) -> np.ndarray | None:
+        return None if counts_overflow(case.matrix(), found[0]) else np.array(found[1])
+
     known = {
         "build": job(
             lambda _: igraph.Graph.Read_Edgelist(str(case.text()), case.directed),
@@ -51,7 +55,7 @@ def jobs(case: Case) -> Jobs:
         ),
         "distances": job(graph.distances, lambda found: hops(found).T),
         "radii": job(graph.distances, lambda found: hops(found).max(axis=0)),
-        "betweenness": job(lambda s: graph.betweenness(sources=s[:1]), np.array),
+        "betweenness": job(lambda s: (s[0], graph.betweenness(sources=s[:1])), scores),
         "exact-betweenness": job(lambda _: graph.betweenness(), np.array),
         "cores": job(lambda _: graph.coreness(), np.array),
         "k-core": job(lambda _: graph.coreness(), lambda found: np.array(found) >= answers.CORE),

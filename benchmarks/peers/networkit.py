@@ -23,11 +23,12 @@ def _scores(algorithm: Any) -> np.ndarray:
 
 
 def jobs(case: Case) -> Jobs:
-    nk.setNumberOfThreads(THREADS)
+    nk.setNumberOfThreads(1)  # OpenMP hangs in the fork of a process that has used its threads
     sources, targets, weights = case.arrays()
     size, ends = case.vertices(), (sources.astype(np.uint64), targets.astype(np.uint64))
     graph = nk.GraphFromCoo(ends, size, directed=case.directed)
     weighted = nk.GraphFromCoo((weights.astype(float), ends), size, True, case.directed)
+    nk.setNumberOfThreads(THREADS)
     asked = answers.spaced(answers.LOOKUPS, size)
     reader = nk.graphio.EdgeListReader(" ", 0, directed=case.directed)
     components = nk.components.ParallelConnectedComponents

@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from benchmarks import ours, peers, ways
-from benchmarks.answers import SOURCES, agrees
+from benchmarks.answers import SOURCES, agrees, is_whole
 from benchmarks.cells import Cell, Peer, print_graph, print_worst
 from benchmarks.graphs import Case
 from benchmarks.limited import Limited, Ready, Timing
@@ -24,9 +24,10 @@ from benchmarks.measure import isolated
 from benchmarks.peers import gap
 from daskgraph.storage.disk.files import replacing
 
-PEERS = ("gap", "igraph", "networkit", "scipy")
+PEERS = ("gap", "scipy", "networkit", "igraph")  # those that are usually fast go first
 JOBS = ("build", *ours.JOBS)
 _MOST_FOR_ALL_PAIRS = 10_000  # vertices
+_BEATEN, _LEAST_LIMIT = 2, 1.0  # times the fastest peer's so far, and seconds
 
 
 class Choice(NamedTuple):
@@ -87,7 +88,7 @@ def _library(name: str, case: Case) -> Iterator[Ready]:
 
 
 def _time_gap(
-    folder: Path, case: Case, limit: float, job: str, sources: list[int]
+    folder: Path, case: Case, job: str, sources: list[int], limit: float
 ) -> Timing | None:
     try:
         found = gap.run(folder, case, job, ours.trials_of(job, 3 * sources[:1]), timeout=2 * limit)
@@ -112,21 +113,32 @@ def _kept(
     return timing, False
 
 
+def _limit_after(job: str, earlier: Sequence[Peer], limit: float) -> float:
+    """Once a peer has given the whole answer, the others matter only if they are the fastest."""
+    if not any(is_whole(job, peer.timing.answer) for peer in earlier):
+        return limit
+    best = min(peer.timing.seconds for peer in earlier if peer.timing.answer is not None)
+    return min(limit, max(_LEAST_LIMIT, _BEATEN * best))
+
+
 def _time_peers(
     case: Case, choice: Choice, sources: list[int], options: Namespace
 ) -> dict[str, list[Peer]]:
     found: dict[str, list[Peer]] = {job: [] for job in choice.jobs}
     for name in options.systems:
         system = partial(_library, name, case)
-        with closing(Limited(system, choice.limit, choice.trials, _marker(case))) as library:
+        with closing(Limited(system, choice.trials, _marker(case), forks=True)) as library:
             measure = library.time
             if name == "gap":
-                measure = partial(_time_gap, options.gap, case, choice.limit)
+                measure = partial(_time_gap, options.gap, case)
             for job in choice.jobs:
                 path = case.work / "peers" / f"{case.name}.{job}.{name}.pickle"
                 if "peers" in options.fresh:
                     path.unlink(missing_ok=True)
-                timing, reused = _kept(path, choice.limit, partial(measure, job, sources))
+                limit = choice.limit
+                if name != "gap":  # whose limit covers loading
+                    limit = _limit_after(job, found[job], limit)
+                timing, reused = _kept(path, limit, partial(measure, job, sources, limit))
                 if timing:
                     found[job].append(Peer(name, timing, reused))
                     _report(case, job, f"{name}, reused" if reused else name, timing)
@@ -151,9 +163,9 @@ def _cells_of(case: Case, choice: Choice, options: Namespace) -> list[Cell]:
     cells = []
     for way in options.ways:
         system = partial(ways.system, case, way, options.cold_cache, _marker(case))
-        with closing(Limited(system, choice.limit, choice.trials, _marker(case))) as limited:
+        with closing(Limited(system, choice.trials, _marker(case))) as limited:
             for job in choice.jobs:
-                timing, differs = limited.time(job, sources), []
+                timing, differs = limited.time(job, sources, choice.limit), []
                 _report(case, job, way, timing)
                 if timing.answer is not None:
                     known = references[job]

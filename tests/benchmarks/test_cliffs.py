@@ -24,7 +24,7 @@ from tests.helpers import ROOT, wait_until
 
 @contextmanager
 def toy_system(marker):
-    calls = []
+    calls, loader = [], os.getpid()
 
     def endless(_):
         helper = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
@@ -40,6 +40,7 @@ def toy_system(marker):
 
     yield {
         "echo": lambda sources: lambda: sources,
+        "loader": lambda _: lambda: loader,
         "endless": endless,
         "compiles": compiles_at_first,
         "raises": lambda _: 1 / 0,
@@ -54,16 +55,20 @@ def is_gone(pid):
         return True
 
 
-def test_a_job_that_hangs_or_fails_costs_only_its_own_cell(tmp_path):
+@pytest.mark.parametrize("forks", [False, True])
+def test_a_job_that_hangs_or_fails_costs_only_its_own_cell(tmp_path, forks):
     marker = tmp_path / "compiling"
-    with closing(Limited(partial(toy_system, marker), 2, 3, marker)) as limited:
-        assert limited.time("endless", []) == (2, None, True, None)
+    with closing(Limited(partial(toy_system, marker), 3, marker, forks)) as limited:
+        timed = partial(limited.time, sources=[7], limit=2)
+        loader = timed("loader").answer
+        assert timed("endless") == (2, None, True, None)
+        assert (timed("loader").answer == loader) == forks
+        assert "ZeroDivisionError" in timed("raises").error
         assert wait_until(lambda: is_gone(int(Path("helper").read_text())))
-        assert "ZeroDivisionError" in limited.time("raises", []).error
-        assert limited.time("dies", []).error == "its process died"
-        assert limited.time("absent", []) is None
-        assert limited.time("echo", [7]).answer == [7]
-        compiled = limited.time("compiles", [])
+        assert timed("dies").error == "its process died"
+        assert timed("absent") is None
+        assert timed("echo").answer == [7]
+        compiled = timed("compiles")
         assert (compiled.answer, compiled.over) == ("compiled", False) and compiled.seconds < 2
 
 
