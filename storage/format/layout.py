@@ -22,6 +22,7 @@ HEADER = 8  # bytes at the start of a page
 CHUNK = 1 << 17  # elements in a chunk of an index array: one id is found in under a millisecond
 MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round intervals up
 MAX_INTERVALS = 256
+HUBS_FIRST = ("degree", "ioe")  # the orders that sort lists by length
 WEIGHT_TYPES = ("uint8", "float32", "float64")
 _FOLDER = re.compile(rb'"folder": "([0-9a-f]{32})"')
 _WEIGHT_FINDING = re.compile(r", weight = '([^'\\]*)'$")

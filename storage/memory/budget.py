@@ -19,6 +19,7 @@ INDICATORS = 0.75  # bytes for each vertex that are never paged: two indicators 
 THREAD_BYTES = 6 << 20  # a thread's read buffers, batch of lists, and fused frontiers
 _LEAST_CACHE = 16  # the cache gets at least this fraction of memory
 _PAGE_TABLE = 24  # bytes for each page: its first entry, its directory rows and its cache slot
+_CACHED_PAGE = PAGE + 292  # bytes, with its slot and its guide in native/cache.c
 _SPARSE_ROW, _DENSE_ROW = 20, 16  # offset and two heads, with or without the row's vertex
 
 
@@ -85,6 +86,7 @@ class Budget:
     cache_limit: int | None
     threads: int
     cache: int
+    cache_pages: int  # that it holds packed
     unpacked: bool  # the cache has room for every entry as a plain number
     paged_index: bool
     index: int
@@ -118,19 +120,22 @@ class Budget:
             index = max(tiles, default=0) + 2 * layout.width * per_vertex
         free -= index
         ample = owned * AMPLE_STATE + part.mirrored * AMPLE_MIRROR
-        cache = min(most, max(least, (free - ample) * 7 // 8))
+        room = max(least, (free - ample) * 7 // 8)
+        cache = min(most, room)
         unpacked = plain <= cache
         cache = plain if unpacked else min(cache, packed * 9 // 8)  # shards fill unevenly
+        cache_pages = 0 if unpacked else min(cache // PAGE, room // _CACHED_PAGE)
         return cls(
             layout=layout,
             memory=memory,
             cache_limit=cache_limit,
             threads=threads,
             cache=cache,
+            cache_pages=cache_pages,
             unpacked=unpacked,
             paged_index=paged_index,
             index=index,
-            state=free - cache,
+            state=free - max(cache, cache_pages * _CACHED_PAGE),
             portion=portion,
         )
 

@@ -30,6 +30,7 @@ struct Cache {
     int64_t pages, shard_count;
     uint8_t *memory;
     Slot *slots;
+    Guide *guides; /* apart from the slots, over which the clock's hand runs */
     Shard shards[MAX_SHARDS];
 };
 
@@ -62,7 +63,8 @@ Cache *cache_new(int64_t pages) {
     }
     cache->memory = memory_map((size_t)pages * PAGE);
     cache->slots = calloc((size_t)pages + 1, sizeof(Slot));
-    if (cache->memory && cache->slots) return cache;
+    cache->guides = calloc((size_t)pages + 1, sizeof(Guide));
+    if (cache->memory && cache->slots && cache->guides) return cache;
     cache_free(cache);
     return NULL;
 }
@@ -72,23 +74,24 @@ void cache_free(Cache *cache) {
     for (int64_t s = 0; s < cache->shard_count; s++) pthread_mutex_destroy(&cache->shards[s].lock);
     memory_unmap(cache->memory, (size_t)cache->pages * PAGE);
     free(cache->slots);
+    free(cache->guides);
     free(cache);
 }
 
 static Shard *lock_shard(Cache *cache, const Column *column, int64_t page) {
-    Shard *shard = &cache->shards[(page + column->seed) % cache->shard_count];
+    Shard *shard = &cache->shards[cache->shard_count > 1 ? (page + column->seed) % MAX_SHARDS : 0];
     pthread_mutex_lock(&shard->lock);
     return shard;
 }
 
-bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, void *out) {
+bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, Slice *slice, void *out) {
     if (!column->slots[number]) return false;
     Shard *shard = lock_shard(cache, column, number);
     int64_t index = column->slots[number] - 1;
     if (index >= 0) {
         cache->slots[index].referenced = true;
         if (sweep) cache->slots[index].sweep = sweep;
-        page_decode(column, number, cache->memory + index * PAGE, out);
+        page_decode_slice(column, cache->memory + index * PAGE, &cache->guides[index], slice, out);
     }
     pthread_mutex_unlock(&shard->lock);
     return index >= 0;
@@ -113,13 +116,16 @@ static int64_t choose_slot(Cache *cache, Shard *shard, int64_t sweep) {
     return -1;
 }
 
-void cache_put(Cache *cache, Column *column, int64_t number, int64_t sweep, const uint8_t *page) {
+/* `entries` are those of the page, decoded. */
+void cache_put(Cache *cache, Column *column, int64_t number, int64_t sweep, const uint8_t *page,
+               const uint32_t *entries) {
     Shard *shard = lock_shard(cache, column, number);
     if (!column->slots[number]) {
         int64_t index = choose_slot(cache, shard, number >= column->keep_from ? 0 : sweep);
         if (index >= 0) {
             memcpy(cache->memory + index * PAGE, page, PAGE);
             cache->slots[index] = (Slot){column, number, sweep, false};
+            page_guide(column, page, entries, &cache->guides[index]);
             column->slots[number] = (int32_t)index + 1;
             column->cached++;
         }

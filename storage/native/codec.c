@@ -166,9 +166,10 @@ static bool unpack_page(const Column *column, const uint8_t *page, int count, ui
     }
     if (size + EXCEPTION * exceptions > PAGE) return false;
     unpacker.unpack(page + HEADER, groups, page + HEADER + groups, out);
+    int place = 0;
     for (const uint8_t *patch = page + size; exceptions--; patch += EXCEPTION) {
-        if (load16(patch) >= count) return false;
-        memcpy(out + load16(patch), patch + 2, 4);
+        if (load16(patch) < place || (place = load16(patch)) >= count) return false;
+        memcpy(out + place, patch + 2, 4);
     }
     return unpacker.accumulate(out, count, column->low) < column->high - column->low;
 }
@@ -186,6 +187,45 @@ bool page_decode(const Column *column, int64_t number, const uint8_t *page, void
         for (int i = 0; i < count; i++)
             inside &= ((uint32_t *)out)[i] - column->low < column->high - column->low;
     return inside;
+}
+
+/* For a page that has been decoded into `entries`. */
+void page_guide(const Column *column, const uint8_t *page, const uint32_t *entries, Guide *guide) {
+    if (column->codec != PACKED) return;
+    int groups = (load16(page + 4) + GROUP - 1) / GROUP, shift = 0, at = HEADER + groups;
+    while (groups > MARKS << shift) shift++;
+    for (int g = 0; g < groups; at += 4 * (page[HEADER + g++] & WIDTH_MASK)) {
+        if (g & ((1 << shift) - 1)) continue;
+        guide->marks[g >> shift].before = g ? entries[g * GROUP - 1] : 0;
+        guide->marks[g >> shift].bits = (uint16_t)at;
+    }
+    guide->shift = (uint16_t)shift;
+    guide->end = (uint16_t)(at + EXCEPTION * load16(page + 6));
+    for (int g = 0; g < groups; g += 1 << shift) {
+        while (at < guide->end && load16(page + at) < g * GROUP) at += EXCEPTION;
+        guide->marks[g >> shift].patch = (uint16_t)at;
+    }
+}
+
+/* Decodes some entries of a page that has passed page_decode. The slice may grow at both ends. */
+void page_decode_slice(const Column *column, const uint8_t *page, const Guide *guide, Slice *slice,
+                       void *out) {
+    if (column->codec != PACKED) {
+        memcpy(out, page + HEADER + slice->low * column->item,
+               (size_t)((slice->high - slice->low) * column->item));
+        return;
+    }
+    int mark = slice->low / GROUP >> guide->shift, first = mark << guide->shift;
+    int groups = (slice->high + GROUP - 1) / GROUP - first, count = load16(page + 4);
+    int low = first * GROUP, high = low + groups * GROUP;
+    uint32_t *values = out;
+    unpacker.unpack(page + HEADER + first, groups, page + guide->marks[mark].bits, values);
+    for (int at = guide->marks[mark].patch; at < guide->end && load16(page + at) < high;
+         at += EXCEPTION)
+        memcpy(values + (load16(page + at) - low), page + at + 2, 4);
+    values[0] += guide->marks[mark].before;
+    unpacker.accumulate(values, high - low, column->low);
+    *slice = (Slice){low, high < count ? high : count};
 }
 
 /* Decodes a page, and copies those of its entries that lie in the ranges. */

@@ -1,12 +1,14 @@
 /* A cursor serves one thread. A kernel gives it a plan, the ascending ranges of entries that it
    will want, and then seeks to each. Nothing is read while seeks hit the cache. From the first miss
-   on, the cursor keeps the plan's missing pages in flight, merged, in a circular buffer. */
+   on, the cursor keeps the plan's missing pages in flight, merged, in a circular buffer. Of a
+   cached page, it unpacks only what is wanted. */
 #include <stdlib.h>
 
 #include "native.h"
 
 enum { BACKLOG = 4 }; /* times the depth: requests that have come may wait behind a slow one */
 enum { RUN_PAGES = 128 }; /* that one seek shows at most; it looks at each */
+enum { NEAR = 128 };      /* entries that take as long to unpack as another seek takes */
 
 struct Cursor {
     Window window;
@@ -16,7 +18,9 @@ struct Cursor {
 
     const int64_t *starts, *stops; /* the plan */
     int64_t ranges;
+    bool thin; /* the next supersteps will want the lists beside these */
     int64_t ahead_range, ahead_page; /* how far reading ahead has come */
+    int64_t seek_range;              /* how far seeks have come */
     int64_t used_range;              /* how far counting bytes_used has come */
 
     Request *requests; /* in flight or unconsumed: oldest .. newest - 1, in a ring */
@@ -116,7 +120,9 @@ static int64_t accept(Cursor *cursor, int64_t number, const uint8_t *page) {
     if (!page_decode(column, number, page, cursor->entries))
         return fail(cursor, BAD_CONTENT, number);
     if (column->unpacked) unpacked_put(column, number, cursor->entries);
-    else cache_put(cursor->reader->cache, column, number, cursor->window.sweep, page);
+    else
+        cache_put(cursor->reader->cache, column, number, cursor->window.sweep, page,
+                  cursor->entries);
     return 0;
 }
 
@@ -173,16 +179,62 @@ static void count_used(Cursor *cursor) {
     }
 }
 
-static bool from_cache(Cursor *cursor, int64_t page) {
-    Column *column = cursor->column;
-    if (column->unpacked) return unpacked_has(column, page);
-    return cache_get(cursor->reader->cache, column, page, cursor->window.sweep, cursor->entries);
+/* Where the entries end that are worth unpacking together with those up to `stop`. */
+static int64_t wanted_until(Cursor *cursor, int64_t stop, int64_t limit) {
+    int64_t range = cursor->seek_range;
+    while (range < cursor->ranges && cursor->stops[range] <= stop) range++;
+    for (; range < cursor->ranges && cursor->starts[range] < min(stop + NEAR, limit); range++)
+        if ((stop = cursor->stops[range]) >= limit) break;
+    cursor->seek_range = range;
+    return min(stop, limit);
 }
 
-static int64_t load(Cursor *cursor, int64_t page) {
+static void show(Window *window, int64_t low, int64_t high, int64_t base) {
+    window->low = low, window->high = high, window->base = base;
+}
+
+/* Shows a page that is in the column's unpacked entries, or else has just been decoded. */
+static void show_page(Cursor *cursor, int64_t page) {
+    const Column *column = cursor->column;
+    int64_t low = column->starts[page], base = (intptr_t)cursor->entries - low * column->item;
+    show(&cursor->window, low, column->starts[page + 1],
+         column->unpacked ? (intptr_t)column->unpacked : base);
+}
+
+/* Shows some of a packed page from `entry` on, if it is cached. */
+static bool show_slice(Cursor *cursor, int64_t page, int64_t entry, int64_t stop) {
+    Column *column = cursor->column;
+    Window *window = &cursor->window;
+    if (!column->slots[page]) return false;
+    int64_t first = column->starts[page], limit = column->starts[page + 1];
+    int64_t low = entry, high = wanted_until(cursor, stop, limit);
+    int64_t aligned = entry >> SHELF_SHIFT << SHELF_SHIFT;
+    bool shelved = cursor->thin && high - aligned <= SHELF_MOST && shelf_open(&window->shelf);
+    if (shelved) { /* with the end of a short list that begins there */
+        low = max(first, aligned);
+        high = max(high, min(limit, aligned + (1 << SHELF_SHIFT) + 4));
+    }
+    Slice slice = {(int)(low - first), (int)(high - first)};
+    if (!cache_get(cursor->reader->cache, column, page, window->sweep, &slice, cursor->entries))
+        return false;
+    show(window, first + slice.low, first + slice.high,
+         (intptr_t)cursor->entries - (first + slice.low) * column->item);
+    if (shelved) shelf_put(&window->shelf, column, low, high, window->base);
+    return true;
+}
+
+static bool show_cached(Cursor *cursor, int64_t page, int64_t entry, int64_t stop) {
+    if (!cursor->column->unpacked) return show_slice(cursor, page, entry, stop);
+    if (!unpacked_has(cursor->column, page)) return false;
+    show_page(cursor, page);
+    return true;
+}
+
+static int64_t load(Cursor *cursor, int64_t page, int64_t entry, int64_t stop) {
     bool reading = cursor->oldest < cursor->newest;
-    if (reading && consume(cursor, page)) return cursor->window.error;
-    if (cursor->fresh || from_cache(cursor, page)) {
+    bool cached = show_cached(cursor, page, entry, stop);
+    if (!cached && reading && consume(cursor, page)) return cursor->window.error;
+    if (cached || cursor->fresh) {
         /* Topping up by halves keeps the system calls few. */
         if (reading && 2 * in_flight(cursor) <= cursor->reader->depth) read_ahead(cursor);
         return 0;
@@ -204,27 +256,33 @@ static void open_ahead(Cursor *cursor, int64_t page) {
     cursor->window.high = column->starts[end];
 }
 
+static bool is_wide(const Column *column) {
+    return column->unpacked && column->cached == column->pages;
+}
+
 /* Once all of a column is unpacked, the window shows all of it and kernels seek no more. */
 static void open_wide(Cursor *cursor) {
     const Column *column = cursor->column;
-    if (!column->unpacked || column->cached != column->pages) return;
+    if (!is_wide(column)) return;
     cursor->window.low = 0;
     cursor->window.high = column->starts[column->pages];
     cursor->window.base = (intptr_t)column->unpacked;
 }
 
-static int64_t seek(Cursor *cursor, int64_t entry) {
+static int64_t seek(Cursor *cursor, int64_t entry, int64_t stop) {
     Column *column = cursor->column;
     Window *window = &cursor->window;
+    cursor->fresh = NULL;
+    const Tag *tag = window->shelf.tags ? shelf_find(&window->shelf, column, entry) : NULL;
+    if (tag && stop <= tag->high) {
+        show(window, tag->low, tag->high, tag->base);
+        return 0;
+    }
     int64_t page = page_of(column, entry);
     window->low = window->high = 0;
-    cursor->fresh = NULL;
-    if (load(cursor, page)) return window->error;
-    window->low = column->starts[page];
-    window->high = column->starts[page + 1];
-    window->base = column->unpacked ? (intptr_t)column->unpacked
-                                    : (intptr_t)cursor->entries - window->low * column->item;
+    if (load(cursor, page, entry, stop)) return window->error;
     if (cursor->fresh) {
+        show_page(cursor, page);
         cursor->counted = 0;
         count_used(cursor);
     } else {
@@ -262,9 +320,79 @@ static int64_t plan(Cursor *cursor, Column *column, const int64_t *starts, const
     cursor->starts = starts;
     cursor->stops = stops;
     cursor->ranges = ranges;
-    cursor->ahead_range = cursor->ahead_page = cursor->used_range = 0;
+    cursor->thin = false;
+    cursor->ahead_range = cursor->ahead_page = cursor->seek_range = cursor->used_range = 0;
     if (cursor->fresh) count_used(cursor);
     else if (column) open_wide(cursor);
+    return 0;
+}
+
+/* Lists in any order: the vertex of each, and its entries. */
+typedef struct {
+    uint32_t *vertices;
+    int64_t *starts, *stops;
+    int64_t count;
+} Batch;
+
+static bool has_entries(const Column *column, int64_t start, int64_t stop) {
+    for (int64_t page = page_of(column, start); column->starts[page] < stop; page++)
+        if (!column->slots[page]) return false;
+    return true;
+}
+
+/* Moves the lists that a column has cached to the front, and leaves the batch counting those. */
+static void cached_first(const Column *column, Batch *batch) {
+    for (int64_t i = is_wide(column) ? batch->count : 0; i < batch->count;) {
+        uint32_t vertex = batch->vertices[i];
+        int64_t start = batch->starts[i], stop = batch->stops[i];
+        if (has_entries(column, start, stop)) {
+            i++;
+            continue;
+        }
+        int64_t last = --batch->count;
+        batch->vertices[i] = batch->vertices[last], batch->vertices[last] = vertex;
+        batch->starts[i] = batch->starts[last], batch->starts[last] = start;
+        batch->stops[i] = batch->stops[last], batch->stops[last] = stop;
+    }
+}
+
+static bool ascend(const uint32_t *vertices, int64_t count) {
+    for (int64_t i = 1; i < count; i++)
+        if (vertices[i] < vertices[i - 1]) return false;
+    return true;
+}
+
+static int by_vertex(const void *a, const void *b) {
+    uint32_t first = *(const uint32_t *)a, second = *(const uint32_t *)b;
+    return (first > second) - (first < second);
+}
+
+static int by_entry(const void *a, const void *b) {
+    int64_t first = *(const int64_t *)a, second = *(const int64_t *)b;
+    return (first > second) - (first < second);
+}
+
+/* Plans for lists in any order, with their weights if there is such a column. Those that must be
+   read move to the end, ascending. Their reads begin now, and go on while the others are served. */
+static int64_t plan_unordered(Cursor *cursor, Column *column, Cursor *weights, Column *weight_column,
+                              uint32_t *vertices, int64_t *starts, int64_t *stops, int64_t count) {
+    bool ascending = ascend(vertices, count);
+    Batch cached = {vertices, starts, stops, ascending ? 0 : count};
+    cached_first(column, &cached);
+    if (weight_column) cached_first(weight_column, &cached);
+    int64_t first = cached.count, missing = count - first;
+    if (!ascending) { /* a greater vertex has greater entries, so the three stay in step */
+        qsort(vertices + first, (size_t)missing, sizeof *vertices, by_vertex);
+        qsort(starts + first, (size_t)missing, sizeof *starts, by_entry);
+        qsort(stops + first, (size_t)missing, sizeof *stops, by_entry);
+    }
+    for (int kind = 0; kind < 1 + !!weight_column; kind++) {
+        Cursor *next = kind ? weights : cursor;
+        if (plan(next, kind ? weight_column : column, starts + first, stops + first, missing))
+            return next->window.error;
+        next->thin = true;
+        if (!ascending) read_ahead(next);
+    }
     return 0;
 }
 
@@ -279,6 +407,7 @@ Cursor *cursor_new(Reader *reader, int64_t buffer_pages) {
     if (!cursor) return NULL;
     cursor->window.seek = seek;
     cursor->window.plan = plan;
+    cursor->window.plan_unordered = plan_unordered;
     cursor->reader = reader;
     cursor->free_count = cursor->buffer_pages = buffer_pages;
     cursor->buffer = memory_map((size_t)(buffer_pages + 1) * PAGE);
@@ -293,6 +422,7 @@ Cursor *cursor_new(Reader *reader, int64_t buffer_pages) {
 void cursor_free(Cursor *cursor) {
     abandon(cursor);
     uring_free(cursor->uring);
+    shelf_close(&cursor->window.shelf);
     memory_unmap(cursor->buffer, (size_t)(cursor->buffer_pages + 1) * PAGE);
     free(cursor->requests);
     free(cursor);

@@ -18,6 +18,7 @@ enum {
     GROUP = 32,           /* gaps that share one bit width */
     PAGE_ENTRIES = 16384, /* keeps an unpacked page within 64 KiB */
     SLACK = 1024,         /* vector loads, and kernels that look ahead, may read this far past the end */
+    MARKS = 32,           /* in a page's guide, which then takes a sixteenth of its room */
     COARSE_SHIFT = 10,    /* the page directory has a row for every 1024 entries */
 };
 
@@ -68,6 +69,24 @@ typedef struct Column {
 
 bool page_decode(const Column *column, int64_t number, const uint8_t *page, void *out);
 
+/* Places in a packed page from which it can be unpacked, so that a short list costs a few groups. */
+typedef struct {
+    struct {
+        uint32_t before;      /* the vertex before the first there */
+        uint16_t bits, patch; /* where its group lies in the page, and its first exception */
+    } marks[MARKS];
+    uint16_t shift, end; /* marks are 1 << shift groups apart; where the exceptions end */
+} Guide;
+
+/* Entries low .. high - 1 of a page, counted from its first. */
+typedef struct {
+    int low, high;
+} Slice;
+
+void page_guide(const Column *column, const uint8_t *page, const uint32_t *entries, Guide *guide);
+void page_decode_slice(const Column *column, const uint8_t *page, const Guide *guide, Slice *slice,
+                       void *out);
+
 /* Ascending ranges of a column's entries, and where each belongs in `out`. */
 typedef struct {
     const int64_t *starts, *stops, *places;
@@ -89,10 +108,35 @@ void *memory_map(size_t size);
 void memory_unmap(void *memory, size_t size);
 Cache *cache_new(int64_t pages);
 void cache_free(Cache *cache);
-bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, void *out);
-void cache_put(Cache *cache, Column *column, int64_t number, int64_t sweep, const uint8_t *page);
+bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, Slice *slice, void *out);
+void cache_put(Cache *cache, Column *column, int64_t number, int64_t sweep, const uint8_t *page,
+               const uint32_t *entries);
 void unpacked_put(Column *column, int64_t number, const void *entries);
 bool unpacked_has(const Column *column, int64_t number);
+
+/* ---- shelf.c; read/cursor.py looks things up there too ---- */
+
+enum {
+    SHELF_SHIFT = 6,      /* slices begin 64 entries apart */
+    SHELF_MOST = 256,     /* entries that are asked for; more are wanted all at once, and not again */
+    SHELF_TAGS = 1 << 15, /* several times the slices that fit, so that few meet */
+};
+
+typedef struct {
+    const Column *column;
+    int64_t low, high, base; /* as in a Window */
+    int64_t position;        /* of its first byte, among all that were ever put on the shelf */
+} Tag;
+
+typedef struct {
+    Tag *tags; /* the slices follow them, in a ring */
+    int64_t oldest, newest;
+} Shelf;
+
+bool shelf_open(Shelf *shelf);
+void shelf_close(Shelf *shelf);
+const Tag *shelf_find(const Shelf *shelf, const Column *column, int64_t entry);
+void shelf_put(Shelf *shelf, const Column *column, int64_t low, int64_t high, int64_t base);
 
 /* ---- io.c, uring.c: two ways to keep reads in flight ---- */
 
@@ -138,12 +182,15 @@ typedef struct Cursor Cursor;
 typedef struct {
     int64_t low, high; /* entries low .. high - 1 are ready, entry e at base + e * item */
     int64_t base;
-    int64_t (*seek)(Cursor *, int64_t entry);
+    int64_t (*seek)(Cursor *, int64_t entry, int64_t stop);
     int64_t (*plan)(Cursor *, Column *, const int64_t *starts, const int64_t *stops, int64_t n);
+    int64_t (*plan_unordered)(Cursor *, Column *, Cursor *weights, Column *weight_column,
+                              uint32_t *vertices, int64_t *starts, int64_t *stops, int64_t n);
     int64_t sweep; /* not 0 during a sweep: names the columns that it reads */
     int64_t reads, bytes_read, bytes_used;
     int64_t error, error_page;
     const Column *error_column;
+    Shelf shelf;
 } Window;
 
 Cursor *cursor_new(Reader *reader, int64_t buffer_pages);

@@ -15,7 +15,7 @@ from daskgraph.errors import StoreError
 from daskgraph.jit import Array
 from daskgraph.storage import _native
 from daskgraph.storage.disk.files import Folder
-from daskgraph.storage.format.layout import HEADER, PAGE, TileKey, block_name, damaged
+from daskgraph.storage.format.layout import HEADER, HUBS_FIRST, PAGE, TileKey, block_name, damaged
 from daskgraph.storage.format.spans import Span, overlap
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import Budget, Portion
@@ -83,8 +83,7 @@ class Edges:
         self.depth = self._tuning["depth"] or self.device.depth
         gap = self._tuning["merge-gap"]
         self.merge_gap = self.device.merge_gap if gap is None else gap
-        self._cache_pages = 0 if self.budget.unpacked else self.budget.cache // PAGE
-        self.reader = self._new_reader(self.depth, self.merge_gap, self._cache_pages)
+        self.reader = self._new_reader(self.depth, self.merge_gap, self.budget.cache_pages)
 
     def _new_reader(self, depth: int, merge_gap: int = 0, cache_pages: int = 0) -> Reader:
         return Reader(
@@ -163,8 +162,10 @@ class Edges:
         with self._lock:
             if name not in self._columns:
                 # The smallest lists come last, and a page of them serves the most vertices.
-                fraction = self._tuning["static-share"] * self._cache_pages
+                fraction = self._tuning["static-share"] * self.budget.cache_pages
                 fraction = min(1, fraction / max(1, self._pages_in_use))
+                if self.layout.order not in HUBS_FIRST:
+                    fraction = 0
                 static = int(fraction * self.layout.columns(key)[name])
                 self._columns[name] = self._add_column(
                     self.reader, key, weights, static, self.budget.unpacked

@@ -23,6 +23,7 @@ from daskgraph.storage.read.cursor import (
     PAGE,
     READS,
     SWEEP,
+    TAGS,
     Lane,
     ListTooLong,
     ReadFailed,
@@ -136,7 +137,8 @@ class Reader:
         for window in windows:
             if window[ERROR]:
                 raise self._explain(window)
-        self._idle.append((lane, cursors))
+        with self._lock:  # one that has a shelf is lent first, so that few ever get one
+            self._idle.insert(len(self._idle) if lane.neighbors[TAGS] else 0, (lane, cursors))
 
     def _explain(self, window: Array) -> StoreError:
         block, page = divmod(int(window[PAGE]), self._block_pages)

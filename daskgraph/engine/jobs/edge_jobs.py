@@ -78,9 +78,18 @@ def _may_have_any(indicator: Indicator, low: int, high: int) -> bool:
 
 
 def map_edges(
-    part: Part, operation: Operation, kernel: str, heads: bool, equal: bool, superstep: int
+    part: Part,
+    operation: Operation,
+    kernel: str,
+    scans: bool,
+    heads: bool,
+    equal: bool,
+    superstep: int,
 ) -> None:
-    """One part of a push, pull, sweep or sample: a range of the tile's pages."""
+    """One part of a push, pull, sweep or sample: a range of the tile's pages.
+
+    One that ``scans`` reads so much that it would only flush the cache.
+    """
     process, key, spans = part.process, part.job.tile, part.job.spans
     assert key is not None
     if kernel == "push" and not _may_have_any(process.frontier, spans[0][0], spans[-1][1]):
@@ -98,7 +107,7 @@ def map_edges(
             not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in operation.flags)
         )
         tables = _tables(part, table, kernel == "push", _BY_ROWS if by_rows else LIST_COST)
-        sweep = edges.sweep(key.side, operation.uses("EDGE", "weight")) if kernel == "sweep" else 0
+        sweep = edges.sweep(key.side, operation.uses("EDGE", "weight")) if scans else 0
         return tables, process.scope(operation, part.intervals), sweep
 
     tables, scope, sweep = process.once(part.job.serial, prepare)

@@ -17,6 +17,7 @@ from daskgraph.storage.format.layout import Layout, TileKey
 
 _PARTS_A_THREAD = 8  # evens out what the prediction of work misses
 _SPARE_TASKS = 12  # times the least work, in each of those parts
+_SCAN = 1 << 20  # edges of a push or a pull, from which the cache treats it as a sweep
 _WORTH_A_PASS = 0.25  # of all entries; a run that has come so far reads them to see what it uses
 
 
@@ -110,7 +111,8 @@ def queue_edges(
     def queue(stage: int) -> None:
         for share, stages in zip(session.shares, ordered, strict=True):
             for item in stages[stage]:
-                arguments = operation, item.kernel, *tuning, superstep
+                scans = item.kernel == "sweep" or item.edges > _SCAN
+                arguments = operation, item.kernel, scans, *tuning, superstep
                 _add(session, share, item, edge_jobs.map_edges, *arguments)
 
     queue(0)

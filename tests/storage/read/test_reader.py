@@ -11,7 +11,7 @@ from daskgraph.storage import _native
 from daskgraph.storage.build.pages import packed_pages
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.read import device
-from daskgraph.storage.read.cursor import BASE, touch
+from daskgraph.storage.read.cursor import BASE, HIGH, LOW, READS, touch
 from daskgraph.storage.read.reader import Reader
 from tests.helpers import kronecker
 
@@ -64,6 +64,27 @@ def test_every_width_comes_back(code):
     for bits in range(33):
         values, pages, counts = some_pages(np.random.default_rng(bits), bits)
         assert (decode(pages, counts, 2**32 - 1) == values).all()
+
+
+def test_any_slice_of_a_cached_page_comes_back(code):
+    import ctypes
+
+    generator = np.random.default_rng(0)
+    for bits in range(33):
+        values, pages, counts = some_pages(generator, bits)
+        _native.seal(pages, 1, 0)
+        Path("c.0.0").write_bytes(pages.data)
+        reader = Reader("here", Folder("."), len(pages), cache_pages=len(pages))
+        starts = np.r_[0, np.cumsum(counts, dtype=int)]
+        column = reader.add_column(".", starts, 1, "packed", (0, 2**32 - 1))
+        for start in generator.integers(len(values), size=60).tolist():
+            with reader.lane() as lane:
+                lane.starts[0], lane.stops[0] = start, start + 1
+                touch(lane.neighbors, column, lane, 1)
+                low, high, base = lane.neighbors[[LOW, HIGH, BASE]].tolist()
+                shown = ctypes.string_at(base + 4 * low, 4 * (high - low))
+            assert low <= start < high and shown == values[low:high].tobytes()
+        assert lane.neighbors[READS] or high - low <= 512
 
 
 def test_checksums_are_crc32c(code):
