@@ -7,8 +7,6 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from daskgraph import export, products
 from daskgraph.config import Unstated, one_of, parse_size
 from daskgraph.engine.access import Access, current_client
@@ -21,7 +19,7 @@ from daskgraph.storage.format.layout import FORMAT, PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Options
-from daskgraph.storage.read.lists import read_lists
+from daskgraph.storage.read.lists import read_list
 from daskgraph.views import pages
 
 Path = str | os.PathLike[str] | None  # of a new store; a temporary one has none
@@ -66,8 +64,10 @@ class Graph:
         """The ids that a vertex has edges to, or with ``direction="in"`` from, ascending."""
         one_of("direction", direction, ("out", "in"))
         access, side = self._access, self._layout.side(direction)
-        ((_, found, _),) = read_lists(access.host.edges, side, access.ids.vertices([vertex]))
-        return access.ids.of_ordinals(np.sort(access.store.take("ordinals", found)))
+        edges, ids = access.host.edges, access.ids
+        ordinals = ids.ordinals(read_list(edges, side, ids.vertices([vertex])))
+        ordinals.sort()
+        return ids.of_ordinals(ordinals)
 
     @allocating()
     def preload(self, edges: bool = True) -> None:

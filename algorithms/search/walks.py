@@ -46,8 +46,12 @@ def _random_walks(run: Run, starts: Any, length: int, seed: int | None, hand: sl
         there[going] = run.pick(here[going], generator.random(len(mine))[going])
         skip(len(starts) - len(mine))
     ids = run.ids(np.maximum(steps, 0).ravel()).reshape(steps.shape)
-    columns = (pd.array(row, "string" if ids.dtype == object else None) for row in ids)
-    return pd.DataFrame(dict(enumerate(columns))).mask(steps.T < 0).rename_axis("walk")
+    if ids.dtype == object:
+        ids[steps < 0] = None
+        columns: Any = (pd.array(row, "string") for row in ids)
+    else:
+        columns = map(pd.arrays.IntegerArray, ids, steps < 0)
+    return pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(mine), name="walk"), copy=False)
 
 
 def random_walks(

@@ -75,7 +75,8 @@ class Access:
                 source: Store | LocalCopy = store
                 if is_url(store.location):
                     source = LocalCopy(cache_folder() / "copies", store.layout, store, copy_limit())
-                self._host = Host(Edges(source, self.options, thread_count()), patient=True)
+                edges = Edges(source, self.options, thread_count())
+                self._host = Host(edges, patient=True, lookups=store.lookups)
             return self._host
 
     def spare_memory(self, memory: int) -> int:
@@ -83,6 +84,7 @@ class Access:
         with self._lock:
             if (host := self._host) and host.spare < memory // 2 and not host.busy:
                 host.spill_results()
+                self.store.lookups.allow(0)
                 self._host = None
             return max(memory // 2, self._host.spare) if self._host else memory
 
@@ -112,9 +114,11 @@ class Access:
     def close(self) -> None:
         if self._pid == os.getpid():
             with self._lock:
-                self._store = None
+                store, self._store = self._store, None
                 for site in list(self._sites):
                     site.close()
+                if store:  # results keep it
+                    store.lookups.allow(0)
                 if self._cluster:
                     self._cluster.close()
         self._store = None

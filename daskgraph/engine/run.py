@@ -75,7 +75,7 @@ class Run:
         ordinals = self.random(seed).choice(
             self.num_vertices, min(count, self.num_vertices), replace=False
         )
-        return self._session.call.store.take("vertices", ordinals)
+        return self._session.call.store.lookups.take("vertices", ordinals)
 
     def random(self, seed: int | None = None) -> np.random.Generator:
         """A generator that gives the same numbers again if the run has to be resumed."""

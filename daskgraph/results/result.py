@@ -136,7 +136,7 @@ class Result:
     def _labelled(self, ids: Array, values: Array) -> Any:
         import pandas as pd
 
-        index = pd.Index(ids, name="vertex")
+        index = pd.Index(ids, name="vertex", copy=False)
         if self._form.columns is None:
             return pd.Series(values, index, name="value", copy=False)
         return pd.DataFrame(values, index, self._form.columns, copy=False)

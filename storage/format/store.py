@@ -31,6 +31,7 @@ from daskgraph.storage.format.layout import (
     decode,
     folder_of,
 )
+from daskgraph.storage.format.lookups import Lookups
 
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
 _PERMUTATIONS = ("vertices", "ordinals")
@@ -56,6 +57,7 @@ class Store:
         self.location = location
         self.files = files
         self.layout = layout
+        self.lookups = Lookups(weakref.proxy(self))  # a circle would keep a temporary folder
         self._temporary: object = None
 
     def keep_alive(self, folder: object) -> None:

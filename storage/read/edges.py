@@ -62,6 +62,8 @@ class Edges:
         self._lock = threading.Lock()
         self._starts: dict[object, Array] = {}
         self._columns: dict[str, int] = {}
+        self._rows: dict[object, list[int]] = {}  # of tables
+        self.row_tables: dict[tuple[str, int], Array] = {}  # by side and interval, for lookups
         self.budget = Budget.split(
             layout, memory_or_default(options.memory), options.cache, threads, portion
         )
@@ -193,13 +195,16 @@ class Edges:
     ) -> Array:
         """Pieces of tiles for a kernel, each with all its entries to work on."""
         weights = weights and self.layout.weight_type is not None
-        table = np.empty((len(pieces), TILE_FIELDS), np.int64)
-        for row, (key, span) in zip(table, pieces, strict=True):
+        rows = [self._row(key, span, weights, heads) for key, span in pieces]
+        return np.array(rows, np.int64).reshape(len(rows), TILE_FIELDS)
+
+    def _row(self, key: TileKey, span: Span, weights: bool, heads: bool) -> list[int]:
+        if (memo := (key, span, weights, heads)) not in self._rows:
             *index, heads_at = self.index.tile(key, span)
             weighted = (self.column(key, True), self.layout.weight_bytes) if weights else (0, 0)
-            entries = self.entries_of(key, span)
-            row[:] = *index, heads_at if heads else 0, self.column(key), *weighted, *entries
-        return table
+            columns = heads_at if heads else 0, self.column(key), *weighted
+            self._rows[memo] = [*index, *columns, *self.entries_of(key, span)]
+        return self._rows[memo]
 
     def sweep(self, side: str, weights: bool = False) -> int:
         """The number of a sweep, for ``Reader.lane``; 0 lets it evict like any other read."""

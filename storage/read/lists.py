@@ -16,6 +16,7 @@ from daskgraph.storage.read.edges import Edges
 from daskgraph.storage.read.tiles import list_of, tile_at
 
 _BATCH_ENTRIES = 1 << 18  # 1 MiB of neighbours stays in the processor's cache
+_NO_WEIGHTS = np.empty(0)
 
 
 class Lists(NamedTuple):
@@ -93,10 +94,16 @@ def collect(table: Array, lane: Lane, vertices: Array, lists: Lists) -> int:
             count = i
             break
     for t in range(len(table)):
-        tile, row, ranges = tile_at(table, t), 0, 0
+        tile, row, ranges, end = tile_at(table, t), 0, 0, -1
         for i in range(count if vertices[0] < tile.high and vertices[count - 1] >= tile.low else 0):
             row, start, stop = list_of(tile, i64(vertices[i]), row)
-            if start < stop:
+            if start == stop:
+                continue
+            # Parts that adjoin both in the tile and in the batch are copied as one range.
+            adjoins, end = filled[i] == end, filled[i] + stop - start
+            if adjoins and lane.stops[ranges - 1] == start:
+                lane.stops[ranges - 1], filled[i] = stop, end
+            else:
                 lane.vertices[ranges], lane.starts[ranges], lane.stops[ranges] = i, start, stop
                 ranges += 1
         if ranges:
@@ -160,6 +167,21 @@ def paged_table(
             edges.index.tile(*piece)
             edges.index.keep_only([], None)
     return edges.table(pieces, weights)
+
+
+def read_list(edges: Edges, side: str, vertex: Array) -> Array:
+    """The neighbours of one vertex, which is given as an array."""
+    low, longest = vertex.item(), edges.layout.longest[side]
+    need_lists(edges, [side], low, low + 1, weights=False)
+    row = side, low // edges.layout.width
+    if row not in edges.row_tables:
+        edges.row_tables[row] = paged_table(edges, tiles_of(edges.layout, [side], low, low + 1))
+    offsets, neighbors = np.empty(2, np.int64), np.empty(longest + 1, np.uint32)
+    lists = Lists(offsets, neighbors, _NO_WEIGHTS, np.empty(1, np.int64), longest)
+    with edges.reader.lane() as lane:
+        collect(edges.row_tables[row], lane, vertex, lists)
+    edges.index.keep_only([], None)
+    return neighbors[: offsets[1]]
 
 
 def read_lists(

@@ -266,6 +266,8 @@ class Index:
 
     def keep_only(self, spans: list[tuple[int, int]], key: TileKey | None) -> None:
         """Page out everything but one tile and these ranges of vertices."""
+        if not self._space.paged:
+            return
         start, stop = self._extents[key] if key else (0, 0)
         self._space.page_out(0, start)
         self._space.page_out(stop)

@@ -89,7 +89,7 @@ class Seat:
                 self._host = None
             if self._host is None:
                 edges = Edges(self.files, self._options, self._threads, portion)
-                self._host = Host(edges, patient=False)
+                self._host = Host(edges, patient=False, lookups=edges.store.lookups)
             return self._host
 
 

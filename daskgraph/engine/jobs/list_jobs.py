@@ -105,14 +105,16 @@ def map_lists(part: Part, operation: Operation, sides: Sides, superstep: int) ->
 
 def _ordinals(process: Process, vertices: Array) -> Array:
     if process.paged or process.divided:
-        return process.edges.store.take("ordinals", vertices)
+        return process.edges.store.lookups.take("ordinals", vertices)
     return np.asarray(process.values("ordinal", process.share.held)[vertices])
 
 
 def pick(part: Part, sides: Sides, askers: Array, fractions: Array, superstep: int) -> None:
     """``askers`` ascend. Lists are put in the order of the ids, which no layout changes."""
     process, picked, done = part.process, np.full(len(askers), -1), 0
-    lists = Lists.allocate(process.layout)
+    if "lists to pick from" not in process.notes:
+        process.notes["lists to pick from"] = Lists.allocate(process.layout)
+    lists = process.notes["lists to pick from"]
     for vertices in _batches(process, sides, np.unique(askers), lists, superstep):
         lengths = np.diff(lists.offsets[: len(vertices) + 1])
         neighbors = lists.neighbors[: lengths.sum()]

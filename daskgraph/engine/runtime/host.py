@@ -10,11 +10,13 @@ from typing import Any
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
 from daskgraph.jit import Array
+from daskgraph.storage.format.lookups import Lookups
 from daskgraph.storage.memory.budget import Need
 from daskgraph.storage.memory.space import Space, VertexArray
 from daskgraph.storage.read.edges import Edges
 
 _POLL_SECONDS = 0.1
+_FOR_LOOKUPS = 0.25  # of the spare memory; the rest is for rewrites and contractions
 
 
 class Kept:
@@ -42,7 +44,7 @@ class Kept:
 
 
 class Host:
-    def __init__(self, edges: Edges, patient: bool) -> None:
+    def __init__(self, edges: Edges, patient: bool, lookups: Lookups) -> None:
         self.edges = edges
         self._patient = patient  # a worker's thread must not wait: the other run may need it
         self._running: dict[str, tuple[int, int]] = {}  # the size and the thread of each run
@@ -52,6 +54,8 @@ class Host:
         self._changed = threading.Condition()
         # Concurrent runs share these threads, so their buffers stay within the budget.
         self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
+        self._lookups, self._lookups_wanted, self._for_lookups = lookups, lookups.wanted, 0
+        self._lend_to_lookups()
 
     @property
     def busy(self) -> bool:
@@ -59,11 +63,18 @@ class Host:
 
     @property
     def spare(self) -> int:
-        """The bytes that neither the index, the cache, a run nor a result may be using."""
+        """The bytes that neither index, cache, lookups, a run nor a result may be using."""
         with self._changed:
             held = [size for size, _ in self._running.values()]
             held += [kept.size for kept in self._kept] + [space.size for space in self._spares]
-            return self.edges.budget.state - sum(held)
+            return self.edges.budget.state - sum(held) - self._for_lookups
+
+    def _lend_to_lookups(self) -> None:
+        """They get a part of what is spare, and give it back when a run needs it."""
+        if self._lookups_wanted:
+            free = max(0, self.spare + self._for_lookups)
+            self._for_lookups = min(self._lookups_wanted, int(_FOR_LOOKUPS * free))
+            self._lookups.allow(self._for_lookups)
 
     def spill_results(self) -> None:
         with self._changed:
@@ -89,6 +100,7 @@ class Host:
     def release(self, run: str) -> None:
         with self._changed:
             self._running.pop(run, None)
+            self._lend_to_lookups()
             self._changed.notify_all()
 
     def _take(self, run: str, size: int, patient: bool) -> None:
@@ -110,6 +122,7 @@ class Host:
                     kept.spill()
             _, thread = self._running.get(run, (0, thread))
             self._running[run] = size, thread
+            self._lend_to_lookups()
 
     def allocate(self, shapes: list[tuple[int, Any, int | None]]) -> list[VertexArray]:
         """Reuses the memory of earlier runs, since fresh pages can cost a fifth of a BFS."""

@@ -23,15 +23,20 @@ Answer = TypeVar("Answer")
 _PAGED_SPAN = 16 << 20  # bytes of a paged result that are mapped at a time
 
 
+def _take(values: Array, rows: Array) -> Array:
+    """``values[rows]``, which NumPy does several times more slowly for rows of several values."""
+    return np.asarray(values.take(rows, axis=0))
+
+
 def gather(kept: Kept, vertices: Array) -> Array:
     array = kept.array
     if not array.paged:
-        return np.asarray(array.values[vertices])
+        return _take(array.values, vertices)
     values = np.empty((len(vertices), *array.values.shape[1:]), array.values.dtype)
     spans = (vertices // max(1 << 16, _PAGED_SPAN // array.row_bytes)).astype(np.uint16)
     order = np.argsort(spans, kind="stable")
     for places in np.split(order, np.flatnonzero(np.diff(spans[order])) + 1):
-        values[places] = array.values[vertices[places]]
+        values[places] = _take(array.values, vertices[places])
         array.keep_only([])
     return values
 
@@ -61,7 +66,7 @@ class Contents(NamedTuple):
         return values.reshape(-1, self.width) if self.width else values
 
     def take(self, rows: Array, parcel: Parcel) -> Array:
-        return np.asarray(self.rows_of(parcel)[rows])
+        return _take(self.rows_of(parcel), rows)
 
     def locate(self, vertices: Array) -> list[tuple[int, Array, Array]]:
         """For each parcel that has some of the vertices: its number, their places, their rows."""
