@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import os
 import resource
 import tempfile
@@ -40,6 +41,7 @@ DEFAULTS: dict[str, Any] = {
     "engine": {
         "task-edges": 100_000,  # about what Dask's threaded scheduler spends on a task
         "fuse-edges": 50_000,  # about what it spends on a round
+        "panel": None,
         "mode": "auto",
         "heads": True,
         "hierarchy": True,
@@ -57,7 +59,12 @@ def setting(key: str) -> Any:
     """Leaving a ``dask.config.set`` that began before this import takes the defaults with it."""
     if (overrides := _overrides.get()) and key in overrides:
         return overrides[key]
-    return dask.config.get(f"daskgraph.{key}", dask.config.get(key, config=DEFAULTS))
+    return dask.config.get(f"daskgraph.{key}", _default(key))
+
+
+@functools.cache
+def _default(key: str) -> Any:
+    return dask.config.get(key, config=DEFAULTS)
 
 
 @contextmanager

@@ -126,6 +126,7 @@ def stored_somehow(graph, seed, client):
         "daskgraph.engine.mode": draw.choice(["auto", "push", "pull"]),
         "daskgraph.engine.fuse-edges": draw.choice([0, 6, 50_000]),
         "daskgraph.engine.task-edges": draw.choice([5, 100_000]),
+        "daskgraph.engine.panel": opening["cache"],
         "daskgraph.engine.heads": draw.random() < 0.7,
     }
     paged = draw.random() < 0.3

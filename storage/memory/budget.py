@@ -17,6 +17,8 @@ COMMON_MIRROR = 10  # bytes for each vertex of another worker: one value, and it
 AMPLE_MIRROR = 24
 INDICATORS = 0.75  # bytes for each vertex that are never paged: two indicators and a bitmap
 THREAD_BYTES = 6 << 20  # a thread's read buffers, batch of lists, and fused frontiers
+PANEL_ENTRY, PANEL_ROW = 5, 8  # bytes
+_PANEL_SHARE = 4  # a panel may take this fraction of what its run leaves free
 _LEAST_CACHE = 16  # the cache gets at least this fraction of memory
 _PAGE_TABLE = 24  # bytes for each page: its first entry, its directory rows and its cache slot
 _CACHED_PAGE = PAGE + 292  # bytes, with its slot and its guide in native/cache.c
@@ -73,6 +75,11 @@ def index_bytes(layout: Layout, key: TileKey) -> int:
         return _DENSE_ROW * (layout.width + 1)
     size = _SPARSE_ROW * (layout.sizes[key].rows + 1)
     return -(-size // 8) * 8  # so that the next tile's offsets are aligned
+
+
+def lower_entries(layout: Layout) -> int:
+    """The most that the panels of a triangle count hold together: each edge once."""
+    return layout.entries if layout.directed else layout.entries // 2
 
 
 def _vertex_bytes(directed: bool) -> int:
@@ -143,13 +150,19 @@ class Budget:
         state = need.owned * need.per_vertex + need.mirrored * need.per_mirror
         if paged:
             state = min(state, 2 * self.layout.width * need.per_vertex)
-        panel = self.panel if need.whole else 0
-        return int(state + self.layout.vertices * INDICATORS) + need.extra + panel
+        rest = int(state + self.layout.vertices * INDICATORS) + need.extra
+        return rest + self._panel(rest) if need.whole else rest
 
-    @property
-    def panel(self) -> int:
-        """Room for the lists that triangle counting holds: never more than the cache has."""
-        return max(0, min(self.cache, self.state // 2))
+    def panel(self, need: Need) -> int:
+        """Room for the lists that triangle counting holds."""
+        return self._panel(self.cost(need._replace(whole=False), paged=False))
+
+    def _panel(self, rest: int) -> int:
+        """As much as the cache has, or more if that is free: each further panel costs a pass."""
+        layout = self.layout
+        whole = layout.vertices * (PANEL_ROW + 1) + lower_entries(layout) * PANEL_ENTRY
+        free = (self.state - rest) // _PANEL_SHARE
+        return max(0, min(self.cache, self.state // 2), min(whole, free))
 
     def fits(self, need: Need) -> bool:
         if need.whole and self.paged_index:

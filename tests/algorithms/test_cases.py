@@ -1,12 +1,15 @@
 """Cases that are easy to get wrong, and bad arguments."""
 
 import math
+from unittest import mock
 
+import dask.config
 import networkx as nx
 import numpy as np
 import pytest
 
 import daskgraph as dg
+from daskgraph.engine.jobs import list_jobs
 from tests.helpers import ROOT, grid, random_graph
 
 
@@ -16,6 +19,38 @@ def test_a_self_loop_on_a_corner_adds_no_triangle():
         1,
         1,
     ]
+
+
+@pytest.mark.parametrize("cache", [None, 8000])
+@pytest.mark.parametrize("directed", [False, True])
+def test_triangles_around_hubs_that_lie_anywhere(directed, cache):
+    graph = nx.gnm_random_graph(1000, 2000, seed=0, directed=directed)
+    for hub in (500, 501, 999):
+        graph.add_edges_from((v, hub) for v in range(hub % 2, 1000, 1 + hub % 3))
+    dg.build(graph, "g.zarr", order="none")
+    g, expected = dg.open("g.zarr", cache=cache), nx.triangles(nx.Graph(graph))
+    with (
+        mock.patch.object(list_jobs, "_sizes", side_effect=list_jobs._sizes) as by_degree,
+        dask.config.set({"daskgraph.engine.panel": cache}),
+    ):
+        assert dg.triangles(g).to_pandas().to_dict() == expected
+        assert by_degree.call_count == 1
+        clustering = dg.clustering(g).to_numpy()
+    by_number = dg.clustering(dg.build(graph, "other.zarr", order="degree"))
+    assert (clustering == by_number.to_numpy()).all()
+
+
+@pytest.mark.parametrize("cache", [None, 8000])
+@pytest.mark.parametrize("directed", [False, True])
+def test_triangles_take_one_panel_where_memory_is_free(directed, cache):
+    graph = nx.gnm_random_graph(5000, 6000, seed=0, directed=directed)
+    dg.build(graph, "g.zarr")
+    g = dg.open("g.zarr", cache=cache)
+    at_once = dg.triangles(g)
+    with dask.config.set({"daskgraph.engine.panel": "8kB"}):
+        in_panels = dg.triangles(g)
+    assert at_once.stats.supersteps == 1 and in_panels.stats.supersteps > 5
+    assert (at_once.to_numpy() == in_panels.to_numpy()).all()
 
 
 def test_zero_and_tiny_weights_survive():
@@ -131,3 +166,12 @@ def test_algorithms_know_nothing_of_storage_or_dask():
             )
             if word in path.read_text()
         ]
+
+
+def test_workers_that_copy_a_store_fetch_the_degrees_for_triangles(client):
+    graph = nx.gnm_random_graph(1000, 2000, seed=0, directed=True)
+    graph.add_edges_from((v, 500) for v in range(1000))
+    dg.build(graph, "g.zarr", order="none", intervals=3)
+    with dask.config.set({"daskgraph.cluster.copy": True}):
+        found = dg.triangles(dg.open("g.zarr", client=client))
+    assert found.to_pandas().to_dict() == nx.triangles(nx.Graph(graph))

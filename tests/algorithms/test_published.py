@@ -1,5 +1,6 @@
 """Answers that others have published for public graphs."""
 
+import dask.config
 import numpy as np
 import pandas as pd
 import pytest
@@ -61,7 +62,8 @@ def test_snap(name, weak, strong, triangles, cache):
     g = dg.open("g.zarr", cache=cache)
     assert dg.connected_components(g).to_pandas().value_counts().max() == weak
     assert dg.strongly_connected_components(g).to_pandas().value_counts().max() == strong
-    assert dg.triangles(g).to_numpy().sum() == 3 * triangles
+    with dask.config.set({"daskgraph.engine.panel": cache}):
+        assert dg.triangles(g).to_numpy().sum() == 3 * triangles
 
 
 @pytest.mark.parametrize("intervals", [1, 3])

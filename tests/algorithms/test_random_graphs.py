@@ -32,7 +32,7 @@ def test_small_graphs(edges, directed, order, cache):
     graph = (nx.DiGraph if directed else nx.Graph)(edges)
     with tempfile.TemporaryDirectory() as folder:
         dg.build(tuple(map(list, zip(*edges, strict=True))), folder, directed=directed, order=order)
-        with dg.open(folder, cache=cache) as g:
+        with dg.open(folder, cache=cache) as g, dask.config.set({"daskgraph.engine.panel": cache}):
             assert (g.num_vertices, g.num_edges) == (len(graph), graph.number_of_edges())
             for check in CHECKS.values():
                 check(g, graph)

@@ -53,6 +53,7 @@ def test_algorithm(setting, directed, name, request):
         request.getfixturevalue("small_parts")
     if setting.startswith("cluster"):
         opening = {**opening, "client": request.getfixturevalue("client")}
+    config = {**config, "engine.panel": opening.get("cache")}
     graph = random_graph(directed)
     with (
         dask.config.set({f"daskgraph.{k}": v for k, v in config.items()}),

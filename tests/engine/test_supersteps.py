@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.memory.budget import Budget
 from tests.awkward import SECONDS, paging
 
 pytestmark = pytest.mark.timeout(SECONDS)
@@ -92,18 +91,16 @@ def add_up(neighbors, x):
 
 
 @pytest.mark.parametrize("stored", ["fused", "cluster"], indirect=True)
-def test_list_and_triangle_maps_see_none_of_their_own_messages(stored, monkeypatch):
+def test_list_and_triangle_maps_see_none_of_their_own_messages(stored):
     def program(run):
         run.property("x", "int64", 1, combine="sum")
         run.list_map(add_up, into="x")
         run.triangle_map(lambda v, w, x: x[v] + x[w], into="x")
         return run.result("x")
 
-    monkeypatch.setattr(Budget, "panel", 100)  # many panels, in this process
-    assert (
-        answer(stored(nx.complete_graph(20)), program, whole_lists=True)
-        == [20 + math.comb(19, 2) * 40] * 20
-    )
+    with dask.config.set({"daskgraph.engine.panel": 100}):  # many panels
+        found = answer(stored(nx.complete_graph(20)), program, whole_lists=True)
+    assert found == [20 + math.comb(19, 2) * 40] * 20
 
 
 def test_an_inbox_that_does_not_fit_names_the_memory_that_would_do():

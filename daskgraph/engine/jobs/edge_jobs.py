@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -198,7 +199,9 @@ def fuse(
         process.scalars.update(level=level, step=process.now[1] + done)
 
 
-def stage_given(process: Process, names: tuple[str, ...], spans: list[Span] | None = None) -> None:
+def stage_given(
+    process: Process, names: tuple[str, ...], spans: Sequence[Span] | None = None
+) -> None:
     """Bring degrees or ordinals to this process's disk, by default for all intervals it holds."""
     layout, store = process.layout, process.edges.store
     if spans is None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -15,6 +16,7 @@ from daskgraph.engine.runtime.process import Process, given_array
 from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.spans import Span
+from daskgraph.storage.memory.budget import PANEL_ENTRY, PANEL_ROW, lower_entries
 from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.read.cursor import BATCH
 from daskgraph.storage.read.lists import Lists, collect, need_lists, paged_table, tiles_of
@@ -22,7 +24,6 @@ from daskgraph.storage.read.lists import Lists, collect, need_lists, paged_table
 Sides = tuple[str, ...]
 _STRIDE = 64  # vertices between the places where a range may be cut
 _TURNS = 16  # pieces for each part, where processes cannot even out their work
-_PANEL_ENTRY, _PANEL_ROW = 5, 8  # bytes
 
 
 @contextmanager
@@ -162,6 +163,7 @@ def count_pending(part: Part) -> None:
 def _corner(process: Process, places: Array, dtype: Any) -> Corner:
     size = sum(process.layout.longest.values()) + 1
     return Corner(
+        sizes=process.notes["sizes"],
         places=places,
         neighbors=np.zeros(size, np.uint32),
         arcs=np.zeros(size, np.uint8),
@@ -170,12 +172,27 @@ def _corner(process: Process, places: Array, dtype: Any) -> Corner:
     )
 
 
-def load_panel(part: Part, low: int, room: int, superstep: int) -> None:
+def _sizes(process: Process) -> Array:
+    layout = process.layout
+    sizes = zeros(layout.vertices, np.uint8)
+    for side in layout.sides:
+        for start, degrees in process.edges.store.pieces(f"{side}/degree", 0, layout.vertices):
+            some = sizes[start : start + len(degrees)]
+            np.maximum(some, np.frexp(degrees)[1].astype(np.uint8), out=some)
+    return sizes
+
+
+def load_panel(part: Part, low: int, room: int, by_size: bool, superstep: int) -> None:
     """Hold the lower lists from ``low`` on, as many as fit. Every process holds the same."""
     process, layout = part.process, part.process.layout
     process.notes.pop("panel", None)
-    rows = min(layout.vertices - low, max(1, room // 4 // _PANEL_ROW))
-    entries = max((room - rows * _PANEL_ROW) // _PANEL_ENTRY, sum(layout.longest.values()))
+    if not (by_size and len(process.notes.get("sizes", ()))):
+        process.notes["sizes"] = _sizes(process) if by_size else np.empty(0, np.uint8)
+    room = max(room // 2, room - process.notes["sizes"].nbytes)
+    mean = PANEL_ROW + PANEL_ENTRY * lower_entries(layout) / layout.vertices
+    # The lists of a range may be far shorter than the mean, so rows get a quarter at least.
+    rows = min(layout.vertices - low, max(1, math.ceil(room / min(mean, 4 * PANEL_ROW))))
+    entries = max((room - rows * PANEL_ROW) // PANEL_ENTRY, sum(layout.longest.values()))
     panel = Panel(zeros(rows + 1, np.int64), zeros(entries, np.uint32), zeros(entries, np.uint8))
     filled = 0
     with _room(process) as (lists, places):
@@ -203,7 +220,8 @@ def map_triangles(
             if process.divided:  # back and forth, since the work on an entry rises or falls
                 place = turn * total + (total - 1 - place if turn % 2 else place)
                 count *= _TURNS
-            piece = _piece(process, layout.sides, (low, layout.vertices), place, count)
+            highest = 0 if len(corner.sizes) else low, layout.vertices  # of these triangles
+            piece = _piece(process, layout.sides, highest, place, count)
             for vertices in _batches(process, layout.sides, piece, lists, superstep, own=False):
                 kernels_of(operation)(
                     "map_triangles", vertices, lists, layout.directed, corner, panel, low, scope

@@ -16,7 +16,10 @@ _NOW = (0, 0)
 
 
 class Panel(NamedTuple):
-    """For some consecutive vertices, their distinct neighbours with lower numbers."""
+    """For some consecutive vertices, their distinct *lower* neighbours.
+
+    Those have a greater size, or else a lower number.
+    """
 
     offsets: Array
     neighbors: Array
@@ -26,6 +29,7 @@ class Panel(NamedTuple):
 class Corner(NamedTuple):
     """One thread's room for the triangles whose highest vertex is the one in hand."""
 
+    sizes: Array  # the bit length of each vertex's degree; empty if numbers alone decide
     places: Array  # for each vertex, 1 + its place among the lower neighbours; else 0
     neighbors: Array
     arcs: Array
@@ -92,10 +96,13 @@ def explore(
 
 @inline
 def _mark_lower(v: int, neighbors: Array, directed: bool, corner: Corner) -> int:
-    count = 0
+    count, sizes = 0, corner.sizes
     for w in neighbors:
-        if w >= v:
-            if not directed:  # a single list ascends
+        lower = w < v
+        if len(sizes):
+            lower = sizes[w] + lower > sizes[v]
+        if not lower:
+            if not directed and not len(sizes):  # a single list ascends
                 break
         elif directed and corner.places[w]:
             corner.arcs[corner.places[w] - 1] = 2
@@ -148,7 +155,7 @@ def map_triangles(
 ) -> None:
     """Find each triangle u > v > w whose middle vertex is in the panel, which starts at ``low``.
 
-    Hubs have the lowest numbers, so these lists are short and their marks stay in cache.
+    Hubs are the lowest, so these lists are short and their marks stay in cache.
     """
     places, found, totals, high = (
         corner.places,
@@ -163,7 +170,7 @@ def map_triangles(
         count = _mark_lower(
             u, lists.neighbors[lists.offsets[i] : lists.offsets[i + 1]], directed, corner
         )
-        for place in range(count):
+        for place in range(count if count > 1 else 0):
             v, for_v = corner.neighbors[place], scope.identity
             if not low <= v < high:
                 continue
@@ -184,4 +191,5 @@ def map_triangles(
             if totals[place]:
                 deliver(corner.neighbors[place], totals[place], True, scope)
                 totals[place] = 0
-        deliver(u, as_element(scope.into, for_u), True, scope)
+        if for_u:
+            deliver(u, as_element(scope.into, for_u), True, scope)

@@ -108,7 +108,8 @@ class Process:
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
         self._reserved = dict(order.mirrors)
-        self.paged_state = host.reserve(self.token, self._need(), order.may_page)
+        self._need = need_of(layout, self.share, order, self._reserved)
+        self.paged_state = host.reserve(self.token, self._need, order.may_page)
         self.paged = self.paged_state or self.edges.budget.paged_index
         try:
             if not self.divided and not self.paged_state:
@@ -141,19 +142,20 @@ class Process:
         self._holding: object = None
         self.begin_round()
 
-    def _need(self) -> Need:
-        return need_of(self.layout, self.share, self.order, self._reserved)
-
     @property
     def state_bytes(self) -> int:
-        return self.edges.budget.cost(self._need(), paged=False)
+        return self.edges.budget.cost(self._need, paged=False)
+
+    @property
+    def panel_bytes(self) -> int:
+        return self.edges.budget.panel(self._need)
 
     @property
     def spare_bytes(self) -> int:
         """What is free for other work while this run waits, with all paged out that can be."""
         budget, spare = self.edges.budget, self.host.spare
         if self.paged_state:
-            spare += budget.cost(self._need(), paged=True) - int(self.layout.vertices * INDICATORS)
+            spare += budget.cost(self._need, paged=True) - int(self.layout.vertices * INDICATORS)
         return spare + (budget.index if budget.paged_index else 0)
 
     def _allocate(self, declared: Property, sparse: bool = False) -> VertexArray:
@@ -166,7 +168,8 @@ class Process:
     def _reserve(self, sizes: dict[str, int]) -> None:
         if not sizes.keys() <= self._reserved.keys():
             self._reserved |= sizes
-            self.host.enlarge(self.token, self._need(), self.paged_state)
+            self._need = need_of(self.layout, self.share, self.order, self._reserved)
+            self.host.enlarge(self.token, self._need, self.paged_state)
 
     def add_mirrors(self, sizes: dict[str, int]) -> None:
         """Make room for other processes' vertices in these arrays. Mirrors start as initial."""

@@ -92,7 +92,7 @@ def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers |
         paged=process.paged,
         paged_state=process.paged_state,
         spare=process.spare_bytes,
-        panel=host.edges.budget.panel,
+        panel=process.panel_bytes,
         device=host.edges.device,
         state_bytes=process.state_bytes,
         copies=bool(host.edges.local_copy),

@@ -59,6 +59,8 @@ def test_the_documented_bytes_for_each_vertex_hold():
     code = (
         MEASURE
         + f"""
+import dask.config
+dask.config.set({{"daskgraph.engine.panel": "8MB"}})  # it is not in the table
 dg.build(edges({count}), "g.zarr", order="ioe")
 peaks = {{}}
 for name, arguments in {CALLS}.items():
