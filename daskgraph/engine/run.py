@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
-from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
-from daskgraph.engine.kernels.combine import COMBINES, counts_once, identity
-from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
+from daskgraph.engine.kernels.combine import counts_once, identity
+from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.indicator import EMPTY
+from daskgraph.engine.operations import Names, check_combine
 from daskgraph.engine.plan import listwise
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.plan.supersteps import map_all_edges, sides_of
 from daskgraph.engine.plan.traversal import Traversal
-from daskgraph.engine.runtime.process import GIVEN, Property
+from daskgraph.engine.runtime.process import Property
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
@@ -26,25 +26,7 @@ from daskgraph.storage.format.spans import without
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
-_UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
 _ASSIGN_BYTES = 4 << 20  # of values in one round, which keeps its task graph small
-
-
-def _check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: int | None) -> None:
-    one_of("combine", combine, (None, *COMBINES))
-    kinds = COMBINES[combine].kinds if combine else "iuf"
-    suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
-    if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
-        raise InputError(f"the property {name!r} cannot be {dtype} with {combine=} and {width=}")
-
-
-def _must_defer(functions: Functions, into: str, combine: str, traverses: bool) -> bool:
-    """Whether messages that took effect at once could make the outcome depend on their order.
-
-    They could if the senders see the property, or if they cancel and so leave a vertex unchanged.
-    """
-    senders = (functions.get(role) for role in ("EDGE", "WHERE", "LIST", "TRIANGLE"))
-    return any(into in parameters(f) for f in senders) or (traverses and combine == "sum")
 
 
 class Run:
@@ -57,7 +39,7 @@ class Run:
 
     def __init__(self, session: Session, ids: Ids) -> None:
         self._session, self._ids, self._layout = session, ids, session.layout
-        self._totals: set[str] = set()
+        self._names = Names(session)
         self.num_vertices = session.layout.vertices
         self.intervals = len(session.layout.used_intervals)
         self.interval_size, self.crossing_entries = session.layout.width, session.layout.crossing
@@ -102,8 +84,8 @@ class Run:
         session, dtype = self._session, np.dtype(dtype)
         if session.started:
             raise InputError(f"declare the property {name!r} before the program's first operation")
-        self._check_new(name)
-        _check_combine(name, dtype, combine, width)
+        self._names.check_new(name)
+        check_combine(name, dtype, combine, width)
         initial = identity(combine, dtype) if initial is None else dtype.type(initial)
         session.properties[name] = Property(dtype, initial, combine, width)
 
@@ -111,20 +93,24 @@ class Run:
         """Set numbers, or small arrays, that functions can take as arguments."""
         self._session.start()
         for name, value in constants.items():
-            self._check_new(name)
+            self._names.check_new(name)
             if np.asarray(value).dtype.kind not in "iufb":
                 raise InputError(f"the constant {name!r} must be a number or an array of numbers")
         constants = {
             name: value if np.isscalar(value) else np.array(value)
             for name, value in constants.items()
         }
-        self._totals -= set(constants)
+        self._names.totals -= set(constants)
         self._session.constants.update(constants)
         self._session.round.everyone(vertex_jobs.let, constants)
 
     def assign(self, name: str, vertices: Vertices, values: Any) -> None:
         """Set a property of some vertices."""
-        session, declared, vertices = self._session, self._property(name), self._checked(vertices)
+        session, declared, vertices = (
+            self._session,
+            self._names.declared(name),
+            self._checked(vertices),
+        )
         session.start()
         shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
         values = np.broadcast_to(np.asarray(values, declared.dtype), shape)
@@ -145,7 +131,11 @@ class Run:
 
     def values(self, name: str, vertices: Vertices) -> Array:
         """Read a property of a few vertices."""
-        session, declared, vertices = self._session, self._property(name), self._checked(vertices)
+        session, declared, vertices = (
+            self._session,
+            self._names.declared(name),
+            self._checked(vertices),
+        )
         session.start()
         groups = session.by_owner(vertices)
         for group, (slot, interval, places) in enumerate(groups):
@@ -169,7 +159,7 @@ class Run:
     def follow(self, name: str, vertex: int) -> list[int]:
         """``vertex``, the vertex that its property names, and so on, to one that names itself."""
         session, chain = self._session, [int(self._checked([vertex])[0])]
-        self._property(name)
+        self._names.declared(name)
         session.start()
         while len(chain) <= self.num_vertices:
             session.round.everyone(vertex_jobs.follow, name, int(self._checked(chain[-1:])[0]))
@@ -185,8 +175,11 @@ class Run:
         """
         names = (totals,) if isinstance(totals, str) else tuple(totals)
         for name in names:
-            self._check_new(name)
-        operation, session = self._operation({"VERTEX": function}, totals=len(names)), self._session
+            self._names.check_new(name)
+        operation, session = (
+            self._names.operation({"VERTEX": function}, totals=len(names)),
+            self._session,
+        )
         queue, exchange = session.round, session.exchange
         exchange.refresh(operation.afar)
         # It may use a vertex's root, so each owner of a part of an interval does the whole.
@@ -205,11 +198,11 @@ class Run:
         if names:
             queue.everyone(vertex_jobs.tell_totals, len(names))
             queue.everyone(vertex_jobs.add_totals, names)
-            self._totals.update(names)
+            self._names.totals.update(names)
 
     def total(self, name: str) -> float:
         """Read one of the totals of a vertex map."""
-        if name not in self._totals:
+        if name not in self._names.totals:
             raise InputError(f"no vertex map has given the total {name!r}")
         return float(self._session.total(name))
 
@@ -233,7 +226,7 @@ class Run:
         intervals.
         """
         functions = {"EDGE": function, "WHERE": where}
-        operation = self._operation(functions, into, ("EVERYONE",), monotone=monotone)
+        operation = self._names.operation(functions, into, ("EVERYONE",), monotone=monotone)
         if heads and operation.uses("EDGE", "weight"):
             raise InputError("heads=True gives no weights")
         self._session.pause()
@@ -261,10 +254,10 @@ class Run:
         """
         from daskgraph.engine.plan import contraction  # loads Arrow
 
-        labels = self._property(by)
+        labels = self._names.declared(by)
         if labels.dtype != np.uint32:
             raise InputError(f"to contract by {by!r}, it must be a uint32, and not {labels.dtype}")
-        if labels.width or self._property(into).width:
+        if labels.width or self._names.declared(into).width:
             raise InputError("a contraction takes no property that has a width")
         self._session.start()
         contraction.contract(self._session, by, into, crossing, program, arguments)
@@ -316,8 +309,10 @@ class Run:
             "START": picks,
         }
         flags = ("TRAVERSES", "FIRST") if first else ("TRAVERSES",)
-        operation = self._operation(functions, into, flags, monotone=monotone, combine=combine)
-        if "union" in (operation.combine, self._property(into).combine):
+        operation = self._names.operation(
+            functions, into, flags, monotone=monotone, combine=combine
+        )
+        if "union" in (operation.combine, self._names.declared(into).combine):
             raise InputError("a traversal takes no union")
         unordered = monotone and not visit and not counts_once(operation.combine)
         self._activate(operation, start)
@@ -329,7 +324,7 @@ class Run:
 
         It may overwrite ``neighbors``. ``scratch`` has a zero for each vertex, and must be left so.
         """
-        operation = self._operation({"LIST": function}, into, whole_lists=True)
+        operation = self._names.operation({"LIST": function}, into, whole_lists=True)
         self._session.pause()
         listwise.map_lists(self._session, operation, sides_of(self._layout, direction))
 
@@ -338,7 +333,7 @@ class Run:
 
         Directions and self-loops are ignored. ``arcs`` is 2 if ``v`` and ``w`` link both ways.
         """
-        operation = self._operation({"TRIANGLE": function}, into, whole_lists=True)
+        operation = self._names.operation({"TRIANGLE": function}, into, whole_lists=True)
         if operation.combine != "sum":
             raise InputError(f'triangle_map needs {into!r} to have combine="sum"')
         listwise.map_triangles(self._session, operation)
@@ -348,7 +343,7 @@ class Run:
 
         It puts the vertices to go on with at the start of ``scratch``, and returns their number.
         """
-        operation = self._operation({"LIST": function}, whole_lists=True)
+        operation = self._names.operation({"LIST": function}, whole_lists=True)
         if len(self._session.shares) > 1:
             raise InputError("explore needs execute(..., one_worker=True)")
         self._activate(operation, start)
@@ -372,7 +367,7 @@ class Run:
         columns: Sequence[Any] | None = None,
     ) -> Result:
         """End the run with a property, cast to ``dtype``. With ``ordinals``, it stands for ids."""
-        session, declared = self._session, self._property(name)
+        session, declared = self._session, self._names.declared(name)
         session.start()
         session.flush()
         session.finish()
@@ -390,20 +385,6 @@ class Run:
             stats=session.call.stats,
         )
 
-    def _check_new(self, name: str) -> None:
-        if (
-            name in RESERVED
-            or name in GIVEN
-            or name in self._session.properties
-            or not name.isidentifier()
-        ):
-            raise InputError(f"the name {name!r} is taken, or is not one that an argument can have")
-
-    def _property(self, name: str) -> Property:
-        if name not in self._session.properties:
-            raise InputError(f"there is no property {name!r}; declare it with run.property")
-        return self._session.properties[name]
-
     def _checked(self, vertices: Vertices) -> Array:
         array = np.asarray(vertices)
         valid = array.ndim == 1
@@ -413,39 +394,6 @@ class Run:
         if not valid:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
         return array.astype(np.uint32)
-
-    def _operation(
-        self,
-        given: Mapping[str, Function | None],
-        into: str | None = None,
-        flags: tuple[str, ...] = (),
-        totals: int = 0,
-        whole_lists: bool = False,
-        monotone: bool = False,
-        combine: str | None = None,
-    ) -> Operation:
-        session = self._session
-        if whole_lists and not session.call.whole_lists:
-            raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
-        functions = {role: captured(f) for role, f in given.items() if f is not None}
-        if into is not None:
-            declared = self._property(into)
-            if not (combine := combine or declared.combine):
-                raise InputError(
-                    f"the property {into!r} takes no messages; declare it with a combine"
-                )
-            _check_combine(into, declared.dtype, combine, declared.width)
-            if not monotone and _must_defer(functions, into, combine, "TRAVERSES" in flags):
-                flags += ("DEFERRED",)
-            resets = declared.dtype.kind == "f" and into in parameters(functions.get("VISIT"))
-            if resets and "step" not in parameters(functions.get("WHERE")):  # else that ends it
-                flags += ("RESETS",)
-        known = dict.fromkeys([*session.constants, *self._totals], False)
-        known |= dict.fromkeys(GIVEN, True)
-        known |= {name: not declared.width for name, declared in session.properties.items()}
-        operation = Operation.of(functions, known, into, combine, flags, totals)
-        session.start()
-        return session.exchange.reaching(operation)
 
     def _activate(self, operation: Operation, start: Vertices | Function) -> None:
         session = self._session

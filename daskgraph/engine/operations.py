@@ -1,0 +1,86 @@
+"""Checks the names and the functions that a program gives, and makes operations of them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from daskgraph.config import one_of
+from daskgraph.engine.kernels.combine import COMBINES
+from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
+from daskgraph.engine.plan.session import Session
+from daskgraph.engine.runtime.process import GIVEN, Property
+from daskgraph.errors import InputError
+
+_UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
+
+
+def check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: int | None) -> None:
+    one_of("combine", combine, (None, *COMBINES))
+    kinds = COMBINES[combine].kinds if combine else "iuf"
+    suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
+    if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
+        raise InputError(f"the property {name!r} cannot be {dtype} with {combine=} and {width=}")
+
+
+def _must_defer(functions: Functions, into: str, combine: str, traverses: bool) -> bool:
+    """Whether messages that took effect at once could make the outcome depend on their order.
+
+    They could if the senders see the property, or if they cancel and so leave a vertex unchanged.
+    """
+    senders = (functions.get(role) for role in ("EDGE", "WHERE", "LIST", "TRIANGLE"))
+    return any(into in parameters(f) for f in senders) or (traverses and combine == "sum")
+
+
+class Names:
+    """The properties, constants and totals of a run, which its functions may take."""
+
+    def __init__(self, session: Session) -> None:
+        self._session = session
+        self.totals: set[str] = set()
+
+    def check_new(self, name: str) -> None:
+        taken = name in RESERVED or name in GIVEN or name in self._session.properties
+        if taken or not name.isidentifier():
+            raise InputError(f"the name {name!r} is taken, or is not one that an argument can have")
+
+    def declared(self, name: str) -> Property:
+        if name not in self._session.properties:
+            raise InputError(f"there is no property {name!r}; declare it with run.property")
+        return self._session.properties[name]
+
+    def operation(
+        self,
+        given: Mapping[str, Callable[..., Any] | None],
+        into: str | None = None,
+        flags: tuple[str, ...] = (),
+        totals: int = 0,
+        whole_lists: bool = False,
+        monotone: bool = False,
+        combine: str | None = None,
+    ) -> Operation:
+        """``given`` has the functions by role. The run starts, if it has not yet."""
+        session = self._session
+        if whole_lists and not session.call.whole_lists:
+            raise InputError("an operation on whole lists needs execute(..., whole_lists=True)")
+        functions = {role: captured(f) for role, f in given.items() if f is not None}
+        if into is not None:
+            declared = self.declared(into)
+            if not (combine := combine or declared.combine):
+                raise InputError(
+                    f"the property {into!r} takes no messages; declare it with a combine"
+                )
+            check_combine(into, declared.dtype, combine, declared.width)
+            if not monotone and _must_defer(functions, into, combine, "TRAVERSES" in flags):
+                flags += ("DEFERRED",)
+            resets = declared.dtype.kind == "f" and into in parameters(functions.get("VISIT"))
+            if resets and "step" not in parameters(functions.get("WHERE")):  # else that ends it
+                flags += ("RESETS",)
+        known = dict.fromkeys([*session.constants, *self.totals], False)
+        known |= dict.fromkeys(GIVEN, True)
+        known |= {name: not declared.width for name, declared in session.properties.items()}
+        operation = Operation.of(functions, known, into, combine, flags, totals)
+        session.start()
+        return session.exchange.reaching(operation)
