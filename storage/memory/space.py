@@ -8,7 +8,7 @@ import sys
 import tempfile
 import weakref
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -20,6 +20,13 @@ _HUGE = 2 << 20  # a smaller array would waste most of a huge page
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it from 3.13 on
 
 
+class Filling(NamedTuple):
+    """What an array holds, but for some words of 64 vertices."""
+
+    value: bytes
+    spoilt: Array
+
+
 class Space:
     """Zeroed bytes. A paged space lives in a file without a name, which cannot be left behind.
 
@@ -28,6 +35,7 @@ class Space:
 
     def __init__(self, size: int, paged: bool = False, sparse: bool = False) -> None:
         self.size, self.paged = size, paged
+        self.filling: Filling | None = None  # what its last user left, if that is known
         size = max(size, 1)
         if paged:
             folder = scratch_folder()
@@ -91,11 +99,18 @@ class Buffers:
         return array
 
 
+def _refill(values: Array, words: Array, value: Any) -> None:
+    whole = len(values) // 64
+    values[64 * whole :] = value
+    if whole:
+        values[: 64 * whole].reshape(whole, -1)[words[: words.searchsorted(whole)]] = value
+
+
 class VertexArray:
     """A value, or a row of values, for each vertex.
 
-    With ``spares`` it takes its memory from that list if some fits, and is then not zeroed. The
-    memory goes back there when the last view is gone.
+    With ``spares`` it takes its memory from that list if some fits, at best some that is nearly
+    full of ``initial``. The memory goes back there when the last view is gone.
     """
 
     def __init__(
@@ -106,18 +121,33 @@ class VertexArray:
         paged: bool,
         spares: list[Space] | None = None,
         sparse: bool = False,
+        initial: Any = 0,
     ) -> None:
         self.row_bytes = np.dtype(dtype).itemsize * (width or 1)
         self.paged, size = paged, count * self.row_bytes
-        used = next((space for space in spares or () if space.size == size), None)
-        self.zeroed = used is None
-        self._space = used or Space(size, paged, sparse)
+        wanted = np.array(initial, dtype).tobytes()
+        fitting = [space for space in spares or () if space.size == size]
+        alike = [space for space in fitting if space.filling and space.filling.value == wanted]
+        self._space = (alike or fitting or [Space(size, paged, sparse)])[0]
         flat = self._space.view(dtype, count * (width or 1))
         self.values = flat.reshape(count, width) if width else flat
+        self._filled_with = None if fitting else bytes(len(wanted))
+        filling, self._space.filling = self._space.filling, None
+        if alike and filling:
+            _refill(self.values, filling.spoilt, initial)
+            self._filled_with = wanted
         if spares is not None:
-            if used:
-                spares.remove(used)
+            if fitting:
+                spares.remove(self._space)
             weakref.finalize(flat, spares.append, self._space)
+
+    def is_filled_with(self, value: Any) -> bool:
+        """Whether it was so when it was made."""
+        return bool(self._filled_with == value.tobytes())
+
+    def leave(self, value: Any, spoilt: Array) -> None:
+        """Tell the next user of its memory that only these words hold anything but ``value``."""
+        self._space.filling = Filling(value.tobytes(), spoilt)
 
     def keep_only(self, spans: list[tuple[int, int]]) -> None:
         """Page out everything but these ascending ranges of vertices."""

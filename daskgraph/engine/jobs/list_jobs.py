@@ -13,7 +13,7 @@ from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.list_kernels import Corner, Panel, fill_panel
 from daskgraph.engine.runtime.process import Process, given_array
-from daskgraph.engine.runtime.tasks import Part
+from daskgraph.engine.runtime.tasks import Part, tracked
 from daskgraph.jit import Array
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.budget import PANEL_ENTRY, PANEL_ROW, lower_entries
@@ -110,6 +110,7 @@ def _ordinals(process: Process, vertices: Array) -> Array:
     return np.asarray(process.values("ordinal", process.share.held)[vertices])
 
 
+@tracked
 def pick(part: Part, sides: Sides, askers: Array, fractions: Array, superstep: int) -> None:
     """``askers`` ascend. Lists are put in the order of the ids, which no layout changes."""
     process, picked, done = part.process, np.full(len(askers), -1), 0

@@ -11,8 +11,9 @@ from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.exchange_kernels import add_marks
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
 from daskgraph.engine.runtime.process import Process, make_empty
-from daskgraph.engine.runtime.tasks import Part
+from daskgraph.engine.runtime.tasks import Part, tracked
 from daskgraph.jit import Array
+from daskgraph.jit.references import is_own
 from daskgraph.storage.format.spans import Span, overlap, size_of
 
 _NO_DEGREES = np.empty(0, np.uint32)
@@ -39,16 +40,19 @@ def spans_of(part: Part) -> list[Span]:
     return overlap(part.job.spans, [(_cut(part, part.number), _cut(part, part.number + 1))])
 
 
+@tracked
 def initialise(part: Part) -> None:
+    part.process.traces.begin()
     for low, high in spans_of(part):
         for name, declared in part.process.properties.items():
-            values = part.process.arrays[name].values
+            array = part.process.arrays[name]
             if declared.combine == "union":
-                make_empty(values, low, high, declared.combine)
-            elif any(declared.initial.tobytes()) or not part.process.arrays[name].zeroed:
-                values[low:high] = declared.initial
+                make_empty(array.values, low, high, declared.combine)
+            elif not array.is_filled_with(declared.initial):
+                array.values[low:high] = declared.initial
 
 
+@tracked
 def let(part: Part, constants: dict[str, Any]) -> None:
     part.process.constants.update(constants)
     for name in constants:
@@ -59,14 +63,18 @@ def set_scalars(part: Part, scalars: dict[str, Any]) -> None:
     part.process.scalars.update(scalars)
 
 
+@tracked
 def assign(part: Part, name: str, vertices: Array, values: Array) -> None:
+    part.process.traces.add(vertices)
     part.process.arrays[name].values[vertices] = values
 
 
+@tracked
 def read_values(part: Part, name: str, vertices: Array, group: int) -> None:
     part.process.answers["values", group] = part.process.values(name, part.intervals)[vertices]
 
 
+@tracked
 def follow(part: Part, name: str, start: int) -> None:
     """The owner of the last vertex goes on as far as it can, and tells the others."""
     process, chain = part.process, np.empty(_LONGEST_CHAIN, np.int64)
@@ -127,14 +135,22 @@ def add_totals(part: Part, names: tuple[str, ...]) -> None:
     process.scalars.update(zip(names, totals.tolist(), strict=True))
 
 
-def begin_traversal(part: Part) -> None:
-    process = part.process
+def empty_pending(process: Process) -> None:
     clear(process.pending, 0, process.layout.vertices)
     process.pending.ceiling[0] = EMPTY
     process.scalars.update(level=-EMPTY, step=0)
 
 
+@tracked
+def begin_traversal(part: Part) -> None:
+    empty_pending(part.process)
+
+
+@tracked
 def activate(part: Part, operation: Operation, vertices: Array) -> None:
+    part.process.traces.add(vertices)
+    if not all(map(is_own, operation.functions.values())):  # a user's may write anywhere
+        part.process.traces.give_up()
     kernels_of(operation)(
         "activate", part.process.scope(operation, part.intervals, False), vertices
     )
@@ -153,6 +169,7 @@ def next_step(part: Part) -> None:
         clear(process.frontier, 0, process.layout.vertices)
 
 
+@tracked
 def choose_level(part: Part, rising: bool) -> None:
     process = part.process
     lowest = min(process.gather(int(process.pending.chunks.min())))
@@ -166,6 +183,7 @@ def _degrees(
     return degrees[0], degrees[1] if len(sides) == 2 else _NO_DEGREES
 
 
+@tracked
 def select(
     part: Part, operation: Operation, sides: tuple[str, ...], last_level: int, everything: bool
 ) -> None:
@@ -191,6 +209,7 @@ def select(
     process.count("not finite", not_finite)
 
 
+@tracked
 def report(part: Part) -> dict[str, Any]:
     process = part.process
     reply = {
@@ -201,4 +220,5 @@ def report(part: Part) -> dict[str, Any]:
         "state": process.state_bytes,
     }
     process.begin_round()
+    process.traces.at_rest = True
     return reply

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -129,6 +130,7 @@ def counts_once(combine: str | None) -> bool:
     return combine is not None and not COMBINES[combine].idempotent
 
 
+@functools.cache
 def identity(combine: str | None, dtype: np.dtype[Any]) -> Any:
     """The message that changes nothing."""
     if dtype.kind == "f":

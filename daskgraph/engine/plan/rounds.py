@@ -16,6 +16,7 @@ from daskgraph.storage.format.spans import Span, size_of
 
 _MOST_LINKS = 64  # between the tasks of two crews; beyond this, one task joins them
 _PART_CHUNKS, _PARTS_A_THREAD = 4, 4  # spare parts even out the work on vertices
+_BRIEF_CHUNKS = 8  # of vertices; one thread goes over fewer sooner than more tasks start
 
 
 class _Crew(NamedTuple):
@@ -31,7 +32,7 @@ def _crews(jobs: list[Job], threads: int, single: bool) -> list[_Crew]:
     """
     crews: list[_Crew] = []
     for job in jobs:
-        tasks = min(job.parts, threads)
+        tasks = 1 if job.brief else min(job.parts, threads)
         if not crews or (not single and (tasks > 1 if crews[-1].tasks == 1 else job.apart)):
             if crews and min(tasks, crews[-1].tasks) > 1 and tasks * crews[-1].tasks > _MOST_LINKS:
                 crews.append(_Crew([], 1))
@@ -87,7 +88,13 @@ class Round:
                     each = min(_PARTS_A_THREAD, chunks // (_PART_CHUNKS * share.threads))
                     parts = max(1, min(share.threads, chunks), share.threads * each)
                 job = Job(
-                    function, arguments, parts=parts, intervals=(interval,), spans=some, name=name
+                    function,
+                    arguments,
+                    parts=parts,
+                    intervals=(interval,),
+                    spans=some,
+                    name=name,
+                    brief=size_of(share.spans) < _BRIEF_CHUNKS * CHUNK_VERTICES,
                 )
                 self.add(share.slot, job)
 

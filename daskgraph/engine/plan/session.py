@@ -79,7 +79,8 @@ class Session:
         self.stage(edge_jobs.stage_share)
         self.replaying = self._keeper.find(lambda jobs: self.send(jobs).answers)
         call.setbacks += bool(call.journal.snapshot) and not self.replaying
-        self.round.by_interval(vertex_jobs.initialise, name="initialise")
+        split = not self.started[0].filled or self.exchange.divided
+        self.round.by_interval(vertex_jobs.initialise, name="initialise", split=split)
 
     def stage(self, function: Callable[..., None], *arguments: Any) -> None:
         """Have each process that reads a copy of the store fetch the files it will need."""
@@ -96,6 +97,8 @@ class Session:
             for interval, some in share.owned.items()
             for low, _ in some
         )
+        if len(spans) == 1 and len(vertices):
+            return [(*spans[0][1:], np.arange(len(vertices)))]
         found = np.searchsorted([low for low, _, _ in spans], vertices, "right") - 1
         numbers = np.flatnonzero(np.bincount(found)).tolist()
         return [(*spans[number][1:], np.flatnonzero(found == number)) for number in numbers]

@@ -7,11 +7,12 @@ import weakref
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-from daskgraph.config import megabytes
+from daskgraph.config import megabytes, setting
+from daskgraph.engine.kernels.indicator import Indicator
 from daskgraph.errors import MemoryBudgetError
 from daskgraph.jit import Array
 from daskgraph.storage.format.lookups import Lookups
-from daskgraph.storage.memory.budget import Need
+from daskgraph.storage.memory.budget import INDICATORS, Need
 from daskgraph.storage.memory.space import Space, VertexArray
 from daskgraph.storage.read.edges import Edges
 
@@ -50,10 +51,12 @@ class Host:
         self._running: dict[str, tuple[int, int]] = {}  # the size and the thread of each run
         self._kept: weakref.WeakSet[Kept] = weakref.WeakSet()
         self._spares: list[Space] = []
+        self.spare_indicators: tuple[Indicator, Indicator] | None = None
         self.neighbors: dict[object, Array] = {}  # of the lists of some spans, as a bitmap
         self._changed = threading.Condition()
         # Concurrent runs share these threads, so their buffers stay within the budget.
         self.pool = ThreadPoolExecutor(edges.budget.threads, "daskgraph")
+        self.callers_turn = threading.Lock()  # one more thread may run a round: that of a call
         self._lookups, self._lookups_wanted, self._for_lookups = lookups, lookups.wanted, 0
         self._lend_to_lookups()
 
@@ -67,6 +70,7 @@ class Host:
         with self._changed:
             held = [size for size, _ in self._running.values()]
             held += [kept.size for kept in self._kept] + [space.size for space in self._spares]
+            held += [int(INDICATORS * self.edges.layout.vertices) if self.spare_indicators else 0]
             return self.edges.budget.state - sum(held) - self._for_lookups
 
     def _lend_to_lookups(self) -> None:
@@ -124,12 +128,28 @@ class Host:
             self._running[run] = size, thread
             self._lend_to_lookups()
 
-    def allocate(self, shapes: list[tuple[int, Any, int | None]]) -> list[VertexArray]:
-        """Reuses the memory of earlier runs, since fresh pages can cost a fifth of a BFS."""
+    def allocate(self, kinds: list[tuple[Any, int | None, Any]]) -> list[VertexArray]:
+        """An array for each type, width and initial value.
+
+        It reuses the memory of earlier runs, since fresh pages can cost a fifth of a BFS.
+        """
+        count = self.edges.layout.vertices
         with self._changed:
-            arrays = [VertexArray(*shape, False, self._spares) for shape in shapes]
+            arrays = [
+                VertexArray(count, dtype, width, False, self._spares, initial=initial)
+                for dtype, width, initial in kinds
+            ]
             self._spares.clear()
             return arrays
+
+    def indicators(self) -> tuple[Indicator, Indicator]:
+        """Two that are empty: those of the last run, if it left them so."""
+        with self._changed:
+            left, self.spare_indicators = self.spare_indicators, None
+        count, skips = self.edges.layout.vertices, bool(setting("engine.hierarchy"))
+        if left and left[0].skips == skips:
+            return left
+        return Indicator.allocate(count, skips), Indicator.allocate(count, skips)
 
     def drop_spares(self) -> None:
         """Free the memory of earlier runs, for a run that cannot reuse it."""

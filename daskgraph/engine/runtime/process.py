@@ -12,15 +12,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from daskgraph.config import setting
 from daskgraph.engine.kernels.combine import identity
 from daskgraph.engine.kernels.compiler import Operation
-from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator
+from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
 from daskgraph.engine.kernels.templates import Now, Scope
 from daskgraph.engine.runtime.crew import Crew
 from daskgraph.engine.runtime.host import Host, Kept
 from daskgraph.engine.runtime.peers import Peers
 from daskgraph.engine.runtime.share import Share
+from daskgraph.engine.runtime.traces import Traces
 from daskgraph.engine.runtime.transfer import Transfer
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import Layout, TileKey
@@ -113,15 +113,14 @@ class Process:
         self.paged = self.paged_state or self.edges.budget.paged_index
         try:
             if not self.divided and not self.paged_state:
-                shapes = [(layout.vertices, p.dtype, p.width) for p in self.properties.values()]
-                arrays = host.allocate(shapes)
+                kinds = [(p.dtype, p.width, p.initial) for p in self.properties.values()]
+                arrays = host.allocate(kinds)
             else:
                 host.drop_spares()
                 arrays = [self._allocate(p, sparse=self.divided) for p in self.properties.values()]
             self.arrays = dict(zip(self.properties, arrays, strict=True))
-            skips = bool(setting("engine.hierarchy"))
-            self.pending = Indicator.allocate(layout.vertices, skips)
-            self.frontier = Indicator.allocate(layout.vertices, skips)
+            self.pending, self.frontier = host.indicators()
+            self.traces = Traces(layout.vertices)
             self.changed = np.zeros(len(self.pending.bits), np.uint64)
             # Its own vertices whose mirrors a traversal has yet to bring up to date.
             self.stale = self.bitmap() if self.divided else _NO_BITS
@@ -307,9 +306,22 @@ class Process:
         self.host.keep(kept)
         return kept
 
+    def _bequeath(self) -> None:
+        """After a run that changed few vertices, the next one need not go over all."""
+        if self.divided or self.paged_state or (spoilt := self.traces.words()) is None:
+            return
+        for name, declared in self.properties.items():
+            if declared.combine != "union":
+                self.arrays[name].leave(declared.initial, spoilt)
+        for indicator in (self.pending, self.frontier):
+            clear(indicator, 0, self.layout.vertices)
+            indicator.ceiling[0] = EMPTY
+        self.host.spare_indicators = self.pending, self.frontier
+
     def close(self) -> None:
         """Kernels that are still running return soon, and hold their arrays until then."""
         self.halt[0] = 1
+        self._bequeath()
         if self.peers:
             self.peers.close()
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import dask.local
 import dask.threaded
 
 from daskgraph.engine.runtime.host import Host
@@ -34,6 +35,7 @@ class Started(NamedTuple):
     device: Device
     state_bytes: int
     copies: bool  # it reads a copy of the store
+    filled: bool  # its properties have their initial values already
 
 
 class Packing(NamedTuple):
@@ -96,6 +98,9 @@ def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers |
         device=host.edges.device,
         state_bytes=process.state_bytes,
         copies=bool(host.edges.local_copy),
+        filled=all(
+            process.arrays[n].is_filled_with(p.initial) for n, p in order.properties.items()
+        ),
     )
 
 
@@ -121,7 +126,16 @@ class Threads:
         function(self.process)
 
     def compute(self, layers: Sequence[Layer], keys: Sequence[Key]) -> list[Any]:
-        return list(dask.threaded.get(layers[0], list(keys), pool=self._host.pool))
+        """Waking a thread takes as long as a small question, so one caller may do without."""
+        (layer,), host = layers, self._host
+        lone = len(layer) == 1 and layer[keys[0]].func.is_light
+        lone = lone and host.edges.budget.unpacked  # else it may wait long for the disk
+        if not (lone and host.callers_turn.acquire(blocking=False)):
+            return list(dask.threaded.get(layer, list(keys), pool=host.pool))
+        try:
+            return list(dask.local.get_sync(layer, list(keys)))
+        finally:
+            host.callers_turn.release()
 
     def keep(self, name: str, declared: Property, shares: Sequence[Share]) -> Values:
         return LocalValues(self._store, self.process.keep(name))

@@ -10,12 +10,21 @@ from typing import Any, NamedTuple
 from daskgraph.engine.runtime.crew import Crew
 from daskgraph.engine.runtime.process import Process
 from daskgraph.engine.runtime.residents import Address, Lost
+from daskgraph.jit import Function
 from daskgraph.storage.format.layout import TileKey
 from daskgraph.storage.format.spans import Span
 
 Key = tuple[str, int]
 Layer = dict[Key, Any]
 _serials = itertools.count()
+_tracked: set[Callable[..., Any]] = set()
+_done_before: set[object] = set()  # the kinds of such jobs
+
+
+def tracked(function: Function) -> Function:
+    """Marks a job that changes no property, or only of vertices that ``Process.traces`` has."""
+    _tracked.add(function)
+    return function
 
 
 @dataclass
@@ -31,13 +40,27 @@ class Job:
     tile: TileKey | None = None
     name: str | None = None
     apart: bool = False  # it may take long, so on threads it starts tasks of its own
+    brief: bool = False  # it is not worth starting tasks for, so a lone one does all its parts
     serial: int = field(default_factory=lambda: next(_serials))
 
+    @property
+    def kind(self) -> object:
+        """Jobs of one kind run the same kernels."""
+        return self.function, getattr(self.arguments[0], "digest", None) if self.arguments else None
+
     def run(self, process: Process, number: int) -> Any:
+        process.traces.at_rest = False
+        if self.function not in _tracked:
+            process.traces.give_up()
         try:
+            if process.halt[0]:  # its memory may have gone to another run
+                raise Lost
             if self.intervals is not None:
                 process.hold(self.intervals, self.tile)
-            return self.function(Part(process, self, number), *self.arguments)
+            outcome = self.function(Part(process, self, number), *self.arguments)
+            if self.function in _tracked:
+                _done_before.add(self.kind)
+            return outcome
         finally:
             if process.halt[0]:
                 raise Lost
@@ -62,6 +85,14 @@ class TaskBody:
     tasks: int  # in that crew
     serial: int = field(default_factory=lambda: next(_serials))
 
+    @property
+    def is_light(self) -> bool:
+        """Whether it may run in a thread that takes Ctrl-C, which would harm the compiler.
+
+        Its kernels must have run before, and return soon without being halted.
+        """
+        return all(job.function in _tracked and job.kind in _done_before for job in self.jobs)
+
     def __call__(self, *_: Any) -> Any:
         """Return what the last job does, if that fell to this task."""
         process: Process = self.address.find()
@@ -75,14 +106,21 @@ class TaskBody:
             if self.serial in process.started:  # Dask runs a task again if its result is lost
                 raise Lost
             process.started.add(self.serial)
-            if not self.jobs:
-                return None
-            name = self.jobs[0].serial
-            if name not in process.crews:
-                wait = process.peers.wait if process.peers else None
-                process.crews[name] = Crew([job.parts for job in self.jobs], wait), self.tasks
-            crew, absent = process.crews.pop(name)
-            if absent > 1:
-                process.crews[name] = crew, absent - 1
-        crew.work(do)
+            crew = self._crew(process) if self.tasks > 1 else None
+        if crew:
+            crew.work(do)
+        else:
+            for place, job in enumerate(self.jobs):
+                for number in range(job.parts):
+                    do(place, number)
         return result
+
+    def _crew(self, process: Process) -> Crew:
+        name = self.jobs[0].serial
+        if name not in process.crews:
+            wait = process.peers.wait if process.peers else None
+            process.crews[name] = Crew([job.parts for job in self.jobs], wait), self.tasks
+        crew, absent = process.crews.pop(name)
+        if absent > 1:
+            process.crews[name] = crew, absent - 1
+        return crew
