@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.exchange_kernels import mark_neighbors
-from daskgraph.engine.kernels.fused_kernels import Fusion
-from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator, clear
+from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, Indicator
 from daskgraph.engine.kernels.push_kernels import split_frontier
 from daskgraph.engine.kernels.templates import Scope
 from daskgraph.engine.runtime.process import GIVEN, Process, given_array
@@ -19,15 +17,13 @@ from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import TileKey
 from daskgraph.storage.format.spans import Span
-from daskgraph.storage.read.reader import counters
 from daskgraph.storage.read.tiles import START, STOP
 
 _BY_ROWS = 1 << 20  # a cost for each list that makes its edges count for nothing
 _SEEK_COST = 2000  # edges that take as long as fetching a page
-_LOG_ROWS = 1 << 16
 
 
-def _table(
+def table_for(
     process: Process, pieces: list[tuple[TileKey, Span]], operation: Operation, heads: bool
 ) -> Array:
     weights = operation.uses("EDGE", "weight") and process.layout.weight_type is not None
@@ -103,7 +99,7 @@ def map_edges(
         edges = process.edges
         worthwhile = kernel != "sweep" and not (kernel == "push" and edges.all_cached([key]))
         with_heads = kernel == "sample" or (heads and worthwhile)
-        table = _table(process, edges.pieces([key], spans), operation, with_heads)
+        table = table_for(process, edges.pieces([key], spans), operation, with_heads)
         by_rows = (
             not equal or kernel == "sample" or (kernel == "pull" and "FIRST" in operation.flags)
         )
@@ -145,58 +141,6 @@ def find_neighbors(part: Part, superstep: int) -> None:
         for row in tables[part.number]:
             if row[START] < row[STOP]:
                 mark_neighbors(row[None], lane, neighbors, process.halt)
-
-
-class Limits(NamedTuple):
-    """How far fused supersteps may go."""
-
-    most_edges: int  # in one superstep
-    last_level: int
-    rising: bool  # levels never go down
-    partial: bool  # it runs ahead, on a span of a diagonal tile
-
-
-def fuse(
-    part: Part, operation: Operation, keys: list[TileKey], limits: Limits, heads: bool
-) -> None:
-    """Run small supersteps on these tiles, one after another."""
-    process, partial = part.process, limits.partial
-    low, high = part.job.spans[0] if partial else (0, process.layout.vertices)
-    if partial and not process.pending.bits[low // 64 : -(-high // 64)].any():
-        return
-    cached = process.edges.all_cached(keys, operation.uses("EDGE", "weight"))
-    pieces = process.edges.pieces(keys, [(low, high)] if partial else None)
-    table = _table(process, pieces, operation, heads and not cached)
-    scope, kernels = process.scope(operation, part.intervals), kernels_of(operation)
-    queue = process.pending
-    if partial:
-        queue = process.frontier
-        clear(queue, 0, process.layout.vertices)
-        kernels("copy_pending", scope, low, high)
-    frontier, near = np.empty((2, limits.most_edges + 129), np.uint32)  # a word can come on top
-    log = np.empty((_LOG_ROWS, 5), np.int64)
-    fusion = Fusion(
-        queue=queue,
-        frontier=frontier,
-        near=near,
-        low=low,
-        high=high,
-        partial=partial,
-        log=log,
-        most_edges=limits.most_edges,
-        last_level=limits.last_level,
-        rising=limits.rising,
-        ascending=not cached,
-    )
-    with process.lane(None) as lane:
-        level, done, not_finite = kernels("fuse", table, lane, scope, process.now, fusion)
-        log[max(done - 1, 0), 2:] = counters(lane)
-    process.count("not finite", not_finite)
-    log = log[:done].copy()
-    log[:, 2:] = np.diff(log[:, 2:], axis=0, prepend=0)
-    process.answers["fused", process.share.slot, len(process.answers)] = log
-    if not partial:
-        process.scalars.update(level=level, step=process.now[1] + done)
 
 
 def stage_given(

@@ -34,6 +34,7 @@ Functions = dict[str, FunctionType]  # by role
 _ROLES = {
     "EDGE": (("u", "v", "weight"), "0"),
     "PREFETCH": (("u",), "0"),
+    "WARM": (("u",), "0"),
     "WHERE": (("v",), "True"),
     "START": (("v",), "True"),
     "BUCKET": (("v",), "0"),
@@ -83,7 +84,8 @@ class Operation:
 
     functions: Functions
     names: tuple[str, ...]  # of the properties and constants in ``Scope.state``
-    gathered: tuple[int, ...]  # the places there of the properties that EDGE takes
+    arrays: tuple[int, ...]  # the places there of the properties with one number a vertex
+    gathered: tuple[int, ...]  # of those, the ones that EDGE takes
     into: str | None
     combine: str | None
     flags: tuple[str, ...]
@@ -116,11 +118,13 @@ class Operation:
                     names[name] = None
         prints = [(role, _digest_of(function)) for role, function in functions.items()]
         taken = parameters(functions.get("EDGE"))
+        arrays = tuple(i for i, name in enumerate(names) if known[name])
         gathered = tuple(i for i, name in enumerate(names) if known[name] and name in taken)
-        digest = repr((prints, gathered, combine, flags, totals))
+        digest = repr((prints, arrays, gathered, combine, flags, totals))
         return cls(
             functions=functions,
             names=tuple(names),
+            arrays=arrays,
             gathered=gathered,
             into=into,
             combine=combine,
@@ -138,7 +142,8 @@ class Operation:
 
     def named_by(self, *roles: str) -> list[str]:
         """The properties and constants that the functions in these roles take."""
-        return [name for name in self.names if any(self.uses(role, name) for role in roles)]
+        taken = {name for role in roles for name in parameters(self.functions.get(role))}
+        return [name for name in self.names if name in taken]
 
     def marks(self, divided: bool) -> bool:
         """Whether changes are marked, to be settled when the superstep ends.
@@ -190,8 +195,9 @@ def _adapter(role: str, operation: Operation, done: dict[Any, Any]) -> Any:
         places = {**state, **_CLOCK}
         arguments = [places.get(name, name) for name in parameters(function)]
         result = f"user({', '.join(arguments)})"
-    if role == "PREFETCH":
-        calls = "".join(f"prefetch(state[{place}], u), " for place in operation.gathered)
+    if role in ("PREFETCH", "WARM"):
+        wanted = operation.gathered if role == "PREFETCH" else operation.arrays
+        calls = "".join(f"prefetch(state[{place}], u), " for place in wanted)
         result = f"({calls}0)"
     if role == "VERTEX":
         own = ("sums", "place", *own)

@@ -10,7 +10,7 @@ from daskgraph.engine.kernels.indicator import word_range
 from daskgraph.engine.kernels.templates import EDGE, IDEMPOTENT, MERGE, Now, Scope, helper
 from daskgraph.jit import i64, inline, u32, u64
 from daskgraph.jit.machine import array_at, as_element, prefetch
-from daskgraph.storage.read.cursor import BASE, Lane, plan
+from daskgraph.storage.read.cursor import BASE, Lane, at_hand, plan
 from daskgraph.storage.read.tiles import Tile, rows_in_range, vertex_of
 
 LIST_COST = 8  # starting on a list takes about as long as this many of its edges
@@ -50,9 +50,24 @@ def words_of(tile: Tile) -> tuple[int, int]:
 
 
 @inline
+def list_at_hand(lane: Lane, tile: Tile, start: int, stop: int) -> tuple[Any, int, int]:
+    """Whether a list of the announced tile needs no seek; its address; the base of its weights."""
+    found, base = at_hand(lane.neighbors, tile.neighbors, start, stop)
+    weights = 0
+    if tile.weight_bytes:
+        also, weights = at_hand(lane.weights, tile.weights, start, stop)
+        found &= also
+    return found, base + 4 * start, weights
+
+
+@inline
+def prefetch_entry(lane: Lane, tile: Tile, entry: int) -> None:
+    prefetch(array_at(lane.neighbors[BASE], 0, u32), entry)
+    if tile.weight_bytes:
+        prefetch(array_at(lane.weights[BASE], 0, np.uint8), entry * tile.weight_bytes)
+
+
+@inline
 def prefetch_list(lane: Lane, tile: Tile, place: int, count: int) -> None:
     """Start loading a list that comes a little after ``place`` in the lane's batch."""
-    later = lane.starts[u64(min(place + _LISTS_AHEAD, count - 1))]
-    prefetch(array_at(lane.neighbors[BASE], 0, u32), later)
-    if tile.weight_bytes:
-        prefetch(array_at(lane.weights[BASE], 0, np.uint8), later * tile.weight_bytes)
+    prefetch_entry(lane, tile, lane.starts[u64(min(place + _LISTS_AHEAD, count - 1))])

@@ -10,6 +10,7 @@ from daskgraph.engine.kernels.edge_helpers import (
     is_whole,
     merged,
     message_of,
+    prefetch_entry,
     prefetch_list,
     words_of,
 )
@@ -33,13 +34,14 @@ from daskgraph.engine.kernels.vertex_kernels import bucket_of, deliver
 from daskgraph.jit import Array, i64, inline, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch_once
 from daskgraph.jit.vectors import keep_first
-from daskgraph.storage.read.cursor import AHEAD, BATCH, Lane, stretch, weight_at
+from daskgraph.storage.read.cursor import AHEAD, BASE, BATCH, HIGH, LOW, Lane, stretch, weight_at
 from daskgraph.storage.read.tiles import Tile, rows_in_range, tile_at, vertex_of
 
 _STREAM_AHEAD = 512  # entries; left to the processor, they would push state out of its cache
 _SWEEP_STRETCH = 1 << 15  # entries between looks at the halt flag, and at how near neighbours are
 _NEAR = 1 << 15  # vertices apart, at which the state of one is still in cache for the other
 _SAMPLES = 16
+_GLANCE, _GLANCE_AHEAD = 12, 4  # entries after a list's heads; lists before its turn
 _PULL_ROWS = 1 << 18  # between looks at the halt flag
 _Weights = tuple[int, int, int]  # their base, the bytes of each, and the entry of the first
 
@@ -215,6 +217,17 @@ def _wanting(tile: Tile, row: int, count: int, scope: Scope, now: Now) -> Any:
     return rows
 
 
+@helper
+def _look_for_first(lane: Lane, start: int, scope: Scope, now: Now) -> None:
+    """Start loading the state of the neighbour that will most likely serve a list."""
+    if start >= lane.neighbors[LOW] and start + _GLANCE <= lane.neighbors[HIGH]:
+        sources = array_at(lane.neighbors[BASE] + 4 * start, _GLANCE, u32)
+        hits = u64(1) << u64(_GLANCE - 1)
+        for k in range(_GLANCE - 1):
+            hits |= u64(has(scope.frontier.bits, sources[k])) << u64(k)
+        PREFETCH(sources[lowest_bit(hits)], now, scope.state)
+
+
 @template
 def pull(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     """Each vertex that takes messages asks its list; return the entries that those lists hold."""
@@ -250,6 +263,9 @@ def pull(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
         announce(lane, tile, count)
         for i in range(count):
             prefetch_list(lane, tile, i, count)
+            if by_heads and i + 4 * _GLANCE_AHEAD < count:
+                prefetch_entry(lane, tile, lane.starts[i + 4 * _GLANCE_AHEAD] + 2 + _GLANCE)
+                _look_for_first(lane, lane.starts[i + _GLANCE_AHEAD] + 2, scope, now)
             v = lane.vertices[i]
             total = _pull_list(tile, lane, v, lane.starts[i], lane.stops[i], scope, now)
             if not JOINS:

@@ -8,21 +8,27 @@ from daskgraph.engine.kernels.combine import differs
 from daskgraph.engine.kernels.edge_helpers import (
     announce,
     is_whole,
+    list_at_hand,
     merged,
     message_of,
+    prefetch_entry,
     prefetch_list,
     words_of,
 )
 from daskgraph.engine.kernels.indicator import EMPTY, Indicator, next_word
-from daskgraph.engine.kernels.templates import IDEMPOTENT, WHERE, Now, Scope, helper, template
+from daskgraph.engine.kernels.templates import IDEMPOTENT, WARM, WHERE, Now, Scope, helper, template
 from daskgraph.engine.kernels.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch
 from daskgraph.jit.vectors import local_array
-from daskgraph.storage.read.cursor import BATCH, Lane, stretch, weight_at
+from daskgraph.storage.read.cursor import BATCH, Lane, plan_unordered, stretch, weight_at
 from daskgraph.storage.read.tiles import Tile, list_of, tile_at
 
 _TARGETS_AHEAD = 64
+_SHORT_LIST = 8  # entries, which are not worth sifting
+_AHEAD = 8  # vertices between the steps of a prefetch
+_BESIDE = 32  # vertices on: on a map, a thin frontier comes there a few supersteps later
+_Weights = tuple[int, int, int]  # their base, the bytes of each, and the entry of the first
 
 
 @helper
@@ -40,63 +46,95 @@ def _send_alone(
 
 
 @helper
-def _send_shared(
-    u: int, targets: Array, weights: tuple[int, int, int], scope: Scope, now: Now
-) -> None:
-    """Most messages change nothing. They are sifted out without a branch, so that loads overlap."""
+def _useful(
+    u: int, targets: Array, first: int, weights: _Weights, ahead: bool, scope: Scope, now: Now
+) -> Any:
+    """A bitmap of the 64 targets from ``first`` on that a message may change.
+
+    Most messages change nothing. They are sifted out without a branch, so that loads overlap.
+    """
     base, item, start = weights
-    for first in range(0, len(targets), 64):
-        useful, last = u64(0), len(targets) - 1
-        for k in range(min(first + 63, last), first - 1, -1):
-            v = targets[u64(k)]
+    useful, last = u64(0), len(targets) - 1
+    for k in range(min(first + 63, last), first - 1, -1):
+        v = targets[u64(k)]
+        if ahead:
             prefetch(scope.into, targets[u64(min(k + _TARGETS_AHEAD, last))])
-            wanted = bool(WHERE(v, now, scope.state))
-            if IDEMPOTENT:
-                old, weight = scope.into[v], weight_at(base, item, start + k)
-                wanted &= merged(old, message_of(u, v, weight, scope, now), scope) != old
-            useful = useful << u64(1) | u64(wanted)
-        while useful:
-            k = first + lowest_bit(useful)
-            v, weight = targets[u64(k)], weight_at(base, item, start + k)
-            deliver(v, message_of(u, v, weight, scope, now), True, scope)
-            useful &= useful - u64(1)
+        wanted = bool(WHERE(v, now, scope.state))
+        if IDEMPOTENT:
+            old, weight = scope.into[v], weight_at(base, item, start + k)
+            wanted &= merged(old, message_of(u, v, weight, scope, now), scope) != old
+        useful = useful << u64(1) | u64(wanted)
+    return useful
 
 
 @helper
 def _send(
-    u: int,
-    targets: Array,
-    weights: tuple[int, int, int],
-    scope: Scope,
-    now: Now,
-    near: Array,
-    queued: int,
+    u: int, targets: Array, weights: _Weights, scope: Scope, now: Now, near: Array, queued: int
 ) -> Any:
-    if len(near) == 0:
-        _send_shared(u, targets, weights, scope, now)
+    base, item, start = weights
+    if len(near) and len(targets) <= _SHORT_LIST:
+        for k in range(len(targets)):
+            weight = weight_at(base, item, start + k)
+            queued = _send_alone(u, targets[k], weight, scope, now, near, queued)
         return queued
-    for k in range(len(targets)):
-        weight = weight_at(weights[0], weights[1], weights[2] + k)
-        queued = _send_alone(u, targets[k], weight, scope, now, near, queued)
+    for first in range(0, len(targets), 64):
+        useful = _useful(u, targets, first, weights, len(near) == 0, scope, now)
+        while useful:
+            k = first + lowest_bit(useful)
+            v, weight = targets[u64(k)], weight_at(base, item, start + k)
+            if len(near):
+                queued = _send_alone(u, v, weight, scope, now, near, queued)
+            else:
+                deliver(v, message_of(u, v, weight, scope, now), True, scope)
+            useful &= useful - u64(1)
     return queued
+
+
+@helper
+def _warm(tile: Tile, lane: Lane, vertices: Array, i: int, scope: Scope, now: Now) -> None:
+    """Start loading what the vertices after the ``i``-th need: first rows, and then their lists."""
+    last = len(vertices) - 1
+    far, u = vertices[u64(min(i + 2 * _AHEAD, last))], vertices[u64(min(i + _AHEAD, last))]
+    WARM(u + _BESIDE, now, scope.state)
+    prefetch(scope.into, u + _BESIDE)
+    if len(tile.rows) == 0 and tile.low <= u < tile.high:
+        prefetch(tile.offsets, far - tile.low)
+        prefetch_entry(lane, tile, tile.offsets[u64(u - tile.low)])
 
 
 @template
 def push_lists(
     tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Array, queued: int
-) -> int:
-    """Send along the lists of at most a batch of vertices."""
-    count = row = 0
-    for u in vertices:
+) -> tuple[int, int]:
+    """Send along the lists of at most a batch of vertices. With ``near``, they need not ascend.
+
+    Return how many are then in ``near``, and the number of edges. A list that is at hand is sent
+    along at once, and the others go to the reader together.
+    """
+    count = row = edges = 0
+    if len(near):
+        announce(lane, tile, 0)
+    for i in range(len(vertices)):
+        if len(near):
+            _warm(tile, lane, vertices, i, scope, now)
+        u = vertices[i]
         row, start, stop = list_of(tile, i64(u), row)
-        if len(tile.heads) and 0 < stop - start <= 2 and is_whole(tile, row, start, stop):
-            heads = array_at(address_of(tile.heads) + 8 * row, stop - start, u32)
-            queued = _send(u, heads, (0, 0, 0), scope, now, near, queued)
-        elif start < stop:
-            at = u64(count)
-            lane.vertices[at], lane.starts[at], lane.stops[at] = u, start, stop
-            count += 1
-    if count:
+        if start >= stop:
+            continue
+        edges += stop - start
+        found, address, base = list_at_hand(lane, tile, start, stop) if len(near) else (False, 0, 0)
+        if not found:
+            if not (len(tile.heads) and stop - start <= 2 and is_whole(tile, row, start, stop)):
+                at = u64(count)
+                lane.vertices[at], lane.starts[at], lane.stops[at] = u, start, stop
+                count += 1
+                continue
+            address = address_of(tile.heads) + 8 * row
+        targets = array_at(address, stop - start, u32)
+        queued = _send(u, targets, (base, tile.weight_bytes, start), scope, now, near, queued)
+    if count and len(near):
+        plan_unordered(lane, tile.neighbors, tile.weights, count)
+    elif count:
         announce(lane, tile, count)
     for i in range(count):
         u, start, stop = lane.vertices[i], lane.starts[i], lane.stops[i]
@@ -105,7 +143,7 @@ def push_lists(
             targets, base = stretch(lane, tile.weight_bytes > 0, start, stop)
             queued = _send(u, targets, (base, tile.weight_bytes, start), scope, now, near, queued)
             start += len(targets)
-    return queued
+    return queued, edges
 
 
 @template

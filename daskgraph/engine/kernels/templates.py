@@ -23,6 +23,7 @@ VERTEX: Any = None  # (sums, place, v) -> nothing; adds what it returns to the p
 LIST: Any = None  # (v, neighbors, scratch) -> message
 TRIANGLE: Any = None  # (u, v, w, arcs) -> message
 PREFETCH: Any = None  # (u) -> nothing; starts loading the properties that EDGE takes
+WARM: Any = None  # (u) -> nothing; the same for those that any function takes
 
 MERGE: Any = None  # those of the target's combine
 UPDATE: Any = None

@@ -6,11 +6,11 @@ import itertools
 from typing import Any
 
 from daskgraph.config import setting
-from daskgraph.engine.jobs import edge_jobs, small_steps, vertex_jobs
-from daskgraph.engine.jobs.edge_jobs import Limits
+from daskgraph.engine.jobs import fused_jobs, small_steps, vertex_jobs
 from daskgraph.engine.jobs.small_steps import INNER, Bounds, Loop
 from daskgraph.engine.kernels.compiler import Operation
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
+from daskgraph.engine.kernels.fused_kernels import NO_GOAL, Limits
 from daskgraph.engine.plan.cost import Outlook, should_pull
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.plan.supersteps import (
@@ -147,7 +147,15 @@ class Traversal:
         What changes stays pending, and the next superstep sends from all of it along all edges.
         """
         session, operation = self._session, self._operation
-        limits = Limits(_LOCAL_EDGES, self._last_level, rising=False, partial=True)
+        limits = Limits(
+            most_edges=_LOCAL_EDGES,
+            last_level=self._last_level,
+            effort=1 << 62,
+            goal=NO_GOAL,
+            rising=False,
+            chases=False,
+            partial=True,
+        )
         for share in session.shares:
             for interval, spans in share.owned.items():
                 diagonal = [TileKey(side, interval, interval) for side in self._sides]
@@ -158,7 +166,7 @@ class Traversal:
                 groups = [[key] for key in keys] if session.started[share.slot].paged else [keys]
                 for group, span in itertools.product(groups, spans):
                     job = Job(
-                        edge_jobs.fuse,
+                        fused_jobs.fuse,
                         (operation, group, limits, setting("engine.heads")),
                         intervals=(interval,),
                         spans=[span],
@@ -205,9 +213,17 @@ class Traversal:
         session = self._session
         if fuse and self._exact and self._small:
             keys = [key for key in self._layout.sizes if key.side in self._sides]
-            limits = Limits(self._small, self._last_level, not self._unordered, partial=False)
+            limits = Limits(
+                most_edges=self._small,
+                last_level=self._last_level,
+                effort=1 << 62,
+                goal=NO_GOAL,
+                rising=not self._unordered,
+                chases=False,
+                partial=False,
+            )
             job = Job(
-                edge_jobs.fuse,
+                fused_jobs.fuse,
                 (self._operation, keys, limits, setting("engine.heads")),
                 intervals=tuple(session.shares[0].held),
                 name="fused",
