@@ -40,7 +40,7 @@ DEFAULTS: dict[str, Any] = {
     },
     "engine": {
         "task-edges": 100_000,  # about what Dask's threaded scheduler spends on a task
-        "fuse-edges": 50_000,  # about what it spends on a round
+        "fuse-edges": 500_000,  # as long on one thread as a round that shares them
         "panel": None,
         "mode": "auto",
         "heads": True,

@@ -124,7 +124,7 @@ def stored_somehow(graph, seed, client):
         "num_workers": draw.choice([1, 2, 5]),
         "daskgraph.build.block-pages": draw.choice([1, 256]),
         "daskgraph.engine.mode": draw.choice(["auto", "push", "pull"]),
-        "daskgraph.engine.fuse-edges": draw.choice([0, 6, 50_000]),
+        "daskgraph.engine.fuse-edges": draw.choice([0, 24, 500_000]),
         "daskgraph.engine.task-edges": draw.choice([5, 100_000]),
         "daskgraph.engine.panel": opening["cache"],
         "daskgraph.engine.heads": draw.random() < 0.7,

@@ -47,7 +47,7 @@ def small_parts():
         "build.block-pages": 2,
         "build.sort-entries": 700,
         "engine.task-edges": 50,
-        "engine.fuse-edges": 20,
+        "engine.fuse-edges": 60,
     }
     with dask.config.set({f"daskgraph.{key}": value for key, value in settings.items()}):
         yield

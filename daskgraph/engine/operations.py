@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from daskgraph.engine.kernels.combine import COMBINES
 from daskgraph.engine.kernels.compiler import RESERVED, Functions, Operation, captured, parameters
 from daskgraph.engine.plan.session import Session
 from daskgraph.engine.runtime.process import GIVEN, Property
+from daskgraph.engine.runtime.steps import ENDLESS
 from daskgraph.errors import InputError
 
 _UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
@@ -23,6 +25,14 @@ def check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: i
     suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
     if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
         raise InputError(f"the property {name!r} cannot be {dtype} with {combine=} and {width=}")
+
+
+def checked_effort(effort: Any) -> int:
+    if effort is None:
+        return ENDLESS
+    if not isinstance(effort, Real) or isinstance(effort, bool) or not float(effort) >= 0:
+        raise InputError(f"effort must be a number of edges that is not negative, not {effort!r}")
+    return int(min(float(effort), ENDLESS // 2))
 
 
 def _must_defer(functions: Functions, into: str, combine: str, traverses: bool) -> bool:

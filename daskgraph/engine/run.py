@@ -3,26 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.kernels.combine import counts_once, identity
-from daskgraph.engine.kernels.compiler import Operation
+from daskgraph.engine.kernels.fused_kernels import NO_GOAL
 from daskgraph.engine.kernels.indicator import EMPTY
-from daskgraph.engine.operations import Names, check_combine
-from daskgraph.engine.plan import listwise
+from daskgraph.engine.operations import Names, check_combine, checked_effort
+from daskgraph.engine.plan import listwise, traversal, turns
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.plan.supersteps import map_all_edges, sides_of
-from daskgraph.engine.plan.traversal import Traversal
 from daskgraph.engine.runtime.process import Property
+from daskgraph.engine.runtime.steps import MapStep, TraversalStep
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.result import Result
 from daskgraph.storage.format.ids import Ids, hides_booleans
-from daskgraph.storage.format.spans import without
 
 Function = Callable[..., Any]
 Vertices = Sequence[int] | Array
@@ -101,16 +101,12 @@ class Run:
             for name, value in constants.items()
         }
         self._names.totals -= set(constants)
-        self._session.constants.update(constants)
-        self._session.round.everyone(vertex_jobs.let, constants)
+        self._session.let(constants)
 
     def assign(self, name: str, vertices: Vertices, values: Any) -> None:
         """Set a property of some vertices."""
-        session, declared, vertices = (
-            self._session,
-            self._names.declared(name),
-            self._checked(vertices),
-        )
+        session, declared = self._session, self._names.declared(name)
+        vertices = self._checked(vertices)
         session.start()
         shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
         values = np.broadcast_to(np.asarray(values, declared.dtype), shape)
@@ -131,11 +127,8 @@ class Run:
 
     def values(self, name: str, vertices: Vertices) -> Array:
         """Read a property of a few vertices."""
-        session, declared, vertices = (
-            self._session,
-            self._names.declared(name),
-            self._checked(vertices),
-        )
+        session, declared = self._session, self._names.declared(name)
+        vertices = self._checked(vertices)
         session.start()
         groups = session.by_owner(vertices)
         for group, (slot, interval, places) in enumerate(groups):
@@ -157,15 +150,21 @@ class Run:
         return values
 
     def follow(self, name: str, vertex: int) -> list[int]:
-        """``vertex``, the vertex that its property names, and so on, to one that names itself."""
-        session, chain = self._session, [int(self._checked([vertex])[0])]
+        """``vertex``, the vertex that its property names, and so on, to one that names itself.
+
+        It also ends at one whose value is the greatest of an unsigned type, as if no message came.
+        """
+        session, chain = self._session, [self._one(vertex)]
         self._names.declared(name)
         session.start()
         while len(chain) <= self.num_vertices:
-            session.round.everyone(vertex_jobs.follow, name, int(self._checked(chain[-1:])[0]))
+            session.round.everyone(vertex_jobs.follow, name, chain[-1])
             if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
                 return chain
-            chain += more
+            chain += [*more[:-1], self._one(more[-1])]
+            if len(more) + 1 < vertex_jobs.LONGEST_CHAIN:  # it has come to its end
+                session.remember([])  # as in the journals of release 0.2.0
+                return chain
         raise InputError(f"following the property {name!r} leads round in a circle")
 
     def vertex_map(self, function: Function, *, totals: str | Sequence[str] = ()) -> None:
@@ -176,35 +175,16 @@ class Run:
         names = (totals,) if isinstance(totals, str) else tuple(totals)
         for name in names:
             self._names.check_new(name)
-        operation, session = (
-            self._names.operation({"VERTEX": function}, totals=len(names)),
-            self._session,
-        )
-        queue, exchange = session.round, session.exchange
-        exchange.refresh(operation.afar)
-        # It may use a vertex's root, so each owner of a part of an interval does the whole.
-        repeated = any(declared.combine == "union" for declared in session.properties.values())
-        if repeated:
-            exchange.refresh(operation.names, "home")
-            queue.by_interval(
-                vertex_jobs.map_vertices,
-                operation,
-                False,
-                name="vertices",
-                spans=lambda share, i: without(exchange.home(share, i), share.owned[i]),
-            )
-        queue.by_interval(vertex_jobs.map_vertices, operation, name="vertices")
-        exchange.changed(operation.names, also_at_home=repeated)
-        if names:
-            queue.everyone(vertex_jobs.tell_totals, len(names))
-            queue.everyone(vertex_jobs.add_totals, names)
-            self._names.totals.update(names)
+        operation = self._names.operation({"VERTEX": function}, totals=len(names))
+        self._names.totals.update(names)
+        turns.run_step(self._session, MapStep(operation, names))
 
     def total(self, name: str) -> float:
         """Read one of the totals of a vertex map."""
+        session = self._session
         if name not in self._names.totals:
             raise InputError(f"no vertex map has given the total {name!r}")
-        return float(self._session.total(name))
+        return float(session.total(name))
 
     def edge_map(
         self,
@@ -239,6 +219,14 @@ class Run:
         """
         self._session.start()
         return self.intervals <= 1 or self._session.widen_unions()
+
+    def is_in_one_place(self) -> bool:
+        """Whether one process has all state in memory.
+
+        If so, a vertex function may from now on use any vertex, through ``atomic_min``.
+        """
+        self._session.start()
+        return self._session.is_in_one_place()
 
     def contract(
         self, by: str, program: Function, *arguments: Any, into: str, crossing: bool = False
@@ -276,7 +264,9 @@ class Run:
         first: bool = False,
         monotone: bool = False,
         combine: str | None = None,
-    ) -> None:
+        goal: int | None = None,
+        effort: int | None = None,
+    ) -> int | None:
         """Map edges from a frontier; the vertices that change are the next; go on until none do.
 
         Parameters
@@ -299,8 +289,17 @@ class Run:
             If there is no ``visit`` and no sum, workers may also run ahead.
         combine : str
             In place of the property's own, for this traversal.
+        goal : vertex
+            It may end once every pending vertex has a greater bucket than this one has.
+        effort : int
+            It may end after about so many edges. It then returns the least bucket that is still
+            pending, and otherwise None.
         """
-        session, picks = self._session, start if callable(start) else None
+        picks = start if callable(start) else None
+        if bucket is None and (goal is not None or effort is not None):
+            raise InputError("a traversal with a goal or an effort needs a bucket function")
+        if goal is not None and not isinstance(goal, Integral):
+            raise InputError(f"goal takes one vertex, such as run.vertices([id])[0], not {goal!r}")
         functions = {
             "EDGE": function,
             "WHERE": where,
@@ -314,10 +313,19 @@ class Run:
         )
         if "union" in (operation.combine, self._names.declared(into).combine):
             raise InputError("a traversal takes no union")
-        unordered = monotone and not visit and not counts_once(operation.combine)
-        self._activate(operation, start)
         last_level = EMPTY - 1 if until is None else max(-EMPTY, min(int(until), EMPTY - 1))
-        Traversal(session, operation, direction, unordered, last_level).run()
+        counts_steps = any(operation.uses(role, "step") for role in functions)
+        step = TraversalStep(
+            operation=operation,
+            start=None if callable(start) else self._checked(start),
+            sides=sides_of(self._layout, direction),
+            unordered=monotone and not visit and not counts_once(operation.combine),
+            chases=monotone and not visit and not counts_steps,
+            last_level=last_level,
+            goal=NO_GOAL if goal is None else self._one(goal),
+            effort=checked_effort(effort),
+        )
+        return turns.run_step(self._session, step)
 
     def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
         """One superstep: ``function(v, neighbors, scratch, ...)`` gives a message to ``v`` itself.
@@ -346,8 +354,9 @@ class Run:
         operation = self._names.operation({"LIST": function}, whole_lists=True)
         if len(self._session.shares) > 1:
             raise InputError("explore needs execute(..., one_worker=True)")
-        self._activate(operation, start)
-        listwise.explore(self._session, operation, sides_of(self._layout, direction), len(start))
+        sides = sides_of(self._layout, direction)
+        traversal.activate(self._session, TraversalStep(operation, self._checked(start), sides))
+        listwise.explore(self._session, operation, sides, len(start))
 
     def pick(self, vertices: Vertices, fractions: Any, *, direction: str = "out") -> Array:
         """For each vertex, the neighbour that far through its list in id order; -1 if none."""
@@ -385,24 +394,18 @@ class Run:
             stats=session.call.stats,
         )
 
+    def _one(self, vertex: Any) -> int:
+        plain = type(vertex) in (int, np.uint32) and 0 <= vertex < self.num_vertices
+        return int(vertex if plain else self._checked([vertex])[0])
+
     def _checked(self, vertices: Vertices) -> Array:
         array = np.asarray(vertices)
         valid = array.ndim == 1
         if valid and len(array):
-            whole = array.dtype.kind in "iu" and not hides_booleans(vertices)
-            valid = whole and array.min() >= 0 and array.max() < self.num_vertices
+            valid = array.dtype.kind in "iu" and not hides_booleans(vertices)
+            if valid:
+                ends = array.tolist() if len(array) <= 2 else (array.min(), array.max())
+                valid = min(ends) >= 0 and max(ends) < self.num_vertices
         if not valid:
             raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
         return array.astype(np.uint32)
-
-    def _activate(self, operation: Operation, start: Vertices | Function) -> None:
-        session = self._session
-        session.exchange.refresh(operation.afar)
-        session.round.everyone(vertex_jobs.begin_traversal)
-        if callable(start):
-            session.round.by_interval(vertex_jobs.activate_where, operation, name="start")
-            return
-        vertices = self._checked(start)
-        for slot, interval, places in session.by_owner(vertices):
-            job = Job(vertex_jobs.activate, (operation, vertices[places]), intervals=(interval,))
-            session.round.add(slot, job)

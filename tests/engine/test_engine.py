@@ -12,6 +12,7 @@ from dask.callbacks import Callback
 from scipy.sparse import csgraph
 
 import daskgraph as dg
+from daskgraph.engine.plan import traversal
 from daskgraph.engine.runtime.residents import RESIDENTS
 from daskgraph.graph import access_to
 from tests.engine.test_model import scaled
@@ -41,6 +42,23 @@ def test_a_large_graph_against_scipy(large):
     )
     assert {"fused", "pull"} <= set(hops.stats.steps["mode"])
     assert hops.stats.steps.frontier.tolist() == np.bincount(hops.to_numpy() + 1)[1:].tolist()
+
+
+def test_a_where_that_sees_only_the_level_closes_lists(large, monkeypatch):
+    """Or a pull on the way back of betweenness is priced as if it read every list."""
+    expected = []
+
+    def recorded(outlook, *_):
+        expected.append(outlook.open_fraction)
+        return False  # a pull would put a count in the place of the guess
+
+    monkeypatch.setattr(traversal, "should_pull", recorded)
+    source = dg.degree(large).to_pandas().index[1000]
+    with dask.config.set({"daskgraph.engine.fuse-edges": 0}):
+        edges = dg.betweenness_centrality(large, sources=[source]).stats.steps.edges.to_numpy()
+    back = len(edges) // 2
+    still_open = 1 - edges[-back:].cumsum() / access_to(large).layout.entries
+    assert expected[-back:] == pytest.approx(still_open)
 
 
 def test_supersteps_are_dask_graphs_and_are_counted(large):

@@ -1,5 +1,6 @@
 """What a superstep sees, and when a traversal ends, however the work is done."""
 
+import itertools
 import math
 from contextlib import nullcontext
 
@@ -211,3 +212,16 @@ def test_a_property_can_start_as_minus_zero():
         return run.result("x")
 
     assert np.signbit(answer(dg.build(([1], [2]), "g.zarr"), program)).all()
+
+
+def test_a_search_does_not_pull_where_few_lists_can_find_its_frontier():
+    """Most lists lie beyond a thin neck, so a pull would scan them to their ends."""
+    graph = nx.complete_graph(700, nx.DiGraph)
+    layers = [[-1], range(1000, 1300), range(2000, 2300), range(3000, 3200), [-2], [0]]
+    for near, far in itertools.pairwise(layers):
+        graph.add_edges_from(itertools.product(near, far))
+    g = dg.build(graph, "g.zarr")
+    g.preload()
+    with dask.config.set({"daskgraph.engine.fuse-edges": 0}):
+        steps = dg.bfs(g, -1).stats.steps
+    assert steps.loc[2, ["edges", "mode"]].tolist() == [60_000, "push"]

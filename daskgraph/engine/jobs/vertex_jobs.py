@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.engine.kernels import vertex_kernels
+from daskgraph.engine.kernels.combine import identity
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.exchange_kernels import add_marks
 from daskgraph.engine.kernels.indicator import CHUNK_VERTICES, EMPTY, clear
@@ -17,7 +18,7 @@ from daskgraph.jit.references import is_own
 from daskgraph.storage.format.spans import Span, overlap, size_of
 
 _NO_DEGREES = np.empty(0, np.uint32)
-_LONGEST_CHAIN = 1 << 16
+LONGEST_CHAIN = 1 << 16  # vertices that one round follows
 
 
 def _cut(part: Part, number: int) -> int:
@@ -77,7 +78,7 @@ def read_values(part: Part, name: str, vertices: Array, group: int) -> None:
 @tracked
 def follow(part: Part, name: str, start: int) -> None:
     """The owner of the last vertex goes on as far as it can, and tells the others."""
-    process, chain = part.process, np.empty(_LONGEST_CHAIN, np.int64)
+    process, chain = part.process, np.empty(LONGEST_CHAIN, np.int64)
     chain[0], length = start, 1
     while length < len(chain):
         last, found = int(chain[length - 1]), 1
@@ -86,7 +87,8 @@ def follow(part: Part, name: str, start: int) -> None:
             if low <= last < high:
                 process.hold((interval,), None)
                 values = process.arrays[name].values
-                found = vertex_kernels.follow(values, low, high, chain[length - 1 :])
+                none = identity("min", values.dtype) if values.dtype.kind == "u" else np.nan
+                found = vertex_kernels.follow(values, low, high, none, chain[length - 1 :])
         more = np.concatenate(process.gather(chain[length : length + found - 1].copy()))
         if not len(more):
             break
@@ -174,6 +176,17 @@ def choose_level(part: Part, rising: bool) -> None:
     process = part.process
     lowest = min(process.gather(int(process.pending.chunks.min())))
     process.scalars["level"] = max(lowest, process.scalars["level"]) if rising else lowest
+
+
+@tracked
+def end_at_goal(part: Part, operation: Operation, goal: int) -> None:
+    """Leave no level to go on with, if the next is past the goal's bucket."""
+    process, bucket = part.process, EMPTY
+    if overlap(process.share.spans, [(goal, goal + 1)]):
+        scope = process.scope(operation, (goal // process.layout.width,), False)
+        bucket = kernels_of(operation)("bucket_at", goal, scope)
+    if process.now[0] > min(process.gather(bucket)):
+        process.scalars["level"] = EMPTY
 
 
 def _degrees(

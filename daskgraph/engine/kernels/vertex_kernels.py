@@ -39,7 +39,7 @@ from daskgraph.engine.kernels.templates import (
     template,
 )
 from daskgraph.jit import Array, i64, kernel, u32, u64
-from daskgraph.jit.machine import address_of, lowest_bit
+from daskgraph.jit.machine import address_of, choose, lowest_bit
 from daskgraph.jit.vectors import local_array
 
 
@@ -69,6 +69,11 @@ def bucket_of(v: int, scope: Scope) -> Any:
     """A NaN goes last."""
     bucket = BUCKET(u32(v), (0, 0), scope.state)
     return i64(max(-EMPTY, bucket)) if bucket < EMPTY - 1 else i64(EMPTY - 1)
+
+
+@template
+def bucket_at(v: int, scope: Scope) -> Any:
+    return bucket_of(v, scope)
 
 
 @helper
@@ -142,8 +147,8 @@ def take_word(queue: Indicator, word: int, level: int, scope: Scope) -> Any:
     while bits:
         bucket = bucket_of(64 * word + lowest_bit(bits), scope)
         remaining = bits & (bits - u64(1))
-        taken |= bits ^ remaining if bucket <= level else u64(0)
-        rest = rest if bucket <= level else min(rest, bucket)
+        taken |= choose(bucket <= level, bits ^ remaining, u64(0))
+        rest = min(rest, choose(bucket <= level, i64(EMPTY), bucket))
         bits = remaining
     queue.bits[u64(word)] ^= taken
     queue.words[u64(word)] = rest
@@ -192,13 +197,14 @@ def flatten(parents: Array, low: int, high: int) -> None:
 
 
 @kernel
-def follow(values: Array, low: int, high: int, chain: Array) -> int:
-    """Extend ``chain`` from its first vertex, until one names itself or lies outside the range."""
+def follow(values: Array, low: int, high: int, none: Any, chain: Array) -> int:
+    """Extend ``chain`` until a vertex names itself or ``none``, or lies outside the range."""
     count = 1
     while (
         count < len(chain)
         and low <= chain[count - 1] < high
         and values[chain[count - 1]] != chain[count - 1]
+        and values[chain[count - 1]] != none
     ):
         chain[count] = values[chain[count - 1]]
         count += 1

@@ -25,6 +25,7 @@ class Outlook(NamedTuple):
     cached: dict[str, int]  # pages
     open_fraction: float  # of all entries, those in lists that still take messages
     first: bool
+    growth: float  # the frontier's edges over those of the one before
 
 
 def _size(outlook: Outlook, keys: Sequence[TileKey]) -> tuple[int, int, float, float]:
@@ -53,6 +54,8 @@ def should_pull(
     reach = edges / max(1.0, entries * outlook.open_fraction)
     looked_at = outlook.open_fraction
     if outlook.first:
-        looked_at *= min(1.0, _FIRST_FRACTION / max(reach, 1e-9) ** 0.5)
+        soon = min(1.0, _FIRST_FRACTION / max(reach, 1e-9) ** 0.5)
+        # Only the lists of the next frontier end early, and it is taken to grow as this one has.
+        looked_at *= max(soon, 1 - outlook.growth * reach)
     touched = min(outlook.open_fraction, _SPREAD * looked_at)
     return bool(rows * _PULL_ROW + looked_at * entries * _PULL_EDGE + touched * scan < push)

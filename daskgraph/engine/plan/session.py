@@ -89,6 +89,10 @@ class Session:
             self.site.prepare(lambda process: function(process, *arguments))
             self._staged.add((function, *arguments))
 
+    def let(self, constants: dict[str, Any]) -> None:
+        self.constants.update(constants)
+        self.round.everyone(vertex_jobs.let, constants)
+
     def by_owner(self, vertices: Array) -> list[tuple[int, int, Array]]:
         """Group vertices: a slot, an interval, and the places of those that it owns there."""
         spans = sorted(
@@ -170,15 +174,19 @@ class Session:
         self._reads.append(value)
         return value
 
-    def widen_unions(self) -> bool:
-        """A set's root may then be any vertex, so one process must have all state in memory."""
+    def is_in_one_place(self) -> bool:
+        """Whether one process has all state in memory. A run that relies on it must stay so."""
         able = not self.exchange.divided and not self.started[0].paged_state
         chosen = self.remember(able)
-        # The snapshot has sets that this site cannot hold, or is from before the choice existed.
+        # The snapshot needs what this site cannot give, or is from before the choice existed.
         if chosen is None or (chosen and not able):
             self.call.journal, self.call.parcels = Journal(), []
             raise Regroup
-        self.wide_unions = bool(chosen)
+        return bool(chosen)
+
+    def widen_unions(self) -> bool:
+        """A set's root may then be any vertex."""
+        self.wide_unions = self.is_in_one_place()
         return self.wide_unions
 
     def pause(self) -> None:

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import daskgraph as dg
+from daskgraph import generate
 from daskgraph.storage import _native
 from daskgraph.storage.build.pages import packed_pages
 from daskgraph.storage.disk.files import Folder
@@ -85,6 +86,20 @@ def test_any_slice_of_a_cached_page_comes_back(code):
                 shown = ctypes.string_at(base + 4 * low, 4 * (high - low))
             assert low <= start < high and shown == values[low:high].tobytes()
         assert lane.neighbors[READS] or high - low <= 512
+
+
+@pytest.mark.parametrize("io", ["auto", "threads"])
+@pytest.mark.parametrize("weights", [255, 2**40])
+def test_a_thin_frontier_reads_each_page_about_once(io, weights):
+    """The map is large enough for the slices of a search to go round the shelf."""
+    ends = np.concatenate([np.stack(batch) for batch in generate.grid(700, kept=1)], axis=1)
+    edges = (*ends, np.random.default_rng(0).integers(1, weights, ends.shape[1]))
+    whole = dg.build(edges, "g.zarr", directed=False, order="balls")
+    size = whole.info()["edge_bytes"] + whole.info()["weight_bytes"]
+    for search in (dg.bfs, dg.shortest_paths):
+        found = search(dg.open("g.zarr", cache=size // 2, direct=True, io=io), 1234)
+        assert (found.to_numpy() == search(whole, 1234).to_numpy()).all()
+        assert found.stats.bytes_read < 1.5 * size
 
 
 def test_checksums_are_crc32c(code):
