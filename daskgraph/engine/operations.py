@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import reprlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any
 
@@ -15,6 +16,7 @@ from daskgraph.engine.plan.session import Session
 from daskgraph.engine.runtime.process import GIVEN, Property
 from daskgraph.engine.runtime.steps import ENDLESS
 from daskgraph.errors import InputError
+from daskgraph.jit import Array
 
 _UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
 
@@ -33,6 +35,18 @@ def checked_effort(effort: Any) -> int:
     if not isinstance(effort, Real) or isinstance(effort, bool) or not float(effort) >= 0:
         raise InputError(f"effort must be a number of edges that is not negative, not {effort!r}")
     return int(min(float(effort), ENDLESS // 2))
+
+
+def checked_values(given: Any) -> Array:
+    """Those of ``for_each``."""
+    listed = isinstance(given, Iterable) and not hasattr(given, "__getitem__")
+    values = np.asarray(list(given) if listed else given)
+    if values.ndim != 1 or values.dtype.kind not in "iufb":
+        raise InputError(
+            f"for_each takes a list of numbers, such as run.vertices(ids), "
+            f"not {reprlib.repr(given)}"
+        )
+    return values
 
 
 def _must_defer(functions: Functions, into: str, combine: str, traverses: bool) -> bool:
@@ -60,6 +74,18 @@ class Names:
         if name not in self._session.properties:
             raise InputError(f"there is no property {name!r}; declare it with run.property")
         return self._session.properties[name]
+
+    def sums(self, given: str | Sequence[str]) -> tuple[str, ...]:
+        """The properties that the turns of a ``for_each`` add to."""
+        names = (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+        if not names:
+            raise InputError("for_each keeps only the properties in sums, so name at least one")
+        for name in names:
+            if (combine := self.declared(name).combine) not in (None, "sum"):
+                raise InputError(
+                    f"turns are added up, so sums cannot have {name!r} with {combine=}"
+                )
+        return names
 
     def operation(
         self,

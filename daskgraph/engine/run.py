@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Sequence
+import builtins
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -12,12 +14,12 @@ from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.kernels.combine import counts_once, identity
 from daskgraph.engine.kernels.fused_kernels import NO_GOAL
 from daskgraph.engine.kernels.indicator import EMPTY
-from daskgraph.engine.operations import Names, check_combine, checked_effort
+from daskgraph.engine.operations import Names, check_combine, checked_effort, checked_values
 from daskgraph.engine.plan import listwise, traversal, turns
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.plan.supersteps import map_all_edges, sides_of
 from daskgraph.engine.runtime.process import Property
-from daskgraph.engine.runtime.steps import MapStep, TraversalStep
+from daskgraph.engine.runtime.steps import MapStep, Step, TraversalStep
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
@@ -38,11 +40,24 @@ class Run:
     """
 
     def __init__(self, session: Session, ids: Ids) -> None:
-        self._session, self._ids, self._layout = session, ids, session.layout
+        self._planning, self._ids, self._layout = session, ids, session.layout
         self._names = Names(session)
+        self._turn: list[Step] | None = None  # the steps so far, inside ``for_each``
         self.num_vertices = session.layout.vertices
         self.intervals = len(session.layout.used_intervals)
         self.interval_size, self.crossing_entries = session.layout.width, session.layout.crossing
+
+    @builtins.property
+    def _session(self) -> Session:
+        if self._turn is not None:
+            raise InputError("inside for_each, the only operations are vertex_map and traverse")
+        return self._planning
+
+    def _do(self, step: Step) -> int | None:
+        if self._turn is None:
+            return turns.run_step(self._session, step)
+        self._turn.append(step)
+        return None
 
     def vertices(self, ids: Iterable[Any]) -> Array:
         """The vertices that have these ids."""
@@ -177,7 +192,7 @@ class Run:
             self._names.check_new(name)
         operation = self._names.operation({"VERTEX": function}, totals=len(names))
         self._names.totals.update(names)
-        turns.run_step(self._session, MapStep(operation, names))
+        self._do(MapStep(operation, names))
 
     def total(self, name: str) -> float:
         """Read one of the totals of a vertex map."""
@@ -325,7 +340,27 @@ class Run:
             goal=NO_GOAL if goal is None else self._one(goal),
             effort=checked_effort(effort),
         )
-        return turns.run_step(self._session, step)
+        return self._do(step)
+
+    @contextmanager
+    def for_each(self, name: str, values: Any, *, sums: str | Sequence[str]) -> Iterator[None]:
+        """Do the vertex maps and traversals of a ``with`` block for each value of a constant.
+
+        Such a *turn* may only add to the properties in ``sums``. Any other that it changes, it
+        must first set afresh, and afterwards that holds nothing of use. On a small graph, threads
+        then take turns side by side.
+        """
+        session, values, sums = self._session, checked_values(values), self._names.sums(sums)
+        self.let(**{name: values[0] if len(values) else 0})
+        steps: list[Step] = []
+        self._turn = steps
+        try:
+            yield
+        finally:
+            self._turn = None
+        turns.take_turns(session, turns.Turn(name, sums, steps), values)
+        for step in steps:
+            self._names.totals -= set(step.totals if isinstance(step, MapStep) else ())
 
     def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
         """One superstep: ``function(v, neighbors, scratch, ...)`` gives a message to ``v`` itself.

@@ -86,12 +86,12 @@ class Host:
                 if kept.size:
                     kept.spill()
 
-    def reserve(self, run: str, need: Need, may_page: bool) -> bool:
+    def reserve(self, run: str, need: Need, may_page: bool, waits: bool) -> bool:
         """Set memory aside until ``release``; return whether the state must be paged."""
         paged = self.edges.budget.must_page(need)
         if paged and not may_page:
             self.edges.budget.require(need, paged=False)
-        self._take(run, self.edges.budget.cost(need, paged), self._patient)
+        self._take(run, self.edges.budget.cost(need, paged), self._patient and waits)
         return paged
 
     def enlarge(self, run: str, need: Need, paged: bool) -> None:

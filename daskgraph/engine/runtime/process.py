@@ -100,7 +100,10 @@ def make_empty(values: Array, low: int, high: int, combine: str | None) -> None:
 class Process:
     """Arrays have a place for every vertex, but only its own and its mirrors are ever touched."""
 
-    def __init__(self, host: Host, slot: int, order: Order, peers: Peers | None) -> None:
+    def __init__(
+        self, host: Host, slot: int, order: Order, peers: Peers | None, waits: bool = True
+    ) -> None:
+        """It ``waits`` for other runs to free memory, if its host does."""
         self.host, self.edges, self.order, self.peers = host, host.edges, order, peers
         self.share, self.properties = order.shares[slot], order.properties
         self.divided = len(order.shares) > 1
@@ -109,7 +112,7 @@ class Process:
         self.halt = np.zeros(1, np.uint8)
         self._reserved = dict(order.mirrors)
         self._need = need_of(layout, self.share, order, self._reserved)
-        self.paged_state = host.reserve(self.token, self._need, order.may_page)
+        self.paged_state = host.reserve(self.token, self._need, order.may_page, waits)
         self.paged = self.paged_state or self.edges.budget.paged_index
         try:
             if not self.divided and not self.paged_state:
@@ -130,6 +133,7 @@ class Process:
         self.constants: dict[str, Any] = {}
         self.scalars: dict[str, Any] = {"level": -EMPTY, "step": 0}  # and the totals
         self.notes: dict[Hashable, Any] = {}  # what lasts from one round to the next
+        self.twins: list[Process] = []
         self.started: set[int] = set()
         self.crews: dict[int, tuple[Crew, int]] = {}  # with the tasks that are yet to join each
         self.transfer: Transfer | None = None  # the one under way
@@ -140,6 +144,17 @@ class Process:
         self._inboxes: dict[str, VertexArray] = {}
         self._holding: object = None
         self.begin_round()
+
+    def twin(self) -> Process:
+        """Add another state like this one, for a thread that takes turns. Nothing is in it yet."""
+        twin = Process(self.host, self.share.slot, self.order, None, waits=False)
+        twin.halt, twin.constants, twin.scalars = (
+            self.halt,
+            dict(self.constants),
+            dict(self.scalars),
+        )
+        self.twins.append(twin)
+        return twin
 
     @property
     def state_bytes(self) -> int:
@@ -324,6 +339,10 @@ class Process:
         self._bequeath()
         if self.peers:
             self.peers.close()
+        for state in (*self.twins, self):
+            state.release()
+
+    def release(self) -> None:
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}
         self.transfer = None
         self.edges.index.keep_only([], None)
