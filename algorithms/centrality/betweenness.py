@@ -1,8 +1,8 @@
 """Betweenness centrality by hops, after Brandes, "A Faster Algorithm for Betweenness Centrality".
 
 A forward traversal counts shortest paths, and a backward one hands dependencies down the levels.
-On a large grid the counts pass what a float64 holds. From the first source for which they do, they
-are kept as logarithms.
+On a large grid the counts pass what a float64 holds. Those sources are done again with logarithms,
+and so are all from the next batch on.
 """
 
 from __future__ import annotations
@@ -33,11 +33,12 @@ from daskgraph.algorithms.common import (
 from daskgraph.errors import InputError
 
 _MOST_PATHS = 1e280  # its reciprocal is still far from underflow
+_FIRST_BATCH, _GROWTH, _LARGEST_BATCH = 16, 8, 1 << 16  # sources between looks for an overflow
 
 
-def _reset(v: int, depth: Array, paths: Array, flow: Array, logs: bool) -> None:
-    depth[v] = NONE
-    paths[v] = flow[v] = -math.inf if logs else 0.0
+def _reset(v: int, depth: Array, paths: Array, flow: Array, source: int, logs: bool) -> None:
+    none, one = (-math.inf, 0.0) if logs else (0.0, 1.0)
+    depth[v], paths[v], flow[v] = NONE, one if v == source else none, none
 
 
 def _reach(v: int, depth: Array, step: int) -> None:
@@ -51,35 +52,58 @@ def _depend(v: int, paths: Array, flow: Array, score: Array, logs: bool) -> None
     paths[v] = math.log1p(dependency) - paths[v] if logs else (1 + dependency) / paths[v]
 
 
-def _from_source(run: Run, source: int, logs: bool) -> bool:
-    """Add to the scores, and return True; or add nothing, if the counts need logarithms."""
+def _starts_back(v: int, depth: Array, overflows: float) -> bool:
+    return bool(0 < depth[v] < NONE and not overflows)
+
+
+def _flag(v: int, failed: Array, source: int, overflows: float) -> None:
+    failed[v] |= (v == source) & (overflows > 0)
+
+
+def _from_sources(run: Run, sources: Array, logs: bool) -> None:
+    """Add to the scores; but only flag a source whose counts need logarithms."""
     combine = "logsum" if logs else "sum"
     run.let(logs=logs)
-    run.vertex_map(_reset)
-    run.assign("paths", [source], 0 if logs else 1)
-    run.traverse(
-        [source],
-        lambda u, paths: paths[u],
-        into="paths",
-        where=lambda v, depth: depth[v] == NONE,
-        visit=_reach,
-        monotone=True,  # a vertex that sends takes no more messages
-        combine=combine,
-    )
-    run.vertex_map(lambda v, paths: paths[v] > _MOST_PATHS, totals="overflows")
-    run.traverse(
-        lambda v, depth, overflows: 0 < depth[v] < NONE and not overflows,
-        lambda u, paths: paths[u],
-        into="flow",
-        where=lambda v, depth, level: depth[v] == -level - 1,
-        visit=_depend,
-        bucket=lambda v, depth: -np.int64(depth[v]),
-        until=-1,
-        direction="in",
-        monotone=True,
-        combine=combine,
-    )
-    return not run.total("overflows")
+    with run.for_each("source", sources, sums=("score", "failed")):
+        run.vertex_map(_reset)
+        run.traverse(
+            lambda v, source: v == source,
+            lambda u, paths: paths[u],
+            into="paths",
+            where=lambda v, depth: depth[v] == NONE,
+            visit=_reach,
+            monotone=True,  # a vertex that sends takes no more messages
+            combine=combine,
+        )
+        run.vertex_map(lambda v, paths: paths[v] > _MOST_PATHS, totals="overflows")
+        run.vertex_map(_flag)
+        run.traverse(
+            _starts_back,
+            lambda u, paths: paths[u],
+            into="flow",
+            where=lambda v, depth, level: depth[v] == -level - 1,
+            visit=_depend,
+            bucket=lambda v, depth: -np.int64(depth[v]),
+            until=-1,
+            direction="in",
+            monotone=True,
+            combine=combine,
+        )
+
+
+def _add_up(run: Run, sources: Any) -> None:
+    done, size, logs = 0, _FIRST_BATCH, False
+    while done < len(sources):
+        batch = np.asarray(sources[done : done + size], np.uint32)
+        _from_sources(run, batch, logs)
+        if not logs and (failed := run.values("failed", batch) > 0).any():
+            logs = True
+            _from_sources(run, batch[failed], logs)
+        done, size = done + size, min(_LARGEST_BATCH, size * _GROWTH)
+
+
+def _clear(v: int, depth: Array) -> None:
+    depth[v] = NONE
 
 
 def _scale(v: int, score: Array, depth: Array, factors: Array) -> None:
@@ -93,16 +117,13 @@ def _betweenness(
     run.property("score", "float64")
     for name in ("paths", "flow"):
         run.property(name, "float64", combine="sum")
-    count, logs = run.num_vertices, False
-    run.let(logs=logs)
+    run.property("failed", "uint8")
+    count = run.num_vertices
     sources: Any = (
         run.sample(k, seed) if k else range(count) if ids is None else np.unique(run.vertices(ids))
     )
-    for source in sources[hand]:
-        if not _from_source(run, source, logs):
-            logs = True
-            _from_source(run, source, logs)
-    run.vertex_map(_reset)
+    _add_up(run, sources[hand])
+    run.vertex_map(_clear)
     factors = np.full(2, factor)
     if k:  # a sampled vertex had one source fewer that could pass through it
         factors *= (count - 1) / np.maximum(1, [len(sources), len(sources) - 1])
