@@ -16,6 +16,17 @@ from daskgraph.jit import fingerprint
 CHECKPOINT_FORMAT = 1
 
 
+def released_folder(
+    parent: str | os.PathLike[str],
+    store_id: str,
+    program: Callable[..., Any],
+    arguments: tuple[Any, ...],
+) -> Path | None:
+    """The folder that an earlier release left for this call, if there is one."""
+    names = released_names(store_id, program, arguments)
+    return next(filter(os.path.isdir, (Path(parent, f"daskgraph-{name}") for name in names)), None)
+
+
 def checkpoint_folder(
     parent: str | os.PathLike[str],
     store_id: str,
@@ -35,7 +46,5 @@ def checkpoint_folder(
         )
         return None
     parent = Path(parent).absolute()
-    for name in released_names(store_id, program, arguments):
-        if os.path.isdir(parent / f"daskgraph-{name}"):
-            return parent / f"daskgraph-{name}"
-    return parent / f"daskgraph-{call.digest}"
+    released = released_folder(parent, store_id, program, arguments)
+    return released or parent / f"daskgraph-{call.digest}"

@@ -25,12 +25,13 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes)
 
 # Their digests, under Python 3.11 to 3.14, of built-in programs that have been edited since, and
 # that still have the same properties and make the same reads. Drop a row when that ends.
+# A name without an underscore is that of a program which is kept only for its checkpoints.
 _EDITED = {
     "_connected_components": "ab60e70591a966f7 d1e088354b2e4586 14c30b2fc73f0f4e 9c9b5912f7fa7cd9",
     "_core_number": "e1026ceff4c16da9 1a1c7c313f7d89fc e5310c6b49a26a6a 6dbd8f6b6fa7ee3c",
     "_k_core": "20a03dd2113c6f9f 2f5d7bb47e487320 a4de09cc0d4a91a8 30f68016fa58bff0",
     "_pagerank": "514d5a8afdc62b33 b3794003eb37ceb9 790910ff46c2fcbf 6196475460dedefa",
-    "_shortest_path": "4b39498b549bf677 a638d6c22fdf63c7 25d0ed2686e74b23 164c0ef4893dcc2d",
+    "shortest_path": "4b39498b549bf677 a638d6c22fdf63c7 25d0ed2686e74b23 164c0ef4893dcc2d",
     "_shortest_paths": "03d7af65888153ec 4a0756d0d83e4450 07f015363322ebed 1335686ee33e981d",
     "_distances": "dac51fe1f0bc1596 4fdd0e1553d86436 bd492b0ac0b4b697 824a9964a98b7fb4",
     "_radii": "fe5ace6a775956f7 eb2bc0c02bae1f10 3fe089d3969645db 90bc9cf4bfbb6b9d",
