@@ -1,13 +1,11 @@
-"""Strongly connected components, by colouring with random priorities.
+"""Strongly connected components, in three stages.
 
-Each vertex takes the colour of its ancestor of least priority. Those that also reach that ancestor
-are its component. No component has two colours, so the next pass keeps colours apart. Each pass
-halves a vertex's ancestors in expectation, so even a chain of components takes few passes.
+Trimming takes away what no cycle leads to, and what leads to none. Searches forward and backward
+from a few pivots then take the giant component, if there is one. Colouring finds all the others.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -24,83 +22,93 @@ from daskgraph.algorithms.common import (
     Show,
     check_graph,
     execute,
+    was_begun,
 )
+from daskgraph.algorithms.structure import coloring, released
 from daskgraph.algorithms.structure.components import connected_components
+from daskgraph.engine.kernels.combine import atomic_min
+
+_TRIMMING = 4  # times the graph's size: with supersteps that cost more, colouring is sooner done
+_SAMPLES = 256  # vertices, from which the pivots are chosen
+_PIVOTS = 16  # the likeliest may lie in a small dense component, as in a crawl
 
 
-def _priority(v: int, salt: int) -> Any:
-    """A different permutation of the uint32 for each salt."""
-    word = np.uint32(v + salt * 0x9E3779B9)
-    for _ in range(3):
-        word = np.uint32((word ^ (word >> 16)) * 0x45D9F3B)
-    return word
+def _count_edges(
+    v: int, parent: Array, root: Array, in_degree: Array, out_degree: Array, forward: bool
+) -> None:
+    """``parent`` counts the edges that keep ``v`` from being trimmed."""
+    parent[v] = (in_degree[v] if forward else out_degree[v]) + (root[v] != NONE)
 
 
-def _recolor(v: int, root: Array, color: Array, parent: Array, salt: int) -> Any:
-    parent[v], color[v] = color[v], _priority(v, salt)
+def _close_trimmed(
+    v: int, parent: Array, root: Array, label: Array, in_degree: Array, out_degree: Array
+) -> Any:
+    """``label`` says how likely an open vertex is to lie in a giant component."""
+    root[v] = v if parent[v] == 0 else root[v]
+    label[v] = min(in_degree[v], out_degree[v]) if root[v] == NONE else 0
     return root[v] == NONE
 
 
-def _plant(v: int, root: Array, color: Array, salt: int) -> None:
-    """A finished vertex's colour is its own priority, which no open vertex can have taken."""
-    if root[v] == NONE and color[v] == _priority(v, salt):
-        root[v] = v
+def _trim(run: Run, direction: str, entries: int) -> bool:
+    """Return whether any vertex is still open."""
+    run.let(forward=direction == "out")
+    run.vertex_map(_count_edges)
+    run.traverse(
+        lambda v, parent: parent[v] == 0,
+        lambda u: -1,
+        into="parent",
+        bucket=lambda v, parent: parent[v] != 0,
+        until=0,
+        direction=direction,
+        monotone=True,  # a vertex reaches 0 once, and sends only then
+        combine="sum",
+        effort=_TRIMMING * (run.num_vertices + entries),
+    )
+    run.vertex_map(_close_trimmed, totals="open")
+    return bool(run.total("open"))
+
+
+def _close_giant(run: Run) -> None:
+    """Each pivot in turn colours what it reaches, and no earlier one has."""
+    samples = np.arange(0, run.num_vertices, run.num_vertices // _SAMPLES + 1)
+    promise = run.values("label", samples)
+    ranked = samples[np.argsort(promise, kind="stable")[::-1][: np.count_nonzero(promise)]]
+    pivots = ranked[:: len(ranked) // _PIVOTS + 1]
+    colors = np.arange(len(pivots))
+    run.assign("color", pivots, colors)
+    run.traverse(
+        pivots,
+        lambda u, color: color[u],
+        into="color",
+        where=lambda v, root, color, level: (root[v] == NONE) & (color[v] > level),
+        bucket=lambda v, color: color[v],
+        first=True,
+        monotone=True,
+    )
+    roots = pivots[run.values("color", pivots) == colors]
+    run.assign("root", roots, roots)
+    coloring.close_by_color(run, roots)
 
 
 def _name(v: int, label: Array, ordinal: Array) -> None:
     label[v] = ordinal[v]
 
 
-def _remember(v: int, parent: Array, label: Array) -> None:
-    parent[v] = label[v]
+def _take_roots_label(v: int, root: Array, label: Array) -> None:
+    label[v] = label[root[v]]
 
 
-def _spread_least(run: Run, message: Callable[..., Any], direction: str) -> None:
-    """Lower the property ``label`` along edges until it is still. It overwrites ``parent``.
-
-    The least label goes first, since otherwise a long path could take quadratic time.
-    """
-    run.vertex_map(_remember)
-    run.edge_map(message, into="label", direction=direction, monotone=True)
-    run.traverse(
-        lambda v, parent, label: label[v] != parent[v],
-        message,
-        into="label",
-        bucket=lambda v, label: label[v] >> 1,
-        direction=direction,
-        monotone=True,
-    )
-
-
-def _strongly_connected_components(run: Run) -> Result:
-    for name in ("root", "color", "label"):
-        run.property(name, "uint32", combine="min")
-    run.property("parent", "uint32")  # the colour of the pass before
-    for salt in range(run.num_vertices + 1):
-        run.let(salt=salt)
-        run.vertex_map(_recolor, totals="open")
-        if not run.total("open"):
-            break
-        run.traverse(
-            lambda v, root: root[v] == NONE,
-            lambda u, v, color, parent: color[u] if parent[u] == parent[v] else NONE,
-            into="color",
-            where=lambda v, root: root[v] == NONE,
-            bucket=lambda v, color: int(math.log2(color[v] + 1.0)) // 4,  # few are recoloured
-            monotone=True,
-        )
-        run.vertex_map(_plant)
-        run.traverse(
-            lambda v, root: root[v] == v,
-            lambda u, v, root, color: root[u] if color[u] == color[v] else NONE,
-            into="root",
-            where=lambda v, root: root[v] == NONE,
-            direction="in",
-            first=True,
-            monotone=True,
-        )
-    run.vertex_map(_name)
-    _spread_least(run, lambda u, v, label, root: label[u] if root[u] == root[v] else NONE, "out")
+def _strongly_connected_components(run: Run, entries: int) -> Result:
+    coloring.declare(run)
+    if _trim(run, "out", entries) and _trim(run, "in", entries):
+        _close_giant(run)
+        coloring.color_the_rest(run)
+    if run.is_in_one_place():
+        run.vertex_map(_name)
+        run.vertex_map(lambda v, root, label, ordinal: atomic_min(label, root[v], ordinal[v]))
+        run.vertex_map(_take_roots_label)
+    else:
+        coloring.spread_labels(run)
     return run.result("label", ordinals=True)
 
 
@@ -118,6 +126,10 @@ def strongly_connected_components(
     check_graph(g)
     if not g.directed:
         return connected_components(g, progress=progress, checkpoint=checkpoint)
+    program: Callable[..., Result] = released.strongly_connected_components
+    arguments: tuple[int, ...] = ()
+    if not was_begun(g, checkpoint, program):
+        program, arguments = _strongly_connected_components, (g.num_edges,)
     return execute(
-        g, _strongly_connected_components, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
+        g, program, *arguments, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
     )

@@ -35,7 +35,7 @@ _EDITED = {
     "_shortest_paths": "03d7af65888153ec 4a0756d0d83e4450 07f015363322ebed 1335686ee33e981d",
     "_distances": "dac51fe1f0bc1596 4fdd0e1553d86436 bd492b0ac0b4b697 824a9964a98b7fb4",
     "_radii": "fe5ace6a775956f7 eb2bc0c02bae1f10 3fe089d3969645db 90bc9cf4bfbb6b9d",
-    "_strongly_connected_components": (
+    "strongly_connected_components": (
         "b64f8c06044fa55d 1ce2e2f0a09877a2 67794aa0d9999f0c 0f401909966e2e17"
     ),
 }

@@ -6,11 +6,13 @@ from unittest import mock
 import dask.config
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.sparse import csgraph
 
 import daskgraph as dg
 from daskgraph.engine.jobs import list_jobs
-from tests.helpers import ROOT, grid, random_graph
+from tests.helpers import ROOT, grid, kronecker, random_graph
 
 
 def test_a_self_loop_on_a_corner_adds_no_triangle():
@@ -109,6 +111,23 @@ def test_a_long_chain_of_components_takes_little_work(size):
     labels = dg.strongly_connected_components(dg.build((sources, targets), "g.zarr"))
     assert (labels.to_numpy() == v // size * size).all()
     assert labels.stats.steps.edges.sum() < 100 * len(sources)
+
+
+@pytest.mark.parametrize("skip", [1, 2])
+def test_a_chain_without_cycles_takes_no_superstep_for_each_vertex(skip):
+    ids = np.random.default_rng(0).permutation(100_000)
+    edges = np.r_[ids[:-1], ids[:-skip]], np.r_[ids[1:], ids[skip:]]
+    labels = dg.strongly_connected_components(dg.build(edges, "g.zarr"))
+    assert (labels.to_numpy() == np.arange(len(ids))).all()
+    assert labels.stats.supersteps < len(ids) / 100
+
+
+def test_a_giant_strong_component_is_read_about_twice():
+    g = kronecker("g.zarr", 14)
+    labels = dg.strongly_connected_components(g)
+    _, expected = csgraph.connected_components(g.to_scipy(), connection="strong")
+    assert (pd.factorize(labels.to_numpy())[0] == pd.factorize(expected)[0]).all()
+    assert labels.stats.steps.edges.sum() < 2.2 * g.num_edges
 
 
 @pytest.mark.parametrize(
