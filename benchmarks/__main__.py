@@ -11,6 +11,7 @@ from daskgraph.config import parse_size
 SUITES = (
     "speed",
     "cliffs",
+    "small",
     "building",
     "deriving",
     "cluster",
@@ -45,6 +46,12 @@ def main() -> None:
     parser.add_argument("--jobs", type=names, help="such as build,bfs,pagerank")
     parser.add_argument("--systems", "--peers", type=names, help="such as gap,scipy")
     parser.add_argument("--trials", type=int, default=7, help="the most of each job")
+    parser.add_argument(
+        "--room",
+        type=size,
+        metavar="SIZE",
+        help="for paging: also run with the page cache this short",
+    )
     cliffs = parser.add_argument_group("for cliffs")
     cliffs.add_argument("--quick", action="store_true", help="a subset of graphs and jobs")
     cliffs.add_argument("--ways", type=names, help="of cached,cold,intervals,workers")

@@ -5,17 +5,26 @@ from __future__ import annotations
 from argparse import Namespace
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
-from benchmarks.measure import isolated, table
+from benchmarks.confined import confined
+from benchmarks.measure import forget, isolated, table, timed
 from benchmarks.suites.billion import run
 from benchmarks.suites.building import build
 from daskgraph import generate
+from daskgraph.config import megabytes
 
 _INTERVALS = 24
 
 
 def _edges(side: int) -> Iterator[generate.Edges]:
     return generate.weighted(generate.grid(side, kept=1))
+
+
+def _reading(*arguments: Any) -> tuple[float, float, Any, float]:
+    """What ``run`` gives, and the megabytes that the disk delivered, also for the answer."""
+    _, read, outcome = timed(lambda: run(*arguments))
+    return (*outcome, read / 1e6)
 
 
 def main(options: Namespace) -> None:
@@ -32,16 +41,15 @@ def main(options: Namespace) -> None:
     source = side * (side // 3) + side // 4
     for job in options.jobs or ("bfs", "components", "sssp", "pagerank"):
         ample = isolated(run, paths[1], job, source, {"memory": "12GB"}, 1)
-        paged = isolated(run, paths[_INTERVALS], job, source, {"memory": "512MB"}, 1)
-        if paged[2] != ample[2]:
-            raise SystemExit(f"the answers of {job} differ: {paged[2]} and {ample[2]}")
-        rows.append([job, *ample[:2], *paged[:2], paged[0] / ample[0]])
-    header = [
-        "job",
-        "12GB, 1 interval: s",
-        "peak MB",
-        f"512MB, {_INTERVALS} intervals: s",
-        "peak MB",
-        "ratio",
-    ]
+        arguments = paths[_INTERVALS], job, source, {"memory": "512MB"}, 1
+        paged = {"ample": isolated(_reading, *arguments)}
+        if options.room:
+            forget(path for path in paths[_INTERVALS].rglob("*") if path.is_file())
+            paged[megabytes(options.room)] = confined(options.room, _reading, *arguments)
+        for room, (seconds, peak, answer, read) in paged.items():
+            if answer != ample[2]:
+                raise SystemExit(f"the answers of {job} differ: {answer} and {ample[2]}")
+            rows.append([job, *ample[:2], room, seconds, peak, read, seconds / ample[0]])
+    header = ["job", "12GB, 1 interval: s", "peak MB", "room with the page cache"]
+    header += [f"512MB, {_INTERVALS} intervals: s", "peak MB", "MB from the disk", "ratio"]
     table(f"{side * side:,} vertices: all answers agree", header, rows)
