@@ -75,9 +75,10 @@ class Names:
             raise InputError(f"there is no property {name!r}; declare it with run.property")
         return self._session.properties[name]
 
-    def sums(self, given: str | Sequence[str]) -> tuple[str, ...]:
+    def sums(self, given: str | Sequence[str] | None) -> tuple[str, ...]:
         """The properties that the turns of a ``for_each`` add to."""
-        names = (given,) if isinstance(given, str) else tuple(dict.fromkeys(given))
+        listed = () if given is None else (given,) if isinstance(given, str) else given
+        names = tuple(dict.fromkeys(listed))
         if not names:
             raise InputError("for_each keeps only the properties in sums, so name at least one")
         for name in names:

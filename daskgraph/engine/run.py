@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import builtins
+import reprlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from numbers import Integral
 from typing import Any
 
@@ -50,7 +51,10 @@ class Run:
     @builtins.property
     def _session(self) -> Session:
         if self._turn is not None:
-            raise InputError("inside for_each, the only operations are vertex_map and traverse")
+            raise InputError(
+                "for_each opens a with block, in which the only operations are vertex_map and "
+                "traverse"
+            )
         return self._planning
 
     def _do(self, step: Step) -> int | None:
@@ -198,7 +202,7 @@ class Run:
         """Read one of the totals of a vertex map."""
         session = self._session
         if name not in self._names.totals:
-            raise InputError(f"no vertex map has given the total {name!r}")
+            raise InputError(f"no vertex map has given the total {name!r} outside a for_each")
         return float(session.total(name))
 
     def edge_map(
@@ -294,7 +298,7 @@ class Run:
             Runs as a vertex joins a frontier, before any message of that superstep.
         bucket : function of ``v``
             Changed vertices wait until theirs is the least bucket, which is then the ``level``.
-            A waiting vertex's bucket may fall, but not rise. NaN goes last.
+            A waiting vertex's bucket may fall, but not rise. Fractions are cut off; NaN goes last.
         until : int
             The last level to send from.
         first : bool
@@ -311,6 +315,13 @@ class Run:
             pending, and otherwise None.
         """
         picks = start if callable(start) else None
+        if start is None or np.isscalar(start):
+            raise InputError(
+                "a traversal starts from a list of vertices, or from a function such as "
+                f"lambda v, source: v == source, and not from {start!r}"
+            )
+        if effort is not None and self._turn is not None:
+            raise InputError("inside for_each a traversal takes no effort: no turn could go on")
         if bucket is None and (goal is not None or effort is not None):
             raise InputError("a traversal with a goal or an effort needs a bucket function")
         if goal is not None and not isinstance(goal, Integral):
@@ -342,24 +353,28 @@ class Run:
         )
         return self._do(step)
 
-    @contextmanager
-    def for_each(self, name: str, values: Any, *, sums: str | Sequence[str]) -> Iterator[None]:
+    def for_each(
+        self, name: str, values: Any, *, sums: str | Sequence[str]
+    ) -> AbstractContextManager[None]:
         """Do the vertex maps and traversals of a ``with`` block for each value of a constant.
 
         Such a *turn* may only add to the properties in ``sums``. Any other that it changes, it
         must first set afresh, and afterwards that holds nothing of use. On a small graph, threads
-        then take turns side by side.
+        then take turns side by side. For sources, ``values`` is ``run.vertices(ids)``, and not ids.
         """
-        session, values, sums = self._session, checked_values(values), self._names.sums(sums)
+        values, turn = checked_values(values), turns.Turn(name, self._names.sums(sums), [])
         self.let(**{name: values[0] if len(values) else 0})
-        steps: list[Step] = []
-        self._turn = steps
+        self._turn = turn.steps  # at once, so that a forgotten ``with`` is an error
+        return self._block(turn, values)
+
+    @contextmanager
+    def _block(self, turn: turns.Turn, values: Array) -> Iterator[None]:
         try:
             yield
         finally:
             self._turn = None
-        turns.take_turns(session, turns.Turn(name, sums, steps), values)
-        for step in steps:
+        turns.take_turns(self._session, turn, values)
+        for step in turn.steps:
             self._names.totals -= set(step.totals if isinstance(step, MapStep) else ())
 
     def list_map(self, function: Function, into: str, *, direction: str = "out") -> None:
@@ -442,5 +457,8 @@ class Run:
                 ends = array.tolist() if len(array) <= 2 else (array.min(), array.max())
                 valid = min(ends) >= 0 and max(ends) < self.num_vertices
         if not valid:
-            raise InputError("these are not vertices of the run; run.vertices(ids) gives those")
+            raise InputError(
+                "these are not vertices of the run; run.vertices(ids) gives those, and you gave "
+                + reprlib.repr(vertices)
+            )
         return array.astype(np.uint32)

@@ -47,7 +47,7 @@ def test_a_traversal_says_where_its_effort_was_spent(stored):  # noqa: F811
     ("goal", "effort", "words"),
     [
         ([3], None, "goal takes one vertex"),
-        (200, None, "not vertices"),
+        (200, None, r"not vertices.*\[200\]"),
         *((None, effort, "effort must be") for effort in (-5, np.nan, True, "9")),
     ],
 )
@@ -136,6 +136,10 @@ def test_turns_resume_in_the_other_way(fused_first, monkeypatch):
     assert call(not fused_first).to_numpy() == expected(graph, ids)
 
 
+def spread(run, start, **options):
+    run.traverse(start, lambda u, least: least[u], into="least", bucket=lambda v: 0, **options)
+
+
 @pytest.mark.parametrize(
     ("values", "sums", "inside", "words"),
     [
@@ -146,6 +150,10 @@ def test_turns_resume_in_the_other_way(fused_first, monkeypatch):
         (["a"], "x", lambda run: None, r"such as run.vertices\(ids\), not \['a'\]"),
         (400, "x", lambda run: None, "a list of numbers.*not 400"),
         ({1, 2}, (), lambda run: None, "at least one"),
+        ([1, 2], None, lambda run: None, "at least one"),
+        ([1, 2], "x", lambda run: spread(run, [0], effort=9), "takes no effort"),
+        ([1, 2], "x", lambda run: spread(run, "source"), "v == source, and not from 'source'"),
+        ([1, 2], "x", lambda run: spread(run, 0), "a list of vertices.*not from 0"),
         ([1, 2], "least", lambda run: None, "cannot have 'least' with combine='min'"),
     ],
 )
@@ -157,4 +165,15 @@ def test_what_a_turn_cannot_do(values, sums, inside, words):
             inside(run)
 
     with pytest.raises(dg.InputError, match=words):
+        dg.execute(dg.build(PATH, "g.zarr"), program)
+
+
+def test_a_for_each_without_with_is_refused():
+    def program(run):
+        run.property("x", "int64")
+        run.for_each("source", [1, 2], sums="x")
+        run.vertex_map(lambda v: None)
+        return run.result("x")
+
+    with pytest.raises(dg.InputError, match="opens a with block"):
         dg.execute(dg.build(PATH, "g.zarr"), program)

@@ -10,7 +10,7 @@ from daskgraph.config import setting
 from daskgraph.engine.jobs import turn_jobs, vertex_jobs
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.plan.traversal import Traversal
-from daskgraph.engine.runtime.steps import ENDLESS, MapStep, Step
+from daskgraph.engine.runtime.steps import MapStep, Step
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.jit import Array
 from daskgraph.storage.format.spans import without
@@ -63,8 +63,6 @@ def _threads_for(session: Session, steps: Sequence[Step]) -> int:
     small = max(layout.entries, layout.vertices) <= _SMALL_GRAPH * setting("engine.fuse-edges")
     traversals = [step for step in steps if not isinstance(step, MapStep)]
     if not small or session.exchange.divided or first.paged:
-        return 0
-    if any(step.effort < ENDLESS for step in traversals):
         return 0
     frontiers = 4 * (len(layout.sides) * layout.entries + layout.vertices) * len(traversals)
     each = frontiers + 2 * first.state_bytes + SHELF_BYTES  # with room for inboxes
