@@ -46,6 +46,8 @@ def main(options: Namespace) -> None:
     for case in (Case(name, options.work) for name in options.graphs or ("kron22", "road")):
         sources, jobs, rows = case.sources(options.trials), _jobs(case, options), []
         systems = [s for s in options.systems or SYSTEMS if s != "gap" or options.gap]
+        if not OURS.keys() & systems:  # peers' answers are checked against ours
+            systems = [*OURS, *systems]
         with dg.open(case.store()) as graph:
             edge_bytes = graph.info()["edge_bytes"]
         others = {s: isolated(_library, s, case, jobs, sources) for s in systems if s in LIBRARIES}
