@@ -310,9 +310,9 @@ class Graph:
 def access_to(graph: Graph) -> Access:
     """How the rest of daskgraph gets behind a ``Graph``. It refuses anything else."""
     if not isinstance(graph, Graph):
-        raise InputError(
-            f"this takes a graph from dg.build or dg.open, not a {type(graph).__name__}"
-        )
+        package = type(graph).__module__.partition(".")[0]  # other libraries have a Graph too
+        kind = f"{package}.{type(graph).__name__}".removeprefix("builtins.")
+        raise InputError(f"this takes a graph from dg.build or dg.open, not a {kind}")
     return graph._access  # noqa: SLF001
 
 

@@ -164,7 +164,8 @@ def test_a_giant_strong_component_is_read_about_twice():
             "priors has the shape",
         ),
         (lambda g: dg.belief_propagation(g, {}, [[1, 2]]), dg.InputError, "square"),
-        (lambda g: dg.triangles("g.zarr"), dg.InputError, "dg.build or dg.open"),
+        (lambda g: dg.triangles("g.zarr"), dg.InputError, "dg.build or dg.open, not a str$"),
+        (lambda g: dg.bfs(nx.path_graph(3), 0), dg.InputError, r"not a networkx\.Graph$"),
     ],
 )
 def test_bad_arguments(call, error, words):
