@@ -17,7 +17,7 @@ from daskgraph.storage.build.tasks import Workers
 from daskgraph.storage.build.workshop import Workshop, lists_of, workshop
 from daskgraph.storage.build.writer import Segment, StoredArray
 from daskgraph.storage.disk.locations import Location
-from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.layout import WEIGHT_TYPES, Layout
 from daskgraph.storage.inputs.batch import ROW_BYTES
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
@@ -35,7 +35,11 @@ def _is_directed(plan: Plan, reading: Reading) -> bool:
 class Build:
     """All that follows the numbering of the ids."""
 
-    def __init__(self, shop: Workshop, reading: Reading, numbered: Numbered) -> None:
+    def __init__(
+        self, shop: Workshop, reading: Reading, numbered: Numbered, narrow: bool = False
+    ) -> None:
+        """Sums of weights are stored as float64, or if ``narrow`` in the least type that does."""
+        self._narrow = narrow
         self._shop, self._tasks, self._reading, self._numbered = shop, shop.tasks, reading, numbered
         self._loops = self.stored_loops = 0  # rows, and edges
         self._spills, self._rows = numbered.spills, sum(spill.edges for spill in numbered.spills)
@@ -81,13 +85,18 @@ class Build:
             backward=side == "in" or not layout.directed,
         )
         buckets = deal(tasks, plan, f"dealing {lists}", edges, keying, side == layout.sides[-1])
-        keep = partial(tiling.keep_pieces, plan, layout.weight_type)
+        keep = partial(
+            tiling.keep_pieces, plan, tiling.NARROWEST if self._narrow else layout.weight_type
+        )
         kept, faults = sort_buckets(
             tasks, plan, f"sorting {lists}", buckets, keying, plan.duplicates, keep
         )
         self._shop.report(layout, faults, self._reading)
         self._loops = buckets.loops
-        return [piece for pieces in kept for piece in pieces]
+        pieces = [piece for some in kept for piece in some]
+        if self._narrow:
+            layout.weight_type = max((p.weights.dtype for p in pieces), key=WEIGHT_TYPES.index)
+        return pieces
 
     def run(self, directed: bool) -> Layout:
         shop, numbered, reading = self._shop, self._numbered, self._reading

@@ -55,7 +55,7 @@ def _check(name: object, root: bytes | None, has_files: bool, overwrite: bool) -
         raise StoreError(f"{name} already exists; replace it with overwrite=True or --overwrite")
 
 
-def _check_folder(overwrite: bool, path: Path) -> None:
+def check_folder(overwrite: bool, path: Path) -> None:
     has_files = path.exists() and (not path.is_dir() or any(path.iterdir()))
     root = (path / ROOT).read_bytes() if (path / ROOT).is_file() else None
     _check(path, root, has_files, overwrite)
@@ -74,7 +74,7 @@ def _carry_over(old: Path, new: Path) -> None:
 
 @contextmanager
 def _on_disk(path: Path, manner: Manner) -> Iterator[Draft]:
-    check = partial(_check_folder, manner in ("overwrite", "update"))
+    check = partial(check_folder, manner in ("overwrite", "update"))
     patient, durable = manner == "update", manner != "temporary"
     with staged(path, check, patient=patient, durable=durable) as (folder, scratch):
         draft = Draft(uuid.uuid4().hex, Directory(folder, durable), Directory(scratch))

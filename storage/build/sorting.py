@@ -21,6 +21,7 @@ Answer = TypeVar("Answer")
 
 DUPLICATES = ("min", "max", "sum", "error")
 _MIN, _MAX, _SUM, FORBIDDEN = range(4)  # a rule is its place among those
+_SMALL = 256  # whole weights from 1 to below this travel in their keys
 _OVERSIZE = 2  # times the usual size, beyond which a bucket is read and merged bit by bit
 
 
@@ -111,23 +112,45 @@ def _sort_repeats(keys: Array, weights: Array) -> None:
             start, exact, size = i + 1, True, 0.0
 
 
+@kernel
+def _tag(keys: Array, least: Any, bits: Any, weights: Array, others: Array) -> int:
+    """Give each key low bits that hold its weight, or else the weight's place among ``others``.
+
+    Most weights are small whole numbers, which then need not be fetched from all over the bucket.
+    Return the number of the others.
+    """
+    count = u64(0)
+    for i in range(len(keys)):
+        small = np.uint8(min(weights[i], _SMALL - 1)) if weights[i] > 0 else np.uint8(1)
+        is_small, others[count] = small == weights[i], weights[i]
+        keys[i] = (keys[i] - least) << bits | (u64(small) if is_small else u64(_SMALL) + count)
+        count += u64(not is_small)
+    return int(count)
+
+
+@kernel
+def _untag(keys: Array, least: Any, bits: Any, weights: Array, others: Array) -> None:
+    for i in range(len(keys)):
+        tag = keys[i] & (u64(1) << bits) - u64(1)
+        weights[i] = tag if tag < _SMALL else others[tag - u64(_SMALL)]
+        keys[i] = (keys[i] >> bits) + least
+
+
 def _sort(keys: Array, weights: Array, rule: int) -> tuple[Array, Array]:
     if not len(weights):
         keys.sort()
         return keys, weights
-    least, bits = keys.min(), np.uint64(len(keys).bit_length())
+    least, bits = keys.min(), np.uint64((len(keys) + _SMALL).bit_length())
+    rounds = True
     if int(keys.max() - least).bit_length() + bits <= 64:  # sorting is three times as quick so
-        keys -= least
-        keys <<= bits
-        keys |= np.arange(len(keys), dtype=np.uint64)
+        others = np.empty_like(weights)
+        rounds = _tag(keys, least, bits, weights, others) > 0
         keys.sort()
-        weights = weights[(keys & np.uint64((1 << int(bits)) - 1)).view(np.int64)]
-        keys >>= bits
-        keys += least
+        _untag(keys, least, bits, weights, others)
     else:
         order = np.argsort(keys)
         keys, weights = keys[order], weights[order]
-    if rule == _SUM:
+    if rule == _SUM and rounds:
         _sort_repeats(keys, weights)
     return keys, weights
 

@@ -67,7 +67,7 @@ def sampled_edges(scratch: Scratch, spills: Sequence[Spill]) -> tuple[Array, Arr
     return sources, targets, np.repeat(np.divide([spill.rows for spill in spills], sizes), sizes)
 
 
-def _narrowed(weights: Array) -> Array:
+def narrowed(weights: Array) -> Array:
     """In the narrowest type that holds every one exactly."""
     for dtype in WEIGHT_TYPES:
         with np.errstate(all="ignore"):
@@ -131,7 +131,7 @@ class Spiller:
         self._limits += limits
         self._bytes += size
         if weights is not None:
-            self._weights.append(_narrowed(weights))
+            self._weights.append(narrowed(weights))
 
     def _flush(self) -> None:
         if not self._rows:

@@ -51,7 +51,7 @@ class Workers(Protocol):
         """No task of the build runs afterwards."""
 
 
-def _return_memory() -> None:
+def return_memory() -> None:
     """Allocators keep what one phase has freed, though the next asks for other sizes."""
     for pool in (pa.default_memory_pool(), pa.system_memory_pool()):
         pool.release_unused()
@@ -124,7 +124,7 @@ class Tasks:
         at_once = self.at_once(need, sum(part.nbytes for part in parts))
         self.progress.begin(phase)
         if not self.scratch.room:  # with memory to spare, it is quicker to use it again
-            _return_memory()
+            return_memory()
         done = itertools.count(1)
 
         def note(number: int) -> None:

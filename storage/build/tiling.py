@@ -14,11 +14,13 @@ from daskgraph.storage.build.pages import packed_pages, plain_pages
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.sorting import Rows
+from daskgraph.storage.build.spill import narrowed
 from daskgraph.storage.build.tasks import Tasks
 from daskgraph.storage.build.writer import Segment, StoredArray
 from daskgraph.storage.format.layout import CHUNK, Layout, TileKey, weight_pages
 from daskgraph.storage.memory.space import empty, zeros
 
+NARROWEST = "narrowest"  # as a weight type: for each bucket, the least that holds its weights
 _DEGREE_BYTES = 32  # for each vertex of a task that adds up degrees
 
 
@@ -65,7 +67,7 @@ def _arrays(plan: Plan, weight_type: str | None, rows: Rows) -> tuple[Array, ...
     else:
         pages = plain_pages(rows.neighbors)
     page_ends = np.cumsum(pages.view(np.uint16)[:, 2], dtype=np.int64)
-    weights = rows.weights.astype(weight_type)
+    weights = rows.weights if weight_type == NARROWEST else rows.weights.astype(weight_type)
     return rows.vertices.copy(), lengths, heads, page_ends, pages.flatten(), weights
 
 
@@ -98,8 +100,11 @@ def keep_pieces(
         summaries.append((rows.tile, span, len(rows.neighbors), rows.loops, least, total))
         arrays.append(_arrays(plan, weight_type, rows))
     extents = []
-    for parts in zip(*arrays, strict=True):
-        whole, cuts = scratch.put(concatenated(parts)), [0, *accumulate(map(len, parts))]
+    for field, parts in zip(Piece._fields[-6:], zip(*arrays, strict=True), strict=False):
+        values = concatenated(parts)
+        if field == "weights" and weight_type == NARROWEST:
+            values = narrowed(values)
+        whole, cuts = scratch.put(values), [0, *accumulate(map(len, parts))]
         extents.append(list(map(whole.cut, cuts, cuts[1:])))
     return [
         Piece(*summary, *own)
