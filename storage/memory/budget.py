@@ -34,6 +34,7 @@ class Need(NamedTuple):
     extra: int = 0  # bytes that cannot be paged
     per_mirror: float = 0  # bytes for each vertex of another process
     mirrored: int = 0  # the number of those
+    perhaps: int = 0  # more bytes that an operation may ask for, which advice allows for
 
 
 class Portion(NamedTuple):
@@ -161,8 +162,9 @@ class Budget:
         """As much as the cache has, or more if that is free: each further panel costs a pass."""
         layout = self.layout
         whole = layout.vertices * (PANEL_ROW + 1) + lower_entries(layout) * PANEL_ENTRY
+        left = max(self.state - rest, self.memory // _LEAST_CACHE)
         free = (self.state - rest) // _PANEL_SHARE
-        return max(0, min(self.cache, self.state // 2), min(whole, free))
+        return max(0, min(self.cache, self.state // 2, left), min(whole, free))
 
     def fits(self, need: Need) -> bool:
         if need.whole and self.paged_index:
@@ -174,12 +176,16 @@ class Budget:
         if self.fits(need):
             return self.cost(need, paged=False) > self.state
 
+        need = need._replace(extra=need.extra + need.perhaps)
         way_out = self._open_with(lambda budget: budget.fits(need))
         count = fewest_intervals(
             self.layout.vertices, self.layout.directed, self.memory, self.threads, need.per_vertex
         )
         if count and count > self.layout.intervals and not need.whole:
             way_out += f", or build the store with intervals={count}"
+        least = self.memory // _LEAST_CACHE // 10**6 * 10**6
+        if self.split(self.layout, self.memory, least, self.threads, self.portion).fits(need):
+            way_out += f', or open it with cache="{least // 10**6}MB"'
         if self.portion:
             way_out += "; more workers may also do"
         raise self._too_small(way_out)

@@ -7,6 +7,7 @@ import os
 import sys
 import tempfile
 import weakref
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -17,6 +18,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.disk.files import writing
 
 _HUGE = 2 << 20  # a smaller array would waste most of a huge page
+_MOVED_BYTES = 8 << 20  # at a time, between memory and a scratch file
 _NO_RESERVE = 0x4000 if sys.platform == "linux" else 0  # Python names it from 3.13 on
 
 
@@ -148,6 +150,21 @@ class VertexArray:
     def leave(self, value: Any, spoilt: Array) -> None:
         """Tell the next user of its memory that only these words hold anything but ``value``."""
         self._space.filling = Filling(value.tobytes(), spoilt)
+
+    def moved(self, spans: Sequence[tuple[int, int]], paged: bool) -> VertexArray:
+        """A copy of these ranges of vertices, in memory or in a scratch file."""
+        values = self.values
+        width = values.shape[1] if values.ndim > 1 else None
+        whole = sum(high - low for low, high in spans) == len(values)
+        copy = VertexArray(len(values), values.dtype, width, paged, sparse=not whole)
+        step = max(1, _MOVED_BYTES // self.row_bytes)
+        for low, high in spans:
+            for start in range(low, high, step):
+                piece = slice(start, min(high, start + step))
+                copy.values[piece] = values[piece]
+                copy.keep_only([])
+                self.keep_only([])
+        return copy
 
     def keep_only(self, spans: list[tuple[int, int]]) -> None:
         """Page out everything but these ascending ranges of vertices."""

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import threading
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -58,7 +58,7 @@ class Edges:
         self.pid = os.getpid()
         assert isinstance(store.files, Folder)
         self._folder = store.files
-        self._tuning = dict(options.tuning)
+        self._options, self._tuning = options, dict(options.tuning)
         self._lock = threading.Lock()
         self._starts: dict[object, Array] = {}
         self._columns: dict[str, int] = {}
@@ -86,6 +86,12 @@ class Edges:
         gap = self._tuning["merge-gap"]
         self.merge_gap = self.device.merge_gap if gap is None else gap
         self.reader = self._new_reader(self.depth, self.merge_gap, self.budget.cache_pages)
+
+    def emptied(self) -> Edges:
+        """The same with nothing loaded or cached. This one stays whole for whoever still has it."""
+        options = replace(self._options, memory=self.budget.memory)
+        source = self.local_copy or self.store
+        return Edges(source, options, self.budget.threads, self.budget.portion)
 
     def _new_reader(self, depth: int, merge_gap: int = 0, cache_pages: int = 0) -> Reader:
         return Reader(

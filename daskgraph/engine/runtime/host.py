@@ -31,17 +31,7 @@ class Kept:
         return 0 if self.array.paged else self.array.row_bytes * sum(b - a for a, b in self.spans)
 
     def spill(self) -> None:
-        values = self.array.values
-        moved = VertexArray(
-            len(values), values.dtype, values.shape[1] if values.ndim > 1 else None, True
-        )
-        step = max(1, (8 << 20) // moved.row_bytes)
-        for low, high in self.spans:
-            for start in range(low, high, step):
-                piece = slice(start, min(high, start + step))
-                moved.values[piece] = values[piece]
-                moved.keep_only([])
-        self.array = moved
+        self.array = self.array.moved(self.spans, paged=True)
 
 
 class Host:
@@ -85,6 +75,17 @@ class Host:
             for kept in list(self._kept):
                 if kept.size:
                     kept.spill()
+
+    def make_room(self, run: str) -> int:
+        """Free all that can be, while a run has moved its state away. Return the bytes now free."""
+        with self._changed:
+            self.spill_results()
+            self._spares.clear()
+            free, budget = self.spare + self._running.get(run, (0, 0))[0], self.edges.budget
+            if self._running.keys() <= {run}:
+                self.edges = self.edges.emptied()
+                free += budget.memory - budget.state
+            return free - int(INDICATORS * self.edges.layout.vertices)
 
     def reserve(self, run: str, need: Need, may_page: bool, waits: bool) -> bool:
         """Set memory aside until ``release``; return whether the state must be paged."""

@@ -35,6 +35,7 @@ Value = TypeVar("Value")
 GIVEN = ("out_degree", "in_degree", "ordinal")  # properties that every program has
 SLICES_A_THREAD = 32  # of a large exchange, of which four are in buffers at a time
 _EXCHANGE_BITMAPS = 3  # what is stale, what this process uses, and what the others use of its own
+_DESK_BYTES = 19  # for each entry of the longest list, beyond the 17 below
 _NO_BITS, _NO_TARGET = np.empty(0, np.uint64), np.empty(0, np.uint8)
 
 
@@ -67,6 +68,14 @@ def inbox_name(dtype: np.dtype[Any]) -> str:
     return f"inbox of {dtype}"
 
 
+def thread_rooms(layout: Layout) -> dict[str, int]:
+    """The bytes that some operations on whole lists take for each thread, beyond what all do."""
+    return {
+        "desks": _DESK_BYTES * sum(layout.longest.values()),
+        "pairings": 4 * (layout.vertices + Lists.room(layout)),
+    }
+
+
 def need_of(layout: Layout, share: Share, order: Order, mirrors: dict[str, int]) -> Need:
     sizes = {name: p.dtype.itemsize * (p.width or 1) for name, p in order.properties.items()}
     per_vertex, per_mirror, extra = sum((sizes | mirrors).values()), float(sum(mirrors.values())), 0
@@ -78,6 +87,7 @@ def need_of(layout: Layout, share: Share, order: Order, mirrors: dict[str, int])
         per_mirror += sum(mirrors.values()) * 4 / SLICES_A_THREAD
     owned = size_of(share.spans)
     return Need(
+        perhaps=share.threads * max(thread_rooms(layout).values()) * order.whole_lists,
         per_vertex=per_vertex,
         owned=owned,
         whole=order.whole_lists,
@@ -111,6 +121,7 @@ class Process:
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
         self._reserved = dict(order.mirrors)
+        self._rooms: dict[str, int] = {}  # bytes that operations have asked for
         self._need = need_of(layout, self.share, order, self._reserved)
         self.paged_state = host.reserve(self.token, self._need, order.may_page, waits)
         self.paged = self.paged_state or self.edges.budget.paged_index
@@ -142,6 +153,7 @@ class Process:
         self.lock = threading.RLock()
         self._mirrored: set[str] = set()
         self._inboxes: dict[str, VertexArray] = {}
+        self._idle: dict[Hashable, list[Any]] = {}
         self._holding: object = None
         self.begin_round()
 
@@ -172,6 +184,14 @@ class Process:
             spare += budget.cost(self._need, paged=True) - int(self.layout.vertices * INDICATORS)
         return spare + (budget.index if budget.paged_index else 0)
 
+    def move_state(self, to_disk: bool) -> None:
+        """For a run whose state is not paged, and that does no work while it is on disk."""
+        everyone, self._idle = [(0, self.layout.vertices)], {}
+        for name in list(self.arrays):
+            spans = everyone if name in self._mirrored else self.share.spans
+            self.arrays[name] = self.arrays[name].moved(spans, paged=to_disk)
+            self.host.drop_spares()
+
     def _allocate(self, declared: Property, sparse: bool = False) -> VertexArray:
         shape = self.layout.vertices, declared.dtype, declared.width
         return VertexArray(*shape, self.paged_state, sparse=sparse)
@@ -182,8 +202,17 @@ class Process:
     def _reserve(self, sizes: dict[str, int]) -> None:
         if not sizes.keys() <= self._reserved.keys():
             self._reserved |= sizes
-            self._need = need_of(self.layout, self.share, self.order, self._reserved)
-            self.host.enlarge(self.token, self._need, self.paged_state)
+            self._enlarge()
+
+    def reserve_room(self, kind: str) -> None:
+        if kind not in self._rooms:
+            self._rooms[kind] = self.share.threads * thread_rooms(self.layout)[kind]
+            self._enlarge()
+
+    def _enlarge(self) -> None:
+        need = need_of(self.layout, self.share, self.order, self._reserved)
+        self._need = need._replace(extra=need.extra + sum(self._rooms.values()))
+        self.host.enlarge(self.token, self._need, self.paged_state)
 
     def add_mirrors(self, sizes: dict[str, int]) -> None:
         """Make room for other processes' vertices in these arrays. Mirrors start as initial."""
@@ -229,6 +258,15 @@ class Process:
                 self._once[key] = make()
             made: Value = self._once[key]
             return made
+
+    @contextmanager
+    def borrowed(self, kind: Hashable, make: Callable[[], Value]) -> Iterator[Value]:
+        """Lend a thread some room, which is made if none of that kind is idle."""
+        with self.lock:
+            idle = self._idle.setdefault(kind, [])
+            room = idle.pop() if idle else make()
+        yield room
+        idle.append(room)
 
     def count(self, key: Hashable, amounts: Any) -> None:
         with self.lock:
@@ -344,6 +382,6 @@ class Process:
 
     def release(self) -> None:
         self.arrays, self._inboxes, self.notes, self._once = {}, {}, {}, {}
-        self.transfer = None
+        self.transfer, self._idle = None, {}
         self.edges.index.keep_only([], None)
         self.host.release(self.token)

@@ -31,6 +31,7 @@ class Started(NamedTuple):
     paged: bool  # its state, its index, or both
     paged_state: bool
     spare: int  # bytes, for a contraction
+    memory: int  # the whole budget
     panel: int
     device: Device
     state_bytes: int
@@ -94,6 +95,7 @@ def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers |
         paged=process.paged,
         paged_state=process.paged_state,
         spare=process.spare_bytes,
+        memory=host.edges.budget.memory,
         panel=process.panel_bytes,
         device=host.edges.device,
         state_bytes=process.state_bytes,
