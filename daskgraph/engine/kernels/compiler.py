@@ -15,9 +15,11 @@ from numba.core import errors
 from daskgraph.engine.kernels import (
     exchange_kernels,
     fused_kernels,
+    label_kernels,
     list_kernels,
     pull_kernels,
     push_kernels,
+    question_kernels,
     vertex_kernels,
 )
 from daskgraph.engine.kernels.combine import COMBINES
@@ -42,10 +44,22 @@ _ROLES = {
     "VERTEX": (("v",), "0"),
     "LIST": (("v", "neighbors", "scratch"), "0"),
     "TRIANGLE": (("u", "v", "w", "arcs"), "0"),
+    "SCORE": (("v", "candidate", "links", "size"), "0"),
+    "PAIR": (("u", "v", "common"), "0"),
 }
 _CLOCK = {"level": "now[0]", "step": "now[1]"}
-RESERVED = {name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)
-_MODULES = vertex_kernels, push_kernels, pull_kernels, fused_kernels, list_kernels, exchange_kernels
+_FREE = {"candidate", "links", "size", "common"}  # programs of earlier releases may use these names
+RESERVED = ({name for names, _ in _ROLES.values() for name in names} | set(_CLOCK)) - _FREE
+_MODULES = (
+    vertex_kernels,
+    push_kernels,
+    pull_kernels,
+    fused_kernels,
+    list_kernels,
+    label_kernels,
+    question_kernels,
+    exchange_kernels,
+)
 _COMPILE_ERRORS = errors.NumbaError, errors.UnsupportedBytecodeError
 
 
@@ -107,6 +121,11 @@ class Operation:
         names: dict[str, None] = {}
         for role, function in functions.items():
             for name in parameters(function):
+                if name in _ROLES[role][0] and name in known:
+                    raise InputError(
+                        f"{function.__name__} takes {name!r}, which the engine gives it; call the "
+                        "property or constant of that name something else"
+                    )
                 if name not in _ROLES[role][0] and name not in _CLOCK:
                     if name not in known:
                         code = function.__code__

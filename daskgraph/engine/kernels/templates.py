@@ -22,6 +22,8 @@ VISIT: Any = None  # (v) -> anything; it runs as v joins a frontier
 VERTEX: Any = None  # (sums, place, v) -> nothing; adds what it returns to the partial sums
 LIST: Any = None  # (v, neighbors, scratch) -> message
 TRIANGLE: Any = None  # (u, v, w, arcs) -> message
+SCORE: Any = None  # (v, candidate, links, size) -> how much v would like that label
+PAIR: Any = None  # (u, v, common) -> how alike they are
 PREFETCH: Any = None  # (u) -> nothing; starts loading the properties that EDGE takes
 WARM: Any = None  # (u) -> nothing; the same for those that any function takes
 
