@@ -18,7 +18,7 @@ from daskgraph.results.result import Result
 from daskgraph.storage.format.ids import hides_booleans
 from daskgraph.storage.inputs.batch import IdColumn
 
-_KINDS = "labels become the new graph's ids, so they must be all integers or all strings"
+_KINDS = "labels must be all integers or all strings"
 
 
 def _as_ids(values: Any) -> IdColumn:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import dataclasses
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 from daskgraph import export
@@ -19,11 +20,12 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.build import options
-from daskgraph.storage.build.draft import Manner
+from daskgraph.storage.build.draft import Manner, check_folder
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.rewrite import contraction, derive
+from daskgraph.storage.inputs.batch import Batch
+from daskgraph.storage.rewrite import contraction, derive, replacing
 from daskgraph.storage.rewrite.making import Fill, make_store
 from daskgraph.storage.rewrite.origin import Origin
 
@@ -41,6 +43,14 @@ class Target:
     intervals: int | None = None
     memory: int | str | None = None
     client: Any = None
+
+
+def check_target(target: Target) -> None:
+    """For work that is long, and comes before the store is begun."""
+    if target.path is not None:
+        location = options.checked_location(target.path, target.storage_options)
+        if not location.is_url:
+            check_folder(target.overwrite, Path(location.name).resolve())
 
 
 def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
@@ -73,6 +83,15 @@ def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
 def rewritten(access: Access, target: Target, name: str, **change: Any) -> Store:
     """The keywords are the fields of a ``Change``."""
     fill = partial(derive.derive, store=access.store, change=derive.Change(name, **change))
+    return _make(access, name, target, fill)
+
+
+def with_edges(
+    access: Access, target: Target, name: str, edges: Iterable[tuple[Array, Array, Array | None]]
+) -> Store:
+    """Batches of the vertices at the two ends, and the weights."""
+    batches = (Batch(*columns) for columns in edges)
+    fill = partial(replacing.with_edges, store=access.store, name=name, batches=batches)
     return _make(access, name, target, fill)
 
 
@@ -132,7 +151,10 @@ def subgraph(
     return store
 
 
-def contracted(access: Access, target: Target, labels: Any) -> Store:
+def contracted(access: Access, target: Target, labels: Any, **kept: Any) -> Store:
+    """The keywords are the fields of a ``Kept``."""
     ordered = in_order_of_vertices(access, labels)
-    fill = partial(contraction.contract, store=access.store, labels=ordered)
+    fill = partial(
+        contraction.contract, store=access.store, labels=ordered, kept=contraction.Kept(**kept)
+    )
     return _make(access, "contract", dataclasses.replace(target, duplicates="sum"), fill)

@@ -37,6 +37,13 @@ def checked_effort(effort: Any) -> int:
     return int(min(float(effort), ENDLESS // 2))
 
 
+def checked_unit(unit: Any) -> float:
+    """0 stands for none."""
+    if unit is not None and (not isinstance(unit, Real) or not 0 < float(unit) < np.inf):
+        raise InputError(f"unit must be a finite number above 0, not {unit!r}")
+    return float(unit or 0)
+
+
 def checked_values(given: Any) -> Array:
     """Those of ``for_each``."""
     listed = isinstance(given, Iterable) and not hasattr(given, "__getitem__")
@@ -75,6 +82,14 @@ class Names:
             raise InputError(f"there is no property {name!r}; declare it with run.property")
         return self._session.properties[name]
 
+    def typed(self, name: str, dtype: str, purpose: str) -> str:
+        """The name of a property that must have one value of this type for each vertex."""
+        declared = self.declared(name)
+        if declared.dtype != dtype or declared.width:
+            kind = f"a row of {declared.dtype}" if declared.width else declared.dtype
+            raise InputError(f"{purpose} {name!r}, it must be a {dtype}, and not {kind}")
+        return name
+
     def sums(self, given: str | Sequence[str] | None) -> tuple[str, ...]:
         """The properties that the turns of a ``for_each`` add to."""
         listed = () if given is None else (given,) if isinstance(given, str) else given
@@ -87,6 +102,16 @@ class Names:
                     f"turns are added up, so sums cannot have {name!r} with {combine=}"
                 )
         return names
+
+    def stateless(self, given: Mapping[str, Callable[..., Any]]) -> Operation:
+        """For a question, which may be asked again while a resumed run has no state yet."""
+        for function in given.values():
+            for name in parameters(captured(function)):
+                if name in self._session.properties or name in self.totals:
+                    raise InputError(
+                        f"this function can take constants, degrees and ordinals, but not {name!r}"
+                    )
+        return self.operation(given, whole_lists=True)
 
     def operation(
         self,

@@ -11,14 +11,23 @@ from typing import Any
 
 import numpy as np
 
+from daskgraph.config import one_of
 from daskgraph.engine.jobs import vertex_jobs
+from daskgraph.engine.jobs.label_jobs import Relabel
 from daskgraph.engine.kernels.combine import counts_once, identity
 from daskgraph.engine.kernels.fused_kernels import NO_GOAL
 from daskgraph.engine.kernels.indicator import EMPTY
-from daskgraph.engine.operations import Names, check_combine, checked_effort, checked_values
-from daskgraph.engine.plan import listwise, traversal, turns
+from daskgraph.engine.operations import (
+    Names,
+    check_combine,
+    checked_effort,
+    checked_unit,
+    checked_values,
+)
+from daskgraph.engine.plan import listwise, questions, traversal, turns
+from daskgraph.engine.plan.relabelling import Moves, relabel
 from daskgraph.engine.plan.session import Reply, Session
-from daskgraph.engine.plan.supersteps import map_all_edges, sides_of
+from daskgraph.engine.plan.supersteps import map_all_edges, opposite, sides_of
 from daskgraph.engine.runtime.process import Property
 from daskgraph.engine.runtime.steps import MapStep, Step, TraversalStep
 from daskgraph.engine.runtime.tasks import Job
@@ -168,19 +177,26 @@ class Run:
             values[places] = some
         return values
 
-    def follow(self, name: str, vertex: int) -> list[int]:
+    def follow(self, name: str, vertex: int, *, circle: bool = False) -> list[int]:
         """``vertex``, the vertex that its property names, and so on, to one that names itself.
 
         It also ends at one whose value is the greatest of an unsigned type, as if no message came.
+        A vertex that comes again is an error, or with ``circle=True`` is the last.
         """
         session, chain = self._session, [self._one(vertex)]
+        seen = set(chain)
         self._names.declared(name)
         session.start()
         while len(chain) <= self.num_vertices:
             session.round.everyone(vertex_jobs.follow, name, chain[-1])
             if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
                 return chain
-            chain += [*more[:-1], self._one(more[-1])]
+            for later in more if circle else ():
+                chain.append(self._one(later))
+                if later in seen:
+                    return chain
+                seen.add(later)
+            chain += [] if circle else [*more[:-1], self._one(more[-1])]
             if len(more) + 1 < vertex_jobs.LONGEST_CHAIN:  # it has come to its end
                 session.remember([])  # as in the journals of release 0.2.0
                 return chain
@@ -248,7 +264,16 @@ class Run:
         return self._session.is_in_one_place()
 
     def contract(
-        self, by: str, program: Function, *arguments: Any, into: str, crossing: bool = False
+        self,
+        by: str,
+        program: Function,
+        *arguments: Any,
+        into: str,
+        crossing: bool = False,
+        carry: str | None = None,
+        directed: bool = True,
+        weighted: bool = True,
+        unit: float | None = None,
     ) -> None:
         """Run a program on the graph with a vertex for each label, and bring its result back.
 
@@ -256,18 +281,36 @@ class Run:
         are the ids of that graph, which is as ``Graph.contract`` makes it. Each vertex then gets
         its label's value in ``into``, which may be ``by``.
 
-        With ``crossing=True`` that graph has only the edges that join two intervals and two labels,
-        without weights, and only their labels. The vertices of other labels keep their values.
+        Parameters
+        ----------
+        crossing : bool
+            That graph has only the edges that join two intervals and two labels, without weights,
+            and only their labels. The vertices of other labels keep their values.
+        carry : property
+            The program gets one more argument: for each of its vertices, this property's value at
+            the last vertex with that label.
+        directed : bool
+            If false, that graph has no directions, and opposite edges are added up.
+        weighted : bool
+            If false, each edge counts as 1.
+        unit : float
+            Each edge counts as its weight over this, rounded up. Whole numbers add up alike in any
+            order, as far as 2**53.
         """
         from daskgraph.engine.plan import contraction  # loads Arrow
 
-        labels = self._names.declared(by)
-        if labels.dtype != np.uint32:
-            raise InputError(f"to contract by {by!r}, it must be a uint32, and not {labels.dtype}")
-        if labels.width or self._names.declared(into).width:
+        if any(self._names.declared(name).width for name in (by, into, carry or by)):
             raise InputError("a contraction takes no property that has a width")
+        self._names.typed(by, "uint32", "to contract by")
+        kept = contraction.Kept(
+            directed=bool(directed),
+            inner=not crossing,
+            narrow=not crossing,
+            weighted=bool(weighted),
+            unit=checked_unit(unit) * bool(weighted and self._layout.weight_type),
+        )
         self._session.start()
-        contraction.contract(self._session, by, into, crossing, program, arguments)
+        contraction.contract(self._session, by, into, carry, kept, program, arguments)
 
     def traverse(
         self,
@@ -386,6 +429,63 @@ class Run:
         self._session.pause()
         listwise.map_lists(self._session, operation, sides_of(self._layout, direction))
 
+    def label_map(
+        self,
+        function: Function,
+        labels: str,
+        *,
+        mass: str,
+        sizes: str,
+        due: str,
+        direction: str = "both",
+        weighted: bool = True,
+        unit: float | None = None,
+        merging: bool = False,
+        seed: int = 0,
+    ) -> Moves:
+        """One superstep: each vertex that is due takes the best of its neighbours' labels.
+
+        Vertices go in an order that only the store and ``seed`` decide, and see most of the moves
+        before theirs. It returns the ``number`` of moves, their ``gain``, and how many are ``due``.
+
+        Parameters
+        ----------
+        function : function of ``v``, ``candidate``, ``links`` and ``size``
+            The score of a label. ``links`` is the weight of the edges from ``v`` to the other
+            vertices that have it, and ``size`` is their mass, neighbours or not.
+        labels : uint32 property
+            Its values are below ``num_vertices``.
+        mass, sizes : float64 properties
+            Each vertex's mass; and room for each label's, which is left at the label's number.
+        due : uint8 property
+            A vertex's turn clears it, and a neighbour that moves to another label sets it to 1.
+        weighted, unit
+            As for ``contract``.
+        merging : bool
+            Only a vertex that is alone with its own number moves, so labels stay connected.
+        """
+        names = self._names
+        call = Relabel(
+            sides=sides_of(self._layout, direction),
+            labels=names.typed(labels, "uint32", "to keep labels in"),
+            mass=names.typed(mass, "float64", "to keep masses in"),
+            sizes=names.typed(sizes, "float64", "to keep sizes in"),
+            due=names.typed(due, "uint8", "to say who is due in"),
+            weighted=bool(weighted and self._layout.weight_type),
+            unit=checked_unit(unit) * bool(weighted and self._layout.weight_type),
+            merging=bool(merging),
+            seed=seed,
+            operation=names.operation({"SCORE": function}, whole_lists=True),
+        )
+        if {labels, sizes, due} & {*call.operation.names, mass}:
+            raise InputError(
+                f"a label_map changes {labels!r}, {sizes!r} and {due!r} as it goes, so they can be "
+                "neither arguments of its function, nor its mass"
+            )
+        if not isinstance(seed, Integral) or int(seed) < 0:
+            raise InputError(f"seed must be a whole number that is not negative, not {seed!r}")
+        return relabel(self._session, call)
+
     def triangle_map(self, function: Function, into: str) -> None:
         """For each corner ``u`` of each triangle, add ``function(u, v, w, arcs, ...)`` to ``u``.
 
@@ -408,14 +508,52 @@ class Run:
         traversal.activate(self._session, TraversalStep(operation, self._checked(start), sides))
         listwise.explore(self._session, operation, sides, len(start))
 
-    def pick(self, vertices: Vertices, fractions: Any, *, direction: str = "out") -> Array:
-        """For each vertex, the neighbour that far through its list in id order; -1 if none."""
-        vertices = self._checked(vertices)
+    def pick(
+        self, vertices: Vertices, fractions: Any, *, direction: str = "out", weighted: bool = False
+    ) -> Array:
+        """For each vertex, the neighbour that far through its list in id order; -1 if none.
+
+        If ``weighted``, each neighbour has a share of the way in proportion to its weight.
+        """
+        vertices, sides = self._checked(vertices), sides_of(self._layout, direction)
         fractions = np.broadcast_to(np.asarray(fractions, np.float64), len(vertices))
         if not ((fractions >= 0) & (fractions < 1)).all():
             raise InputError("fractions must be at least 0 and less than 1")
         self._session.start()
-        return listwise.pick(self._session, sides_of(self._layout, direction), vertices, fractions)
+        weighted = bool(weighted and self._layout.weight_type)
+        return questions.pick(self._session, sides, vertices, fractions, weighted)
+
+    def weights(self, sources: Vertices, targets: Vertices) -> Array:
+        """The weight of the edge from each source to its target; NaN if there is none."""
+        sources, targets = self._checked(sources), self._checked(targets)
+        if len(sources) != len(targets):
+            raise InputError(f"there are {len(sources):,} sources for {len(targets):,} targets")
+        self._session.start()
+        return questions.weigh(self._session, sources, targets)
+
+    def degrees(self, vertices: Vertices, *, direction: str = "out") -> Array:
+        """The lengths of these vertices' lists."""
+        vertices, store = self._checked(vertices), self._session.call.store
+        sides = sides_of(self._layout, direction)
+        degrees = np.array([store.take(f"{side}/degree", vertices) for side in sides], np.int64)
+        return np.asarray(degrees.sum(axis=0))
+
+    def top_pairs(
+        self, function: Function, vertices: Vertices, k: int, *, direction: str = "out"
+    ) -> tuple[Array, Array]:
+        """For each vertex ``u``, the ``k`` others of greatest ``function(u, v, common, ...)``.
+
+        It is asked about those that have neighbours in ``common`` with ``u``, and takes no property
+        but the built-in ones. Only scores above 0 count, and the smaller id wins a tie. It returns
+        the others and their scores, a row for each vertex, best first, filled up with -1 and 0.
+        """
+        one_of("direction", direction, ("out", "in"))
+        if not isinstance(k, Integral) or int(k) < 1:
+            raise InputError(f"k must be a whole number of at least 1, not {k!r}")
+        operation = self._names.stateless({"PAIR": function})
+        (side,) = sides_of(self._layout, direction)
+        hops = side, *opposite(self._layout, [side])
+        return questions.top_pairs(self._session, operation, hops, self._checked(vertices), int(k))
 
     def result(
         self,

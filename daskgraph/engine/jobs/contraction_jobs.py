@@ -32,9 +32,25 @@ class Answers(NamedTuple):
         return cls(first, last, chosen, values)
 
 
-def read_labels(part: Part, name: str) -> None:
+def read_labels(part: Part, names: list[str]) -> None:
+    arrays = [part.process.arrays[name] for name in names]
     for low, high in part.job.spans:
-        part.process.answers["labels", low] = part.process.arrays[name].values[low:high].copy()
+        part.process.answers["labels", low] = [array.values[low:high].copy() for array in arrays]
+    for array in arrays:
+        array.keep_only([])
+
+
+def set_aside(part: Part) -> None:
+    """Give up the state, the index and the cache, and tell how much memory is then free."""
+    process = part.process
+    process.notes.pop("panel", None)
+    process.move_state(to_disk=True)
+    process.answers["free", process.share.slot] = process.host.make_room(process.token)
+    process.edges = process.host.edges
+
+
+def take_up(part: Part) -> None:
+    part.process.move_state(to_disk=False)
 
 
 @kernel

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
 from daskgraph.engine.kernels.list_kernels import Corner, Panel, fill_panel
 from daskgraph.engine.runtime.process import Process, given_array
-from daskgraph.engine.runtime.tasks import Part, tracked
+from daskgraph.engine.runtime.tasks import Part
 from daskgraph.jit import Array
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.budget import PANEL_ENTRY, PANEL_ROW, lower_entries
@@ -26,46 +26,43 @@ _STRIDE = 64  # vertices between the places where a range may be cut
 _TURNS = 16  # pieces for each part, where processes cannot even out their work
 
 
-@contextmanager
-def _room(process: Process) -> Iterator[tuple[Lists, Array]]:
+def _room(process: Process) -> AbstractContextManager[tuple[Lists, Array]]:
     """A thread's batch of lists, and a zeroed number for each vertex."""
-    with process.lock:
-        idle = process.notes.setdefault("rooms", [])
-        if idle:
-            room = idle.pop()
-        else:
-            room = Lists.allocate(process.layout), zeros(process.layout.vertices + 1, np.uint32)
-    yield room
-    idle.append(room)
+    layout = process.layout
+    return process.borrowed(
+        "rooms", lambda: (Lists.allocate(layout), zeros(layout.vertices + 1, np.uint32))
+    )
+
+
+def list_lengths(process: Process, sides: Sides) -> Iterator[Array]:
+    """Of all vertices, a chunk at a time."""
+    layout, store = process.layout, process.edges.store
+    stored = [store.pieces(given_array(layout, f"{s}_degree"), 0, layout.vertices) for s in sides]
+    for pieces in zip(*stored, strict=True):
+        yield np.array([degrees for _, degrees in pieces], np.int64).sum(axis=0)
 
 
 def _piece(process: Process, sides: Sides, span: Span, place: int, places: int) -> range:
     """One of so many ranges of a span, whose lists are equal work."""
-    count, (low, high) = process.layout.vertices, span
+    low, high = span
     with process.lock:
         if ("work", sides) not in process.notes:
-            work = np.full(-(-count // _STRIDE), _STRIDE * LIST_COST)
-            for side in sides:
-                stored = given_array(process.layout, f"{side}_degree")
-                for start, degrees in process.edges.store.pieces(stored, 0, count):
-                    sums = np.add.reduceat(degrees, range(0, len(degrees), _STRIDE), dtype=np.int64)
-                    work[start // _STRIDE :][: len(sums)] += sums
-            process.notes["work", sides] = np.concatenate([[0], np.cumsum(work)])
+            work = [
+                np.add.reduceat(lengths, np.arange(0, len(lengths), _STRIDE)) + _STRIDE * LIST_COST
+                for lengths in list_lengths(process, sides)
+            ]
+            process.notes["work", sides] = np.cumsum(np.concatenate([[0], *work]))
     before = process.notes["work", sides]
     first, last = before[low // _STRIDE], before[-(-high // _STRIDE)]
     goals = first + (last - first) * np.array([place, place + 1]) // places
     return range(*np.clip(_STRIDE * np.searchsorted(before, goals), low, high).tolist())
 
 
-def stage_ordinals(process: Process) -> None:
-    process.edges.need(process.edges.store.chunk_names("ordinals"))
-
-
 def stage_all_lists(process: Process, sides: Sides) -> None:
     need_lists(process.edges, sides, 0, process.layout.vertices, weights=False)
 
 
-def _batches(
+def batches(
     process: Process,
     sides: Sides,
     vertices: Array | range,
@@ -80,7 +77,8 @@ def _batches(
     if not len(vertices):
         return
     keys = tiles_of(process.layout, sides, int(vertices[0]), int(vertices[-1]) + 1)
-    table, done = paged_table(process.edges, keys, spans=process.share.spans if own else None), 0
+    spans, done = process.share.spans if own else None, 0
+    table = paged_table(process.edges, keys, weights=len(lists.weights) > 0, spans=spans)
     sweep = process.edges.sweep("out") if isinstance(vertices, range) else 0
     while done < len(vertices) and not process.halt[0]:
         batch = vertices[done : done + BATCH]
@@ -100,36 +98,8 @@ def map_lists(part: Part, operation: Operation, sides: Sides, superstep: int) ->
     with _room(process) as (lists, scratch):
         for span in process.share.spans:
             piece = _piece(process, sides, span, part.number, part.job.parts)
-            for vertices in _batches(process, sides, piece, lists, superstep):
+            for vertices in batches(process, sides, piece, lists, superstep):
                 kernels_of(operation)("map_lists", vertices, lists, scope, scratch)
-
-
-def _ordinals(process: Process, vertices: Array) -> Array:
-    if process.paged or process.divided:
-        return process.edges.store.lookups.take("ordinals", vertices)
-    return np.asarray(process.values("ordinal", process.share.held)[vertices])
-
-
-@tracked
-def pick(part: Part, sides: Sides, askers: Array, fractions: Array, superstep: int) -> None:
-    """``askers`` ascend. Lists are put in the order of the ids, which no layout changes."""
-    process, picked, done = part.process, np.full(len(askers), -1), 0
-    if "lists to pick from" not in process.notes:
-        process.notes["lists to pick from"] = Lists.allocate(process.layout)
-    lists = process.notes["lists to pick from"]
-    for vertices in _batches(process, sides, np.unique(askers), lists, superstep):
-        lengths = np.diff(lists.offsets[: len(vertices) + 1])
-        neighbors = lists.neighbors[: lengths.sum()]
-        order = np.argsort(
-            np.repeat(np.arange(len(vertices)) << 32, lengths) + _ordinals(process, neighbors)
-        )
-        stop = int(np.searchsorted(askers, vertices[-1], "right"))
-        rows = np.searchsorted(vertices, askers[done:stop])
-        places = lists.offsets[rows] + (fractions[done:stop] * lengths[rows]).astype(np.int64)
-        some = lengths[rows] > 0
-        picked[done:stop][some] = neighbors[order[places[some]]]
-        done = stop
-    process.answers["picked", process.share.slot] = picked
 
 
 def explore(part: Part, operation: Operation, sides: Sides, visits: int, superstep: int) -> None:
@@ -199,7 +169,7 @@ def load_panel(part: Part, low: int, room: int, by_size: bool, superstep: int) -
     with _room(process) as (lists, places):
         corner = _corner(process, places, np.int64)
         wanted_rows = range(low, low + rows)
-        for vertices in _batches(process, layout.sides, wanted_rows, lists, superstep, own=False):
+        for vertices in batches(process, layout.sides, wanted_rows, lists, superstep, own=False):
             wanted = filled + len(vertices)
             filled = fill_panel(vertices, lists, layout.directed, corner, panel, filled)
             if filled < wanted:
@@ -223,7 +193,7 @@ def map_triangles(
                 count *= _TURNS
             highest = 0 if len(corner.sizes) else low, layout.vertices  # of these triangles
             piece = _piece(process, layout.sides, highest, place, count)
-            for vertices in _batches(process, layout.sides, piece, lists, superstep, own=False):
+            for vertices in batches(process, layout.sides, piece, lists, superstep, own=False):
                 kernels_of(operation)(
                     "map_triangles", vertices, lists, layout.directed, corner, panel, low, scope
                 )

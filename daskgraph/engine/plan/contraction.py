@@ -9,7 +9,9 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from daskgraph.config import memory_or_default
 from daskgraph.engine.jobs import contraction_jobs
@@ -22,46 +24,65 @@ from daskgraph.results.aligning import by_vertex, dtype_of
 from daskgraph.results.result import Result
 from daskgraph.storage.build import options
 from daskgraph.storage.build.plan import LEAST_MEMORY
+from daskgraph.storage.build.tasks import return_memory
+from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import overlap
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import THREAD_BYTES
+from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.rewrite import contraction
+from daskgraph.storage.rewrite.contraction import Kept as Kept
 from daskgraph.storage.rewrite.making import make_store
 from daskgraph.storage.rewrite.origin import Origin
 
 _LABELS_IN_A_ROUND = 1 << 22  # 16 MB, which pass through the client
 _WORTH_A_CLUSTER = 1 << 20  # entries; the client's threads do fewer sooner than its rounds would
+_CARGO_BYTES = 12  # for each vertex: a carried value, and the program's work with it
+_INDEX_BYTES = 32  # for each vertex, about
+_LONGEST_BYTES = 40  # for each thread and each entry of the longest list
 
 
-def _labels(session: Session, name: str) -> Iterator[Array]:
-    count = session.layout.vertices
+class _Cargo(NamedTuple):
+    """A property that is carried over."""
+
+    name: str
+    values: Array  # by label
+
+
+def _labels(session: Session, name: str, cargo: _Cargo | None) -> Iterator[Array]:
+    count, names = session.layout.vertices, [name, cargo.name] if cargo else [name]
     for low in range(0, count, _LABELS_IN_A_ROUND):
         wanted = [(low, min(count, low + _LABELS_IN_A_ROUND))]
         for share in session.shares:
             for interval, owned in share.owned.items():
                 if spans := overlap(owned, wanted):
                     job = Job(
-                        contraction_jobs.read_labels, (name,), intervals=(interval,), spans=spans
+                        contraction_jobs.read_labels, (names,), intervals=(interval,), spans=spans
                     )
                     session.round.add(share.slot, job)
         answers = session.send().answers
         for key in sorted(key for key in answers if key[0] == "labels"):
-            if answers[key].max() >= count:
+            labels = answers[key][0]
+            if labels.max() >= count:
                 raise InputError(f"to contract by {name!r}, its values must be below num_vertices")
-            yield answers[key]
+            if cargo:
+                cargo.values[labels] = answers[key][1]
+            yield labels
     session.round.everyone(contraction_jobs.page_out)
     if any(started.paged for started in session.started):
         session.send()
 
 
-def _contracted(session: Session, by: str, crossing: bool, memory: int, client: Any) -> Store:
+def _contracted(
+    session: Session, labels: Iterator[Array], kept: Kept, memory: int, client: Any
+) -> Store:
     store, workers = session.call.store, None
     plan = options.checked_plan(
         directed=None,
         duplicates="sum",
         order="none",
         codec=store.layout.codec,
-        intervals=None,
+        intervals=1 if session.call.whole_lists else None,
         memory=memory,
         manner="temporary",
         location=None,
@@ -70,8 +91,8 @@ def _contracted(session: Session, by: str, crossing: bool, memory: int, client: 
         from daskgraph.engine.cluster.builders import Builders  # loads distributed
 
         workers = Builders(client, asked=False, reach=Origin(store).reach)
-    method = contraction.contract_crossing if crossing else contraction.contract
-    fill = partial(method, store=store, labels=_labels(session, by))
+    method = contraction.contract if kept.inner else contraction.contract_crossing
+    fill = partial(method, store=store, labels=labels, kept=kept)
     return make_store(None, plan, session.call.progress, workers, fill)
 
 
@@ -89,30 +110,78 @@ def _expand(
     session.round.everyone(contraction_jobs.end_expansion)
 
 
+def _least_memory(session: Session) -> int:
+    return LEAST_MEMORY + max(session.site.threads) * THREAD_BYTES
+
+
+def _must_set_aside(session: Session) -> bool:
+    """A run on whole lists pages nothing, so it may leave too little for another such run."""
+    least = _least_memory(session)
+    is_short = any(s.spare < max(least, s.memory // 2) for s in session.started)
+    return session.call.whole_lists and is_short
+
+
+def _free_memory(session: Session, set_aside: bool, carries: bool) -> int:
+    free = min(started.spare for started in session.started)
+    if set_aside:
+        session.round.everyone(contraction_jobs.set_aside)
+        free = min(size for key, size in session.send().answers.items() if key[0] == "free")
+    free = min(free, memory_or_default(session.call.nesting.options.memory))
+    free -= _CARGO_BYTES * session.layout.vertices * carries
+    return max(free, _least_memory(session))
+
+
+def _most_cache(session: Session, inner: Layout, memory: int) -> int | None:
+    """On whole lists, it leaves room for a state like the outer run's, however many threads."""
+    given = session.call.nesting.options.cache
+    if not session.call.whole_lists:
+        return given
+    threads, longest = max(session.site.threads), sum(inner.longest.values())
+    row = sum(p.dtype.itemsize * (p.width or 1) for p in session.properties.values())
+    taken = inner.vertices * (row + _INDEX_BYTES + 4 * threads)
+    taken += threads * (2 * THREAD_BYTES + _LONGEST_BYTES * longest)
+    return min(max(0, memory - taken) * 3 // 4, memory if given is None else given)
+
+
+def _unloaded(cargo: _Cargo, store: Store) -> Array:
+    """For each vertex of the contracted store."""
+    pieces = store.pieces("ids", 0, store.layout.vertices)
+    return np.concatenate([cargo.values[:0], *(cargo.values[ids] for _, ids in pieces)])
+
+
 def contract(
     session: Session,
     by: str,
     into: str,
-    crossing: bool,
+    carry: str | None,
+    kept: Kept,
     program: Callable[..., Any],
     arguments: tuple[Any, ...],
 ) -> None:
     if session.replaying:
         return
     call, layout, nesting = session.call, session.layout, session.call.nesting
-    least = LEAST_MEMORY + max(session.site.threads) * THREAD_BYTES
-    spare = min(started.spare for started in session.started)
-    memory = max(least, min(spare, memory_or_default(nesting.options.memory)))
-    large = (layout.crossing if crossing else layout.entries) >= _WORTH_A_CLUSTER
-    nesting = nesting._replace(
-        options=dataclasses.replace(nesting.options, memory=memory),
-        client=nesting.client if large else None,
-    )
+    set_aside, cargo = _must_set_aside(session), None
+    memory = _free_memory(session, set_aside, carries=bool(carry))
+    large = (layout.entries if kept.inner else layout.crossing) >= _WORTH_A_CLUSTER
+    client = nesting.client if large else None
     call.progress.begin("contracting")
-    store = _contracted(session, by, crossing, memory, nesting.client)
+    if carry:
+        cargo = _Cargo(carry, zeros(layout.vertices, session.properties[carry].dtype))
+    store = _contracted(session, _labels(session, by, cargo), kept, memory, client)
+    if set_aside:
+        return_memory()
+    if cargo:
+        arguments, cargo = (*arguments, _unloaded(cargo, store)), None
+    cache = _most_cache(session, store.layout, memory)
+    options = dataclasses.replace(nesting.options, memory=memory, cache=cache)
+    nesting = nesting._replace(options=options, client=client)
     call.progress.begin("on the contracted graph")
     result = nesting.run(nesting, call, store, program, arguments)
     if not isinstance(result, Result) or dtype_of(result) is None:
         raise InputError("the program of a contraction must return a result of one value a vertex")
+    if set_aside:
+        return_memory()
+        session.round.everyone(contraction_jobs.take_up)
     _expand(session, by, into, store, result, memory)
     session.exchange.changed([into])

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from daskgraph.config import parse_size, setting
 from daskgraph.engine.jobs import edge_jobs, list_jobs
 from daskgraph.engine.jobs.list_jobs import Sides
 from daskgraph.engine.kernels.compiler import Operation
-from daskgraph.engine.plan.rounds import Round
 from daskgraph.engine.plan.session import Reply, Session
 from daskgraph.engine.runtime.share import Share
 from daskgraph.engine.runtime.tasks import Job
-from daskgraph.jit import Array
 from daskgraph.storage.format.layout import HUBS_FIRST, Layout
 
 _PARTS_A_THREAD = 8  # the work on a list is far from proportional to its length
@@ -106,23 +102,3 @@ def explore(session: Session, operation: Operation, sides: Sides, waiting: int) 
         session.round.add(0, Job(list_jobs.count_pending))
         waiting = session.read(lambda reply: int(reply.counts["pending"]))
         visits = min(2 * visits, _MOST_VISITS)
-
-
-def pick(session: Session, sides: Sides, vertices: Array, fractions: Array) -> Array:
-    """Askers are grouped by vertex, so that each block is read once for all of them."""
-    session.stage(list_jobs.stage_ordinals)
-    order = np.argsort(vertices)
-    askers, fractions = vertices[order], fractions[order]
-    superstep = session.superstep("lists", len(askers), 0, repeated=True)
-    jobs, places = Round(session.shares), []
-    for share in session.shares:
-        ends = np.searchsorted(askers, np.reshape(share.spans, (-1, 2)))
-        mine = np.concatenate([np.arange(0), *(np.arange(*pair) for pair in ends)])
-        arguments = sides, askers[mine], fractions[mine], superstep
-        jobs.add(share.slot, Job(list_jobs.pick, arguments, name="pick"))
-        places.append(order[mine])
-    found = session.send(jobs).answers
-    answers = np.empty(len(askers), np.int64)
-    for slot, some in enumerate(places):
-        answers[some] = found["picked", slot]
-    return answers
