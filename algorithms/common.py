@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
+from daskgraph.config import one_of
 from daskgraph.engine.identity import released_folder
 from daskgraph.engine.recovery import CheckpointOption, Outcome, run_program
 from daskgraph.engine.recovery import Hints as Hints
@@ -89,6 +92,14 @@ def between(name: str, value: Any, low: float, high: float) -> float:
     return float(value)
 
 
+def finite(name: str, value: Any, least: float = -math.inf) -> float:
+    is_number = isinstance(value, Real) and not isinstance(value, bool)
+    if not is_number or not max(least, -sys.float_info.max) <= value <= sys.float_info.max:
+        bound = f" of at least {least:g}" if math.isfinite(least) else ""
+        raise InputError(f"{name} must be a finite number{bound}, not {value!r}")
+    return float(value)
+
+
 def id_list(name: str, ids: Any) -> Any:
     if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
         raise InputError(f"{name} must be a list of ids, not {ids!r}")
@@ -108,6 +119,25 @@ def check_weights(graph: Graph, algorithm: str) -> None:
         )
 
 
+def uses_weights(graph: Graph, weighted: Any) -> bool:
+    """For an argument whose None means: if there are any."""
+    check_graph(graph)
+    one_of("weighted", weighted, (None, True, False))
+    return graph.weighted and (weighted is None or bool(weighted))
+
+
+def weight_unit(graph: Graph) -> float | None:
+    """A power of two in which twice the sum of all weights is a whole number that a float64 holds.
+
+    None if they are small whole numbers already.
+    """
+    layout = access_to(graph).layout
+    if not has_wide_weights(graph):
+        return None
+    _, exponent = math.frexp(max(layout.mean_weight, math.ulp(0)))
+    return max(math.ulp(0), math.ldexp(1, exponent + layout.entries.bit_length() - 51))
+
+
 def has_wide_weights(graph: Graph) -> bool:
     """Whether the weights can be infinite, or near the ends of float64."""
     return access_to(graph).layout.weight_type in ("float32", "float64")
@@ -118,6 +148,13 @@ def moderated(values: Array, axis: int | None = None) -> Array:
     _, exponents = np.frexp(values.max(axis, initial=0, keepdims=True))
     extreme = np.abs(exponents) > _MODERATE_EXPONENT
     return np.ldexp(values, -exponents * extreme) if extreme.any() else values
+
+
+def scrambled(word: Any) -> Any:
+    """The finaliser of SplitMix64, for a uint64 in a kernel or for an array of them."""
+    word = (word ^ (word >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    word = (word ^ (word >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return word ^ (word >> np.uint64(31))
 
 
 def by_vertex(graph: Graph, name: str, given: Any, width: int | None = None) -> tuple[Array, Array]:
