@@ -1,79 +1,154 @@
-"""Uniform random walks. All walkers step together, so a block is read once for all in it."""
+"""Random walks. All walkers step together, so a block is read once for all in it."""
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Iterable
-from typing import Any, cast
+import os
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
+from daskgraph import piecewise
 from daskgraph.algorithms.common import (
     EVERY,
+    NONE,
     SKIMS,
+    Array,
     Folder,
     Graph,
     Run,
     Show,
     Sources,
+    between,
+    check_weights,
     execute,
     id_list,
     shared_seed,
+    uses_weights,
     whole,
 )
+from daskgraph.algorithms.search import node2vec
+from daskgraph.graph import access_to
 
 _LEAST_WALKS = 4096  # fewer are not worth another worker
+_WIDEST = 1e100  # of p and q, so that no bias rounds to 0
+_STEP_BYTES, _WALK_BYTES = 4, 128  # while they are under way
+_WRITTEN_STEPS = 1 << 19  # that become ids at a time
 
 
-def _one_below_another(frames: list[Any]) -> Any:
-    import pandas as pd
+class _Walks(NamedTuple):
+    number: int
+    length: int
+    seed: int | None
+    weighted: bool
+    biases: node2vec.Biases | None
 
-    return pd.concat(frames, ignore_index=True).rename_axis("walk")
 
+def _random_walks(run: Run, walks: _Walks, starts: Any, first: int, hand: slice = EVERY) -> Array:
+    """The vertices of those from ``first`` on, a column for each. As a uint32, -1 is NONE.
 
-def _random_walks(run: Run, starts: Any, length: int, seed: int | None, hand: slice = EVERY) -> Any:
-    """Each step draws a number for every start, so a hand of them skips the others' numbers."""
-    import pandas as pd
-
-    generator, mine = run.random(seed), starts[hand]
+    Each step draws a number for every walk, so a hand of them skips the others' numbers.
+    """
+    generator, mine = run.random(walks.seed), starts[hand]
     skip = cast(np.random.PCG64, generator.bit_generator).advance
-    skip(hand.start or 0)
-    steps = np.full((length + 1, len(mine)), -1)
+    skip(first + (hand.start or 0))
+    steps = np.full((walks.length + 1, len(mine)), NONE, np.uint32)
     steps[0] = run.vertices(mine)
-    for here, there in itertools.pairwise(steps):
-        if not (going := here >= 0).any():
+    for number in range(walks.length):
+        if not (going := steps[number] != NONE).any():
             break
-        there[going] = run.pick(here[going], generator.random(len(mine))[going])
-        skip(len(starts) - len(mine))
-    ids = run.ids(np.maximum(steps, 0).ravel()).reshape(steps.shape)
+        here, draws = steps[number][going], generator.random(len(mine))[going]
+        skip(walks.number - len(mine))
+        if walks.biases and number:
+            walkers = node2vec.Walkers(steps[number - 1][going], here, draws.view(np.uint64))
+            steps[number + 1][going] = node2vec.step(run, walks.biases, walks.weighted, walkers)
+        else:
+            steps[number + 1][going] = run.pick(here, draws, weighted=walks.weighted)
+    return steps
+
+
+def _frame(g: Graph, steps: Array, first: int) -> Any:
+    import pandas as pd
+
+    ended = steps == NONE
+    ids = access_to(g).ids.of_vertices((steps * ~ended).ravel()).reshape(steps.shape)
     if ids.dtype == object:
-        ids[steps < 0] = None
+        ids[ended] = None
         columns: Any = (pd.array(row, "string") for row in ids)
     else:
-        columns = map(pd.arrays.IntegerArray, ids, steps < 0)
-    return pd.DataFrame(dict(enumerate(columns)), pd.RangeIndex(len(mine), name="walk"), copy=False)
+        columns = map(pd.arrays.IntegerArray, ids, ended)
+    index = pd.RangeIndex(first, first + steps.shape[1], name="walk")
+    return pd.DataFrame(dict(enumerate(columns)), index, copy=False)
+
+
+def _side_by_side(hands: list[Array]) -> Array:
+    return np.concatenate(hands, axis=1)
 
 
 def random_walks(
     g: Graph,
-    starts: Iterable[Any],
+    starts: Iterable[Any] | None,
     length: int,
     *,
     seed: int | None = None,
     progress: Show = None,
     checkpoint: Folder = None,
+    weighted: bool = False,
+    p: float = 1.0,
+    q: float = 1.0,
+    path: str | os.PathLike[str] | None = None,
+    exact: bool = False,
+    storage_options: dict[str, Any] | None = None,
 ) -> Any:
     """A DataFrame with a row for each start and ``length + 1`` ids, missing after a sink.
 
     The same seed gives the same walks.
+
+    Parameters
+    ----------
+    starts
+        Ids, or None for one walk from each vertex.
+    weighted
+        Follow edges in proportion to their weights. A vertex whose weights are all 0 is a sink.
+    p, q
+        As in node2vec, the chance of going back is divided by ``p``, and that of going where the
+        vertex before has no edge to by ``q``.
+    path, exact, storage_options
+        Write the walks there as ``Result.save`` does, within ``memory``, and return None.
 
     Examples
     --------
     >>> dg.random_walks(dg.build(([1, 2], [2, 3]), "g.zarr"), [1], 3).loc[0].dropna().tolist()
     [1, 2, 3]
     """
-    arguments = id_list("starts", starts), whole("length", length), shared_seed(seed, checkpoint)
-    hints = SKIMS._replace(sources=Sources(len(arguments[0]), _LEAST_WALKS, _one_below_another))
-    return execute(
-        g, _random_walks, *arguments, hints=hints, progress=progress, checkpoint=checkpoint
+    access, listed = access_to(g), None if starts is None else id_list("starts", starts)
+    if weighted := uses_weights(g, bool(weighted)):
+        check_weights(g, "a weighted walk")
+    p, q = between("p", p, 1 / _WIDEST, _WIDEST), between("q", q, 1 / _WIDEST, _WIDEST)
+    walks = _Walks(
+        number=g.num_vertices if listed is None else len(listed),
+        length=whole("length", length),
+        seed=shared_seed(seed, checkpoint),
+        weighted=weighted,
+        biases=None if p == q == 1 else node2vec.Biases.of(p, q),
     )
+
+    def walk(hand: slice, shown: Show, folder: Folder = None) -> Array:
+        ids = access.ids.slice(hand.start, hand.stop) if listed is None else listed[hand]
+        hints = SKIMS._replace(sources=Sources(len(ids), _LEAST_WALKS, _side_by_side))
+        arguments = walks, ids, hand.start
+        return execute(g, _random_walks, *arguments, hints=hints, progress=shown, checkpoint=folder)
+
+    if path is None:
+        return _frame(g, walk(slice(0, walks.number), progress, checkpoint), 0)
+
+    def frames() -> Iterator[Any]:
+        size = _WALK_BYTES + _STEP_BYTES * (walks.length + 1)
+        work = piecewise.Work(_random_walks, (walks, listed), walks.number, size, walk)
+        for hand, steps in piecewise.in_hands(access, work, progress, checkpoint):
+            for at in range(0, max(1, steps.shape[1]), rows := _WRITTEN_STEPS // len(steps) + 1):
+                frame = _frame(g, steps[:, at : at + rows], hand.start + at)
+                yield frame.rename(columns=str).reset_index()
+            del steps
+
+    return piecewise.save(frames(), walks.number, path, exact, storage_options)
