@@ -4,10 +4,16 @@ from daskgraph.algorithms.belief import belief_propagation as belief_propagation
 from daskgraph.algorithms.centrality.betweenness import (
     betweenness_centrality as betweenness_centrality,
 )
+from daskgraph.algorithms.centrality.harmonic import harmonic_centrality as harmonic_centrality
 from daskgraph.algorithms.centrality.pagerank import pagerank as pagerank
 from daskgraph.algorithms.centrality.pagerank import (
     random_walk_with_restart as random_walk_with_restart,
 )
+from daskgraph.algorithms.centrality.spectral import (
+    eigenvector_centrality as eigenvector_centrality,
+)
+from daskgraph.algorithms.centrality.spectral import hits as hits
+from daskgraph.algorithms.centrality.spectral import katz_centrality as katz_centrality
 from daskgraph.algorithms.linear import degree as degree
 from daskgraph.algorithms.linear import spmv as spmv
 from daskgraph.algorithms.search.bfs import bfs as bfs
@@ -21,6 +27,13 @@ from daskgraph.algorithms.structure.communities import label_propagation as labe
 from daskgraph.algorithms.structure.components import connected_components as connected_components
 from daskgraph.algorithms.structure.cores import core_number as core_number
 from daskgraph.algorithms.structure.cores import k_core as k_core
+from daskgraph.algorithms.structure.forest import spanning_forest as spanning_forest
+from daskgraph.algorithms.structure.generations import (
+    topological_generations as topological_generations,
+)
+from daskgraph.algorithms.structure.leiden import leiden as leiden
+from daskgraph.algorithms.structure.modularity import modularity as modularity
+from daskgraph.algorithms.structure.similarity import similar as similar
 from daskgraph.algorithms.structure.strong import (
     strongly_connected_components as strongly_connected_components,
 )

@@ -23,36 +23,48 @@ ALGORITHMS = (
     "degree",
     "dfs",
     "distances",
+    "eigenvector-centrality",
+    "harmonic-centrality",
+    "hits",
     "k-core",
+    "katz-centrality",
     "label-propagation",
+    "leiden",
+    "modularity",
     "pagerank",
     "radii",
     "random-walk-with-restart",
     "random-walks",
     "shortest-path",
     "shortest-paths",
+    "similar",
+    "spanning-forest",
     "spmv",
     "strongly-connected-components",
+    "topological-generations",
     "triangles",
 )
 # Each is the algorithms' argument of the same name.
 PARAMETERS: dict[str, dict[str, Any]] = {
     "source": {"metavar": "V", "help": "the id to start from"},
     "target": {"metavar": "V", "help": "the id that a shortest path ends at"},
-    "sources": {"metavar": "V,V,...", "help": "for distances, radii and betweenness"},
-    "starts": {"metavar": "V,V,...", "help": "where random walks start"},
+    "sources": {"metavar": "V,V,...", "help": "for distances, radii, betweenness and similar"},
+    "starts": {"metavar": "V,V,...", "help": "where walks start (default: at each vertex)"},
     "length": {"type": int, "metavar": "N", "help": "the steps of a random walk"},
     "max_depth": {"type": int, "metavar": "N", "help": "the most hops of a BFS"},
     "damping": {"type": float, "metavar": "X", "help": "for PageRank (default: 0.85)"},
-    "tol": {"type": float, "metavar": "X", "help": "the L1 change at which PageRank stops"},
-    "max_iter": {"type": int, "metavar": "N", "help": "the most iterations of PageRank"},
+    "tol": {"type": float, "metavar": "X", "help": "the L1 change at which iterations stop"},
+    "max_iter": {"type": int, "metavar": "N", "help": "the most iterations"},
     "iterations": {"type": int, "metavar": "N", "help": "run exactly so many iterations"},
     "personalization": {"metavar": "FILE", "help": "CSV or Parquet: an id and a share in each row"},
-    "weighted": {"action": "store_const", "const": True, "help": "PageRank follows the weights"},
+    "weighted": {
+        "action": argparse.BooleanOptionalAction,
+        "help": "use the weights (default: yes for leiden and modularity, else no)",
+    },
     "method": {"choices": ("power", "delta"), "help": "for PageRank"},
     "restart": {"type": float, "metavar": "X", "help": "the chance of a restart (default: 0.15)"},
-    "k": {"type": int, "metavar": "N", "help": "the k of a k-core, or sources to sample"},
-    "seed": {"type": int, "metavar": "N", "help": "for sampling and for walks"},
+    "k": {"type": int, "metavar": "N", "help": "of a k-core; sources to sample; similar others"},
+    "seed": {"type": int, "metavar": "N", "help": "for sampling, walks and leiden"},
     "normalized": {
         "action": argparse.BooleanOptionalAction,
         "help": "for betweenness (default: yes)",
@@ -62,6 +74,19 @@ PARAMETERS: dict[str, dict[str, Any]] = {
     "transpose": {"action": "store_const", "const": True, "help": "for spmv"},
     "priors": {"metavar": "FILE", "help": "CSV or Parquet: an id and k values in each row"},
     "coupling": {"metavar": "A,B/C,D", "help": "k rows of k numbers, for belief propagation"},
+    "resolution": {"type": float, "metavar": "X", "help": "more gives smaller communities"},
+    "labels": {"metavar": "FILE", "help": "for modularity; CSV or Parquet, as `-o` writes it"},
+    "metric": {"choices": ("jaccard", "overlap", "cosine", "common"), "help": "for similar"},
+    "maximum": {"action": "store_const", "const": True, "help": "the heaviest spanning forest"},
+    "p": {"type": float, "metavar": "X", "help": "above 1, walks seldom go back"},
+    "q": {"type": float, "metavar": "X", "help": "above 1, walks stay near where they were"},
+    "error": {
+        "type": float,
+        "metavar": "X",
+        "help": "estimate harmonic centrality, such as to 0.1",
+    },
+    "alpha": {"type": float, "metavar": "X", "help": "for Katz centrality (default: 0.1)"},
+    "beta": {"type": float, "metavar": "X", "help": "for Katz centrality (default: 1)"},
 }
 # Each is the argument of ``build`` of the same name.
 INPUT: dict[str, dict[str, Any]] = {
@@ -100,7 +125,7 @@ INPUT: dict[str, dict[str, Any]] = {
     "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
     "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
 }
-# For each method of ``Graph`` that makes another: what its command does, and its own flags.
+# For each call that makes one ``Graph`` of another: what its command does, and its own flags.
 DERIVED: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
     "filter": (
         "make a store of the edges whose weights lie within bounds",
@@ -152,6 +177,10 @@ DERIVED: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
                 "help": "CSV or Parquet: an id and a label in each row, as `run -o` writes them",
             }
         },
+    ),
+    "spanning_forest": (
+        "make a store of the lightest edges that keep each component whole",
+        {"maximum": {"action": "store_true", "help": "the heaviest instead"}},
     ),
 }
 

@@ -17,9 +17,9 @@ from daskgraph import generate as generators
 from daskgraph.cli import values
 from daskgraph.cli.arguments import ALIASES, DERIVED, flag
 from daskgraph.cli.inputs import input_options
+from daskgraph.cli.outcomes import deliver, table_of
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
-from daskgraph.results.result import frames_of
 from daskgraph.storage.disk.files import replacing
 from daskgraph.storage.disk.locations import Location, is_url, public
 from daskgraph.storage.format.layout import ROOT
@@ -29,7 +29,14 @@ from daskgraph.views.pages import report_html
 from daskgraph.views.text import facts, plain, summary
 
 _DEMO_SCALE = 17
-_WITHOUT_RESULT = ("distances", "random_walks", "shortest_path")
+_WITHOUT_RESULT = (
+    "distances",
+    "modularity",
+    "random_walks",
+    "shortest_path",
+    "similar",
+    "spanning_forest",
+)
 
 
 def _say(text: str) -> None:
@@ -155,7 +162,8 @@ def derive(options: Namespace) -> None:
         given |= {
             key: getattr(options, key) for key in ("overwrite", "progress", "storage_options")
         }
-        made = cleanup.enter_context(getattr(graph, name)(path=options.output, **given))
+        method = getattr(dg.Graph, name, None) or getattr(dg, name)
+        made = cleanup.enter_context(method(graph, path=options.output, **given))
     _say(f"Made in {time.perf_counter() - began:.1f} s: {_counts(made)}")
 
 
@@ -197,6 +205,8 @@ def _check_outputs(name: str, options: Namespace) -> None:
 
     if name in _WITHOUT_RESULT and (options.top is not None or options.report):
         raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
+    if name == "hits" and options.report:
+        raise dg.InputError("hits takes no --report")
     if options.top is not None and options.top < 0:
         raise dg.InputError("--top cannot be negative")
     if options.output:
@@ -216,20 +226,7 @@ def _check_outputs(name: str, options: Namespace) -> None:
             )
 
 
-def _as_frame(outcome: Any) -> Any:
-    import pandas as pd
-
-    frame = (
-        pd.DataFrame({"vertex": outcome}).rename_axis("step")
-        if isinstance(outcome, list)
-        else outcome
-    )
-    return frame.rename(columns=str).reset_index(allow_duplicates=True)
-
-
 def run(options: Namespace) -> None:
-    from daskgraph.results import saving  # loads pandas and Arrow
-
     name = ALIASES.get(options.algorithm, options.algorithm).replace("-", "_")
     function = getattr(dg, name)
     given = values.given_arguments(function, options)
@@ -240,35 +237,21 @@ def run(options: Namespace) -> None:
             key: values.convert(graph, key, value, options.storage_options)
             for key, value in given.items()
         }
+        if name == "random_walks" and options.output:  # they need not fit in memory
+            arguments |= {key: getattr(options, key) for key in ("exact", "storage_options")}
+            arguments["path"] = options.output
         outcome = function(
             graph, **arguments, progress=options.progress, checkpoint=options.checkpoint
         )
-        if isinstance(outcome, dg.Result):
-            _say(f"{options.algorithm}: {summary(outcome.stats)}")
-            frames = frames_of(outcome)
-        else:
-            frames = iter([_as_frame(outcome)])
-            if name == "shortest_path" and not outcome:
-                _say(f"There is no path from {options.source} to {options.target}.")
+        if isinstance(first := outcome[0] if name == "hits" else outcome, dg.Result):
+            _say(f"{options.algorithm}: {summary(first.stats)}")
+        if name == "shortest_path" and not outcome:
+            _say(f"There is no path from {options.source} to {options.target}.")
         if options.report:
             with replacing(Path(options.report)) as partial:
                 partial.write_text(report_html(graph, outcome), "utf-8")
-        if options.output and isinstance(outcome, dg.Result):
-            outcome.save(
-                options.output, exact=options.exact, storage_options=options.storage_options
-            )
-        elif options.output:
-            output = Location(options.output, options.storage_options)
-            saving.save(frames, len(outcome), output, options.exact)
-        if options.top is not None:
-            print_table(outcome.top(options.top).reset_index(), options.exact)
-        elif not options.output and not sys.stdout.isatty():
-            saving.write_csv(frames, sys.stdout.buffer, options.exact)
-        elif not options.output and isinstance(outcome, dg.Result):
-            print_table(outcome.top(10).reset_index())
-            _say(f"The greatest of {len(outcome):,} values; -o FILE saves them all.")
-        elif not options.output:
-            print_table(next(frames))
+        if outcome is not None and (note := deliver(outcome, table_of(name, outcome), options)):
+            _say(note)
 
 
 def info(options: Namespace) -> None:

@@ -10,7 +10,8 @@ from daskgraph.views.text import cell
 _MOST_ROWS = 1000  # that a terminal is given
 
 
-def print_table(frame: Any, exact: bool = False) -> None:
+def print_table(frame: Any, exact: bool = False, rows: int = 0) -> None:
+    """The frame may be the start of a table that has more ``rows``."""
     if not sys.stdout.isatty():
         from daskgraph.results.saving import write_csv  # loads pandas and Arrow
 
@@ -29,6 +30,6 @@ def print_table(frame: Any, exact: bool = False) -> None:
     for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
         table.add_row(*(Text(cell(value)) for value in row))
     Console().print(table)
-    if len(frame) > _MOST_ROWS:
-        note = f"The first {_MOST_ROWS:,} of {len(frame):,} rows; -o FILE saves them all."
+    if (rows := max(rows, len(frame))) > (shown := min(len(frame), _MOST_ROWS)):
+        note = f"The first {shown:,} of {rows:,} rows; -o FILE saves them all."
         print(note, file=sys.stderr)

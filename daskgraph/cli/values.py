@@ -31,6 +31,8 @@ def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[st
     """The flags for this algorithm, after checking that none is missing or out of place."""
     given = {name: value for name in PARAMETERS if (value := getattr(options, name)) is not None}
     known = inspect.signature(function).parameters
+    if "starts" in known:  # without them, a walk starts at each vertex
+        given.setdefault("starts", None)
     for name in PARAMETERS:
         if name in given and name not in known:
             raise InputError(f"{options.algorithm} takes no {flag(name)}")
@@ -158,7 +160,9 @@ def labels(graph: Graph, path: Location) -> Any:
 def convert(graph: Graph, name: str, value: Any, storage_options: StorageOptions) -> Any:
     if name in ("source", "target"):
         return _id(graph, value)
-    if name in ("sources", "starts"):
+    if name == "labels":
+        return labels(graph, Location(value, storage_options))
+    if name in ("sources", "starts") and value is not None:
         return [_id(graph, text) for text in next(csv.reader([value]), [])]
     if name == "coupling":
         return [row.split(",") for row in value.split("/")]

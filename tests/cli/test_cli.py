@@ -73,9 +73,16 @@ def test_generate(run, kind, name):
 FLAGS = {
     "belief-propagation": "--priors priors.csv --coupling 2,1/1,2",
     "k-core": "--k 2",
+    "eigenvector-centrality": "--undirected",
+    "harmonic-centrality": "--error 0.1",
+    "katz-centrality": "--alpha 0.2 --beta 2",
+    "leiden": "--resolution 2 --no-weighted",
+    "modularity": "--labels x.csv",
+    "similar": "--undirected --metric cosine --k 1",
+    "spanning-forest": "--maximum",
     "distances": "--sources a,b",
     "spmv": "--x x.csv",
-    "random-walks": "--starts a,b,c --length 2",
+    "random-walks": "--starts a,b,c --length 2 --p 2 --q 3",
     "shortest-path": "--source a --target c",
     "pagerank": "--personalization x.csv",
     **dict.fromkeys(
@@ -88,7 +95,7 @@ FLAGS = {
 def test_every_algorithm_from_an_edge_file(run, name):
     for file, text in {
         "e.txt": "a b\nb c\n",
-        "x.csv": "vertex,value\na,1\nc,2\n",
+        "x.csv": "vertex,value\na,1\nb,1\nc,2\n",
         "priors.csv": "a,1,0\n",
     }.items():
         Path(file).write_text(text)
@@ -97,7 +104,21 @@ def test_every_algorithm_from_an_edge_file(run, name):
     )
     printed = run(line).out
     assert run(f"{line} -o out.csv").out == ""
-    assert printed == Path("out.csv").read_text() and len(pd.read_csv("out.csv")) == 3
+    rows = {"modularity": 1, "similar": 2, "spanning-forest": 2}.get(name, 3)
+    assert printed == Path("out.csv").read_text() and len(pd.read_csv("out.csv")) == rows
+
+
+def test_commands_whose_answer_is_not_one_value_for_each_vertex(run):
+    g = dg.build(([1, 1, 2, 4], [2, 3, 3, 5], [1, 5, 2, 7]), "g.zarr")
+    run("run leiden g.zarr -o groups.parquet")
+    header, value = run("run modularity g.zarr --labels groups.parquet").out.split()
+    assert header == '"modularity"' and float(value) == dg.modularity(g, dg.leiden(g))
+    top = run("run hits g.zarr --top 1").out.split()
+    assert top[0] == '"vertex","hub","authority"' and top[1].startswith("3,0,0.61")
+    run("spanning-forest g.zarr forest.zarr --maximum")
+    assert edge_set(dg.open("forest.zarr")) == {(1, 3, 5), (2, 3, 2), (4, 5, 7)}
+    run("run random-walks g.zarr --length 1 --weighted -o walks.parquet")
+    assert pd.read_parquet("walks.parquet")["0"].tolist() == [1, 2, 3, 4, 5]
 
 
 @pytest.mark.parametrize(
