@@ -11,6 +11,8 @@ from daskgraph.config import parse_size
 SUITES = (
     "speed",
     "cliffs",
+    "communities",
+    "walking",
     "small",
     "building",
     "deriving",
@@ -37,6 +39,7 @@ def main() -> None:
         "suites", nargs="*", metavar="SUITE", help=f"{', '.join(SUITES)} (default: speed)"
     )
     parser.add_argument("--gap", type=Path, help="the folder of the GAP suite's binaries")
+    parser.add_argument("--gve", type=Path, help="GVE-Leiden's program, built for two threads")
     parser.add_argument(
         "--work", type=Path, default=Path(__file__).parent / "work", help="keeps the graphs"
     )

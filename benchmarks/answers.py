@@ -13,6 +13,8 @@ SOURCES = 8  # of distances and radii. Other jobs start at the first, and a path
 CORE = 3
 WALKS, STEPS = 1000, 20
 LOOKUPS = 100  # of neighbours
+ERROR = 0.14  # of HyperBall, which one trial gives
+SIMILAR = 10  # others for each of WALKS sources
 COUPLING = np.array([[0.52, 0.48], [0.45, 0.55]])
 
 # Relative and absolute, for the jobs whose methods round differently or stop at a tolerance.
@@ -21,6 +23,10 @@ _TOLERANCES = {
     "exact-betweenness": (1e-6, 1e-9),
     "belief": (1e-6, 1e-12),
     "restart": (0, 1e-8),
+    "modularity": (1e-9, 1e-12),
+    "eigenvector": (0, 1e-4),
+    "katz": (0, 1e-6),
+    "hits": (0, 1e-4),
 }
 
 
@@ -38,10 +44,27 @@ def priors(vertices: int) -> np.ndarray:
     return np.stack([vector(vertices), vector(vertices)[::-1]], axis=1)
 
 
+@functools.cache
+def groups(vertices: int) -> np.ndarray:
+    return np.arange(vertices) // 1000
+
+
 def smallest_members(labels: Any) -> np.ndarray:
     """Name each group by its smallest vertex, as daskgraph does."""
     _, firsts, groups = np.unique(labels, return_index=True, return_inverse=True)
     return firsts[groups]
+
+
+def mutual_information(first: Any, second: Any) -> float:
+    """Of two labellings, over the mean of their entropies."""
+
+    def entropy(labels: np.ndarray) -> float:
+        shares = np.unique(labels, return_counts=True)[1] / len(labels)
+        return float(-(shares @ np.log(shares)))
+
+    first, second = smallest_members(first), smallest_members(second)
+    both = entropy(first) + entropy(second)
+    return 2 * (both - entropy(first * len(first) + second)) / both
 
 
 def hops(distances: Any) -> np.ndarray:

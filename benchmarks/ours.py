@@ -14,6 +14,12 @@ import daskgraph as dg
 from benchmarks import answers
 from benchmarks.measure import peak_bytes, timed
 
+
+def _walks(graph: dg.Graph, **options: Any) -> Any:
+    starts = answers.spaced(answers.WALKS, graph.num_vertices)
+    return dg.random_walks(graph, starts, answers.STEPS, seed=0, **options)
+
+
 Job = Callable[[dg.Graph, Sequence[int]], Any]  # takes the graph, and sources
 JOBS: dict[str, Job] = {
     "bfs": lambda g, s: dg.bfs(g, s[0]),
@@ -33,9 +39,20 @@ JOBS: dict[str, Job] = {
     "dfs": lambda g, s: dg.dfs(g, s[0]),
     "exact-betweenness": lambda g, _: dg.betweenness_centrality(g, normalized=False),
     "restart": lambda g, s: dg.random_walk_with_restart(g, s[0]),
-    "walks": lambda g, _: dg.random_walks(
-        g, answers.spaced(answers.WALKS, g.num_vertices), answers.STEPS, seed=0
-    ),
+    "walks": lambda g, _: _walks(g),
+    "weighted-walks": lambda g, _: _walks(g, weighted=True),
+    "node2vec": lambda g, _: _walks(g, p=2, q=0.5),
+    "modularity": lambda g, _: dg.modularity(g, answers.groups(g.num_vertices)),
+    "forest": lambda g, _: dg.spanning_forest(g),
+    "similar": lambda g, _: dg.similar(
+        g, answers.spaced(answers.WALKS, g.num_vertices), k=answers.SIMILAR
+    ).compute(scheduler="sync"),
+    "harmonic": lambda g, _: dg.harmonic_centrality(g),
+    "hyperball": lambda g, _: dg.harmonic_centrality(g, error=answers.ERROR),
+    "eigenvector": lambda g, _: dg.eigenvector_centrality(g),
+    "katz": lambda g, _: dg.katz_centrality(g, 1 / (1 + g.info()["max_degree"])),
+    "hits": lambda g, _: dg.hits(g)[0],
+    "generations": lambda g, _: dg.topological_generations(g),
     "belief": lambda g, _: dg.belief_propagation(
         g, answers.priors(g.num_vertices), answers.COUPLING, iterations=answers.SHORT_ITERATIONS
     ),
@@ -61,7 +78,13 @@ def answer(job: str, outcome: Any) -> np.ndarray:
     """What must be the same in every way of running a job."""
     if job == "neighbors":
         return np.concatenate(outcome)
-    if job == "walks":
+    if job == "modularity":
+        return np.array(outcome)
+    if job == "forest":  # its edges may vary
+        return np.sort(outcome.edges().weight.compute(scheduler="sync"))
+    if job == "similar":
+        return outcome.score.to_numpy()
+    if job in ("walks", "weighted-walks", "node2vec"):
         return outcome.fillna(-1).to_numpy(np.int64)
     if job == "dfs":  # its tree may vary
         return outcome.to_numpy() >= 0

@@ -89,6 +89,7 @@ PUBLIC = {
     "NE": Public("roads/NE.gr.xz", header_lines=1),
     "highways": Public("roads/world-highways.txt.xz"),
     "DBLP": Public("communities/dblp.csv.gz", delimiter="\t"),
+    "LFR": Public("communities/lfr-mu0.3.csv.gz", delimiter="\t"),
     "cnr-2000": Public("webgraph/cnr-2000.txt.gz", directed=True, delimiter="\t"),
     "facebook": Public("snap/facebook_combined.txt.gz"),
 }
@@ -114,7 +115,7 @@ def _read(shape: Public) -> np.ndarray:
         header=None,
         skiprows=shape.header_lines,
         comment="#",
-    )
+    ).select_dtypes("number")
     rows = list(_without_gaps(frame[[0, 1]].to_numpy().T))
     if 2 in frame:  # GAP's weights are whole numbers above 0, so kilometres become metres
         rows.append((1000 * frame[2]).round().clip(lower=1))

@@ -67,8 +67,13 @@ class _Ours:
         if self._graph is None:
             self._graph = self._open()
         graph = self._graph
-        if name in ("spmv", "belief"):  # their inputs are made before the clock starts
+        if name in (
+            "spmv",
+            "belief",
+            "modularity",
+        ):  # their inputs are made before the clock starts
             answers.priors(graph.num_vertices)
+            answers.groups(graph.num_vertices)
 
         def compute(sources: Sequence[int]) -> Any:
             return ours.JOBS[name](graph, sources)

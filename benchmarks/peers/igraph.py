@@ -17,7 +17,7 @@ from benchmarks.peers.gap import counts_overflow
 def jobs(case: Case) -> Jobs:
     arrays, size = case.arrays(), case.vertices()
     graph = igraph.Graph(size, np.ascontiguousarray(arrays[:2].T, np.int64), case.directed)
-    weights = np.array(arrays[2], float)
+    weights, groups = np.array(arrays[2], float), answers.groups(size).tolist()
     starts, asked = answers.spaced(answers.WALKS, size), answers.spaced(answers.LOOKUPS, size)
     # igraph remembers that a graph is connected, and then does no work. One more vertex stops that.
     split = graph.copy()
@@ -61,6 +61,22 @@ def jobs(case: Case) -> Jobs:
         "k-core": job(lambda _: graph.coreness(), lambda found: np.array(found) >= answers.CORE),
         "triangles": job(clustering, triangles),
         "walks": job(lambda _: [graph.random_walk(v, answers.STEPS) for v in starts], unchecked),
+        "weighted-walks": job(
+            lambda _: [graph.random_walk(v, answers.STEPS, weights=weights) for v in starts],
+            unchecked,
+        ),
+        "modularity": job(lambda _: graph.modularity(groups, weights, directed=False), np.array),
+        "forest": job(
+            lambda _: graph.spanning_tree(weights, return_tree=False),
+            lambda found: np.sort(weights[found]),
+        ),
+        "harmonic": job(lambda _: graph.harmonic_centrality(mode="in", normalized=False), np.array),
+        "eigenvector": job(
+            lambda _: graph.eigenvector_centrality(), lambda found: found / np.linalg.norm(found)
+        ),
+        "hits": job(lambda _: graph.hub_score(), lambda found: found / np.sum(found)),
+        # It gives some order, and no generations.
+        "generations": job(lambda _: split.topological_sorting(), unchecked),
         "degree": job(lambda _: graph.outdegree(), np.array),
         "neighbors": job(lambda _: [graph.neighbors(v, "out") for v in asked], np.concatenate),
     }

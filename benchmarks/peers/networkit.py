@@ -88,6 +88,21 @@ def jobs(case: Case) -> Jobs:
     }
     if not case.directed:
         known["triangles"] = job(clustering, triangles)
+        # It grows the same balls, with 64 Flajolet-Martin counters, and adds up their sizes.
+        known["hyperball"] = job(
+            lambda _: nk.distance.NeighborhoodFunctionApproximation(graph, 64).run(), unchecked
+        )
+        groups = nk.Partition(size, answers.groups(size).tolist())
+        groups.setUpperBound(size)
+        known["modularity"] = job(
+            lambda _: nk.community.Modularity().getQuality(groups, weighted), np.array
+        )
+        known["harmonic"] = job(
+            lambda _: nk.centrality.HarmonicCloseness(graph, normalized=False).run(), _scores
+        )
+        known["eigenvector"] = job(
+            lambda _: nk.centrality.EigenvectorCentrality(graph).run(), unchecked
+        )
         known["clustering"] = job(clustering, _scores)
         # Its votes are asynchronous.
         known["labels"] = job(

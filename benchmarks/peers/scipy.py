@@ -44,10 +44,33 @@ def _beliefs(inward: Any, directed: bool) -> np.ndarray:
     return beliefs
 
 
+def _katz(inward: Any, alpha: float) -> np.ndarray:
+    scores, change = np.ones(inward.shape[0]), np.inf
+    while change >= 1e-6 * np.linalg.norm(scores):
+        following = alpha * (inward @ scores) + 1
+        change, scores = np.abs(following - scores).sum(), following
+    return scores / np.linalg.norm(scores)
+
+
+def _similar(outward: Any, inward: Any, degrees: Any) -> np.ndarray:
+    """Rows of one sparse product, and the greatest of each."""
+    found, sources = [], np.unique(answers.spaced(answers.WALKS, len(degrees)))
+    for some in np.array_split(sources, 20):
+        common = outward[some] @ inward
+        for u, start, stop in zip(some, common.indptr, common.indptr[1:], strict=False):
+            others, counts = common.indices[start:stop], common.data[start:stop]
+            scores = (counts / (degrees[u] + degrees[others] - counts))[others != u]
+            if len(scores) > answers.SIMILAR:
+                scores = np.partition(scores, -answers.SIMILAR)[-answers.SIMILAR :]
+            found.append(np.sort(scores)[::-1])
+    return np.concatenate(found)
+
+
 def jobs(case: Case) -> Jobs:
     matrix = case.matrix()
     inward, degrees, size = matrix.T.tocsr(), np.diff(matrix.indptr), matrix.shape[0]
     inward.data[:] = 1
+    outward = inward.T.tocsr() if case.directed else inward
     x, asked = answers.vector(size), answers.spaced(answers.LOOKUPS, size)
     # Of a symmetric matrix the strong components are the same, and SciPy finds them sooner.
     weak = "weak" if case.directed else "strong"
@@ -81,6 +104,9 @@ def jobs(case: Case) -> Jobs:
         "radii": job(all_hops, lambda found: hops(found).max(axis=0)),
         "spmv": job(lambda _: matrix @ x),
         "belief": job(lambda _: _beliefs(inward, case.directed)),
+        "forest": job(lambda _: csgraph.minimum_spanning_tree(matrix), lambda f: np.sort(f.data)),
+        "similar": job(lambda _: _similar(outward, inward, degrees)),
+        "katz": job(lambda _: _katz(inward, 1 / (1 + degrees.max()))),
         "degree": job(lambda _: np.diff(matrix.indptr)),
         "neighbors": job(lists, np.concatenate),
     }

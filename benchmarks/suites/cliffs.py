@@ -27,6 +27,7 @@ from daskgraph.storage.disk.files import replacing
 PEERS = ("gap", "scipy", "networkit", "igraph")  # those that are usually fast go first
 JOBS = ("build", *ours.JOBS)
 _MOST_FOR_ALL_PAIRS = 10_000  # vertices
+_SMALL_WORLDS = ("kron", "uniform", "DBLP", "cnr", "facebook")
 _BEATEN, _LEAST_LIMIT = 2, 1.0  # times the fastest peer's so far, and seconds
 
 
@@ -66,7 +67,11 @@ QUICK = Choice(
 def _applies(job: str, case: Case) -> bool:
     if job == "strong":  # without directions, it is components
         return case.directed
-    return job != "exact-betweenness" or case.vertices() <= _MOST_FOR_ALL_PAIRS
+    if job == "generations":
+        return case.name.startswith("citations")
+    if job in ("eigenvector", "hits", "hyperball"):  # on the others they take thousands of sweeps
+        return case.name.startswith(_SMALL_WORLDS)
+    return job not in ("exact-betweenness", "harmonic") or case.vertices() <= _MOST_FOR_ALL_PAIRS
 
 
 def _prepare(case: Case, options: Namespace, jobs: Sequence[str]) -> list[int]:
@@ -211,8 +216,9 @@ def main(options: Namespace) -> None:
         shutil.rmtree(options.work / leftover, ignore_errors=True)
     if not cells:
         raise SystemExit(
-            "no job applies: strong needs a directed graph, and exact-betweenness one of at most "
-            f"{_MOST_FOR_ALL_PAIRS:,} vertices"
+            "no job applies: strong needs a directed graph, generations the citations, "
+            "eigenvector, hits and hyperball a small world, and exact-betweenness and harmonic at "
+            f"most {_MOST_FOR_ALL_PAIRS:,} vertices"
         )
     print(f"\ncells: {len(cells)}, seconds: {time.monotonic() - began:.0f}")
     print_worst(cells)
