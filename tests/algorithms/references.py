@@ -1,6 +1,8 @@
 """A check for every algorithm, against NetworkX or a plain implementation of its definition."""
 
+import ast
 import functools
+import math
 import operator
 from collections import Counter
 from fractions import Fraction
@@ -11,6 +13,7 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
+from tests.helpers import edge_set
 
 CHECKS = {}
 
@@ -239,3 +242,164 @@ def belief_propagation(g, graph):
     assert dg.belief_propagation(g, priors, coupling, iterations=2).to_numpy() == pytest.approx(
         beliefs
     )
+
+
+def without_directions(graph, weighted=True):
+    """Opposite edges are added up, and the weights are scaled so that no sum overflows."""
+    most = max((weight for *_, weight in graph.edges(data="weight", default=1)), default=0)
+    plain = nx.Graph()
+    plain.add_nodes_from(graph)
+    for u, v, weight in graph.edges(data="weight", default=1):
+        before = plain[u][v]["weight"] if plain.has_edge(u, v) else 0
+        plain.add_edge(u, v, weight=before + (weight / (most or 1) if weighted else 1))
+    return plain
+
+
+def groups_of(labels):
+    return [set(ids) for ids in pd.Series(labels.index).groupby(labels.to_numpy()).agg(list)]
+
+
+def modularity_of(plain, groups, resolution=1):
+    has_weight = plain.size("weight") > 0
+    return nx.community.modularity(plain, groups, resolution=resolution) if has_weight else 0
+
+
+@check
+def leiden(g, graph):
+    """Its communities are connected, and Louvain's are hardly better."""
+    for weighted, resolution in ((None, 1), (False, 2.5)):
+        labels = dg.leiden(g, weighted=weighted, resolution=resolution)
+        groups, plain = groups_of(labels.to_pandas()), without_directions(graph, weighted is None)
+        same(labels, smallest(groups), graph)
+        assert all(nx.is_connected(plain.subgraph(group)) for group in groups)
+        if plain.size("weight"):
+            louvain = nx.community.louvain_communities(plain, resolution=resolution, seed=0)
+            found, least = (modularity_of(plain, x, resolution) for x in (groups, louvain))
+            assert found >= least - (0.02 if len(graph) > 100 else 0.1) * resolution
+
+
+@check
+def modularity(g, graph):
+    labels = pd.Series(np.arange(len(graph)) ** 2 % 7, sorted(graph))
+    fits = graph.size("weight") < 1e308
+    for weighted, resolution in [(False, 0.5)] + [(None, 1)] * fits:
+        plain = without_directions(graph, weighted is None)
+        found = dg.modularity(g, labels, weighted=weighted, resolution=resolution)
+        assert found == pytest.approx(modularity_of(plain, groups_of(labels), resolution), abs=1e-9)
+
+
+@check
+def spanning_forest(g, graph):
+    """Kruskal's, with ties broken as documented."""
+    edges = [(*sorted((u, v)), weight) for u, v, weight in graph.edges(data="weight", default=1)]
+    for sign in (1, -1):
+        trees, expected = nx.utils.UnionFind(), set()
+        for u, v, weight in sorted(edges, key=lambda edge: (sign * edge[2], edge[:2])):
+            if trees[u] != trees[v]:
+                trees.union(u, v)
+                expected.add((u, v, weight) if g.weighted else (u, v))
+        with dg.spanning_forest(g, maximum=sign < 0) as forest:
+            assert (forest.num_vertices, forest.directed) == (len(graph), False)
+            assert edge_set(forest) == expected
+
+
+SCORES = {
+    "jaccard": lambda common, a, b: common / (a + b - common),
+    "overlap": lambda common, a, b: common / min(a, b),
+    "cosine": lambda common, a, b: math.sqrt(common**2 / (a * b)),
+    "common": lambda common, a, b: common,
+}
+
+
+def most_similar(graph, sources, k, metric):
+    rows, back = [], graph.pred if graph.is_directed() else graph
+    for u in sorted(sources):
+        common = Counter(v for w in graph[u] for v in back[w] if v != u)
+        scores = {v: SCORES[metric](n, len(graph[u]), len(graph[v])) for v, n in common.items()}
+        rows += [(u, v, scores[v]) for _, v in sorted((-s, v) for v, s in scores.items())[:k]]
+    return rows
+
+
+@check
+def similar(g, graph):
+    for metric, k in zip(SCORES, (4, 1, 10, 1000), strict=True):
+        sources = None if metric == "jaccard" else [max(graph), hub(graph), min(graph)]
+        found = dg.similar(g, sources, k=k, metric=metric).compute(scheduler="sync")
+        assert found.columns.tolist() == ["vertex", "other", "score"]
+        expected = most_similar(graph, set(sources or graph), k, metric)
+        assert list(zip(*(found[name].tolist() for name in found), strict=True)) == expected
+
+
+@check
+def weighted_and_biased_walks(g, graph):
+    """They follow edges that weigh something, while there are any. No layout changes them."""
+    starts = sorted(graph)[:50]
+    with dg.build(graph, "plain.zarr", overwrite=True, order="none") as plain:
+        for options in ({}, {"p": 0.3, "q": 50}):
+            found = dg.random_walks(g, starts, 3, seed=1, weighted=True, **options)
+            assert found.equals(dg.random_walks(plain, starts, 3, seed=1, weighted=True, **options))
+            for walk in (row.dropna().tolist() for _, row in found.iterrows()):
+                assert all(graph[u][v].get("weight", 1) for u, v in nx.utils.pairwise(walk))
+                onward = (data.get("weight", 1) for data in graph[walk[-1]].values())
+                assert len(walk) == 4 or not any(onward)
+
+
+@check
+def harmonic_centrality(g, graph):
+    expected = nx.harmonic_centrality(graph)
+    same(dg.harmonic_centrality(g), expected, graph)
+    estimate = dg.harmonic_centrality(g, error=0.2).to_pandas().to_dict()
+    assert all(
+        abs(estimate[v] - exact) <= 0.5 * exact + (0 < exact < 9) for v, exact in expected.items()
+    )
+
+
+def _adjacency(graph, weighted):
+    """In units of the greatest weight."""
+    matrix = nx.to_numpy_array(graph, sorted(graph), weight="weight" if weighted else None)
+    return matrix / (matrix.max() or 1)
+
+
+@check
+def eigenvector_centrality(g, graph):
+    """Few iterations, so what is checked is that the change is as small as was asked."""
+    for weighted in (False, True):
+        found = dg.eigenvector_centrality(g, tol=0.01, weighted=weighted).to_numpy()
+        heard = _adjacency(graph, weighted).T @ found
+        assert found @ found == pytest.approx(1) and (found >= 0).all()
+        assert np.linalg.norm(heard - (heard @ found) * found) <= 0.03 * max(1, heard @ found)
+
+
+@check
+def katz_centrality(g, graph):
+    alpha, beta = (
+        0.2 / max(1, graph.degree(hub(graph))),
+        {v: i % 3 + 1 for i, v in enumerate(graph)},
+    )
+    expected = nx.katz_centrality(graph, alpha, beta, tol=1e-14)
+    same(dg.katz_centrality(g, alpha, beta, tol=1e-10), expected, graph)
+
+
+@check
+def hits(g, graph):
+    for weighted in (False, True):
+        hubs, authorities = (r.to_numpy() for r in dg.hits(g, tol=0.01, weighted=weighted))
+        matrix = _adjacency(graph, weighted)
+        there, back = matrix @ authorities, matrix.T @ hubs
+        assert hubs == pytest.approx(there / (there.sum() or 1), abs=1e-9)
+        assert abs(authorities - back / (back.sum() or 1)).sum() < 0.05
+
+
+@check
+def topological_generations(g, graph):
+    if graph.is_directed() and nx.is_directed_acyclic_graph(graph):
+        generations = enumerate(nx.topological_generations(graph))
+        same(dg.topological_generations(g), {v: n for n, some in generations for v in some}, graph)
+        return
+    with pytest.raises(dg.InputError, match=r"cycle|needs a directed graph") as caught:
+        dg.topological_generations(g)
+    if graph.is_directed():
+        cycle = str(caught.value).partition(": ")[2].split(" -> ")
+        steps = [pair for pair in nx.utils.pairwise(cycle) if "more" not in str(pair)]
+        assert cycle[0] == cycle[-1] and steps
+        assert all(graph.has_edge(*map(ast.literal_eval, pair)) for pair in steps)

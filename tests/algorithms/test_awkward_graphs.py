@@ -31,7 +31,13 @@ def test_no_vertices(seed):
             dg.connected_components(g),
             dg.core_number(g),
             dg.degree(g, "both"),
+            dg.eigenvector_centrality(g),
+            dg.harmonic_centrality(g),
+            dg.harmonic_centrality(g, error=0.1),
+            *dg.hits(g),
             dg.k_core(g, 1),
+            dg.katz_centrality(g),
+            dg.leiden(g),
             dg.label_propagation(g),
             dg.pagerank(g),
             dg.pagerank(g, method="delta", weighted=True),
@@ -43,7 +49,9 @@ def test_no_vertices(seed):
         for result in results:
             assert len(result.to_pandas()) == len(result.top(3)) == 0
             assert len(result.to_dask().compute()) == 0
-        assert len(dg.random_walks(g, [], 2)) == 0
+        assert len(dg.random_walks(g, [], 2)) == len(dg.similar(g).compute()) == 0
+        assert dg.spanning_forest(g).num_vertices == dg.modularity(g, {}) == 0
+        assert not g.directed or not len(dg.topological_generations(g))
 
 
 @pytest.mark.slow

@@ -18,6 +18,9 @@ DEALT = {
     "radii": lambda g, _: dg.radii(g, k=200, seed=1).to_pandas(),
     "distances": lambda g, ids: dg.distances(g, ids[:150] + ids[:2]),
     "walks": lambda g, ids: dg.random_walks(g, ids * 30, 4, seed=1),
+    "node2vec": lambda g, ids: dg.random_walks(g, ids * 30, 4, seed=1, weighted=True, p=3),
+    "harmonic": lambda g, _: dg.harmonic_centrality(g).to_pandas(),
+    "hyperball": lambda g, _: dg.harmonic_centrality(g, error=0.05).to_pandas(),
 }
 
 

@@ -2,6 +2,7 @@ import functools
 import signal
 import time
 from contextlib import contextmanager
+from unittest import mock
 
 import dask.config
 import numpy as np
@@ -10,6 +11,7 @@ import pytest
 import daskgraph as dg
 from daskgraph.engine.cluster.watch import Watch
 from daskgraph.engine.cluster.workers import Workers
+from daskgraph.engine.plan import contraction
 from daskgraph.engine.plan.choice import best_alone
 from daskgraph.graph import access_to
 from tests.engine.cluster.conftest import JOBS, build, check
@@ -44,6 +46,17 @@ def test_a_kill_between_rounds(cluster, stores, at_round, intervals, job, number
     with dask.config.set({"daskgraph.engine.fuse-edges": 10}):
         (result,) = check(dg.open(path, client=cluster.client), expected, [job])
     assert result.stats.restarts >= 1 and len(result.stats.state_bytes) == 2
+
+
+@pytest.mark.parametrize(("intervals", "number"), [(1, 2), (4, 4), (1, 9), (1, 14)])
+def test_leiden_gives_the_same_labels_after_a_kill(cluster, stores, at_round, intervals, number):
+    """Its graph is contracted on the workers too, so some kills fall in a later level."""
+    expected = dg.leiden(dg.open(stores[intervals][0])).to_numpy()
+    cluster.keep(3)
+    at_round(number, lambda *_: cluster.kill(list(cluster.workers)[number % 3]))
+    with mock.patch.object(contraction, "_WORTH_A_CLUSTER", 100_000):
+        found = dg.leiden(dg.open(stores[intervals][0], client=cluster.client))
+    assert found.stats.restarts and np.array_equal(found.to_numpy(), expected)
 
 
 @contextmanager

@@ -26,6 +26,10 @@ CALLS = {
     "clustering": "",
     "label_propagation": "iterations=1",
     "dfs": "0",
+    "eigenvector_centrality": "tol=1e9",
+    "hits": "tol=1e9",
+    "katz_centrality": "tol=1e9",
+    "similar": "[0]",
 }
 MEASURE = """
 import json, re, sys
@@ -159,6 +163,29 @@ print(json.dumps(work(12_000_000, "100MB")))
     )
     peaks = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
     assert max(peaks.values()) < 120e6, peaks
+
+
+@linux
+@pytest.mark.slow
+def test_communities_forests_and_many_rows_stay_within_memory():
+    code = (
+        MEASURE
+        + """
+def work(count, memory):
+    dg.build(edges(count), "g.zarr", order="none", directed=False, overwrite=True)
+    calls = {
+        "leiden": lambda g: dg.modularity(g, dg.leiden(g)),
+        "forest": dg.spanning_forest,
+        "similar": dg.similar,
+        "walks": lambda g: dg.random_walks(g, None, 12, q=0.5, path="walks.parquet"),
+    }
+    return {n: growth(lambda: call(dg.open("g.zarr", memory=memory))) for n, call in calls.items()}
+work(100_000, "60MB")  # this compiles
+print(json.dumps(work(1_500_000, "140MB")))
+"""
+    )
+    peaks = json.loads(python(code, env={**os.environ, "DASK_NUM_WORKERS": "2"}))
+    assert max(peaks.values()) < 140e6 + 60e6, peaks  # a hand of rows, and what allocators keep
 
 
 def test_a_budget_error_names_the_memory_and_the_intervals_that_would_do():
