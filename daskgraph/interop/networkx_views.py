@@ -18,8 +18,28 @@ import numpy as np
 import daskgraph as dg
 from daskgraph.config import scratch_folder
 from daskgraph.errors import warn
+from daskgraph.export import edges_by_ordinal
 from daskgraph.graph import access_to
 from daskgraph.jit import Array
+
+
+class Declined(NotImplementedError):
+    """Says what the backend cannot match, and what to do instead."""
+
+    def __str__(self) -> str:
+        what, instead = (*self.args, "")[:2]
+        return (
+            f"daskgraph declines {what}; {instead}{instead and ', or '}set "
+            "nx.config.fallback_to_nx = True and name no backend, to run it in memory"
+        )
+
+
+def in_memory(graph: dg.Graph) -> Any:
+    """A NetworkX graph, whose weights also have the name that they had in the input."""
+    copy, also = graph.to_networkx(), access_to(graph).layout.weight_name
+    if also not in (None, "weight"):
+        nx.set_edge_attributes(copy, nx.get_edge_attributes(copy, "weight"), also)
+    return copy
 
 
 class View(ABC):
@@ -44,6 +64,20 @@ class View(ABC):
     @abstractmethod
     def _with_weight(self, name: Any) -> dg.Graph | None: ...
 
+    @abstractmethod
+    def node(self, id: Any) -> Any: ...
+
+    @abstractmethod
+    def nodes_at(self, ordinals: Array) -> list[Any]: ...
+
+    @abstractmethod
+    def induced(self, chosen: Array) -> Any:
+        """A NetworkX graph of the nodes that a mask has."""
+
+    @abstractmethod
+    def spanning_tree(self, weight: Any, maximum: bool) -> Any:
+        """As a NetworkX graph."""
+
     def is_directed(self) -> bool:
         return self.graph.directed
 
@@ -61,7 +95,7 @@ class View(ABC):
     def weighted(self, weight: Any) -> dg.Graph | None:
         """The graph whose weights are this edge attribute; None if every edge counts as 1."""
         if callable(weight):
-            raise NotImplementedError("a weight function")
+            raise Declined("a weight function", "store its values as an edge attribute")
         return None if weight is None else self._with_weight(weight)
 
     def mapping(self, values: Array, nodes: Any = None) -> Any:
@@ -71,15 +105,22 @@ class View(ABC):
             return everything
         if nodes in self:
             return everything[nodes]
+        return {node: everything[node] for node in self.among(nodes)}
+
+    def among(self, nodes: Any) -> list[Any]:
+        """One node, or those of several that the graph has."""
+        if nodes in self:
+            return [nodes]
         if not hasattr(nodes, "__iter__"):
             raise nx.NetworkXError(f"Node {nodes} is not in the graph.")
-        return {node: everything[node] for node in nodes if node in everything}
+        return [node for node in nodes if node in self]
 
-    def by_distance(self, values: Array, reached: Array) -> dict[Any, Any]:
-        places, nodes = np.flatnonzero(reached), self.nodes
-        return {
-            nodes[i]: values[i].item() for i in places[np.argsort(values[places], kind="stable")]
-        }
+    def by_distance(self, lengths: Array, reached: Array, values: Array | None = None) -> Any:
+        """The lengths, or other values, of the nodes that are reached, nearest first."""
+        places = np.flatnonzero(reached)
+        places = places[np.argsort(lengths[places], kind="stable")]
+        shown = (lengths if values is None else values)[places]
+        return dict(zip(self.nodes_at(places), shown.tolist(), strict=True))
 
     def groups(self, labels: Array) -> Iterator[set[Any]]:
         """The nodes of each label, in ascending order of label."""
@@ -112,6 +153,22 @@ class StoredView(View):
 
     def _id(self, node: Any) -> Any:
         return node
+
+    def node(self, id: Any) -> Any:
+        return id
+
+    def nodes_at(self, ordinals: Array) -> list[Any]:
+        return list(access_to(self.graph).ids.of_ordinals(ordinals).tolist())
+
+    def induced(self, chosen: Array) -> Any:
+        with self.graph.subgraph(self.nodes_at(np.flatnonzero(chosen))) as part:
+            return in_memory(part)
+
+    def spanning_tree(self, weight: Any, maximum: bool) -> Any:
+        """Where every edge counts as 1, any tree will do."""
+        graph = self.weighted(weight) or self.graph
+        with dg.spanning_forest(graph, maximum=maximum) as forest:
+            return in_memory(forest)
 
     def _with_weight(self, name: Any) -> dg.Graph | None:
         graph, stored = self.graph, access_to(self.graph).layout.weight_name
@@ -156,9 +213,37 @@ class ConvertedView(View):
     def graph(self) -> dg.Graph:
         return self._store(next(iter(self._stores), None))
 
+    @functools.cached_property
+    def _nodes(self) -> list[Any]:
+        return list(self._ids)
+
     @property
     def nodes(self) -> list[Any]:
-        return list(self._ids)
+        return self._nodes
+
+    def node(self, id: Any) -> Any:
+        return self._nodes[id]
+
+    def nodes_at(self, ordinals: Array) -> list[Any]:
+        return list(map(self.node, ordinals.tolist()))
+
+    def induced(self, chosen: Array) -> Any:
+        return self.original.subgraph(self.nodes_at(np.flatnonzero(chosen))).copy()
+
+    def spanning_tree(self, weight: Any, maximum: bool) -> Any:
+        """Edges are ranked, so that ties fall as in NetworkX's Kruskal."""
+        sources, targets, *weights = self._columns(weight)
+        keys = weights[0] if weights else np.ones(len(sources))
+        order = np.argsort(-keys if maximum else keys, kind="stable")
+        ranked = sources[order], targets[order], np.arange(len(order), dtype=float)
+        with self._built(ranked) as graph, dg.spanning_forest(graph) as forest:
+            parts = edges_by_ordinal(access_to(forest), np.arange(len(self), dtype=np.uint32))
+            ranks = np.unique(np.concatenate([[], *(part[-1] for part in parts)])).astype(int)
+        tree, edges = self.original.__class__(), list(self.original.edges(data=True))
+        tree.graph.update(self.original.graph)
+        tree.add_nodes_from(self.original.nodes.items())
+        tree.add_edges_from(edges[place] for place in order[ranks])
+        return tree
 
     def is_directed(self) -> bool:
         return bool(self.original.is_directed())
@@ -186,22 +271,23 @@ class ConvertedView(View):
             return tuple(ends)
         weights = [data.get(name, 1) for _, _, data in rows]
         if not all(map(_fits_float64, weights)):
-            raise NotImplementedError("weights that a float64 does not hold")
+            raise Declined("weights that a float64 does not hold", "convert them with float")
         return (*ends, np.array(weights, float))
+
+    def _built(self, columns: tuple[Array, ...]) -> dg.Graph:
+        folder = tempfile.mkdtemp(dir=scratch_folder())
+        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
+        return dg.build(
+            columns,
+            os.path.join(folder, "graph.zarr"),
+            directed=self.is_directed(),
+            vertices=range(len(self)),
+            progress=False,
+        )
 
     def _store(self, name: Any) -> dg.Graph:
         if name not in self._stores:
-            columns = self._columns(name)
-            folder = tempfile.mkdtemp(dir=scratch_folder())
-            weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-            graph = dg.build(
-                columns,
-                os.path.join(folder, "graph.zarr"),
-                directed=self.is_directed(),
-                vertices=range(len(self)),
-                progress=False,
-            )
-            self._stores.setdefault(name, graph)
+            self._stores.setdefault(name, self._built(self._columns(name)))
         return self._stores[name]
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
+from daskgraph.interop.networkx_info import describe
 from tests.algorithms.references import hub, without_loops
 from tests.helpers import ROOT, python, random_graph
 
@@ -26,6 +27,24 @@ CALLS = [
     lambda G, v, **o: nx.single_source_shortest_path_length(G, v, 2, **o),
     lambda G, v, **o: nx.single_source_dijkstra_path_length(G, v, 3, **o),
     lambda G, v, **o: nx.betweenness_centrality(G, **o),
+    lambda G, v, **o: nx.betweenness_centrality(G, 7, False, seed=1, **o),
+    lambda G, v, **o: nx.closeness_centrality(G, **o),
+    lambda G, v, **o: nx.closeness_centrality(G, v, "weight", False, **o),
+    lambda G, v, **o: nx.harmonic_centrality(G, **o),
+    lambda G, v, **o: nx.harmonic_centrality(G, [v], **o),
+    lambda G, v, **o: nx.eigenvector_centrality(G, 1000, **o),
+    lambda G, v, **o: nx.katz_centrality(G, 0.002, tol=1e-10, weight="weight", **o),
+    lambda G, v, **o: {u: round(x, 6) for u, x in nx.hits(G, **o)[1].items()},
+    lambda G, v, **o: nx.shortest_path_length(G, v, **o),
+    lambda G, v, **o: nx.shortest_path_length(G, None, v, "weight", **o),
+    lambda G, v, **o: {u: len(path) for u, path in nx.shortest_path(G, target=v, **o).items()},
+    lambda G, v, **o: sorted(nx.descendants(G, v, **o)) + sorted(nx.ancestors(G, v, **o)),
+    lambda G, v, **o: dict(nx.ego_graph(G, v, 1, False, True, **o).degree(weight="weight")),
+    lambda G, v, **o: sorted(nx.ego_graph(G, v, 2, distance="weight", **o)),
+    lambda G, v, **o: dict(nx.k_core(G, **o).degree),
+    lambda G, v, **o: nx.is_directed_acyclic_graph(G, **o),
+    lambda G, v, **o: G.is_directed() or [nx.transitivity(G, **o), nx.average_clustering(G, **o)],
+    lambda G, v, **o: G.is_directed() or nx.maximum_spanning_tree(G, **o).size("weight"),
     lambda G, v, **o: nx.core_number(G, **o),
     lambda G, v, **o: nx.degree_centrality(G, **o),
     lambda G, v, **o: nx.in_degree_centrality(G, **o) if G.is_directed() else nx.clustering(G, **o),
@@ -45,10 +64,64 @@ CALLS = [
 def test_stored_and_converted_graphs(directed):
     graph = without_loops(random_graph(directed, 50, 300))
     stored, v = dg.build(graph, "g.zarr"), hub(graph)
+    graph = stored.to_networkx()  # a sample goes by the order of the nodes
     for call in CALLS:
         expected = pytest.approx(call(graph, v))
         assert call(stored, v) == expected
         assert call(graph, v, backend="daskgraph") == expected
+
+
+@pytest.mark.parametrize("directed", [True, False])
+@pytest.mark.parametrize("weight", [None, "weight"])
+def test_paths_and_communities(directed, weight):
+    graph = random_graph(directed, 50, 300)
+    for *_, edge in graph.edges(data=True):
+        edge["weight"] += 0.25
+    source = hub(graph)
+    lengths = nx.shortest_path_length(graph, source, weight=weight)
+    for G, backend in ((dg.build(graph, "g.zarr"), None), (graph, "daskgraph")):
+        options = {"weight": weight, "backend": backend}
+        paths = nx.shortest_path(G, source, **options)
+        assert paths.keys() == lengths.keys()
+        for target in list(graph)[::9]:
+            assert nx.has_path(G, source, target, backend=backend) == (target in lengths)
+            if target not in lengths:
+                with pytest.raises(nx.NetworkXNoPath):
+                    nx.shortest_path(G, source, target, **options)
+                continue
+            assert nx.shortest_path_length(G, source, target, **options) == lengths[target]
+            for path in (paths[target], nx.shortest_path(G, source, target, **options)):
+                length = nx.path_weight(graph, path, "weight") if weight else len(path) - 1
+                assert (path[0], path[-1], length) == (source, target, lengths[target])
+        groups = nx.community.louvain_communities(graph, weight, seed=0)
+        if not directed:
+            groups = nx.community.leiden_communities(G, seed=1, **options)
+            assert groups == nx.community.louvain_communities(G, seed=1, **options)
+        expected = nx.community.modularity(graph, groups, weight, 0.7)
+        found = nx.community.modularity(G, groups, resolution=0.7, **options)
+        assert found == pytest.approx(expected) and found > 0.3
+
+
+def test_networkx_knows_what_the_backend_has():
+    assert "daskgraph" in nx.ego_graph.backends and "daskgraph.Graph.ego" in nx.ego_graph.__doc__
+    assert {"numba", "dask"}.isdisjoint(python("import networkx, sys; print(*sys.modules)").split())
+    manual = (ROOT / "docs/networkx.md").read_text()
+    assert [name for name in describe()["functions"] if f"`{name}`" not in manual] == []
+
+
+def test_a_declined_call_says_what_to_do_instead(monkeypatch):
+    graph = nx.DiGraph([(1, 2)])
+    g = dg.build(graph, "g.zarr")
+    with (
+        pytest.warns(dg.InputWarning, match="use dg.clustering"),
+        pytest.raises(NotImplementedError),
+    ):
+        nx.clustering(g)
+    with pytest.raises(NotImplementedError) as caught:
+        nx.clustering(graph, backend="daskgraph")
+    assert "fallback_to_nx" in str(caught.value.__cause__)
+    monkeypatch.setattr(nx.config, "fallback_to_nx", True)
+    assert nx.clustering(g) == {1: 0, 2: 0}
 
 
 def test_a_strong_component_follows_those_that_it_reaches():
@@ -132,7 +205,7 @@ def test_a_converted_graph_can_be_pickled_and_copied():
         assert nx.is_connected(again, backend="daskgraph")
     Path("graph.pickle").write_bytes(kept)
     code = "import pickle, sys; pickle.load(open('graph.pickle', 'rb')); print(*sys.modules)"
-    assert "daskgraph" not in python(code).split()
+    assert "daskgraph.graph" not in python(code).split() and b"daskgraph." not in kept
 
 
 def test_temporary_stores_go_with_their_graph():
@@ -163,6 +236,17 @@ def test_networkx_own_tests_without_fallback():
         "components.tests.test_strongly_connected",
         "centrality.tests.test_betweenness_centrality",
         "centrality.tests.test_degree_centrality",
+        "centrality.tests.test_closeness_centrality",
+        "centrality.tests.test_eigenvector_centrality",
+        "centrality.tests.test_harmonic_centrality",
+        "centrality.tests.test_katz_centrality",
+        "link_analysis.tests.test_hits",
+        "community.tests.test_leiden",
+        "community.tests.test_louvain",
+        "community.tests.test_quality",
+        "shortest_paths.tests.test_generic",
+        "tree.tests.test_mst",
+        "tests.test_dag",
         "tests.test_core",
         "tests.test_cluster",
         "shortest_paths.tests.test_unweighted",
@@ -175,14 +259,15 @@ def test_networkx_own_tests_without_fallback():
         "-q",
         "-p",
         "no:cacheprovider",
+        "-p",
+        "tests.interop.counting",
         "--pyargs",
         *(f"networkx.algorithms.{m}" for m in modules),
+        "networkx.generators.tests.test_ego",
     ]
-    environment = {
-        **os.environ,
-        "NETWORKX_TEST_BACKEND": "daskgraph",
-        "NETWORKX_FALLBACK_TO_NX": "False",
-    }
+    environment = {**os.environ, "NETWORKX_TEST_BACKEND": "daskgraph", "PYTHONPATH": str(ROOT)}
+    environment.pop("NETWORKX_FALLBACK_TO_NX", None)  # any value at all would turn it on
     done = subprocess.run(command, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-5000:]
-    assert int(re.search(r"(\d+) passed", done.stdout)[1]) > 50
+    print(*done.stdout.splitlines()[-2:])
+    assert int(re.search(r"(\d+) ran on the backend", done.stdout)[1]) > 100
