@@ -104,7 +104,7 @@ def _divide(v: int, score: Array, length: float) -> None:
 
 
 def _katz_centrality(
-    run: Run, settings: _Settings, alpha: float, vertices: Array | None, beta: Array
+    run: Run, settings: _Settings, alpha: float, vertices: Array | None, beta: Array, safe: str
 ) -> Result:
     if vertices is not None:
         run.property("beta", "float64")
@@ -114,7 +114,7 @@ def _katz_centrality(
     else:
         run.assign("beta", vertices, beta)
     run.let(alpha=alpha)
-    advice = "alpha must be less than 1 over the greatest eigenvalue of the adjacency matrix"
+    advice = f"alpha must be less than 1 over the greatest eigenvalue of the adjacency matrix{safe}"
     for iteration in range(settings.max_iter + 1):
         if iteration:
             _multiply(run, settings)
@@ -217,7 +217,9 @@ def katz_centrality(
         if not np.isfinite(values).all():
             raise InputError("beta must hold finite numbers")
         values = values / (abs(values).max(initial=0) or 1)
-    arguments = settings, finite("alpha", alpha), vertices, values
+    longest = min(access_to(g).layout.longest.values())  # no eigenvalue is greater
+    safe = "" if settings.weighted else f", as {0.9 / max(1, longest):.2g} surely is"
+    arguments = settings, finite("alpha", alpha), vertices, values, safe
     return execute(
         g, _katz_centrality, *arguments, hints=SWEEPS, progress=progress, checkpoint=checkpoint
     )

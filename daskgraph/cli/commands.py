@@ -207,6 +207,8 @@ def _check_outputs(name: str, options: Namespace) -> None:
         raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
     if name == "hits" and options.report:
         raise dg.InputError("hits takes no --report")
+    if name == "spanning_forest" and str(options.output).rstrip("/").endswith(".zarr"):
+        raise dg.InputError("for a store, use `daskgraph spanning-forest STORE OUTPUT`")
     if options.top is not None and options.top < 0:
         raise dg.InputError("--top cannot be negative")
     if options.output:

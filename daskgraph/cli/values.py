@@ -35,7 +35,9 @@ def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[st
         given.setdefault("starts", None)
     for name in PARAMETERS:
         if name in given and name not in known:
-            raise InputError(f"{options.algorithm} takes no {flag(name)}")
+            shown = flag(f"no_{name}" if given[name] is False else name)
+            hint = f", but {flag(name)}s" if f"{name}s" in known else ""
+            raise InputError(f"{options.algorithm} takes no {shown}{hint}")
         if name not in given and name in known and known[name].default is inspect.Parameter.empty:
             raise InputError(f"{options.algorithm} needs {flag(name)}")
     return given
@@ -50,6 +52,8 @@ def _rows(path: Location) -> tuple[Any, bool]:
     """A table, and whether it is text, whose first row may then be a header."""
     import pandas as pd
 
+    if path.name.rstrip("/").endswith(".zarr"):
+        raise ValueError("it must be CSV or Parquet")
     file: str | io.BytesIO = path.name
     if path.is_url:
         with path.guarded():

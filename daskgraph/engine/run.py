@@ -437,7 +437,6 @@ class Run:
         mass: str,
         sizes: str,
         due: str,
-        direction: str = "both",
         weighted: bool = True,
         unit: float | None = None,
         merging: bool = False,
@@ -445,8 +444,9 @@ class Run:
     ) -> Moves:
         """One superstep: each vertex that is due takes the best of its neighbours' labels.
 
-        Vertices go in an order that only the store and ``seed`` decide, and see most of the moves
-        before theirs. It returns the ``number`` of moves, their ``gain``, and how many are ``due``.
+        Directions are ignored. Vertices go in an order that only the store and ``seed`` decide, and
+        see most of the moves before theirs. It returns the ``number`` of moves, their ``gain``, and
+        how many are ``due``.
 
         Parameters
         ----------
@@ -466,7 +466,7 @@ class Run:
         """
         names = self._names
         call = Relabel(
-            sides=sides_of(self._layout, direction),
+            sides=self._layout.sides,
             labels=names.typed(labels, "uint32", "to keep labels in"),
             mass=names.typed(mass, "float64", "to keep masses in"),
             sizes=names.typed(sizes, "float64", "to keep sizes in"),

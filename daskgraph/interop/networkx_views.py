@@ -81,6 +81,10 @@ class View(ABC):
     def is_directed(self) -> bool:
         return self.graph.directed
 
+    def __repr__(self) -> str:
+        """NetworkX's errors show it."""
+        return f"with {len(self):,} nodes"
+
     def is_multigraph(self) -> bool:
         return False
 

@@ -35,8 +35,11 @@ Frames = Callable[[Store, Values], Iterator[pd.DataFrame]]
 
 
 def _tables(frames: Iterator[pd.DataFrame]) -> Iterator[Any]:
+    """Without its own metadata, pandas would read integers that may be missing as floats."""
     for frame in frames:
-        yield pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
+        table = pa.Table.from_pandas(frame, preserve_index=False)
+        may_lack = any(dtype.name in ("Int64", "UInt64") for dtype in frame.dtypes)
+        yield table if may_lack else table.replace_schema_metadata()
 
 
 def write_csv(frames: Iterator[pd.DataFrame], file: IO[bytes], exact: bool) -> None:
@@ -75,24 +78,32 @@ def _write_parquet(frames: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
             writer.write_table(table)
 
 
+def _arrays_of(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
+    """Zarr has no missing values, so a column of ids that lacks some comes with a mask."""
+    for name, column in frame.items():
+        if pd.api.types.is_extension_array_dtype(column) and column.hasnans:
+            yield f"{name}_missing", column.isna().to_numpy()
+            column = column.fillna(0 if column.dtype.kind in "iu" else "")
+        yield str(name), column.to_numpy()
+
+
 def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path) -> None:
     import zarr
 
     group, start = zarr.create_group(str(folder), attributes={_MARK: True}), 0
     arrays: dict[str, Any] = {}
     for frame in frames:
-        for name, column in frame.items():
-            values = column.to_numpy()
+        for name, values in _arrays_of(frame):
             if name not in arrays:
-                arrays[str(name)] = group.create_array(
-                    str(name),
+                arrays[name] = group.create_array(
+                    name,
                     shape=(rows,),
                     chunks=(CHUNK,),
                     dimension_names=["vertex"],
                     dtype=str if values.dtype == object else values.dtype,
                     config={"write_empty_chunks": True},
                 )
-            arrays[str(name)][start : start + len(frame)] = values
+            arrays[name][start : start + len(frame)] = values
         start += len(frame)
 
 

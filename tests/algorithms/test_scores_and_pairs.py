@@ -35,7 +35,7 @@ def test_iterations_that_do_not_settle():
         with pytest.raises(dg.ConvergenceError, match="after 2 iterations"):
             call(g, max_iter=2)
     for alpha in (0.1, 50):
-        with pytest.raises(dg.ConvergenceError, match="alpha must be less than 1 over"):
+        with pytest.raises(dg.ConvergenceError, match=r"less than 1 over .* as 0.075 surely is"):
             dg.katz_centrality(g, alpha)
 
 

@@ -6,6 +6,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+import zarr
 from scipy.stats import chisquare
 
 import daskgraph as dg
@@ -67,6 +68,19 @@ def test_walks_that_stream_to_a_file_are_the_same(options, monkeypatch):
     assert dg.random_walks(g, None, 5, seed=2, path="walks.parquet", **options) is None
     found = pd.read_parquet("walks.parquet").set_index("walk").rename(columns=int)
     pd.testing.assert_frame_equal(found.astype("string"), expected, check_column_type=False)
+
+
+@pytest.mark.parametrize("ids", [[2**60 + 1, 2**60 + 3], [2**64 - 3, 2**64 - 1], ["a", "b"]])
+def test_a_saved_walk_that_ends_early_keeps_its_ids(ids, monkeypatch):
+    """Only the last part of the table has a missing step in its second column."""
+    monkeypatch.setattr(walks, "_WRITTEN_STEPS", 1)
+    g = dg.build((ids[:1], ids[1:]), "g.zarr")
+    for path in ("walks.zarr", "walks.parquet"):
+        dg.random_walks(g, None, 1, path=path)
+    saved, second = zarr.open("walks.zarr"), pd.read_parquet("walks.parquet")["1"]
+    assert saved["1"][:].tolist()[0] == second.dropna().item() == ids[1]
+    assert saved["1_missing"][:].tolist() == second.isna().tolist() == [False, True]
+    assert saved["0"][:].tolist() == ids and "0_missing" not in saved
 
 
 def test_a_checkpoint_keeps_the_hands_that_are_done(monkeypatch):

@@ -115,6 +115,9 @@ def test_commands_whose_answer_is_not_one_value_for_each_vertex(run):
     assert header == '"modularity"' and float(value) == dg.modularity(g, dg.leiden(g))
     top = run("run hits g.zarr --top 1").out.split()
     assert top[0] == '"vertex","hub","authority"' and top[1].startswith("3,0,0.61")
+    assert "spanning-forest STORE" in run("run spanning-forest g.zarr -o f.zarr", 1).err
+    assert "CSV or Parquet" in run("run modularity g.zarr --labels g.zarr", 1).err
+    assert "no --source, but --sources" in run("run similar g.zarr --source 1", 1).err
     run("spanning-forest g.zarr forest.zarr --maximum")
     assert edge_set(dg.open("forest.zarr")) == {(1, 3, 5), (2, 3, 2), (4, 5, 7)}
     run("run random-walks g.zarr --length 1 --weighted -o walks.parquet")

@@ -50,7 +50,7 @@ def test_in_one_cohort_each_move_sees_all_before_it():
     assert sum(move.gain for move in moves) == inside
 
 
-@pytest.mark.parametrize("options", [{"unit": 2}, {"merging": True}, {"direction": "in"}])
+@pytest.mark.parametrize("options", [{"unit": 2}, {"merging": True}, {"weighted": False}])
 def test_many_cohorts_give_one_answer_on_any_threads(options, monkeypatch):
     monkeypatch.setattr(label_jobs, "_COHORT_WORK", 200)
     graph = nx.convert_node_labels_to_integers(random_graph(True))
