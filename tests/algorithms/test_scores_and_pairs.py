@@ -95,6 +95,6 @@ def test_a_few_sources_read_only_their_neighbourhoods():
 def test_a_forest_is_not_begun_where_it_cannot_be_saved(monkeypatch):
     g = dg.build(([1, 2], [2, 3], [math.inf, -math.inf]), "g.zarr")
     assert sorted(dg.spanning_forest(g).edges().compute().weight) == [-math.inf, math.inf]
-    monkeypatch.delattr(dg.Run, "vertex_map")
+    monkeypatch.setattr(dg.Run, "vertex_map", None)
     with pytest.raises(dg.StoreError, match="already exists"):
         dg.spanning_forest(g, path="g.zarr")
