@@ -41,6 +41,14 @@ def _save(files: Any, key: Any, code: Any) -> None:
     files._save_index({**files._load_index(), key: name})
 
 
+def _or_nothing(load: Callable[..., Any], nothing: Any, *arguments: Any) -> Any:
+    """A cached file may be damaged, or name a class that has since moved. It is then made again."""
+    try:
+        return load(*arguments)
+    except Exception:  # unpickling can raise any
+        return nothing
+
+
 def kernel(function: Function) -> Function:
     """Compile on first call, release the GIL, and keep the machine code on disk.
 
@@ -63,6 +71,8 @@ def kernel(function: Function) -> Function:
     files: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if all(hasattr(files, n) for n in ("_data_name", "_save_data", "_save_index", "_load_index")):
         files.save = functools.partial(_save, files)
+        files._load_index = functools.partial(_or_nothing, files._load_index, {})
+        files.load = functools.partial(_or_nothing, files.load, None)
     return cast(Function, compiled)
 
 

@@ -27,3 +27,18 @@ print(len(compiled.buffer))
 """
     python(code)
     assert python(code).strip() == "0"
+
+
+def test_code_that_cannot_be_loaded_is_compiled_again(tmp_path):
+    """An upgrade may rename the class of an argument, and leave the kernel as it was."""
+    (tmp_path / "first.py").write_text("def first(pair):\n    return pair[0]\n")
+    shapes = "import collections\nPair = {0} = collections.namedtuple('{0}', 'a b')\n"
+    code = (
+        "import first, shapes, daskgraph.jit as j; print(j.kernel(first.first)(shapes.Pair(1, 2)))"
+    )
+    for name in ("Old", "Newer"):
+        (tmp_path / "shapes.py").write_text(shapes.format(name))
+        assert python(code) == "1\n"
+    for pattern in ("*.nbc", "*.nbi"):
+        assert [path.write_bytes(b"damaged") for path in tmp_path.rglob(pattern)]
+        assert python(code) == "1\n"
