@@ -38,7 +38,8 @@ from daskgraph.errors import InputError
 
 # Gains of modularity in one sweep, under which moving ends. The first level's sweeps cost most.
 _FIRST_TOLERANCE, _TOLERANCE = 1e-2, 1e-3
-_WORTH_REFINING = 0.05  # a later level that gains less is contracted by its communities
+_WORTH_REFINING = 0.1  # a later level that gains less is contracted by its communities
+_FEW_JOINED = 0.2  # a share of the vertices; GVE-Leiden ends there too
 _MOST_SWEEPS, _MOST_LEVELS = 20, 40
 
 
@@ -131,12 +132,22 @@ def _declare(run: Run) -> None:
     run.property("due", "uint8", combine="max")
 
 
+def _is_last(run: Run, level: _Level, gain: float) -> bool:
+    """A small gain is not enough, since on a road it comes with communities that still double."""
+    run.vertex_map(_count, totals="joined")
+    if not (joined := run.total("joined")) or level.depth == _MOST_LEVELS:
+        return True
+    if not level.depth or gain >= _TOLERANCE:
+        return False
+    run.vertex_map(lambda v, out_degree: out_degree[v] > 1, totals="linked")  # by more than a loop
+    return joined < _FEW_JOINED * run.total("linked")
+
+
 def _find_communities(run: Run, level: _Level) -> None:
     """From those in ``label``."""
     mover = _Mover(run, level)
     gain = mover.settle(_TOLERANCE if level.depth else _FIRST_TOLERANCE)
-    run.vertex_map(_count, totals="joined")
-    if not run.total("joined") or level.depth == _MOST_LEVELS:
+    if _is_last(run, level, gain):
         return
     run.vertex_map(_be_alone)
     is_refined = (gain >= _WORTH_REFINING or not level.depth) and mover.sweep(refining=True).number

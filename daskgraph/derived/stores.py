@@ -151,10 +151,10 @@ def subgraph(
     return store
 
 
-def contracted(access: Access, target: Target, labels: Any, **kept: Any) -> Store:
-    """The keywords are the fields of a ``Kept``."""
+def contracted(access: Access, target: Target, labels: Any, **fate: Any) -> Store:
+    """The keywords are the fields of a ``Fate``."""
     ordered = in_order_of_vertices(access, labels)
     fill = partial(
-        contraction.contract, store=access.store, labels=ordered, kept=contraction.Kept(**kept)
+        contraction.contract, store=access.store, labels=ordered, fate=contraction.Fate(**fate)
     )
     return _make(access, "contract", dataclasses.replace(target, duplicates="sum"), fill)

@@ -20,6 +20,7 @@ from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.operations import (
     Names,
     check_combine,
+    checked_count,
     checked_effort,
     checked_unit,
     checked_values,
@@ -191,12 +192,12 @@ class Run:
             session.round.everyone(vertex_jobs.follow, name, chain[-1])
             if not (more := session.read(lambda reply: reply.answers["chain"][1:].tolist())):
                 return chain
-            for later in more if circle else ():
-                chain.append(self._one(later))
-                if later in seen:
+            for later in more:
+                chain.append(later)
+                if circle and later in seen:
                     return chain
                 seen.add(later)
-            chain += [] if circle else [*more[:-1], self._one(more[-1])]
+            self._one(chain[-1])  # the values may be no vertices
             if len(more) + 1 < vertex_jobs.LONGEST_CHAIN:  # it has come to its end
                 session.remember([])  # as in the journals of release 0.2.0
                 return chain
@@ -302,7 +303,7 @@ class Run:
         if any(self._names.declared(name).width for name in (by, into, carry or by)):
             raise InputError("a contraction takes no property that has a width")
         self._names.typed(by, "uint32", "to contract by")
-        kept = contraction.Kept(
+        fate = contraction.Fate(
             directed=bool(directed),
             inner=not crossing,
             narrow=not crossing,
@@ -310,7 +311,7 @@ class Run:
             unit=checked_unit(unit) * bool(weighted and self._layout.weight_type),
         )
         self._session.start()
-        contraction.contract(self._session, by, into, carry, kept, program, arguments)
+        contraction.contract(self._session, by, into, carry, fate, program, arguments)
 
     def traverse(
         self,
@@ -466,7 +467,6 @@ class Run:
         """
         names = self._names
         call = Relabel(
-            sides=self._layout.sides,
             labels=names.typed(labels, "uint32", "to keep labels in"),
             mass=names.typed(mass, "float64", "to keep masses in"),
             sizes=names.typed(sizes, "float64", "to keep sizes in"),
@@ -474,7 +474,7 @@ class Run:
             weighted=bool(weighted and self._layout.weight_type),
             unit=checked_unit(unit) * bool(weighted and self._layout.weight_type),
             merging=bool(merging),
-            seed=seed,
+            seed=checked_count("seed", seed, 0),
             operation=names.operation({"SCORE": function}, whole_lists=True),
         )
         if {labels, sizes, due} & {*call.operation.names, mass}:
@@ -482,8 +482,6 @@ class Run:
                 f"a label_map changes {labels!r}, {sizes!r} and {due!r} as it goes, so they can be "
                 "neither arguments of its function, nor its mass"
             )
-        if not isinstance(seed, Integral) or int(seed) < 0:
-            raise InputError(f"seed must be a whole number that is not negative, not {seed!r}")
         return relabel(self._session, call)
 
     def triangle_map(self, function: Function, into: str) -> None:
@@ -548,12 +546,11 @@ class Run:
         the others and their scores, a row for each vertex, best first, filled up with -1 and 0.
         """
         one_of("direction", direction, ("out", "in"))
-        if not isinstance(k, Integral) or int(k) < 1:
-            raise InputError(f"k must be a whole number of at least 1, not {k!r}")
+        k = checked_count("k", k, 1)
         operation = self._names.stateless({"PAIR": function})
         (side,) = sides_of(self._layout, direction)
         hops = side, *opposite(self._layout, [side])
-        return questions.top_pairs(self._session, operation, hops, self._checked(vertices), int(k))
+        return questions.top_pairs(self._session, operation, hops, self._checked(vertices), k)
 
     def result(
         self,

@@ -20,6 +20,7 @@ from daskgraph.storage.inputs.strings import string_parts
 
 _SAMPLE_ROWS = 256  # of a spill; a task's share, as judged from them, is then right within a tenth
 _MOST_SAMPLED = 1 << 18  # rows of all spills that one task looks at
+_TRIED_AT_ONCE = 1 << 13  # weights, whose copies stay in the processor's cache
 _SPILLS_IN_MEMORY = 64  # numbering a spill's ids takes many times its size
 
 
@@ -69,12 +70,17 @@ def sampled_edges(scratch: Scratch, spills: Sequence[Spill]) -> tuple[Array, Arr
 
 def narrowed(weights: Array) -> Array:
     """In the narrowest type that holds every one exactly."""
-    for dtype in WEIGHT_TYPES:
-        with np.errstate(all="ignore"):
-            narrow = weights.astype(dtype)
-        if np.array_equal(narrow.astype(np.float64).view(np.uint64), weights.view(np.uint64)):
-            break
-    return narrow
+    for dtype in WEIGHT_TYPES[:-1]:
+        narrow = np.empty(len(weights), dtype)
+        for start in range(0, len(weights), _TRIED_AT_ONCE):
+            some = slice(start, start + _TRIED_AT_ONCE)
+            with np.errstate(all="ignore"):
+                narrow[some] = weights[some]
+            if narrow[some].astype(np.float64).tobytes() != weights[some].tobytes():
+                break
+        else:
+            return narrow
+    return weights.copy()
 
 
 def _kind(ids: IdColumn) -> str:

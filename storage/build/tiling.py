@@ -89,6 +89,12 @@ def _least_and_sum(weights: Array) -> tuple[float, float]:
     return float(weights.min()) if len(weights) else np.inf, float(total)
 
 
+def _put(scratch: Scratch, parts: Sequence[Array], narrow: bool = False) -> list[Extent]:
+    values, cuts = concatenated(parts), [0, *accumulate(map(len, parts))]
+    whole = scratch.put(narrowed(values) if narrow else values)
+    return list(map(whole.cut, cuts, cuts[1:]))
+
+
 def keep_pieces(
     plan: Plan, weight_type: str | None, scratch: Scratch, bucket: Iterator[Rows]
 ) -> list[Piece]:
@@ -99,13 +105,11 @@ def keep_pieces(
         least, total = _least_and_sum(rows.weights)
         summaries.append((rows.tile, span, len(rows.neighbors), rows.loops, least, total))
         arrays.append(_arrays(plan, weight_type, rows))
-    extents = []
-    for field, parts in zip(Piece._fields[-6:], zip(*arrays, strict=True), strict=False):
-        values = concatenated(parts)
-        if field == "weights" and weight_type == NARROWEST:
-            values = narrowed(values)
-        whole, cuts = scratch.put(values), [0, *accumulate(map(len, parts))]
-        extents.append(list(map(whole.cut, cuts, cuts[1:])))
+    if not arrays:
+        return []
+    *others, weights = zip(*arrays, strict=True)
+    extents = [_put(scratch, parts) for parts in others]
+    extents.append(_put(scratch, weights, narrow=weight_type == NARROWEST))
     return [
         Piece(*summary, *own)
         for summary, own in zip(summaries, zip(*extents, strict=True), strict=True)

@@ -42,21 +42,19 @@ class _Ends(NamedTuple):
     twice: bool  # an edge is in the lists of both
 
 
-class Kept(NamedTuple):
+class Fate(NamedTuple):
     """What becomes of the old edges."""
 
     directed: bool = True  # if they are
     inner: bool = True  # those within a label stay, and all are given weights
     weighted: bool = True  # else each counts as 1
     unit: float = 0.0  # each counts as its weight over this, rounded up; 0 for as it is
-    narrow: bool = (
-        False  # the sums are stored in the least type that holds them, and not as float64
-    )
+    narrow: bool = False  # the sums are stored in the least type that holds them, else as float64
 
 
 @kernel
 def _pair_up(
-    ends: _Ends, lists: Adjacent, wanted: Kept, recent: Array, out: tuple[Array, Array, Array]
+    ends: _Ends, lists: Adjacent, wanted: Fate, recent: Array, out: tuple[Array, Array, Array]
 ) -> int:
     """Return the number of pairs. A pair that came a short while before takes the weight instead.
 
@@ -95,11 +93,11 @@ class _Work(NamedTuple):
 
 
 def _contract(
-    origin: Origin, kept: Kept, size: int, scratch: Scratch, work: _Work, table: Array
+    origin: Origin, fate: Fate, size: int, scratch: Scratch, work: _Work, table: Array
 ) -> list[Spill]:
     """``table`` has the codes of the tile's column, and ``size`` is that of a spill."""
     layout = origin.store.layout
-    vertices, lists = stream_rows(origin.store, work.tile, weights=kept.inner and kept.weighted)
+    vertices, lists = stream_rows(origin.store, work.tile, weights=fate.inner and fate.weighted)
     first = layout.span(work.tile.key.column)[0]
     if work.codes:
         row_codes = scratch.view(*work.codes)[vertices - (work.tile.chunks[0].previous + 1)]
@@ -109,10 +107,10 @@ def _contract(
     out = empty(entries, np.uint32), empty(entries, np.uint32), empty(entries, np.float64)
     recent = np.full((1 << _SLOT_BITS, 2), 2**64 - 1, np.uint64)
     ends = _Ends(vertices, row_codes, table, first, twice=not layout.directed)
-    count = _pair_up(ends, lists, kept, recent, out)
+    count = _pair_up(ends, lists, fate, recent, out)
     del lists
     spiller = Spiller(scratch, size)
-    spiller.add(Batch(out[0][:count], out[1][:count], out[2][:count] if kept.inner else None))
+    spiller.add(Batch(out[0][:count], out[1][:count], out[2][:count] if fate.inner else None))
     return spiller.close()
 
 
@@ -123,12 +121,12 @@ def _tiles(layout: Layout, inner: bool) -> list[TileKey]:
     return [key for key in keys if inner or key.row != key.column]
 
 
-def _spills(shop: Workshop, store: Store, codes: Chain[Extent], kept: Kept) -> list[Spill]:
-    layout, plan, keys = store.layout, shop.plan, _tiles(store.layout, kept.inner)
-    kept = kept._replace(directed=kept.directed and layout.directed)
+def _spills(shop: Workshop, store: Store, codes: Chain[Extent], fate: Fate) -> list[Spill]:
+    layout, plan, keys = store.layout, shop.plan, _tiles(store.layout, fate.inner)
+    fate = fate._replace(directed=fate.directed and layout.directed)
     total = sum(layout.sizes[key].entries for key in keys)
     most = plan.task_bytes(total * ENTRY_BYTES, ENTRY_BYTES) // ENTRY_BYTES
-    task, spills = partial(_contract, Origin(store), kept, spill_bytes(plan)), []
+    task, spills = partial(_contract, Origin(store), fate, spill_bytes(plan)), []
     columns = sorted({key.column for key in keys})
     for number, column in enumerate(columns, 1):
         work, need = [], 0
@@ -148,16 +146,16 @@ def _spills(shop: Workshop, store: Store, codes: Chain[Extent], kept: Kept) -> l
     return spills
 
 
-def _build(shop: Workshop, store: Store, numbered: Numbered, kept: Kept) -> Layout:
+def _build(shop: Workshop, store: Store, numbered: Numbered, fate: Fate) -> Layout:
     reading = Reading(current="contract")
     reading.found(f"contraction of {store.location}")
-    build = Build(shop, reading, numbered, narrow=kept.narrow)
-    layout = build.run(kept.directed and store.layout.directed)
+    build = Build(shop, reading, numbered, narrow=fate.narrow)
+    layout = build.run(fate.directed and store.layout.directed)
     layout.report["self_loops"] = build.stored_loops
     return layout
 
 
-def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn], kept: Kept) -> Layout:
+def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn], fate: Fate) -> Layout:
     """``labels`` has those of all vertices, in their order. They become the ids."""
     old, spiller = store.layout, Spiller(shop.scratch, spill_bytes(shop.plan))
     for some in labels:
@@ -166,15 +164,15 @@ def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn], kept: Kep
     spills = spiller.close()
     numbered = number_ids(shop.tasks, shop.plan, spills, id_type_of(spills))
     codes = Chain([spill.ends[0].values for spill in numbered.spills])
-    edges = _spills(shop, store, codes, kept)
-    layout = _build(shop, store, numbered._replace(spills=[*numbered.spills, *edges]), kept)
+    edges = _spills(shop, store, codes, fate)
+    layout = _build(shop, store, numbered._replace(spills=[*numbered.spills, *edges]), fate)
     layout.weight_type = layout.weight_type or "float64"
     layout.report |= {"rows": old.edges, "repeats": old.edges - layout.edges}
     layout.report["weight_name"] = old.weight_name
     return layout
 
 
-def contract_crossing(shop: Workshop, store: Store, labels: Iterable[Array], kept: Kept) -> Layout:
+def contract_crossing(shop: Workshop, store: Store, labels: Iterable[Array], fate: Fate) -> Layout:
     """Of only the edges that join two intervals and two labels, which are uint32, without weights.
 
     A label that has no such edge gets no vertex.
@@ -182,6 +180,6 @@ def contract_crossing(shop: Workshop, store: Store, labels: Iterable[Array], kep
     old = store.layout
     codes = Chain(extents := [shop.scratch.put(some) for some in labels])
     shop.offer(ROW_BYTES * sum(old.sizes[key].entries for key in _tiles(old, inner=False)))
-    edges = _spills(shop, store, codes, kept)
+    edges = _spills(shop, store, codes, fate)
     shop.scratch.drop(extents)
-    return _build(shop, store, number_ids(shop.tasks, shop.plan, edges, "int64"), kept)
+    return _build(shop, store, number_ids(shop.tasks, shop.plan, edges, "int64"), fate)

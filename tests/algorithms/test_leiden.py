@@ -52,6 +52,14 @@ def test_resolution(resolution, count):
     assert len(groups_of(dg.leiden(g, resolution=resolution).to_pandas())) == count
 
 
+def test_levels_that_gain_little_go_on_while_communities_grow():
+    """Without a toll, the best is a community for each component: a long path, and many pairs."""
+    sources = np.append(np.arange(50_000), np.arange(60_000, 70_000, 2))
+    g = dg.build((sources, sources + 1), "g.zarr")
+    expected = dg.connected_components(g).to_numpy()
+    assert (dg.leiden(g, resolution=0).to_numpy() == expected).all()
+
+
 def test_weights_decide_unless_told_not_to():
     graph = nx.barbell_graph(4, 0)
     nx.set_edge_attributes(graph, 1, "weight")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.jobs.list_jobs import Sides, list_lengths
+from daskgraph.engine.jobs.list_jobs import list_lengths
 from daskgraph.engine.kernels import label_kernels
 from daskgraph.engine.kernels.compiler import Operation, kernels_of
 from daskgraph.engine.kernels.edge_helpers import LIST_COST
@@ -30,7 +30,6 @@ class Relabel(NamedTuple):
     """One call of ``label_map``. The strings name properties."""
 
     operation: Operation
-    sides: Sides
     labels: str
     mass: str
     sizes: str
@@ -48,35 +47,35 @@ class Rota(NamedTuple):
     shifts: int
 
     @classmethod
-    def of(cls, layout: Layout, sides: Sides) -> Rota:
-        work = layout.entries * len(sides) + LIST_COST * layout.vertices
+    def of(cls, layout: Layout) -> Rota:
+        work = layout.entries * len(layout.sides) + LIST_COST * layout.vertices
         cohorts = -(-work // _COHORT_WORK)
         return cls(cohorts, math.isqrt(cohorts - 1) + 1)
 
 
-def _borders(process: Process, sides: Sides) -> Array:
+def _borders(process: Process) -> Array:
     """Where each cohort begins, and the last ends. Those after a hub may be empty."""
-    if ("cohorts", sides) not in process.notes:
-        goals = np.arange(Rota.of(process.layout, sides).cohorts + 1) * _COHORT_WORK
+    if "cohorts" not in process.notes:
+        goals = np.arange(Rota.of(process.layout).cohorts + 1) * _COHORT_WORK
         borders, done = np.zeros(len(goals), np.int64), 0
-        for lengths in list_lengths(process, sides):
+        for lengths in list_lengths(process, process.layout.sides):
             after = done + np.cumsum(costs := lengths + LIST_COST)
             borders += np.searchsorted(after - costs, goals)
             done = after[-1]
-        process.notes["cohorts", sides] = borders
-    return np.asarray(process.notes["cohorts", sides])
+        process.notes["cohorts"] = borders
+    return np.asarray(process.notes["cohorts"])
 
 
-def _own_spans(process: Process, sides: Sides) -> list[Span]:
+def _own_spans(process: Process) -> list[Span]:
     """A cohort goes to the owner of its first vertex."""
-    borders = _borders(process, sides)
+    borders = _borders(process)
     moved = borders[np.searchsorted(borders, process.share.spans)].tolist()
     return [(low, high) for low, high in moved if low < high] if process.share.spans else []
 
 
-def stage_cohorts(process: Process, sides: Sides) -> None:
-    edges, spans = process.edges, _own_spans(process, sides)
-    keys = tiles_of(process.layout, sides, 0, process.layout.vertices)
+def stage_cohorts(process: Process) -> None:
+    edges, spans = process.edges, _own_spans(process)
+    keys = tiles_of(process.layout, process.layout.sides, 0, process.layout.vertices)
     edges.need_rows(keys, spans)
     pieces = edges.pieces(keys, spans)
     edges.need_entries([(key, *edges.entries_of(key, span)) for key, span in pieces], weights=True)
@@ -108,7 +107,7 @@ class _Superstep:
 
     def __init__(self, process: Process, call: Relabel) -> None:
         layout, edges, arrays = process.layout, process.edges, process.arrays
-        generator, rota = np.random.default_rng(call.seed), Rota.of(layout, call.sides)
+        generator, rota = np.random.default_rng(call.seed), Rota.of(layout)
         self.known = Labelling(
             labels=arrays[call.labels].values,
             mass=arrays[call.mass].values,
@@ -120,12 +119,9 @@ class _Superstep:
             salt=int(generator.integers(1 << 62)),
         )
         self.state = process.state(call.operation, process.share.held)
-        keys, spans = (
-            tiles_of(layout, call.sides, 0, layout.vertices),
-            _own_spans(process, call.sides),
-        )
+        keys, spans = tiles_of(layout, layout.sides, 0, layout.vertices), _own_spans(process)
         self.table = edges.table(edges.pieces(keys, spans), call.weighted)
-        self._borders, self._spans = _borders(process, call.sides), np.ravel(spans)
+        self._borders, self._spans = _borders(process), np.ravel(spans)
         # A shift has one of every few consecutive cohorts, so those that run together lie apart.
         grid = np.arange(-(-rota.cohorts // rota.shifts) * rota.shifts).reshape(-1, rota.shifts)
         self._members = generator.permuted(grid, axis=1).T

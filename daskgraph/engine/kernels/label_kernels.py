@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.kernels.templates import SCORE, helper, template
+from daskgraph.engine.kernels.templates import NO_STEP, SCORE, helper, template
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, atomic_add, choose, prefetch
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists, collect
+from daskgraph.storage.read.tiles import search
 
-_NOW = (0, 0)
 _AHEAD = 24  # entries between a prefetch and its use
 _BARRED = -1.0  # as links: the card cannot be chosen
 
@@ -131,16 +131,14 @@ def _may_leave(label: Any, cohort: Cohort, shift: Shift, known: Labelling) -> An
     """Whether the label is that of a lone vertex, which another cohort may be moving just now."""
     if u32(label - cohort.low) < cohort.size:
         return False
-    other = 0
-    for high in shift.highs[:-1]:
-        other += high <= label
+    other = search(shift.highs, i64(label) + 1, 0, len(shift.highs) - 1)
     is_busy = shift.lows[u64(other)] <= label < shift.highs[u64(other)]
     return is_busy and known.sizes[label] == known.mass[label]
 
 
 @helper
 def _score(v: Any, card: Any, size: float, desk: Desk, state: Any) -> Any:
-    return np.float64(SCORE(v, desk.names[card], desk.links[card], size, _NOW, state))
+    return np.float64(SCORE(v, desk.names[card], desk.links[card], size, NO_STEP, state))
 
 
 @helper

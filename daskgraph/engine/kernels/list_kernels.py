@@ -5,14 +5,12 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from daskgraph.engine.kernels.indicator import add
-from daskgraph.engine.kernels.templates import LIST, TRIANGLE, Scope, helper, template
+from daskgraph.engine.kernels.templates import LIST, NO_STEP, TRIANGLE, Scope, helper, template
 from daskgraph.engine.kernels.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import as_element
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists, collect, sort
-
-_NOW = (0, 0)
 
 
 class Panel(NamedTuple):
@@ -44,7 +42,7 @@ def map_lists(vertices: Array, lists: Lists, scope: Scope, scratch: Array) -> No
             vertices[i],
             lists.neighbors[lists.offsets[i] : lists.offsets[i + 1]],
             scratch,
-            _NOW,
+            NO_STEP,
             scope.state,
         )
         deliver(vertices[i], as_element(scope.into, message), False, scope)
@@ -76,7 +74,7 @@ def explore(
                     current[start + i],
                     lists.neighbors[lists.offsets[i] : lists.offsets[i + 1]],
                     scratch,
-                    _NOW,
+                    NO_STEP,
                     scope.state,
                 )
                 for v in scratch[:named]:
@@ -140,7 +138,7 @@ def fill_panel(
 
 @helper
 def _credit(u: int, v: int, w: int, arcs: int, scope: Scope) -> Any:
-    return as_element(scope.into, TRIANGLE(u32(u), u32(v), u32(w), i64(arcs), _NOW, scope.state))
+    return as_element(scope.into, TRIANGLE(u32(u), u32(v), u32(w), i64(arcs), NO_STEP, scope.state))
 
 
 @template

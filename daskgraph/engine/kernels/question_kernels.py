@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.kernels.templates import PAIR, helper, template
+from daskgraph.engine.kernels.templates import NO_STEP, PAIR, helper, template
 from daskgraph.jit import Array, inline, kernel, u32, u64
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists, collect, sort
 from daskgraph.storage.read.tiles import search
 
-_NOW = (0, 0)
 _BIN_ENTRIES = 16  # on average
 
 
@@ -188,7 +187,7 @@ def _keep_best(u: Any, row: int, met: Any, room: Pairing, best: Best, state: Any
     for v in room.met[:met]:
         common, room.counts[v] = np.int64(room.counts[v]), 0
         if v != u:
-            _offer(np.float64(PAIR(u, v, common, _NOW, state)), v, row, best)
+            _offer(np.float64(PAIR(u, v, common, NO_STEP, state)), v, row, best)
 
 
 @template

@@ -42,6 +42,7 @@ RESETS = False  # VISIT takes the property that takes messages, so it can undo a
 
 LANES = 256
 Now = tuple[int, int]  # the level, and the number of supersteps before this one
+NO_STEP = (0, 0)  # that, outside a traversal
 
 
 class Scope(NamedTuple):

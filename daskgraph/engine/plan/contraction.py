@@ -31,12 +31,13 @@ from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.budget import THREAD_BYTES
 from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.rewrite import contraction
-from daskgraph.storage.rewrite.contraction import Kept as Kept
+from daskgraph.storage.rewrite.contraction import Fate as Fate
 from daskgraph.storage.rewrite.making import make_store
 from daskgraph.storage.rewrite.origin import Origin
 
 _LABELS_IN_A_ROUND = 1 << 22  # 16 MB, which pass through the client
 _WORTH_A_CLUSTER = 1 << 20  # entries; the client's threads do fewer sooner than its rounds would
+_FEWEST_TASKS, _LEAST_TASK = 8, 1 << 17  # and entries in each: so threads share a small graph too
 _CARGO_BYTES = 12  # for each vertex: a carried value, and the program's work with it
 _INDEX_BYTES = 32  # for each vertex, about
 _LONGEST_BYTES = 40  # for each thread and each entry of the longest list
@@ -74,7 +75,7 @@ def _labels(session: Session, name: str, cargo: _Cargo | None) -> Iterator[Array
 
 
 def _contracted(
-    session: Session, labels: Iterator[Array], kept: Kept, memory: int, client: Any
+    session: Session, labels: Iterator[Array], fate: Fate, memory: int, client: Any
 ) -> Store:
     store, workers = session.call.store, None
     plan = options.checked_plan(
@@ -87,12 +88,14 @@ def _contracted(
         manner="temporary",
         location=None,
     )
+    shared = max(_LEAST_TASK, store.layout.entries // _FEWEST_TASKS)
+    plan = dataclasses.replace(plan, task_entries=min(plan.task_entries, shared))
     if client:
         from daskgraph.engine.cluster.builders import Builders  # loads distributed
 
         workers = Builders(client, asked=False, reach=Origin(store).reach)
-    method = contraction.contract if kept.inner else contraction.contract_crossing
-    fill = partial(method, store=store, labels=labels, kept=kept)
+    method = contraction.contract if fate.inner else contraction.contract_crossing
+    fill = partial(method, store=store, labels=labels, fate=fate)
     return make_store(None, plan, session.call.progress, workers, fill)
 
 
@@ -154,7 +157,7 @@ def contract(
     by: str,
     into: str,
     carry: str | None,
-    kept: Kept,
+    fate: Fate,
     program: Callable[..., Any],
     arguments: tuple[Any, ...],
 ) -> None:
@@ -163,12 +166,12 @@ def contract(
     call, layout, nesting = session.call, session.layout, session.call.nesting
     set_aside, cargo = _must_set_aside(session), None
     memory = _free_memory(session, set_aside, carries=bool(carry))
-    large = (layout.entries if kept.inner else layout.crossing) >= _WORTH_A_CLUSTER
+    large = (layout.entries if fate.inner else layout.crossing) >= _WORTH_A_CLUSTER
     client = nesting.client if large else None
     call.progress.begin("contracting")
     if carry:
         cargo = _Cargo(carry, zeros(layout.vertices, session.properties[carry].dtype))
-    store = _contracted(session, _labels(session, by, cargo), kept, memory, client)
+    store = _contracted(session, _labels(session, by, cargo), fate, memory, client)
     if set_aside:
         return_memory()
     if cargo:

@@ -22,11 +22,11 @@ def relabel(session: Session, call: Relabel) -> Moves:
     layout, exchange, queue = session.layout, session.exchange, session.round
     if not layout.vertices:
         return Moves(0, 0.0, 0)
-    rota = Rota.of(layout, call.sides)
+    rota = Rota.of(layout)
     # Every process changes its mirrors as the owners do, so they stay up to date.
     exchange.refresh([call.labels, call.mass, call.sizes, call.due, *call.operation.names])
-    session.stage(label_jobs.stage_cohorts, call.sides)
-    superstep = session.superstep("lists", layout.vertices, layout.entries * len(call.sides))
+    session.stage(label_jobs.stage_cohorts)
+    superstep = session.superstep("lists", layout.vertices, layout.entries * len(layout.sides))
     queue.everyone(label_jobs.begin, call)
     for number in range(rota.shifts):
         queue.everyone(label_jobs.change_shift, number, superstep)
