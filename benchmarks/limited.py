@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 _PATIENCE = 900  # seconds for what is not timed: loading a graph, or reading an answer
 _POLL = 0.25  # seconds between looks at the clock
 _ENOUGH = 1.0  # seconds of trials, after which no more are begun
-_WARM_UP = 2.0  # seconds; a shorter first call owes too much to loading code, and is dropped
+WARM_UP = 2.0  # seconds; a shorter first call owes too much to loading code, and is dropped
 
 # A killed Dask cluster leaves semaphores. Python removes them, and would say so after the tables.
 os.environ.setdefault("PYTHONWARNINGS", "ignore:resource_tracker")
@@ -122,7 +122,7 @@ class Limited:
                 return None
             compiled_at = self._compiled_at()
             seconds = self._receive(limit)
-            warm = bool(answers) or seconds >= _WARM_UP
+            warm = bool(answers) or seconds >= WARM_UP
             if warm and self._compiled_at() == compiled_at:
                 times.append(seconds)
             self._child.send(not answers)
