@@ -27,23 +27,27 @@ from daskgraph.algorithms.common import (
 from daskgraph.errors import ConvergenceError, InputError
 from daskgraph.graph import access_to
 
+_TRY_KATZ = ". A graph with few cycles suits katz_centrality better"
+
 
 class _Settings(NamedTuple):
     tol: float
     max_iter: int
     weighted: bool
-    unit: float  # in which weights count
+    unit: float = 1.0  # in which weights count
 
 
-def _settings(g: Graph, name: str, tol: Any, max_iter: Any, weighted: Any) -> _Settings:
+def _settings(g: Graph, tol: Any, max_iter: Any, weighted: Any) -> _Settings:
+    weighted = uses_weights(g, bool(weighted))
+    return _Settings(between("tol", tol, 0, math.inf), whole("max_iter", max_iter, 1), weighted)
+
+
+def _in_proportion(g: Graph, name: str, settings: _Settings) -> _Settings:
     """Where only proportions count, weights are in units of their mean."""
-    unit = 1.0
-    if (weighted := uses_weights(g, bool(weighted))) and name != "katz_centrality":
-        check_weights(g, f"weighted {name}")
-        unit = max(access_to(g).layout.mean_weight, math.ulp(0))
-    return _Settings(
-        between("tol", tol, 0, math.inf), whole("max_iter", max_iter, 1), weighted, unit
-    )
+    if not settings.weighted:
+        return settings
+    check_weights(g, f"weighted {name}")
+    return settings._replace(unit=max(access_to(g).layout.mean_weight, math.ulp(0)))
 
 
 def _declare(run: Run, settings: _Settings, start: float) -> None:
@@ -62,15 +66,14 @@ def _multiply(run: Run, settings: _Settings, direction: str = "out") -> None:
     )
 
 
-def _has_settled(run: Run, name: str, settings: _Settings, iteration: int) -> bool:
+def _has_settled(run: Run, name: str, settings: _Settings, iteration: int, tip: str = "") -> bool:
     change = run.total("change")
     if math.isnan(change):
         raise InputError(f"weighted {name} needs finite weights, and the graph has inf")
     if change >= settings.tol and iteration == settings.max_iter:
-        other = ". A graph with few cycles suits katz_centrality better" * (name != "hits")
         raise ConvergenceError(
             f"{name} still changes by {change:.3g} after {iteration} iterations, and tol is "
-            f"{settings.tol:g}; raise max_iter or tol{other}"
+            f"{settings.tol:g}; raise max_iter or tol{tip}"
         )
     return change < settings.tol
 
@@ -88,7 +91,7 @@ def _eigenvector_centrality(run: Run, settings: _Settings) -> Result:
         _multiply(run, settings)
         run.vertex_map(lambda v, score, heard: (score[v] + heard[v]) ** 2, totals="squares")
         run.vertex_map(_replace, totals="change")
-        if _has_settled(run, "eigenvector_centrality", settings, iteration):
+        if _has_settled(run, "eigenvector_centrality", settings, iteration, _TRY_KATZ):
             break
     return run.result("score")
 
@@ -182,7 +185,7 @@ def eigenvector_centrality(
     >>> dg.eigenvector_centrality(path).to_numpy().round(3).tolist()
     [0.5, 0.707, 0.5]
     """
-    settings = _settings(g, "eigenvector_centrality", tol, max_iter, weighted)
+    settings = _in_proportion(g, "eigenvector_centrality", _settings(g, tol, max_iter, weighted))
     return execute(
         g, _eigenvector_centrality, settings, hints=SWEEPS, progress=progress, checkpoint=checkpoint
     )
@@ -209,7 +212,7 @@ def katz_centrality(
     >>> dg.katz_centrality(dg.build(([1], [2]), "g.zarr"), 1 / 3).to_numpy().round(3).tolist()
     [0.6, 0.8]
     """
-    settings, vertices = _settings(g, "katz_centrality", tol, max_iter, weighted), None
+    settings, vertices = _settings(g, tol, max_iter, weighted), None
     if isinstance(beta, Real | str) or beta is None:
         values = np.sign([finite("beta", beta)])
     else:
@@ -244,6 +247,6 @@ def hits(
     >>> hubs[1], authorities[2]
     (1.0, 0.5)
     """
-    settings = _settings(g, "hits", tol, max_iter, weighted)
+    settings = _in_proportion(g, "hits", _settings(g, tol, max_iter, weighted))
     hints = SWEEPS._replace(portable=False)  # an errand brings back one result
     return execute(g, _hits, settings, hints=hints, progress=progress, checkpoint=checkpoint)

@@ -33,6 +33,31 @@ def _bfs(run: Run, source: Any, max_depth: int | None) -> Result:
     return run.result("depth", dtype="int32")  # the greatest uint32, never lowered, becomes -1
 
 
+def _hops(run: Run, source: Any, direction: str, max_depth: int | None) -> Result:
+    """``_bfs`` with a direction. An edit to that would rename its released checkpoints."""
+    start = run.vertices([source])
+    run.property("depth", "uint32", combine="min")
+    run.assign("depth", start, 0)
+    run.traverse(
+        start,
+        lambda u, depth: depth[u] + 1,
+        into="depth",
+        where=lambda v, depth, level: depth[v] > level + 1,
+        bucket=lambda v, depth: depth[v],
+        until=None if max_depth is None else max_depth - 1,
+        direction=direction,
+        first=True,
+        monotone=True,
+    )
+    return run.result("depth", dtype="int32")
+
+
+def hops_from(g: Graph, source: Any, direction: str, max_depth: int | None) -> Result:
+    """As ``bfs``, but it may also go against the edges, or both ways."""
+    arguments = source, direction, max_depth
+    return execute(g, _hops, *arguments, hints=SKIMS, progress=None, checkpoint=None)
+
+
 def bfs(
     g: Graph,
     source: Any,

@@ -92,11 +92,12 @@ def _groups(places: Array, rows: Array) -> list[Array]:
 def step(run: Run, biases: Biases, weighted: bool, walkers: Walkers) -> Array:
     """Where each walker goes; -1 at a sink."""
     there, trials = np.full(len(walkers.here), -2), _FIRST_TRIALS
-    waiting, degrees = np.argsort(walkers.here), run.degrees(walkers.here)
+    waiting, degrees = np.argsort(walkers.here), np.empty(len(there), np.int64)
     while len(waiting):
         for some in _groups(waiting, np.full(len(waiting), trials)):
             there[some] = _try(run, biases, weighted, walkers.some(some), trials)
         waiting, trials = waiting[there[waiting] == -2], trials * _GROWTH
+        degrees[waiting] = run.degrees(walkers.here[waiting])
         short = waiting[degrees[waiting] <= trials]
         for some in _groups(short, degrees[short]):
             there[some] = _weigh_all(run, biases, weighted, walkers.some(some), degrees[some])

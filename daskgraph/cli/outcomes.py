@@ -61,7 +61,7 @@ def deliver(outcome: Any, table: Table, options: Namespace) -> str | None:
         outcome.save(options.output, exact=options.exact, storage_options=options.storage_options)
     elif options.output:
         output = Location(options.output, options.storage_options)
-        saving.save(table.frames, table.rows(), output, options.exact)
+        saving.save(table.frames, table.rows, output, options.exact)
     if options.top is not None and table.top:
         print_table(table.top(options.top), options.exact)
     elif not options.output and not sys.stdout.isatty():

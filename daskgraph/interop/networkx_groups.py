@@ -21,37 +21,17 @@ from daskgraph.jit import Array
 _LOOSEST_THRESHOLD = 1e-3  # a Louvain that stops sooner is asked for smaller communities
 
 
-def _leave(v: int, turn: Array, step: int) -> None:
-    turn[v] = step
-
-
-def _peel_sinks(run: dg.Run) -> dg.Result:
-    run.property("remaining", "int64", combine="sum")
-    run.property("turn", "int64")
-    run.edge_map(lambda: 1, into="remaining", direction="in")
-    run.traverse(
-        lambda v: True,
-        lambda: -1,
-        into="remaining",
-        visit=_leave,
-        bucket=lambda v, remaining: remaining[v],
-        direction="in",
-        monotone=True,
-    )
-    return run.result("turn")
-
-
 def _sinks_first(graph: dg.Graph, labels: Array) -> Array:
     """Renumber strong components so that, as in NetworkX, each follows all that it reaches."""
     parts = edges_by_ordinal(access_to(graph), np.arange(len(labels), dtype=np.uint32))
     ends = ((labels[part[0]], labels[part[1]]) for part in parts)
-    between = ((a[a != b], b[a != b]) for a, b in ends)
+    backwards = ((b[a != b], a[a != b]) for a, b in ends)
     vertices = range(int(labels.max(initial=-1)) + 1)
     with (
         tempfile.TemporaryDirectory(dir=scratch_folder()) as folder,
-        dg.build(between, os.path.join(folder, "g.zarr"), vertices=vertices) as condensed,
+        dg.build(backwards, os.path.join(folder, "g.zarr"), vertices=vertices) as condensed,
     ):
-        turns = dg.execute(condensed, _peel_sinks).to_numpy()
+        turns = dg.topological_generations(condensed).to_numpy()
     return np.asarray(np.argsort(np.argsort(turns, kind="stable"))[labels])
 
 

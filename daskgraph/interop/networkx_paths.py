@@ -9,35 +9,17 @@ import networkx as nx
 import numpy as np
 
 import daskgraph as dg
+from daskgraph.algorithms.common import NONE
+from daskgraph.algorithms.search.bfs import hops_from
 from daskgraph.graph import access_to
 from daskgraph.interop.networkx_calls import backed, decline_if
 from daskgraph.interop.networkx_views import View
 from daskgraph.jit import Array
 
-_NONE = 2**32 - 1
-
-
-def _search(run: dg.Run, source: Any, direction: str, most: int | None) -> dg.Result:
-    start = run.vertices([source])
-    run.property("depth", "uint32", combine="min")
-    run.assign("depth", start, 0)
-    run.traverse(
-        start,
-        lambda u, depth: depth[u] + 1,
-        into="depth",
-        where=lambda v, depth, level: depth[v] > level + 1,
-        bucket=lambda v, depth: depth[v],
-        until=None if most is None else most - 1,
-        direction=direction,
-        first=True,
-        monotone=True,
-    )
-    return run.result("depth", dtype="int32")
-
 
 def _hops(G: View, node: Any, direction: str = "out", cutoff: float | None = None) -> Array:
     most = None if cutoff is None or cutoff >= len(G) else max(0, int(np.ceil(cutoff)))
-    return dg.execute(G.graph, _search, G.id(node), direction, most).to_numpy()
+    return hops_from(G.graph, G.id(node), direction, most).to_numpy()
 
 
 def distances(G: View, node: Any, weight: Any, direction: str = "out") -> tuple[Array, Array]:
@@ -102,7 +84,7 @@ def _choose_parents(
 
 def _if_parent(u: int, v: int, weight: float, far: Array, ordinal: Array, weighted: bool) -> Any:
     leads_on = 0 <= far[u] < far[v] and far[u] + (weight if weighted else 1) == far[v]
-    return ordinal[u] if leads_on else _NONE
+    return ordinal[u] if leads_on else NONE
 
 
 def _parents(graph: dg.Graph, lengths: Array, direction: str, weighted: bool) -> Array:
@@ -114,7 +96,7 @@ def _parents(graph: dg.Graph, lengths: Array, direction: str, weighted: bool) ->
 def _follow(G: View, parents: Array, source: Any, target: Any) -> list[Any]:
     ids = access_to(G.graph).ids
     first, *chain = ids.ordinals(ids.vertices([source, target])).tolist()
-    while parents[chain[-1]] != _NONE:
+    while parents[chain[-1]] != NONE:
         chain.append(parents[chain[-1]])
     return list(ids.of_ordinals(np.array(chain[::-1])).tolist()) if chain[-1] == first else []
 
@@ -124,13 +106,13 @@ def _all_routes(G: View, node: Any, weight: Any, direction: str) -> dict[Any, li
     weighted, nodes = G.weighted(weight), G.nodes
     parents = _parents(weighted or G.graph, lengths, direction, bool(weighted))
     decline_if(
-        (parents[reached] == _NONE).sum() > 1,
+        (parents[reached] == NONE).sum() > 1,
         "all paths where some edge adds nothing to the distance",
         "give both a source and a target",
     )
     paths: dict[Any, list[Any]] = {}
     for end, parent in G.by_distance(lengths, reached, parents).items():
-        paths[end] = [end] if parent == _NONE else [*paths[nodes[parent]], end]
+        paths[end] = [end] if parent == NONE else [*paths[nodes[parent]], end]
     return paths if direction == "out" else {end: path[::-1] for end, path in paths.items()}
 
 

@@ -8,7 +8,7 @@ import shutil
 import tempfile
 import weakref
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from numbers import Real
 from typing import Any
 
@@ -109,15 +109,15 @@ class View(ABC):
             return everything
         if nodes in self:
             return everything[nodes]
-        return {node: everything[node] for node in self.among(nodes)}
+        return {node: everything[node] for node in self.among(nodes, everything)}
 
-    def among(self, nodes: Any) -> list[Any]:
-        """One node, or those of several that the graph has."""
+    def among(self, nodes: Any, known: Container[Any] | None = None) -> list[Any]:
+        """One node, or those of several that the graph has. ``known`` spares asking the store."""
         if nodes in self:
             return [nodes]
         if not hasattr(nodes, "__iter__"):
             raise nx.NetworkXError(f"Node {nodes} is not in the graph.")
-        return [node for node in nodes if node in self]
+        return [node for node in nodes if node in (self if known is None else known)]
 
     def by_distance(self, lengths: Array, reached: Array, values: Array | None = None) -> Any:
         """The lengths, or other values, of the nodes that are reached, nearest first."""

@@ -122,7 +122,10 @@ def check_suffix(path: Location) -> str:
     return suffix
 
 
-def save(frames: Iterator[pd.DataFrame], rows: int, place: Location, exact: bool) -> None:
+def save(
+    frames: Iterator[pd.DataFrame], rows: int | Callable[[], int], place: Location, exact: bool
+) -> None:
+    """Only Zarr needs the number of rows, so one that takes work to count comes as a function."""
     suffix, path = check_suffix(place), place.name
     if place.is_url:
         with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
@@ -138,7 +141,7 @@ def save(frames: Iterator[pd.DataFrame], rows: int, place: Location, exact: bool
                 system.put(str(local), target, recursive=suffix == ".zarr")
     elif suffix == ".zarr":
         with staged(Path(path), _check_zarr_target) as (new, _):
-            _write_zarr(frames, rows, new)
+            _write_zarr(frames, rows() if callable(rows) else rows, new)
     else:
         with replacing(Path(path).resolve()) as partial, open(partial, "wb") as file:
             if suffix == ".csv":
