@@ -73,16 +73,19 @@ def test_the_reader_under_sanitizers(tmp_path):
     run_tests(tmp_path, *tests, **environment)
 
 
-def test_the_kernels_with_bounds_checks():
-    tests = (
+@pytest.mark.parametrize(
+    "tests",
+    [
         "algorithms/test_shared_suite.py",
         "derived/test_against_networkx.py::test_chains",
         "storage/format/test_damage.py",
         "storage/inputs/test_fuzz.py",
         "storage/inputs/test_text.py",
         "storage/read/test_reader.py",
-    )
-    run_tests(ROOT, *(f"tests/{name}" for name in tests), NUMBA_BOUNDSCHECK="1")
+    ],
+)
+def test_the_kernels_with_bounds_checks(tests):
+    run_tests(ROOT, f"tests/{tests}", NUMBA_BOUNDSCHECK="1")
 
 
 @pytest.mark.skipif(
