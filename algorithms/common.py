@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from daskgraph.config import one_of
+from daskgraph.config import whole as whole
 from daskgraph.engine.identity import released_folder
 from daskgraph.engine.recovery import CheckpointOption, Outcome, run_program
 from daskgraph.engine.recovery import Hints as Hints
@@ -74,12 +75,6 @@ def shared_seed(seed: Any, checkpoint: Folder) -> int | None:
     if seed is None and checkpoint is None:
         return int(np.random.default_rng().integers(1 << 63))
     return optional_whole("seed", seed)
-
-
-def whole(name: str, value: Any, least: int = 0) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def optional_whole(name: str, value: Any, least: int = 0) -> int | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import reprlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -42,12 +42,6 @@ def checked_unit(unit: Any) -> float:
     if unit is not None and (not isinstance(unit, Real) or not 0 < float(unit) < np.inf):
         raise InputError(f"unit must be a finite number above 0, not {unit!r}")
     return float(unit or 0)
-
-
-def checked_count(name: str, value: Any, least: int) -> int:
-    if not isinstance(value, Integral) or int(value) < least:
-        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
 
 
 def checked_values(given: Any) -> Array:

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.config import one_of
+from daskgraph.config import one_of, whole
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.jobs.label_jobs import Relabel
 from daskgraph.engine.kernels.combine import counts_once, identity
@@ -20,7 +20,6 @@ from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.operations import (
     Names,
     check_combine,
-    checked_count,
     checked_effort,
     checked_unit,
     checked_values,
@@ -185,7 +184,7 @@ class Run:
         A vertex that comes again is an error, or with ``circle=True`` is the last.
         """
         session, chain = self._session, [self._one(vertex)]
-        seen = set(chain)
+        seen = set(chain if circle else ())
         self._names.declared(name)
         session.start()
         while len(chain) <= self.num_vertices:
@@ -194,9 +193,10 @@ class Run:
                 return chain
             for later in more:
                 chain.append(later)
-                if circle and later in seen:
+                if later in seen:
                     return chain
-                seen.add(later)
+                if circle:
+                    seen.add(later)
             self._one(chain[-1])  # the values may be no vertices
             if len(more) + 1 < vertex_jobs.LONGEST_CHAIN:  # it has come to its end
                 session.remember([])  # as in the journals of release 0.2.0
@@ -474,7 +474,7 @@ class Run:
             weighted=bool(weighted and self._layout.weight_type),
             unit=checked_unit(unit) * bool(weighted and self._layout.weight_type),
             merging=bool(merging),
-            seed=checked_count("seed", seed, 0),
+            seed=whole("seed", seed),
             operation=names.operation({"SCORE": function}, whole_lists=True),
         )
         if {labels, sizes, due} & {*call.operation.names, mass}:
@@ -546,7 +546,7 @@ class Run:
         the others and their scores, a row for each vertex, best first, filled up with -1 and 0.
         """
         one_of("direction", direction, ("out", "in"))
-        k = checked_count("k", k, 1)
+        k = whole("k", k, 1)
         operation = self._names.stateless({"PAIR": function})
         (side,) = sides_of(self._layout, direction)
         hops = side, *opposite(self._layout, [side])
