@@ -1,12 +1,15 @@
-"""The modularity of some labels, which is that of the graph with a vertex for each."""
+"""The modularity of some labels: a sweep for the weight within them, and one for their volumes."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
+import numpy as np
+
 from daskgraph.algorithms.common import (
     SWEEPS,
+    Array,
     Folder,
     Graph,
     Run,
@@ -15,24 +18,53 @@ from daskgraph.algorithms.common import (
     execute,
     finite,
     uses_weights,
+    weight_unit,
 )
+from daskgraph.derived.groups import Groups
 from daskgraph.errors import InputError
 from daskgraph.graph import access_to
 
 
-def _modularity(run: Run, resolution: float) -> float:
-    """Of an undirected graph whose vertices are each alone."""
-    run.property("inside", "float64", combine="sum")
-    run.property("volume", "float64", combine="sum")
-    run.edge_map(lambda u, v, weight: weight if u == v else 0.0, into="inside")
-    run.edge_map(lambda u, v, weight: weight if u == v else weight / 2, into="volume")
-    run.vertex_map(lambda v, inside, volume: (inside[v], volume[v]), totals=("kept", "whole"))
-    if math.isinf(whole := run.total("whole")):
-        raise InputError("modularity needs weights that add up to a finite number")
-    if not whole:
+def _collect(v: int, strength: Array) -> Any:
+    amount, strength[v] = strength[v], 0
+    return amount
+
+
+def _modularity(
+    run: Run, groups: Groups, resolution: float, directed: bool, unit: float | None
+) -> float:
+    """An edge counts at both its ends, in ``unit`` so that no sum overflows; without, as 1."""
+    run.property("label", groups.dtype)
+    run.property("strength", "float64", combine="sum")
+    groups.assign(run, "label")
+    run.let(unit=unit or 1.0, loop=1.0 if directed else 2.0)
+    run.edge_map(
+        (
+            lambda u, v, weight, label, unit, loop: (
+                weight / unit * (loop if u == v else label[u] == label[v])
+            )
+        )
+        if unit
+        else (lambda u, v, label, loop: loop if u == v else label[u] == label[v]),
+        into="strength",
+    )
+    run.vertex_map(_collect, totals="inside")
+    run.edge_map(
+        (lambda u, v, weight, unit, loop: weight / unit * (loop if u == v else 1.0))
+        if unit
+        else (lambda u, v, loop: loop if u == v else 1.0),
+        into="strength",
+        direction="both",
+    )
+    run.vertex_map(lambda v, strength: strength[v], totals="twice")
+    if math.isinf(twice := run.total("twice")):
+        raise InputError("modularity needs finite weights, and the graph has inf")
+    if not twice:
         return 0.0
-    run.vertex_map(lambda v, volume, whole: (volume[v] / whole) ** 2, totals="expected")
-    return run.total("kept") / whole - resolution * run.total("expected")
+    inside = run.total("inside") * (2 if directed else 1)  # its sweep went one way
+    volumes = groups.sums(run.result("strength"))
+    expected = math.fsum(np.square(some / twice).sum() for some in volumes)
+    return inside / twice - resolution * expected
 
 
 def modularity(
@@ -54,14 +86,22 @@ def modularity(
     >>> dg.modularity(dg.build(([1, 3], [2, 4]), "g.zarr"), {1: "a", 2: "a", 3: "b", 4: "b"})
     0.5
     """
-    from daskgraph.derived import stores  # loads Arrow
+    from daskgraph.derived.labels import as_groups  # loads Arrow
 
     resolution = finite("resolution", resolution, least=0)
     if weighted := uses_weights(g, weighted):
         check_weights(g, "modularity")
-    access, target = access_to(g), stores.Target(None, progress=progress)
-    store = stores.contracted(access, target, labels, directed=False, weighted=weighted)
-    with Graph(store, access.options, access.own_client) as groups:
-        return execute(
-            groups, _modularity, resolution, hints=SWEEPS, progress=progress, checkpoint=checkpoint
-        )
+    groups = as_groups(access_to(g), labels)
+    if checkpoint is not None:
+        groups.digest()  # here a missing label is an error, and later it would also be a warning
+    return execute(
+        g,
+        _modularity,
+        groups,
+        resolution,
+        g.directed,
+        (weight_unit(g) or 1.0) if weighted else None,
+        hints=SWEEPS._replace(portable=groups.portable),
+        progress=progress,
+        checkpoint=checkpoint,
+    )

@@ -1,9 +1,10 @@
-"""The labels that a user contracts by, as ids in the order of the vertices."""
+"""Checks the labels that a user gives, and puts them in the order of the vertices."""
 
 from __future__ import annotations
 
 import reprlib
 from collections.abc import Iterator, Mapping
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -11,10 +12,12 @@ import numpy as np
 import pyarrow as pa
 
 from daskgraph.config import memory_or_default
+from daskgraph.derived.groups import Groups
 from daskgraph.engine.access import Access
 from daskgraph.errors import InputError, VertexNotFound
-from daskgraph.results.aligning import by_vertex, dtype_of
-from daskgraph.results.result import Result
+from daskgraph.jit import Array
+from daskgraph.results.aligning import by_vertex, dtype_of, rows_within, stored_by_vertex
+from daskgraph.results.result import Result, parts_of
 from daskgraph.storage.format.ids import hides_booleans
 from daskgraph.storage.inputs.batch import IdColumn
 
@@ -25,7 +28,7 @@ def _as_ids(values: Any) -> IdColumn:
     """From values that have none missing."""
     if getattr(values, "dtype", np.dtype(object)).kind in "iu":
         array = np.asarray(values)
-        return array if array.dtype == np.uint64 else array.astype(np.int64)
+        return array if array.dtype == np.uint64 else array.astype(np.int64, copy=False)
     objects = np.asarray(values, object)
     try:
         unsigned = isinstance(objects[0], Integral) and objects.max() >= 2**63
@@ -39,11 +42,14 @@ def _as_ids(values: Any) -> IdColumn:
     raise InputError(f"{_KINDS}, not such as {reprlib.repr(objects[:3].tolist())}")
 
 
-def _of_result(access: Access, result: Result) -> Iterator[IdColumn]:
+def _check_kind(result: Result) -> None:
+    if (dtype := dtype_of(result)) is None or dtype.kind not in "iuO":
+        raise InputError(f"{_KINDS}, which the values of {result.name} are not")
+
+
+def _of_every_vertex(values: Iterator[Array]) -> Iterator[Array]:
     try:
-        yield from map(
-            _as_ids, by_vertex(result, access.store, memory_or_default(access.options.memory))
-        )
+        yield from values
     except VertexNotFound as error:
         raise InputError(f"every vertex needs a label, but in the result {error}") from None
 
@@ -52,6 +58,7 @@ def _in_order_of_ids(access: Access, labels: Any) -> Any:
     import pandas as pd
 
     count = access.layout.vertices
+    places: Array | slice
     if isinstance(labels, Mapping):
         labels = pd.Series(
             list(labels.values()), pd.Index(list(labels), dtype=object), dtype=object
@@ -64,8 +71,10 @@ def _in_order_of_ids(access: Access, labels: Any) -> Any:
         places = labels.index.get_indexer(pd.Index(access.ids.slice(0, count)))
         lacking = np.append(labels.isna().to_numpy(), True)[places]
     elif isinstance(labels, list | tuple | np.ndarray) and np.shape(labels) == (count,):
-        labels = pd.Series(labels, dtype=None if isinstance(labels, np.ndarray) else object)
-        places, lacking = np.arange(count), labels.isna().to_numpy()
+        labels = pd.Series(
+            labels, dtype=None if isinstance(labels, np.ndarray) else object, copy=False
+        )
+        places, lacking = slice(None), labels.isna().to_numpy()
     else:
         raise InputError(
             f"labels must be a Result, a Series or a dict by id, or {count:,} values in ascending "
@@ -81,10 +90,37 @@ def in_order_of_vertices(access: Access, labels: Any) -> Iterator[IdColumn]:
     """Labels of ids that the graph does not have are passed over."""
     count = access.layout.vertices
     if isinstance(labels, Result):
-        if (dtype := dtype_of(labels)) is None or dtype.kind not in "iuO":
-            raise InputError(f"{_KINDS}, which the values of {labels.name} are not")
-        return _of_result(access, labels)
+        _check_kind(labels)
+        memory = memory_or_default(access.options.memory)
+        return map(_as_ids, _of_every_vertex(by_vertex(labels, access.store, memory)))
     values = _in_order_of_ids(access, labels)
     if not count:
         return iter(())
     return iter([_as_ids(values).take(access.store.slice("ordinals", 0, count))])
+
+
+def _keys_of_result(access: Access, result: Result, dtype: Any, rows: int) -> Iterator[Array]:
+    """Ordinals serve as well as the ids that they stand for."""
+    form = parts_of(result).form
+    for stored in _of_every_vertex(stored_by_vertex(result, access.store, rows)):
+        values = stored if form.ordinals else stored.astype(form.dtype, copy=False)
+        yield values.astype(dtype, copy=False)
+
+
+def _keys_of_ids(ids: IdColumn) -> Array:
+    if not isinstance(ids, np.ndarray):
+        return np.asarray(ids.dictionary_encode().indices, np.uint32)
+    is_narrow = int(ids.max()) - int(least := ids.min()) < 2**32
+    return np.asarray(ids - least).astype(np.uint32) if is_narrow else ids.astype(np.uint64)
+
+
+def as_groups(access: Access, labels: Any) -> Groups:
+    """A result stays where it is, since it may be larger than memory."""
+    rows = rows_within(memory_or_default(access.options.memory))
+    if isinstance(labels, Result):
+        _check_kind(labels)
+        form = parts_of(labels).form
+        dtype = np.uint32 if form.ordinals or form.dtype.itemsize <= 4 else np.uint64
+        return Groups(partial(_keys_of_result, access, labels, dtype), dtype, rows)
+    keys = next(map(_keys_of_ids, in_order_of_vertices(access, labels)), np.empty(0, np.uint32))
+    return Groups(keys, keys.dtype, rows)

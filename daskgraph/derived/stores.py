@@ -151,10 +151,9 @@ def subgraph(
     return store
 
 
-def contracted(access: Access, target: Target, labels: Any, **fate: Any) -> Store:
-    """The keywords are the fields of a ``Fate``."""
+def contracted(access: Access, target: Target, labels: Any) -> Store:
     ordered = in_order_of_vertices(access, labels)
     fill = partial(
-        contraction.contract, store=access.store, labels=ordered, fate=contraction.Fate(**fate)
+        contraction.contract, store=access.store, labels=ordered, fate=contraction.Fate()
     )
     return _make(access, "contract", dataclasses.replace(target, duplicates="sum"), fill)

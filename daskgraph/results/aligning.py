@@ -40,17 +40,28 @@ def has_ids_of(result: Result, store: Store) -> bool:
     )
 
 
-def by_vertex(result: Result, store: Store, memory: int) -> Iterator[Array]:
-    """The values for all of the store's vertices, a bounded number at a time. They go by id."""
-    own, values, form = parts_of(result)
-    ids_of, alike = functools.partial(Labels().of_ordinals, own), has_ids_of(result, store)
-    size = min(_MOST_ROWS, max(CHUNK, memory // _BUDGET_A_ROW))
-    for low in range(0, store.layout.vertices, size):
-        high = min(store.layout.vertices, low + size)
+def rows_within(memory: int) -> int:
+    """How many values to read at a time."""
+    return min(_MOST_ROWS, max(CHUNK, memory // _BUDGET_A_ROW))
+
+
+def stored_by_vertex(result: Result, store: Store, rows: int) -> Iterator[Array]:
+    """As ``by_vertex``, but the values are not cast, and ordinals are not turned into ids."""
+    (own, values, _), alike = parts_of(result), has_ids_of(result, store)
+    for low in range(0, store.layout.vertices, rows):
+        high = min(store.layout.vertices, low + rows)
         if own.layout.id == store.layout.id:
             vertices = np.arange(low, high, dtype=np.uint32)
         elif alike:
             vertices = own.take("vertices", store.slice("ordinals", low, high))
         else:
             vertices = Ids(own).vertices(Ids(store).of_ordinals(store.slice("ordinals", low, high)))
-        yield form.convert(ids_of, values.of_vertices(vertices))
+        yield values.of_vertices(vertices)
+
+
+def by_vertex(result: Result, store: Store, memory: int) -> Iterator[Array]:
+    """The values for all of the store's vertices, a bounded number at a time. They go by id."""
+    own, _, form = parts_of(result)
+    ids_of = functools.partial(Labels().of_ordinals, own)
+    for stored in stored_by_vertex(result, store, rows_within(memory)):
+        yield form.convert(ids_of, stored)

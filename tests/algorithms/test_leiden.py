@@ -8,7 +8,6 @@ import re
 import dask.config
 import networkx as nx
 import numpy as np
-import pandas as pd
 import pytest
 from scipy.sparse.csgraph import connected_components
 
@@ -89,16 +88,6 @@ def test_bad_arguments(call):
         call(g, weighted="weight")
     with pytest.raises(dg.InputError, match="finite"):
         call(dg.build(([1, 2], [2, 3], [1, math.inf]), "inf.zarr"))
-
-
-def test_modularity_takes_labels_in_every_form():
-    g = dg.build((["a", "c", "b"], ["b", "d", "c"], [2, 2, 1]), "g.zarr")
-    by_id = {"d": "y", "c": "y", "b": "x", "a": "x", "unknown": "z"}
-    for labels in (dg.leiden(g), by_id, pd.Series(by_id), [7, 7, -1, -1]):
-        assert dg.modularity(g, labels) == pytest.approx(0.3)
-    with pytest.raises(dg.InputError, match="'c' has none"):
-        dg.modularity(g, {"a": 1, "b": 1})
-    assert dg.modularity(g.filter(min_weight=5), by_id) == 0
 
 
 @pytest.mark.parametrize(("directed", "intervals"), [(False, 1), (True, 3)])

@@ -141,13 +141,14 @@ def test_graphs_from_graphs_stay_within_memory():
 def work(count, memory):
     dg.build(edges(count), "g.zarr", order="none", intervals=16, overwrite=True)
     g, peaks = dg.open("g.zarr", memory=memory), {}
-    labels, mask = dg.degree(g), dg.execute(g, odd)
+    labels, mask, alone = dg.degree(g), dg.execute(g, odd), dg.execute(g, scattered)
     more = lambda: ((u + count // 2, v) for u, v in edges(count // 8))
     calls = {
         "components": lambda: dg.connected_components(g),
         "to_undirected": g.to_undirected,
         "subgraph": lambda: g.subgraph(mask),
         "contract": lambda: g.contract(labels),
+        "modularity": lambda: dg.modularity(g, alone),
         "update": lambda: dg.update("g.zarr", add=more(), remove=edges(9999), memory=memory),
     }
     return {name: growth(call) for name, call in calls.items()}
@@ -157,6 +158,12 @@ def odd(run):
     run.property("odd", "uint8")
     run.vertex_map(mark)
     return run.result("odd", dtype=bool)
+def scatter(v, label):
+    label[v] = v * 1_000_003
+def scattered(run):
+    run.property("label", "int64")
+    run.vertex_map(scatter)
+    return run.result("label")
 work(3_000_000, "40MB")  # this compiles
 print(json.dumps(work(12_000_000, "100MB")))
 """
