@@ -23,6 +23,7 @@ from daskgraph.storage.format.store import Store
 
 Answer = TypeVar("Answer")
 _TRIES, _PAUSE = 8, 0.1  # seconds, in which the scheduler learns of a lost worker
+_MOST_ROWS = 1 << 20  # that one task names, since Dask warns of a task graph of over 10 MB
 
 
 def _stage_ids(source: Source) -> None:
@@ -94,7 +95,11 @@ class WorkerValues:
 
     def of_vertices(self, vertices: Array) -> Array:
         contents, watch = self._contents, self._watch
-        wanted = contents.locate(vertices)
+        wanted = [
+            (number, places[at : at + _MOST_ROWS], rows[at : at + _MOST_ROWS])
+            for number, places, rows in contents.locate(vertices)
+            for at in range(0, len(rows), _MOST_ROWS)
+        ]
 
         def fetch(found: list[Found]) -> list[Array]:
             futures = [

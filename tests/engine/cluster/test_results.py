@@ -4,6 +4,7 @@ import os
 from pathlib import Path
 
 import dask.config
+import numpy as np
 import pandas as pd
 import pytest
 import zarr
@@ -82,3 +83,16 @@ def test_a_table_whose_store_the_workers_cannot_open(where, client):
             client.compute(table).result(timeout=60)
         assert 'scheduler="threads"' in caught.value.__notes__[0]
     assert client.nthreads() == workers
+
+
+@pytest.mark.filterwarnings("error:Sending large graph")
+def test_millions_of_values_are_read_without_a_large_task_graph(two_workers):
+    def zeros(run):
+        run.property("label", "uint32")
+        return run.result("label")
+
+    dg.build(([0], [1]), "g.zarr", vertices=np.arange(3_000_000), order="none").close()
+    g = dg.open("g.zarr", client=two_workers, memory="2GB")
+    labels = dg.execute(g, zeros, one_worker=True)
+    assert dg.modularity(g, labels, resolution=0.25) == 0.75
+    assert g.contract(labels).num_vertices == 1
