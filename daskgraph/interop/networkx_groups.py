@@ -11,6 +11,7 @@ import networkx as nx
 import numpy as np
 
 import daskgraph as dg
+from daskgraph.algorithms.common import weight_unit
 from daskgraph.config import scratch_folder
 from daskgraph.export import edges_by_ordinal
 from daskgraph.graph import access_to
@@ -124,10 +125,11 @@ def transitivity(G: View) -> float:
 def _directed_modularity(graph: dg.Graph, labels: Array, weighted: bool, resolution: float) -> Any:
     """Leicht and Newman's, which is NetworkX's for a directed graph."""
     inside, sums = 0.0, np.zeros((2, labels.max() + 1))
+    unit = weight_unit(graph) or 1.0  # so that no sum or product leaves float64
     for sources, targets, *rest in edges_by_ordinal(
         access_to(graph), np.arange(len(labels), dtype=np.uint32)
     ):
-        weights = rest[0] if weighted else np.ones(len(sources))
+        weights = rest[0] / np.float64(unit) if weighted else np.ones(len(sources))
         inside += weights[labels[sources] == labels[targets]].sum()
         np.add.at(sums[0], labels[sources], weights)
         np.add.at(sums[1], labels[targets], weights)

@@ -102,6 +102,12 @@ def test_paths_and_communities(directed, weight):
         assert found == pytest.approx(expected) and found > 0.3
 
 
+@pytest.mark.parametrize("weight", [5e-324, 1e-170, 1, 1e160, 1e308])
+def test_directed_modularity_sees_only_proportions(weight):
+    g = dg.build(([0, 0, 2], [1, 2, 3], [weight] * 3), "g.zarr")
+    assert nx.community.modularity(g, [{0, 1}, {2, 3}]) == pytest.approx(2 / 9)
+
+
 def test_networkx_knows_what_the_backend_has():
     assert "daskgraph" in nx.ego_graph.backends and "daskgraph.Graph.ego" in nx.ego_graph.__doc__
     assert {"numba", "dask"}.isdisjoint(python("import networkx, sys; print(*sys.modules)").split())
