@@ -78,8 +78,9 @@ def modularity(
 ) -> float:
     """The share of the weight that lies within labels, less what chance would put there.
 
-    ``labels`` are integers or strings by id, in a ``Result``, a Series or a dict. The rest is as
-    for ``leiden``. A graph without edges gives 0.
+    ``labels`` are integers or strings by id, in a ``Result``, a Series or a dict; or an array
+    of them in ascending order of id. Directions are ignored, and the rest is also as for
+    ``leiden``. A graph without edges gives 0.
 
     Examples
     --------

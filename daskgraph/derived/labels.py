@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import reprlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -24,6 +24,19 @@ from daskgraph.storage.inputs.batch import IdColumn
 _KINDS = "labels must be all integers or all strings"
 
 
+def _fault_in(objects: Array) -> str:
+    """The first that cannot be a label, or the first two that do not go together."""
+    first = objects[0]
+    for label in objects:
+        if isinstance(label, bool) or not isinstance(label, Integral | str):
+            return f"not such as {reprlib.repr(label)}"
+        if isinstance(label, str) != isinstance(first, str):
+            return f"not both {reprlib.repr(first)} and {reprlib.repr(label)}"
+    if isinstance(first, str):
+        return "and the strings must be valid Unicode"
+    return f"and 64 bits cannot hold those from {objects.min()} to {objects.max()}"
+
+
 def _as_ids(values: Any) -> IdColumn:
     """From values that have none missing."""
     if getattr(values, "dtype", np.dtype(object)).kind in "iu":
@@ -39,7 +52,7 @@ def _as_ids(values: Any) -> IdColumn:
             return _as_ids(array.to_numpy())
     except (pa.ArrowException, OverflowError, TypeError, UnicodeError):
         pass
-    raise InputError(f"{_KINDS}, not such as {reprlib.repr(objects[:3].tolist())}")
+    raise InputError(f"{_KINDS}, {_fault_in(objects)}")
 
 
 def _check_kind(result: Result) -> None:
@@ -51,7 +64,23 @@ def _of_every_vertex(values: Iterator[Array]) -> Iterator[Array]:
     try:
         yield from values
     except VertexNotFound as error:
-        raise InputError(f"every vertex needs a label, but in the result {error}") from None
+        raise InputError(
+            f"every vertex needs a label, but the result is of another graph: {error}"
+        ) from None
+
+
+def _misfit(labels: Any, count: int) -> InputError:
+    given = reprlib.repr(labels)
+    if isinstance(labels, np.ndarray):
+        given = f"an array of the shape {labels.shape}"
+    elif isinstance(labels, list | tuple):
+        given = f"{len(labels):,} values"
+        if labels and isinstance(labels[0], Collection) and not isinstance(labels[0], str):
+            given = "groups of ids; give {v: n for n, group in enumerate(groups) for v in group}"
+    return InputError(
+        f"labels must be a Result, a Series or a dict by id, or {count:,} values in ascending "
+        f"order of id, not {given}"
+    )
 
 
 def _in_order_of_ids(access: Access, labels: Any) -> Any:
@@ -59,30 +88,35 @@ def _in_order_of_ids(access: Access, labels: Any) -> Any:
 
     count = access.layout.vertices
     places: Array | slice
+    hint = ""
+    if isinstance(labels, pd.Index | pd.api.extensions.ExtensionArray):
+        labels = np.asarray(labels, object if labels.isna().any() else None)
     if isinstance(labels, Mapping):
         labels = pd.Series(
             list(labels.values()), pd.Index(list(labels), dtype=object), dtype=object
         )
     if isinstance(labels, pd.Series):
         if not labels.index.is_unique:
-            raise InputError("labels names a vertex twice")
+            (twice,) = labels.index[labels.index.duplicated()][:1].tolist()
+            raise InputError(f"labels names a vertex twice: {reprlib.repr(twice)}")
         if hides_booleans(labels.index) or labels.index.dtype == bool:
             raise InputError("labels must go by id, and a boolean is never an id")
         places = labels.index.get_indexer(pd.Index(access.ids.slice(0, count)))
         lacking = np.append(labels.isna().to_numpy(), True)[places]
-    elif isinstance(labels, list | tuple | np.ndarray) and np.shape(labels) == (count,):
+        if len(labels) and (places < 0).all():
+            hint = f"; the keys, such as {reprlib.repr(labels.index[:1].tolist()[0])}, are no ids"
+    elif (isinstance(labels, list | tuple) and len(labels) == count) or (
+        isinstance(labels, np.ndarray) and labels.shape == (count,)
+    ):
         labels = pd.Series(
             labels, dtype=None if isinstance(labels, np.ndarray) else object, copy=False
         )
         places, lacking = slice(None), labels.isna().to_numpy()
     else:
-        raise InputError(
-            f"labels must be a Result, a Series or a dict by id, or {count:,} values in ascending "
-            f"order of id, not {reprlib.repr(labels)}"
-        )
+        raise _misfit(labels, count)
     if lacking.any():
         (first,) = access.ids.of_ordinals(np.flatnonzero(lacking)[:1]).tolist()
-        raise InputError(f"every vertex needs a label, and {reprlib.repr(first)} has none")
+        raise InputError(f"every vertex needs a label, and {reprlib.repr(first)} has none{hint}")
     return labels.iloc[places]
 
 

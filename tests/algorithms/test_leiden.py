@@ -14,7 +14,6 @@ from scipy.sparse.csgraph import connected_components
 import daskgraph as dg
 from benchmarks.answers import mutual_information
 from daskgraph import generate
-from daskgraph.engine.plan.keeping import Keeper
 from tests.algorithms.references import groups_of
 from tests.helpers import data
 
@@ -110,27 +109,18 @@ def test_a_store_and_a_seed_give_one_answer(directed, intervals, client):
 
 
 @pytest.mark.parametrize("call", [dg.leiden, dg.spanning_forest])
-def test_it_resumes_from_any_snapshot(call, monkeypatch):
+def test_it_resumes_from_any_snapshot(call, stopping):
     def answer(outcome):
         return outcome.to_numpy() if call is dg.leiden else outcome.to_scipy().indices
 
-    g, take = clustered("g.zarr"), Keeper.take
+    g = clustered("g.zarr")
     expected = answer(call(g))
-
-    def take_and_stop(self, *given):
-        name = take(self, *given)
-        if self.folder:
-            raise KeyboardInterrupt
-        return name
-
-    monkeypatch.setattr(Keeper, "take", take_and_stop)
-    with dask.config.set({"daskgraph.snapshot-every": 0}):
-        for stops in itertools.count():  # noqa: B007
-            try:
-                found = call(g, checkpoint="saved")
-                break
-            except KeyboardInterrupt:
-                pass
+    for stops in itertools.count():  # noqa: B007
+        try:
+            found = call(g, checkpoint="saved")
+            break
+        except KeyboardInterrupt:
+            pass
     assert stops > 5 and (answer(found) == expected).all() and not os.listdir("saved")
 
 

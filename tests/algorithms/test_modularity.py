@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
-from daskgraph.engine.plan.keeping import Keeper
 
 COUNT = 300_000  # vertices, which are more than are assigned or summed at a time
 
@@ -41,6 +40,9 @@ def test_it_takes_labels_in_every_form():
         by_id,
         pd.Series(by_id),
         [7, 7, -1, -1],
+        pd.Categorical(list("xxyy")),
+        pd.array([7, 7, -1, -1]),
+        pd.Index([7, 7, -1, -1]),
         [0, 0, 2**32, 2**32],
         [-(2**63), -(2**63), 2**63 - 1, 2**63 - 1],
         [2**64 - 1, 2**64 - 1, 2**64 - 2, 2**64 - 2],
@@ -57,6 +59,18 @@ def test_bad_labels(checkpoint):
         ({"a": 1, "b": 1}, "'c' has none"),
         (dg.connected_components(g.subgraph(["a", "b"])), "every vertex needs a label.*'c'"),
         (dg.pagerank(g), "all integers or all strings"),
+        ([1, 1, "1"], "not both 1 and '1'"),
+        ([1, 1, 0.5], "not such as 0.5"),
+        ([1, 1, {2, 3}], "not such as {2, 3}"),
+        ([-1, 0, 2**63], "64 bits cannot hold those from -1 to 9223372036854775808"),
+        (["x", "y", "\ud800"], "valid Unicode"),
+        (pd.array([1, None, 2]), "'b' has none"),
+        ({0: 1, 1: 1, 2: 2}, "the keys, such as 0, are no ids"),
+        (pd.Series([1, 1, 2, 2], list("abcb")), "twice: 'b'"),
+        ([1, 2], "3 values in ascending order of id, not 2 values"),
+        (np.ones((3, 1), int), r"the shape \(3, 1\)"),
+        ([{"a", "b"}, {"c"}], "not groups of ids; give"),
+        ([["a", "b"], ["c"]], "not groups of ids; give"),
     ]:
         with pytest.raises(dg.InputError, match=cause):
             dg.modularity(g, labels, checkpoint=checkpoint)
@@ -81,22 +95,6 @@ def test_many_labels_in_little_memory_and_on_workers(directed, intervals, client
             for labels in (arcs.astype(np.int32) - 5, arcs << 40):
                 assert dg.modularity(g, labels) == of_arcs(3)
                 assert dg.modularity(g, as_result(g, labels)) == of_arcs(3)
-
-
-@pytest.fixture
-def stopping(monkeypatch):
-    """Every round ends in a snapshot, and each of a checkpoint ends the call."""
-    take = Keeper.take
-
-    def take_and_stop(self, *given):
-        name = take(self, *given)
-        if self.folder:
-            raise KeyboardInterrupt
-        return name
-
-    monkeypatch.setattr(Keeper, "take", take_and_stop)
-    with dask.config.set({"daskgraph.snapshot-every": 0}):
-        yield
 
 
 @pytest.mark.parametrize("form", [as_result, lambda g, labels: labels.astype(str)])
