@@ -14,6 +14,7 @@ SUITES = (
     "communities",
     "walking",
     "small",
+    "first",
     "building",
     "deriving",
     "cluster",
@@ -55,6 +56,7 @@ def main() -> None:
         metavar="SIZE",
         help="for paging: also run with the page cache this short",
     )
+    parser.add_argument("--python", type=Path, help="for first: that of another install to time")
     cliffs = parser.add_argument_group("for cliffs")
     cliffs.add_argument("--quick", action="store_true", help="a subset of graphs and jobs")
     cliffs.add_argument("--ways", type=names, help="of cached,cold,intervals,workers")
