@@ -55,6 +55,14 @@ def enclosed_by(function: FunctionType) -> dict[str, Any]:
     return values
 
 
+def rebind(function: Any, namespace: dict[str, Any], closure: Any = None) -> Any:
+    """A copy of a function that finds its global names in another namespace."""
+    cells = closure or function.__closure__
+    return FunctionType(
+        function.__code__, namespace, function.__name__, function.__defaults__, cells
+    )
+
+
 def imports_in(code: CodeType) -> Iterator[str]:
     """The modules that it imports as it runs. A relative name begins with dots."""
     for inner in codes_in(code):
