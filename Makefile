@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadfile
-SOURCES = pyproject.toml setup.py $(wildcard storage/native/*)
+SOURCES = pyproject.toml setup.py daskgraph/jit/calls.c $(wildcard storage/native/*)
 
 .PHONY: demo test test-slow fuzz lint benchmark
 

@@ -1,0 +1,126 @@
+"""Keeps machine code on disk: a folder for each processor, and in it a file for each kernel."""
+
+from __future__ import annotations
+
+import fcntl
+import functools
+import hashlib
+import os
+import platform
+import time
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from daskgraph.errors import warn
+from daskgraph.jit.processors import host, target
+
+_FEATURES = "features.txt"  # in each folder: those of a processor that its code may use
+_DIGEST_BYTES = 32
+_PATIENCE = 30  # seconds for another process to compile one kernel, which takes about one
+
+
+def roots() -> list[Path]:
+    """All are read, and the first that can be is written."""
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        return [Path(chosen, "daskgraph").absolute()]
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    return [Path(__file__).with_name("__pycache__") / "code", Path(home, "daskgraph", "code")]
+
+
+def _write(path: Path, data: bytes) -> None:
+    """Whole or not at all."""
+    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
+    try:
+        partial.write_bytes(data)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def writable_folder() -> Path | None:
+    for root in roots():
+        with suppress(OSError):
+            (folder := root / target().name).mkdir(parents=True, exist_ok=True)
+            if not (folder / _FEATURES).exists():
+                _write(folder / _FEATURES, " ".join(sorted(target().features)).encode())
+            if os.access(folder, os.W_OK):
+                return folder
+    return None
+
+
+def _read(path: Path) -> bytes | None:
+    """None if it is absent or damaged."""
+    try:
+        data = path.read_bytes()
+    except OSError:
+        return None
+    digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
+    return body if hashlib.sha256(body).digest() == digest else None
+
+
+def _from_other_processors(name: str) -> bytes | None:
+    """The code that uses the most of this processor's features, and none that it lacks."""
+    found = []
+    for root in roots():
+        with suppress(OSError):
+            for folder in root.glob(f"{platform.machine()}-*"):
+                if (body := _read(folder / name)) is not None:
+                    found.append((set((folder / _FEATURES).read_text().split()), folder, body))
+    if usable := [each for each in found if each[0] <= target().features]:
+        return max(usable, key=lambda each: len(each[0]))[2]
+    for features, folder, _ in found[:1]:
+        if missing := sorted(features - host().features):
+            _say_once(
+                f"the machine code in {folder} needs a processor with {', '.join(missing[:5])}, "
+                "so it is compiled again. "
+                "`daskgraph compile --portable` makes code that other processors can use"
+            )
+    return None
+
+
+@functools.cache
+def _say_once(message: str) -> None:
+    warn(message, RuntimeWarning)
+
+
+@contextmanager
+def _turn(path: Path) -> Iterator[None]:
+    """Wait while another process makes this file. Without locks both do, which is harmless."""
+    lock, handle, deadline = path.with_name(f"{path.name}.lock"), None, time.monotonic() + _PATIENCE
+    with suppress(OSError):
+        handle = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
+        while time.monotonic() < deadline:
+            with suppress(BlockingIOError):
+                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                break
+            time.sleep(0.005)
+    try:
+        yield
+    finally:
+        if handle is not None:
+            with suppress(OSError):
+                lock.unlink()
+            os.close(handle)
+
+
+def kept(name: str, make: Callable[[], tuple[bytes, bool]]) -> bytes:
+    """The file of this name. If there is none, ``make`` gives it, and says whether to keep it."""
+    own = (_read(root / target().name / name) for root in roots())
+    if body := next(filter(None, own), None) or _from_other_processors(name):
+        return body
+    if not (folder := writable_folder()):
+        _say_once(
+            f"machine code cannot be kept in {' or '.join(map(str, roots()))}, so each process "
+            "compiles it again. Set NUMBA_CACHE_DIR to a folder that can be written"
+        )
+        return make()[0]
+    with _turn(folder / name):
+        if body := _read(folder / name):
+            return body
+        body, lasting = make()
+        if lasting:
+            with suppress(OSError):  # such as a full disk
+                _write(folder / name, hashlib.sha256(body).digest() + body)
+    return body
