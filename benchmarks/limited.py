@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import multiprocessing
 import os
 import signal
@@ -34,17 +35,16 @@ class Timing(NamedTuple):
 
 
 def mark_compiling(marker: Path) -> None:
-    """Touch a file whenever Numba compiles in this process."""
-    from numba.core import event
+    """Touch a file whenever a kernel begins or ends its compilation in this process."""
 
-    class Toucher(event.Listener):
-        def on_start(self, _: object) -> None:
+    class Toucher(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
             marker.touch()
 
-        on_end = on_start
-
-    for kind in ("numba:compile", "numba:run_pass"):
-        event.register(kind, Toucher())
+    logger = logging.getLogger("daskgraph.jit")
+    logger.addHandler(Toucher())
+    logger.setLevel(logging.DEBUG)
+    logger.propagate = False
 
 
 class _Serving(NamedTuple):

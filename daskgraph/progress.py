@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
-from numba.core import event
+from daskgraph.jit import is_compiling
 
 ProgressOption = bool | Callable[[str], object] | None
 _QUIET_SECONDS = 0.5  # quicker work shows nothing
@@ -51,20 +51,6 @@ class Progress:
         return f"{self.title}: {', '.join(parts)}, {seconds:.0f} s"
 
 
-class _Compilations(event.Listener):  # type: ignore[misc]
-    running = 0
-
-    def on_start(self, _: object) -> None:
-        self.running += 1
-
-    def on_end(self, _: object) -> None:
-        self.running -= 1
-
-
-_compilations = _Compilations()
-event.register("numba:compile", _compilations)
-
-
 def _in_notebook() -> bool:
     shell = "IPython" in sys.modules and sys.modules["IPython"].get_ipython()
     return hasattr(shell, "kernel")
@@ -103,7 +89,7 @@ def showing(title: str, option: ProgressOption) -> Iterator[Progress]:
             show = option if callable(option) else _open_display(cleanup)
             shown = ""
             while not finished.is_set():
-                if (line := progress.line(_compilations.running > 0)) != shown:
+                if (line := progress.line(is_compiling())) != shown:
                     show(shown := line)
                 finished.wait(_REFRESH_SECONDS)
 

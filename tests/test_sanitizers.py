@@ -1,4 +1,4 @@
-"""Runs other tests again: with the reader under ASan and UBSan, and with Numba's bounds checks."""
+"""Runs other tests again: with the C under ASan and UBSan, and with bounds checks in kernels."""
 
 import os
 import shutil
@@ -39,17 +39,11 @@ def test_the_reader_under_sanitizers(tmp_path):
         "-fsanitize=address,undefined",
         "-fno-sanitize-recover=all",
     ]
-    subprocess.run(
-        [
-            "gcc",
-            *flags,
-            include,
-            *(ROOT / "storage/native").glob("*.c"),
-            "-o",
-            "daskgraph/storage/_native.abi3.so",
-        ],
-        check=True,
-    )
+    extensions = {"storage/native": "storage/_native", "daskgraph/jit": "jit/_calls"}
+    for folder, name in extensions.items():
+        sources = (ROOT / folder).glob("*.c")
+        command = ["gcc", *flags, include, *sources, "-o", f"daskgraph/{name}.abi3.so"]
+        subprocess.run(command, check=True)
     libraries = [
         subprocess.check_output(["gcc", f"-print-file-name={name}"], text=True).strip()
         for name in ("libasan.so", "libstdc++.so")
@@ -66,6 +60,7 @@ def test_the_reader_under_sanitizers(tmp_path):
     )
     assert where.startswith(str(tmp_path))
     tests = (
+        "tests/jit/test_calls.py",
         "tests/storage/read/test_reader.py",
         "tests/storage/format/test_damage.py",
         "tests/engine/test_engine.py::test_many_runs_at_once_with_a_cache_of_a_few_pages",

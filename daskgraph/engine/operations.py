@@ -18,7 +18,7 @@ from daskgraph.engine.runtime.steps import ENDLESS
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 
-_UNCOMPILABLE_TYPES = ("f2", "f16")  # Numba has no half and no long double
+_UNCOMPILABLE_TYPES = ("f2", "f16")  # kernels have no half and no long double
 
 
 def check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: int | None) -> None:
@@ -27,6 +27,16 @@ def check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: i
     suits = dtype.kind in kinds and dtype.str[1:] not in _UNCOMPILABLE_TYPES
     if not suits or (combine and width) or (combine == "union" and dtype != np.uint32):
         raise InputError(f"the property {name!r} cannot be {dtype} with {combine=} and {width=}")
+
+
+def checked_constant(name: str, value: Any) -> Any:
+    """A number as it is, or a copy of an array."""
+    array = np.asarray(value)
+    if array.dtype.kind not in "iufb" or array.dtype.str[1:] in _UNCOMPILABLE_TYPES:
+        raise InputError(
+            f"the constant {name!r} must be a number or an array of numbers, not {array.dtype}"
+        )
+    return value if np.isscalar(value) else np.array(array, array.dtype.newbyteorder("="))
 
 
 def checked_effort(effort: Any) -> int:

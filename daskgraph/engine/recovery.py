@@ -12,13 +12,14 @@ from typing import Any, TypeVar
 from daskgraph.engine.access import Access
 from daskgraph.engine.attempts import Attempts, Request
 from daskgraph.engine.identity import checkpoint_folder
-from daskgraph.engine.kernels.compiler import Uncompilable
+from daskgraph.engine.kernels.compiler import explain
 from daskgraph.engine.plan.call import Call, Nesting, Regroup
 from daskgraph.engine.plan.choice import Hints as Hints
 from daskgraph.engine.plan.choice import Sources as Sources
 from daskgraph.engine.plan.journal import Checkpoint, Journal
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError
+from daskgraph.jit import Uncompilable
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -118,7 +119,7 @@ def run_program(
         if saved:
             shutil.rmtree(saved.folder, ignore_errors=True)
     except Uncompilable as error:
-        raise error.explain() from None
+        raise explain(error) from None
     finally:
         if saved:
             saved.release()

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from dask.base import tokenize
 
+from daskgraph.jit.marks import Instruction
 from daskgraph.jit.references import imports_in, is_library, is_own, library_name, names_in
 
 # Their digest of a program began with two of their own source files. This holds those bytes.
@@ -76,7 +77,7 @@ def _describe(value: Any, seen: set[int]) -> Any:
         return sorted(map(repr, value))
     if type(value) in _PLAIN:
         return value
-    if not library_name(value) and not is_own(getattr(value, "_defn", None)):
+    if not library_name(value) and not isinstance(value, Instruction):
         raise _Ambiguous
     if isinstance(value, ModuleType | type):
         return value.__name__, getattr(value, "_fields", None)

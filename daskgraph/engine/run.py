@@ -20,6 +20,7 @@ from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.operations import (
     Names,
     check_combine,
+    checked_constant,
     checked_effort,
     checked_unit,
     checked_values,
@@ -120,14 +121,9 @@ class Run:
     def let(self, **constants: Any) -> None:
         """Set numbers, or small arrays, that functions can take as arguments."""
         self._session.start()
-        for name, value in constants.items():
+        for name in constants:
             self._names.check_new(name)
-            if np.asarray(value).dtype.kind not in "iufb":
-                raise InputError(f"the constant {name!r} must be a number or an array of numbers")
-        constants = {
-            name: value if np.isscalar(value) else np.array(value)
-            for name, value in constants.items()
-        }
+        constants = {name: checked_constant(name, value) for name, value in constants.items()}
         self._names.totals -= set(constants)
         self._session.let(constants)
 

@@ -1,21 +1,34 @@
-"""The Numba wrapper, the fingerprints that name machine code, and instructions that Numba lacks.
+"""Compiles kernels, keeps their machine code, and has the fingerprints that name it.
 
-Everything that is compiled goes through here. It imports nothing else of daskgraph.
+Everything that is compiled goes through here. It imports only ``errors`` of the rest of daskgraph.
 """
 
 from daskgraph.jit.fingerprints import fingerprint
-from daskgraph.jit.references import names_in
-from daskgraph.jit.wrapper import Array, Function, i64, inline, kernel, rebind, u32, u64
+from daskgraph.jit.marks import Blank, Callback, Uncompilable
+from daskgraph.jit.wrapper import (
+    Array,
+    Function,
+    Kernel,
+    i64,
+    inline,
+    is_compiling,
+    kernel,
+    u32,
+    u64,
+)
 
 __all__ = [
     "Array",
+    "Blank",
+    "Callback",
     "Function",
+    "Kernel",
+    "Uncompilable",
     "fingerprint",
     "i64",
     "inline",
+    "is_compiling",
     "kernel",
-    "names_in",
-    "rebind",
     "u32",
     "u64",
 ]

@@ -11,14 +11,14 @@ import enum
 import functools
 import hashlib
 import importlib
+import sys
 import uuid
 from types import CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.core.dispatcher import Dispatcher
-from numba.core.typing.templates import builtin_registry
 
+from daskgraph.jit.marks import Inline, Instruction
 from daskgraph.jit.references import (
     SOURCE_FILE,
     enclosed_by,
@@ -79,6 +79,17 @@ class Fingerprint(NamedTuple):
         )
 
 
+def _is_dispatcher(value: Any) -> bool:
+    """Until somebody has imported Numba there is none, and it takes long to import."""
+    module = sys.modules.get("numba.core.dispatcher")
+    return isinstance(value, getattr(module, "Dispatcher", ()))
+
+
+def _has_overload(function: FunctionType) -> bool:
+    registry = getattr(sys.modules.get("numba.core.typing.templates"), "builtin_registry", None)
+    return registry is not None and any(function is known for known, _ in registry.globals)
+
+
 class _Walk:
     """Turns a value into nested lists of plain values."""
 
@@ -98,7 +109,8 @@ class _Walk:
             return "met", self._met[id(value)][0]
         try:
             # daskgraph's own programs and kernels change with their helpers. A user's do not.
-            by_content = isinstance(value, Dispatcher) or (self._in_own_code and is_own(value))
+            compiled = isinstance(value, Inline) or _is_dispatcher(value)
+            by_content = compiled or (self._in_own_code and is_own(value))
             if not by_content and (name := library_name(value)):
                 fields = getattr(value, "_fields", None) if isinstance(value, type) else None
                 return "library", name, fields
@@ -117,7 +129,11 @@ class _Walk:
         return values if set(map(type, values)) <= _PLAIN else [*map(self.describe, values)]
 
     def _describe(self, value: Any) -> Any:
-        if isinstance(value, Dispatcher):
+        if isinstance(value, Inline):
+            return self._function(value.py_func)
+        if isinstance(value, Instruction):
+            return "instruction", value.__name__
+        if _is_dispatcher(value):
             return self._compiled(value)
         if isinstance(value, FunctionType):
             return self._function(value)
@@ -174,15 +190,11 @@ class _Walk:
         return "object", self._each([type(value), *parts[:3], *items])
 
     def _numba_object(self, value: Any) -> Any:
-        if is_own(definition := getattr(value, "_defn", None)):
-            return "instruction", definition.__name__  # type: ignore[union-attr]
         if type(value).__module__.startswith("numba.core.types"):
             return "type", repr(value)
         return self._give_up(value)
 
     def _compiled(self, value: Any) -> Any:
-        if is_own(value.py_func):
-            return getattr(value.py_func, "fingerprint", None) or self._function(value.py_func)
         self.compiled_elsewhere = True
         fixed = None if value._can_compile else repr(value.nopython_signatures)
         options = repr((value.targetoptions, value.locals, fixed))
@@ -231,8 +243,8 @@ class _Walk:
 
     def _attribute(self, module: ModuleType, name: str) -> Any:
         value = _ABSENT if name.startswith("__") else getattr(module, name, _ABSENT)
-        if isinstance(value, FunctionType) and any(value is f for f, _ in builtin_registry.globals):
-            self.compiled_elsewhere = True  # it may have an overload, which is not in sight
+        if isinstance(value, FunctionType) and _has_overload(value):
+            self.compiled_elsewhere = True  # the overload is not in sight
         self._in_own_code = False
         return value if value is _ABSENT else self.describe(value)
 

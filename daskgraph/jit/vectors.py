@@ -2,57 +2,38 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
+import numpy as np
 
-from daskgraph.jit.machine import intrinsic
-
-_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+from daskgraph.jit.marks import Instruction
+from daskgraph.jit.translator.code import Code
+from daskgraph.jit.translator.values import INT, Number, Value, View, constant, llvm_type
 
 
-@intrinsic
-def keep_first(_: Any, values: Any, count: Any, otherwise: Any) -> Any:
+def _vector(code: Code, items: Sequence[Number]) -> str:
+    """Its type and its register."""
+    kind, packed = f"<{len(items)} x {llvm_type(items[0].dtype)}>", "undef"
+    for place, item in enumerate(items):
+        packed = code.emit(INT, f"insertelement {kind} {packed}, {item}, i32 {place}").text
+    return f"{kind} {packed}"
+
+
+@Instruction
+def keep_first(code: Code, values: tuple[Number, ...], count: Value, otherwise: Value) -> Value:
     """A tuple with all but its first ``count`` values replaced, in a few vector instructions."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        size = len(values)
-
-        def vector(items: list[Any]) -> Any:
-            packed = ir.Constant(ir.VectorType(items[0].type, size), None)
-            for place, item in enumerate(items):
-                packed = builder.insert_element(packed, item, _INT32(place))
-            return packed
-
-        places = vector([_INT64(place) for place in range(size)])
-        kept = builder.select(
-            builder.icmp_signed("<", places, vector([args[1]] * size)),
-            vector(cgutils.unpack_tuple(builder, args[0])),
-            vector([args[2]] * size),
-        )
-        items = [builder.extract_element(kept, _INT32(place)) for place in range(size)]
-        return context.make_tuple(builder, values, items)
-
-    return values(values, types.int64, values.dtype), generate
+    size, dtype = len(values), values[0].dtype
+    places = _vector(code, [constant(place) for place in range(size)])
+    limits = _vector(code, [code.cast(count, INT)] * size)
+    kept = code.emit(INT, f"icmp slt {places}, {limits.split()[-1]}").text
+    own, others = _vector(code, values), _vector(code, [code.cast(otherwise, dtype)] * size)
+    mixed = code.emit(INT, f"select <{size} x i1> {kept}, {own}, {others}").text
+    kind = f"<{size} x {llvm_type(dtype)}>"
+    return tuple(code.emit(dtype, f"extractelement {kind} {mixed}, i32 {i}") for i in range(size))
 
 
-@intrinsic
-def local_array(_: Any, length: Any, dtype: Any) -> Any:
+@Instruction
+def local_array(code: Code, length: Number, dtype: Any) -> View:
     """An array of constant length on the stack, which LLVM knows to overlap with nothing."""
-    kind = types.Array(dtype.instance_type, 1, "C")
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        array, element = (
-            context.make_array(kind)(context, builder),
-            context.get_data_type(kind.dtype),
-        )
-        data = cgutils.alloca_once(builder, element, length.literal_value)
-        size = _INT64(context.get_abi_sizeof(element))
-        context.populate_array(
-            array, data=data, shape=[args[0]], strides=[size], itemsize=size, meminfo=None
-        )
-        return array._getvalue()
-
-    return (kind(length, dtype), generate) if isinstance(length, types.IntegerLiteral) else None
+    return View(np.dtype(dtype), code.on_stack(length.known * np.dtype(dtype).itemsize), (length,))

@@ -1,93 +1,145 @@
-"""The one way that daskgraph compiles a function with Numba."""
+"""Kernels: functions that are compiled when first called, and whose machine code is kept."""
 
 from __future__ import annotations
 
+import ctypes
 import functools
 import hashlib
-from collections.abc import Callable
+import logging
+import os
+import pickle
+import re
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
-from types import FunctionType
-from typing import Any, TypeVar, cast
+from typing import Any, NoReturn, TypeVar, cast
 
-import numba
 import numpy as np
 import numpy.typing as npt
-from numba.core.types.misc import unliteral
 
+from daskgraph.jit import cache
+from daskgraph.jit._calls import call
 from daskgraph.jit.fingerprints import fingerprint
+from daskgraph.jit.marks import Callback, Inline
+from daskgraph.jit.references import is_own
+from daskgraph.jit.translator.code import Code
+from daskgraph.jit.translator.values import like
 
 Array = npt.NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-# Casts for kernels. Indexing with an unsigned number spares Numba's test for negative indices.
+# Casts for kernels. Indexing with an unsigned number spares the test for negative indices.
 u32: Any = np.uint32
 u64: Any = np.uint64
 i64: Any = np.int64
 
-# A fingerprint knows an instruction by its name alone, so machine code also depends on this source.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_COMPILER = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+_CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
+_log = logging.getLogger("daskgraph.jit")
+_under_way: set[str] = set()  # the names of the machine code that is being made
 
 
-def _compile(function: Any, **options: Any) -> Any:
-    # Without Numba's runtime a kernel cannot allocate, and spends nothing on reference counts.
-    return numba.njit(function, nogil=True, error_model="numpy", _nrt=False, **options)
+def is_compiling() -> bool:
+    return bool(_under_way)
 
 
-def _save(files: Any, key: Any, code: Any) -> None:
-    """Numba would number the files, and two processes could give two signatures one number."""
-    name = files._data_name(int(hashlib.sha256(repr(key).encode()).hexdigest()[:12], 16))
-    files._save_data(name, code)
-    files._save_index({**files._load_index(), key: name})
+@functools.cache
+def _compiler(with_numba: bool) -> str:
+    """A fingerprint knows an instruction by its name, so machine code also depends on this room."""
+    import llvmlite
+
+    versions = [llvmlite.__version__, sys.platform, _CHECKED]
+    if with_numba:
+        from importlib.metadata import version
+
+        versions.append(version("numba"))
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(repr(versions).encode() + sources).hexdigest()
 
 
-def _or_nothing(load: Callable[..., Any], nothing: Any, *arguments: Any) -> Any:
-    """A cached file may be damaged, or name a class that has since moved. It is then made again."""
-    try:
-        return load(*arguments)
-    except Exception:  # unpickling can raise any
-        return nothing
+def _kinds(value: Any, found: Iterator[str]) -> Any:
+    """The arguments' tuples, with what ``calls.c`` says of each number and array in its place."""
+    if isinstance(value, tuple):
+        return like(value, [_kinds(item, found) for item in value])
+    return next(found)
+
+
+def _fail(failures: list[tuple[Any, Any]], status: int, raised: int) -> NoReturn:
+    """Below 0, a user's function has failed. Numba then points at a pickle and its size."""
+    if status > 0:
+        kind, arguments = failures[status - 1]
+    elif raised:
+        start = ctypes.c_void_p.from_address(raised).value or 0
+        size = ctypes.c_int32.from_address(raised + ctypes.sizeof(ctypes.c_void_p)).value
+        kind, arguments, _ = pickle.loads(ctypes.string_at(start, size))
+    else:
+        kind, arguments = RuntimeError, ("a compiled function has failed",)
+    raise (kind or RuntimeError)(*arguments or ())
+
+
+class Kernel(Inline):
+    """Python can call it, and it releases the GIL. Another kernel has it written out in place."""
+
+    def __init__(self, function: Any, blanks: Mapping[str, Any] | None = None) -> None:
+        super().__init__(function)
+        self._blanks = dict(blanks or {})
+        self._entries: dict[bytes, Any] = {}  # by the types of the arguments
+        self._types: list[Any] = []  # kept alive, since those texts have their addresses
+        self._lock = threading.Lock()
+
+    def filled(self, blanks: Mapping[str, Any]) -> Kernel:
+        """A template with values for its blanks."""
+        return Kernel(self.py_func, blanks)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return call(self._entries, self._entry, arguments)
+
+    def name_for(self, kinds: Any) -> tuple[str, bool]:
+        """The name of its machine code, and whether other processes may use that."""
+        found = fingerprint((self.py_func, self._blanks))
+        callbacks = [value for value in self._blanks.values() if isinstance(value, Callback)]
+        compiler = _compiler(not all(is_own(callback.function) for callback in callbacks))
+        digest = hashlib.sha256(repr((found.digest, kinds, compiler)).encode()).hexdigest()[:32]
+        return f"{self.__name__.strip('_')}_{digest}", found.names_machine_code
+
+    def _entry(self, text: bytes, arguments: tuple[Any, ...]) -> Any:
+        from daskgraph.jit import backend  # loads LLVM
+
+        with self._lock:
+            if text not in self._entries:
+                kinds = _kinds(arguments, iter(re.findall(r"[biuf]\d\S*", text.decode())))
+                name, shared = self.name_for(kinds)
+                make = functools.partial(self._compile, name, kinds)
+                body = cache.kept(name, make) if shared else make()[0]
+                data, results, failures = pickle.loads(body)
+                self._types.append(kinds)
+                fail = functools.partial(_fail, failures)
+                self._entries[text] = backend.load(name, data), results, fail
+        return self._entries[text]
+
+    def _compile(self, name: str, kinds: Any) -> tuple[bytes, bool]:
+        from daskgraph.jit import backend
+        from daskgraph.jit.translator.entry import translate
+
+        began, code = time.perf_counter(), Code(_CHECKED)
+        _log.debug("compiling %s", name)
+        _under_way.add(name)
+        try:
+            text, results = translate(code, name, self.py_func, self._blanks, kinds)
+            middle = time.perf_counter()
+            data = backend.object_file(name, text, code.modules)
+        finally:
+            _under_way.discard(name)
+        seconds = middle - began, time.perf_counter() - middle
+        _log.debug("compiled %s: %.3f s to translate, %.3f s in LLVM", name, *seconds)
+        failures = [(type(error), error.args) for error in code.failures]
+        return pickle.dumps((data, results, failures)), code.lasting
 
 
 def kernel(function: Function) -> Function:
-    """Compile on first call, release the GIL, and keep the machine code on disk.
-
-    Numba's cache notices edits to the function's own file only. The fingerprint in the name makes
-    it notice edits to helpers too, so define those first. Code that no fingerprint can vouch for
-    is not kept.
-    """
-    plain: Any = function
-    found = fingerprint(function)
-    if not found.names_machine_code:
-        return cast(Function, _compile(function))
-    plain.fingerprint = found.digest
-    plain.__qualname__ = f"{plain.__name__}_{plain.fingerprint}_{_COMPILER}"
-    if numba.config.BOUNDSCHECK:
-        plain.__qualname__ += "_checked"
-    try:
-        compiled = _compile(function, cache=True)
-    except RuntimeError:  # no folder is writable
-        compiled = _compile(function)
-    files: Any = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if all(hasattr(files, n) for n in ("_data_name", "_save_data", "_save_index", "_load_index")):
-        files.save = functools.partial(_save, files)
-        files._load_index = functools.partial(_or_nothing, files._load_index, {})
-        files.load = functools.partial(_or_nothing, files.load, None)
-    return cast(Function, compiled)
+    return cast(Function, Kernel(function))
 
 
 def inline(function: Function) -> Function:
-    """Compile a helper into the kernels that call it."""
-    helper = _compile(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-    if resolve := getattr(helper, "get_call_template", None):
-        # Numba would compile it again for each literal argument; LLVM folds those anyway.
-        helper.get_call_template = lambda args, named: resolve([*map(unliteral, args)], named)
-    return cast(Function, helper)
-
-
-def rebind(function: Any, namespace: dict[str, Any], closure: Any = None) -> Any:
-    """A copy of a function that finds its global names in another namespace."""
-    cells = closure or function.__closure__
-    return FunctionType(
-        function.__code__, namespace, function.__name__, function.__defaults__, cells
-    )
+    return cast(Function, Inline(function))

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba.extending import overload, register_jitable
 
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.storage.build.adjacency import Adjacency, fetch
@@ -81,26 +81,16 @@ def _settle(search: _Search, start: int, stop: int) -> None:
         search.number[_low(search.queue[i])] = i
 
 
-def _sort(values: Array) -> None:
-    values.sort()
-
-
-@overload(_sort, jit_options={"_nrt": False}, strict=False)  # type: ignore[untyped-decorator]
-def _sort_in_kernel(values: Any) -> Any:
-    return lambda values: shell_sort(values)
-
-
-@register_jitable(_nrt=False)  # type: ignore[untyped-decorator]
-def _advance(search: _Search, start: int, stop: int) -> int:
+def _advance(search: _Search, start: int, stop: int, sort: Callable[[Array], None]) -> int:
     """One level. It runs compiled for small levels, and with NumPy's sort for large ones."""
     level = search.queue[start:stop]
     if len(search.in_degrees):
         _key_by_in_degree(level, search.in_degrees)
-        _sort(level)
+        sort(level)
     _key_by_disk_order(level)
-    _sort(level)
+    sort(level)
     end = _expand(search, start, stop)
-    _sort(search.queue[stop:end])
+    sort(search.queue[stop:end])
     _settle(search, stop, end)
     return end
 
@@ -109,7 +99,7 @@ def _advance(search: _Search, start: int, stop: int) -> int:
 def _advance_while_small(search: _Search, start: int, stop: int) -> tuple[int, int]:
     limit = start + _SLICE
     while 0 < stop - start <= _SMALL_LEVEL and start < limit:
-        start, stop = stop, _advance(search, start, stop)
+        start, stop = stop, _advance(search, start, stop, shell_sort)
     return start, stop
 
 
@@ -149,6 +139,6 @@ def search_order(lists: Adjacency, into: Array, by_degree: bool) -> Array:
         tried, stop = _plant(search, roots, tried, start, count)
         count *= 2
         while start < stop:
-            start, stop = stop, _advance(search, start, stop)
+            start, stop = stop, _advance(search, start, stop, np.ndarray.sort)
             start, stop = _advance_while_small(search, start, stop)
     return number

@@ -15,7 +15,7 @@ _AHEAD = 8  # strings between a prefetch and its use
 
 
 def frozen(values: Array) -> Array:
-    """To Numba, a read-only array has another type; with one type, each kernel compiles once."""
+    """To a kernel, a read-only array has another type; with one type, each kernel compiles once."""
     view = values.view()
     view.flags.writeable = False
     return view

@@ -90,7 +90,7 @@ import daskgraph as dg, daskgraph.jit as jit
 from daskgraph.algorithms.structure.components import _connected_components
 from daskgraph.engine.identity import checkpoint_folder
 print(checkpoint_folder("saved", "store", _connected_components, ()).name)
-print(jit.kernel(jit.rebind(_connected_components, {})).__qualname__)
+print(jit.Kernel(_connected_components).name_for(())[0])
 """
 
 

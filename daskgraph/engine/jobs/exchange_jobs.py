@@ -98,7 +98,7 @@ def _begin(
         if packets:
             arrays = {id(array): array for packet in packets for array in packet}
             process.count(("exchanged", way.superstep), sum(a.nbytes for a in arrays.values()))
-            # Some arrive unaligned or read-only, and Numba would compile for each mix.
+            # Some arrive read-only, and a kernel is compiled for each mix.
             unpack(
                 slot, [Packet(*(a if a.flags.behaved else a.copy() for a in p)) for p in packets]
             )

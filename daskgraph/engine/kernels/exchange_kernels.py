@@ -10,7 +10,7 @@ from typing import Any
 
 from daskgraph.engine.kernels.combine import UNCHANGED
 from daskgraph.engine.kernels.indicator import Indicator, add_word, mark, word_range
-from daskgraph.engine.kernels.templates import UPDATE, Scope, template
+from daskgraph.engine.kernels.templates import UPDATE, Scope
 from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import lowest_bit
 from daskgraph.storage.read.cursor import Lane, plan, stretch
@@ -107,7 +107,7 @@ def add_to_frontier(frontier: Indicator, words: Array, bits: Array) -> None:
             add_word(frontier, i64(words[i]), bits[i], 0, 0)
 
 
-@template
+@kernel
 def combine_messages(scope: Scope, words: Array, bits: Array, messages: Array) -> None:
     """Merge in the messages that another worker has gathered, while other threads add theirs."""
     place = 0

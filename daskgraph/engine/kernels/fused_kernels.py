@@ -19,9 +19,9 @@ from daskgraph.engine.kernels.indicator import (
     word_range,
 )
 from daskgraph.engine.kernels.push_kernels import push_lists
-from daskgraph.engine.kernels.templates import DEFERRED, Now, Scope, helper, template
+from daskgraph.engine.kernels.templates import DEFERRED, Now, Scope
 from daskgraph.engine.kernels.vertex_kernels import bucket_of, settle_vertex, take_word, visit
-from daskgraph.jit import Array, i64, inline, u64
+from daskgraph.jit import Array, i64, inline, kernel, u64
 from daskgraph.jit.machine import lowest_bit
 from daskgraph.storage.read.cursor import BATCH, READS, Lane
 from daskgraph.storage.read.tiles import Tile, list_of, search, tile_at
@@ -70,7 +70,7 @@ def is_small(vertices: int, edges: int, before: int, most_edges: int) -> bool:
 _is_small = inline(is_small)
 
 
-@template
+@kernel
 def copy_pending(scope: Scope, low: int, high: int) -> None:
     """Queue a range's pending vertices in ``scope.frontier``, for a partial fusion."""
     first, end = word_range(low, high)
@@ -82,7 +82,7 @@ def copy_pending(scope: Scope, low: int, high: int) -> None:
         word = next_word(scope.pending, word + 1, end, EMPTY - 1)
 
 
-@helper
+@inline
 def _take(queue: Indicator, level: int, scope: Scope, frontier: Array, count: int) -> int:
     """Add the queue's vertices up to ``level`` to the list, until it is full."""
     end = len(queue.words)
@@ -127,7 +127,7 @@ def _may_fuse(table: Array, fusion: Fusion, count: int, before: int, spent: int)
     return bool(_is_small(count, edges, before, most) and edges <= left)
 
 
-@helper
+@inline
 def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
     """Keep the changed vertices to go on from; return their number and their least bucket."""
     queued, nearest, limits = 0, EMPTY, fusion.limits
@@ -150,7 +150,7 @@ def _enqueue(fusion: Fusion, changed: int, scope: Scope) -> tuple[int, int]:
     return queued, nearest
 
 
-@helper
+@inline
 def _sort_out(fusion: Fusion, queued: int, level: int, scope: Scope) -> tuple[int, int]:
     """Move those of ``near`` to the frontier whose turn it is, and enter the others in the tree.
 
@@ -170,7 +170,7 @@ def _sort_out(fusion: Fusion, queued: int, level: int, scope: Scope) -> tuple[in
     return count, lowest
 
 
-@helper
+@inline
 def _send_from(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion, count: int) -> Any:
     """Return how many vertices it has listed in ``near``, and the number of edges."""
     changed, edges = i64(0), 0
@@ -179,12 +179,12 @@ def _send_from(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion,
         first, end = _rows_in(tile, fusion.frontier[:count], fusion.ascending)
         for start in range(first, end, BATCH):
             batch = fusion.frontier[start : min(end, start + BATCH)]
-            changed, more = push_lists(tile, lane, batch, scope, now, fusion.near, changed)
+            changed, more = push_lists(tile, lane, batch, scope, now, fusion.near, changed, True)
             edges += more
     return changed, edges
 
 
-@template
+@kernel
 def fuse(table: Array, lane: Lane, scope: Scope, now: Now, fusion: Fusion) -> tuple[int, int, int]:
     """Return the last level, the number of supersteps done, and the sum of what ``visit`` returned.
 

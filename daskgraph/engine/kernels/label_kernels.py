@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.kernels.templates import NO_STEP, SCORE, helper, template
+from daskgraph.engine.kernels.templates import NO_STEP, SCORE
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, atomic_add, choose, prefetch
 from daskgraph.storage.read.cursor import Lane
@@ -136,12 +136,12 @@ def _may_leave(label: Any, cohort: Cohort, shift: Shift, known: Labelling) -> An
     return is_busy and known.sizes[label] == known.mass[label]
 
 
-@helper
+@inline
 def _score(v: Any, card: Any, size: float, desk: Desk, state: Any) -> Any:
     return np.float64(SCORE(v, desk.names[card], desk.links[card], size, NO_STEP, state))
 
 
-@helper
+@inline
 def _best_card(v: Any, own: Any, count: Any, known: Labelling, desk: Desk, state: Any) -> Any:
     """With the gain over its own. The first of equals wins."""
     best = own
@@ -166,7 +166,7 @@ def _wake(
         array_at(place, 1, np.uint8)[0] = 1
 
 
-@helper
+@inline
 def _take_turns(
     vertices: Array,
     lists: Lists,
@@ -206,7 +206,7 @@ def _take_turns(
     shift.gains[cohort.number] += total
 
 
-@template
+@kernel
 def choose_labels(
     table: Array,
     lane: Lane,

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from daskgraph.engine.kernels.indicator import add
-from daskgraph.engine.kernels.templates import LIST, NO_STEP, TRIANGLE, Scope, helper, template
+from daskgraph.engine.kernels.templates import LIST, NO_STEP, TRIANGLE, Scope
 from daskgraph.engine.kernels.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import as_element
@@ -35,7 +35,7 @@ class Corner(NamedTuple):
     found: Array
 
 
-@template
+@kernel
 def map_lists(vertices: Array, lists: Lists, scope: Scope, scratch: Array) -> None:
     for i in range(len(vertices)):
         message = LIST(
@@ -48,7 +48,7 @@ def map_lists(vertices: Array, lists: Lists, scope: Scope, scratch: Array) -> No
         deliver(vertices[i], as_element(scope.into, message), False, scope)
 
 
-@template
+@kernel
 def explore(
     table: Array,
     lane: Lane,
@@ -136,12 +136,12 @@ def fill_panel(
     return rows
 
 
-@helper
+@inline
 def _credit(u: int, v: int, w: int, arcs: int, scope: Scope) -> Any:
     return as_element(scope.into, TRIANGLE(u32(u), u32(v), u32(w), i64(arcs), NO_STEP, scope.state))
 
 
-@template
+@kernel
 def map_triangles(
     vertices: Array,
     lists: Lists,

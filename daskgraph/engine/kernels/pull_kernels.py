@@ -20,18 +20,17 @@ from daskgraph.engine.kernels.templates import (
     DEFERRED,
     EVERYONE,
     FIRST,
+    GATHERED,
     IDEMPOTENT,
     JOINS,
-    PREFETCH,
     UPDATE,
     WHERE,
     Now,
     Scope,
-    helper,
-    template,
+    prefetch_state,
 )
 from daskgraph.engine.kernels.vertex_kernels import bucket_of, deliver
-from daskgraph.jit import Array, i64, inline, u32, u64
+from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch_once
 from daskgraph.jit.vectors import keep_first
 from daskgraph.storage.read.cursor import AHEAD, BASE, BATCH, HIGH, LOW, Lane, stretch, weight_at
@@ -46,20 +45,20 @@ _PULL_ROWS = 1 << 18  # between looks at the halt flag
 _Weights = tuple[int, int, int]  # their base, the bytes of each, and the entry of the first
 
 
-@helper
+@inline
 def _offer(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
     """The message from ``u`` if it is in the frontier, chosen without a branch."""
     message = message_of(u, v, weight, scope, now)
     return message if EVERYONE else choose(has(scope.frontier.bits, u), message, scope.identity)
 
 
-@helper
+@inline
 def _fetch(v: int, sources: Array, k: int, weights: _Weights, scope: Scope, now: Now) -> Any:
     weight = weight_at(weights[0], weights[1], weights[2] + k)
     return _offer(sources[u64(k)], v, weight, scope, now)
 
 
-@helper
+@inline
 def _fetch_four(
     v: int, sources: Array, k: int, last: int, weights: _Weights, scope: Scope, now: Now
 ) -> Any:
@@ -71,19 +70,19 @@ def _fetch_four(
     )
 
 
-@helper
+@inline
 def _merge_four(four: Any, scope: Scope) -> Any:
     return merged(merged(four[0], four[2], scope), merged(four[1], four[3], scope), scope)
 
 
-@helper
+@inline
 def _look_ahead(sources: Array, k: int, scope: Scope, now: Now) -> None:
     prefetch_once(sources, k + _STREAM_AHEAD)
     for j in range(4):
-        PREFETCH(sources[u64(k + j + AHEAD)], now, scope.state)
+        prefetch_state(GATHERED, sources[u64(k + j + AHEAD)], scope)
 
 
-@helper
+@inline
 def _gather(
     v: int,
     sources: Array,
@@ -112,7 +111,7 @@ def _gather(
     return merged(total, _merge_four(keep_first(four, last + 1 - k, scope.identity), scope), scope)
 
 
-@helper
+@inline
 def _receive(v: int, address: int, count: int, weights: _Weights, scope: Scope, now: Now) -> Any:
     """The merged messages from a stretch of neighbours, which is not empty."""
     base, item, start = weights
@@ -135,7 +134,7 @@ def _is_shared(v: int, words: tuple[int, int]) -> Any:
     return (i64(v) >> 6 == words[0]) | (i64(v) >> 6 == words[1] - 1)
 
 
-@helper
+@inline
 def _pull_list(
     tile: Tile, lane: Lane, v: int, start: int, stop: int, scope: Scope, now: Now
 ) -> Any:
@@ -149,7 +148,7 @@ def _pull_list(
     return total
 
 
-@helper
+@inline
 def _pull_heads(tile: Tile, row: int, v: int, length: int, scope: Scope, now: Now) -> Any:
     """The merged messages from a list's heads."""
     first, second = tile.heads[u64(2 * row)], tile.heads[u64(2 * row + 1)]
@@ -161,7 +160,7 @@ def _pull_heads(tile: Tile, row: int, v: int, length: int, scope: Scope, now: No
     return merged(total, _offer(second, v, 1.0, scope, now), scope) if length > 1 else total
 
 
-@helper
+@inline
 def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scope, now: Now) -> Any:
     """Where one message is enough: of the ``rows``, a bitmap from ``row`` on, serve those that
     have a head in the frontier. Return those that must read their lists, and the entries of all.
@@ -176,7 +175,7 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
         first, second = tile.heads[here + here], tile.heads[here + here + u64(1)]
         early = has(scope.frontier.bits, first)
         hit = (early | has(scope.frontier.bits, second)) & (length > 0)
-        PREFETCH(choose(early, first, second), now, scope.state)
+        prefetch_state(GATHERED, choose(early, first, second), scope)
         found |= choose(hit, bit, u64(0))
         longer |= choose(length > 2, bit, u64(0))
         rows, entries = rows ^ bit, entries + length
@@ -203,7 +202,7 @@ def _serve_from_heads(tile: Tile, row: int, rows: Any, shared: bool, scope: Scop
     return unserved, entries
 
 
-@helper
+@inline
 def _wanting(tile: Tile, row: int, count: int, scope: Scope, now: Now) -> Any:
     """A bitmap of the rows from ``row`` on that take messages."""
     rows = u64(0)
@@ -217,7 +216,7 @@ def _wanting(tile: Tile, row: int, count: int, scope: Scope, now: Now) -> Any:
     return rows
 
 
-@helper
+@inline
 def _look_for_first(lane: Lane, start: int, scope: Scope, now: Now) -> None:
     """Start loading the state of the neighbour that will most likely serve a list."""
     if start >= lane.neighbors[LOW] and start + _GLANCE <= lane.neighbors[HIGH]:
@@ -225,10 +224,10 @@ def _look_for_first(lane: Lane, start: int, scope: Scope, now: Now) -> None:
         hits = u64(1) << u64(_GLANCE - 1)
         for k in range(_GLANCE - 1):
             hits |= u64(has(scope.frontier.bits, sources[k])) << u64(k)
-        PREFETCH(sources[lowest_bit(hits)], now, scope.state)
+        prefetch_state(GATHERED, sources[lowest_bit(hits)], scope)
 
 
-@template
+@kernel
 def pull(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     """Each vertex that takes messages asks its list; return the entries that those lists hold."""
     tile = tile_at(table, 0)
@@ -282,7 +281,7 @@ def _is_scattered(sources: Array, v: int) -> Any:
     return 4 * far > _SAMPLES
 
 
-@template
+@kernel
 def sweep(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     """A pull by every vertex, which reads the tile in disk order."""
     tile = tile_at(table, 0)
@@ -300,7 +299,7 @@ def sweep(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
         sources = array_at(address_of(ready) - 4 * start, end + AHEAD + 3, u32)
         scattered = _is_scattered(ready, vertex_of(tile, row))
         for u in ready[: AHEAD if scattered else 0]:
-            PREFETCH(u, now, scope.state)
+            prefetch_state(GATHERED, u, scope)
         if not (scattered or shared or len(tile.rows) or len(scope.changed)):
             # On a crawl or a map, time goes by instructions for each row. This loop has half.
             while tile.offsets[u64(row + 1)] + 3 <= end:
@@ -322,7 +321,7 @@ def sweep(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     return int(tile.stop - tile.start)
 
 
-@template
+@kernel
 def sample(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     """A pull along each list's heads alone, which reads nothing."""
     tile = tile_at(table, 0)

@@ -16,9 +16,9 @@ from daskgraph.engine.kernels.edge_helpers import (
     words_of,
 )
 from daskgraph.engine.kernels.indicator import EMPTY, Indicator, next_word
-from daskgraph.engine.kernels.templates import IDEMPOTENT, WARM, WHERE, Now, Scope, helper, template
+from daskgraph.engine.kernels.templates import ARRAYS, IDEMPOTENT, WHERE, Now, Scope, prefetch_state
 from daskgraph.engine.kernels.vertex_kernels import deliver
-from daskgraph.jit import Array, i64, kernel, u32, u64
+from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import address_of, array_at, choose, lowest_bit, prefetch
 from daskgraph.jit.vectors import local_array
 from daskgraph.storage.read.cursor import BATCH, Lane, plan_unordered, stretch, weight_at
@@ -31,7 +31,7 @@ _BESIDE = 32  # vertices on: on a map, a thin frontier comes there a few superst
 _Weights = tuple[int, int, int]  # their base, the bytes of each, and the entry of the first
 
 
-@helper
+@inline
 def _send_alone(
     u: int, v: int, weight: float, scope: Scope, now: Now, near: Array, queued: int
 ) -> Any:
@@ -45,7 +45,7 @@ def _send_alone(
     return queued + differs(old, new)
 
 
-@helper
+@inline
 def _useful(
     u: int, targets: Array, first: int, weights: _Weights, ahead: bool, scope: Scope, now: Now
 ) -> Any:
@@ -67,22 +67,29 @@ def _useful(
     return useful
 
 
-@helper
+@inline
 def _send(
-    u: int, targets: Array, weights: _Weights, scope: Scope, now: Now, near: Array, queued: int
+    u: int,
+    targets: Array,
+    weights: _Weights,
+    scope: Scope,
+    now: Now,
+    near: Array,
+    queued: int,
+    alone: bool,
 ) -> Any:
     base, item, start = weights
-    if len(near) and len(targets) <= _SHORT_LIST:
+    if alone and len(targets) <= _SHORT_LIST:
         for k in range(len(targets)):
             weight = weight_at(base, item, start + k)
             queued = _send_alone(u, targets[k], weight, scope, now, near, queued)
         return queued
     for first in range(0, len(targets), 64):
-        useful = _useful(u, targets, first, weights, len(near) == 0, scope, now)
+        useful = _useful(u, targets, first, weights, not alone, scope, now)
         while useful:
             k = first + lowest_bit(useful)
             v, weight = targets[u64(k)], weight_at(base, item, start + k)
-            if len(near):
+            if alone:
                 queued = _send_alone(u, v, weight, scope, now, near, queued)
             else:
                 deliver(v, message_of(u, v, weight, scope, now), True, scope)
@@ -90,39 +97,46 @@ def _send(
     return queued
 
 
-@helper
+@inline
 def _warm(tile: Tile, lane: Lane, vertices: Array, i: int, scope: Scope, now: Now) -> None:
     """Start loading what the vertices after the ``i``-th need: first rows, and then their lists."""
     last = len(vertices) - 1
     far, u = vertices[u64(min(i + 2 * _AHEAD, last))], vertices[u64(min(i + _AHEAD, last))]
-    WARM(u + _BESIDE, now, scope.state)
+    prefetch_state(ARRAYS, u + _BESIDE, scope)
     prefetch(scope.into, u + _BESIDE)
     if len(tile.rows) == 0 and tile.low <= u < tile.high:
         prefetch(tile.offsets, far - tile.low)
         prefetch_entry(lane, tile, tile.offsets[u64(u - tile.low)])
 
 
-@template
+@inline
 def push_lists(
-    tile: Tile, lane: Lane, vertices: Array, scope: Scope, now: Now, near: Array, queued: int
+    tile: Tile,
+    lane: Lane,
+    vertices: Array,
+    scope: Scope,
+    now: Now,
+    near: Array,
+    queued: int,
+    alone: bool,
 ) -> tuple[int, int]:
-    """Send along the lists of at most a batch of vertices. With ``near``, they need not ascend.
+    """Send along the lists of at most a batch of vertices. If ``alone``, they need not ascend.
 
     Return how many are then in ``near``, and the number of edges. A list that is at hand is sent
     along at once, and the others go to the reader together.
     """
     count = row = edges = 0
-    if len(near):
+    if alone:
         announce(lane, tile, 0)
     for i in range(len(vertices)):
-        if len(near):
+        if alone:
             _warm(tile, lane, vertices, i, scope, now)
         u = vertices[i]
         row, start, stop = list_of(tile, i64(u), row)
         if start >= stop:
             continue
         edges += stop - start
-        found, address, base = list_at_hand(lane, tile, start, stop) if len(near) else (False, 0, 0)
+        found, address, base = list_at_hand(lane, tile, start, stop) if alone else (False, 0, 0)
         if not found:
             if not (len(tile.heads) and stop - start <= 2 and is_whole(tile, row, start, stop)):
                 at = u64(count)
@@ -131,8 +145,9 @@ def push_lists(
                 continue
             address = address_of(tile.heads) + 8 * row
         targets = array_at(address, stop - start, u32)
-        queued = _send(u, targets, (base, tile.weight_bytes, start), scope, now, near, queued)
-    if count and len(near):
+        weights = base, tile.weight_bytes, start
+        queued = _send(u, targets, weights, scope, now, near, queued, alone)
+    if count and alone:
         plan_unordered(lane, tile.neighbors, tile.weights, count)
     elif count:
         announce(lane, tile, count)
@@ -141,12 +156,13 @@ def push_lists(
         prefetch_list(lane, tile, i, count)
         while start < stop:
             targets, base = stretch(lane, tile.weight_bytes > 0, start, stop)
-            queued = _send(u, targets, (base, tile.weight_bytes, start), scope, now, near, queued)
+            weights = base, tile.weight_bytes, start
+            queued = _send(u, targets, weights, scope, now, near, queued, alone)
             start += len(targets)
     return queued, edges
 
 
-@template
+@kernel
 def push(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
     """Each vertex of the frontier sends along its list."""
     tile, frontier, batch = tile_at(table, 0), scope.frontier, local_array(BATCH, u32)
@@ -160,7 +176,7 @@ def push(table: Array, lane: Lane, scope: Scope, now: Now) -> int:
                 batch[u64(count)] = 64 * word + lowest_bit(bits)
                 count, bits = count + 1, bits & (bits - u64(1))
             word = next_word(frontier, word + 1, end, EMPTY - 1)
-        push_lists(tile, lane, batch[:count], scope, now, batch[:0], i64(0))
+        push_lists(tile, lane, batch[:count], scope, now, batch[:0], 0, False)
     return 0
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.engine.kernels.templates import NO_STEP, PAIR, helper, template
+from daskgraph.engine.kernels.templates import NO_STEP, PAIR
 from daskgraph.jit import Array, inline, kernel, u32, u64
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists, collect, sort
@@ -182,7 +182,7 @@ def _count_common(neighbors: Array, table: Array, lane: Lane, room: Pairing, hal
     return met
 
 
-@helper
+@inline
 def _keep_best(u: Any, row: int, met: Any, room: Pairing, best: Best, state: Any) -> None:
     for v in room.met[:met]:
         common, room.counts[v] = np.int64(room.counts[v]), 0
@@ -190,7 +190,7 @@ def _keep_best(u: Any, row: int, met: Any, room: Pairing, best: Best, state: Any
             _offer(np.float64(PAIR(u, v, common, NO_STEP, state)), v, row, best)
 
 
-@template
+@kernel
 def top_pairs(
     tables: tuple[Array, Array],
     lane: Lane,

@@ -1,44 +1,45 @@
 """What the kernel templates have in common.
 
-A template is an ordinary function that calls the names in capitals below. For each operation,
-``compiler`` copies the templates into a namespace where those names are the operation's own
-functions, so that Numba compiles them into the loops.
+A template is a kernel that uses the *blanks* below, whose names are in capitals. For each
+operation, ``compiler`` fills those with its own functions and flags, which are then compiled into
+the loops. A branch that a flag rules out is not compiled at all.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from daskgraph.engine.kernels.indicator import Indicator
-from daskgraph.jit import Array, Function, inline, kernel
+from daskgraph.jit import Array, Blank, inline
+from daskgraph.jit.machine import prefetch
 
 # Each takes its own arguments, then ``now`` and the operation's state.
-EDGE: Any = None  # (u, v, weight) -> message
-WHERE: Any = None  # (v) -> whether it takes messages
-START: Any = None  # (v) -> whether it is in the first frontier
-BUCKET: Any = None  # (v) -> its bucket
-VISIT: Any = None  # (v) -> anything; it runs as v joins a frontier
-VERTEX: Any = None  # (sums, place, v) -> nothing; adds what it returns to the partial sums
-LIST: Any = None  # (v, neighbors, scratch) -> message
-TRIANGLE: Any = None  # (u, v, w, arcs) -> message
-SCORE: Any = None  # (v, candidate, links, size) -> how much v would like that label
-PAIR: Any = None  # (u, v, common) -> how alike they are
-PREFETCH: Any = None  # (u) -> nothing; starts loading the properties that EDGE takes
-WARM: Any = None  # (u) -> nothing; the same for those that any function takes
+EDGE: Any = Blank("EDGE")  # (u, v, weight) -> message
+WHERE: Any = Blank("WHERE")  # (v) -> whether it takes messages
+START: Any = Blank("START")  # (v) -> whether it is in the first frontier
+BUCKET: Any = Blank("BUCKET")  # (v) -> its bucket
+VISIT: Any = Blank("VISIT")  # (v) -> anything; it runs as v joins a frontier
+VERTEX: Any = Blank("VERTEX")  # (v) -> a tuple with a term for each total
+LIST: Any = Blank("LIST")  # (v, neighbors, scratch) -> message
+TRIANGLE: Any = Blank("TRIANGLE")  # (u, v, w, arcs) -> message
+SCORE: Any = Blank("SCORE")  # (v, candidate, links, size) -> how much v would like that label
+PAIR: Any = Blank("PAIR")  # (u, v, common) -> how alike they are
 
-MERGE: Any = None  # those of the target's combine
-UPDATE: Any = None
-TOTALS = 0  # the numbers that VERTEX returns
-SUMS = 0  # room for LANES partial sums of each
-JOINS = False  # the combine is a union, which cannot be merged before it is applied
-IDEMPOTENT = False  # a message that is no better than the value changes nothing
-ALIKE = False  # EDGE does not take v, so it may be asked about the edges of another list
-FIRST = False  # a vertex needs only one message
-TRAVERSES = False  # changed vertices become pending
-EVERYONE = False  # the frontier is all vertices
-DEFERRED = False  # messages wait in an inbox until the superstep ends
-RESETS = False  # VISIT takes the property that takes messages, so it can undo a change
+MERGE: Any = Blank("MERGE")  # those of the target's combine
+UPDATE: Any = Blank("UPDATE")
+ARRAYS: Any = Blank("ARRAYS")  # the places in the state of properties with one number a vertex
+GATHERED: Any = Blank("GATHERED")  # of those, the ones that EDGE takes
+TOTALS: Any = Blank("TOTALS")  # the numbers that VERTEX returns
+
+# Flags, which are off unless the operation sets them.
+JOINS: Any = Blank("JOINS", False)  # the combine is a union, which is applied and never merged
+IDEMPOTENT: Any = Blank("IDEMPOTENT", False)  # a message no better than the value changes nothing
+ALIKE: Any = Blank("ALIKE", False)  # EDGE does not take v, so it may be asked about another list
+FIRST: Any = Blank("FIRST", False)  # a vertex needs only one message
+TRAVERSES: Any = Blank("TRAVERSES", False)  # changed vertices become pending
+EVERYONE: Any = Blank("EVERYONE", False)  # the frontier is all vertices
+DEFERRED: Any = Blank("DEFERRED", False)  # messages wait in an inbox until the superstep ends
+RESETS: Any = Blank("RESETS", False)  # VISIT takes the target, so it can undo a change
 
 LANES = 256
 Now = tuple[int, int]  # the level, and the number of supersteps before this one
@@ -58,13 +59,8 @@ class Scope(NamedTuple):
     halt: Array  # set from another thread to make kernels return
 
 
-def _marked(decorator: Callable[[Any], Any]) -> Callable[[Function], Function]:
-    def mark(function: Function) -> Function:
-        function.compile_with = decorator  # type: ignore[attr-defined]
-        return function
-
-    return mark
-
-
-template = _marked(kernel)
-helper = _marked(inline)
+@inline
+def prefetch_state(places: tuple[int, ...], v: int, scope: Scope) -> None:
+    """Start loading a vertex's values of the properties at these places."""
+    for place in places:
+        prefetch(scope.state[place], v)

@@ -27,7 +27,6 @@ from daskgraph.engine.kernels.templates import (
     LANES,
     RESETS,
     START,
-    SUMS,
     TOTALS,
     TRAVERSES,
     UPDATE,
@@ -35,48 +34,47 @@ from daskgraph.engine.kernels.templates import (
     VISIT,
     Now,
     Scope,
-    helper,
-    template,
 )
-from daskgraph.jit import Array, i64, kernel, u32, u64
+from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import address_of, choose, lowest_bit
 from daskgraph.jit.vectors import local_array
 
 
-@template
+@kernel
 def map_vertices(state: Any, low: int, high: int, now: Now, totals: Array) -> None:
     """Totals are kept by chunk, so that they round alike however the work is split.
 
     Within a chunk they are added in lanes, so that the loop can use vectors of any width.
     """
-    sums = local_array(SUMS, np.float64)
+    sums = local_array(TOTALS * LANES, np.float64)
     while low < high:
         chunk = low // CHUNK_VERTICES
         stop = min(high, (chunk + 1) * CHUNK_VERTICES)
-        for place in range(SUMS):
+        for place in range(len(sums)):
             sums[place] = 0
         for first in range(low, stop, LANES):
             for place in range(min(LANES, stop - first)):
-                VERTEX(sums, place, u32(first + place), now, state)
+                for i, term in enumerate(VERTEX(u32(first + place), now, state)):
+                    sums[i * LANES + place] += term
         for i in range(TOTALS):
             for place in range(LANES):
                 totals[chunk, i] += sums[i * LANES + place]
         low = stop
 
 
-@helper
+@inline
 def bucket_of(v: int, scope: Scope) -> Any:
     """A NaN goes last."""
     bucket = BUCKET(u32(v), (0, 0), scope.state)
     return i64(max(-EMPTY, bucket)) if bucket < EMPTY - 1 else i64(EMPTY - 1)
 
 
-@template
+@kernel
 def bucket_at(v: int, scope: Scope) -> Any:
     return bucket_of(v, scope)
 
 
-@helper
+@inline
 def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
     v = UPDATE(scope.into, v, message, shared)
     if v != UNCHANGED:
@@ -86,7 +84,7 @@ def deliver(v: int, message: Any, shared: bool, scope: Scope) -> None:
             add(scope.pending, v, bucket_of(v, scope), shared)
 
 
-@helper
+@inline
 def settle_vertex(v: int, scope: Scope) -> Any:
     """Move what is in a vertex's inbox to its property; return whether that changed."""
     message = scope.into[u64(v)]
@@ -97,7 +95,7 @@ def settle_vertex(v: int, scope: Scope) -> Any:
     return UPDATE(scope.target, v, message, False) != UNCHANGED
 
 
-@template
+@kernel
 def settle(scope: Scope, low: int, high: int) -> None:
     """End a superstep whose changes were only marked."""
     in_place = address_of(scope.into) == address_of(scope.target)
@@ -112,7 +110,7 @@ def settle(scope: Scope, low: int, high: int) -> None:
             bits &= bits - u64(1)
 
 
-@helper
+@inline
 def visit(v: int, scope: Scope, now: Now) -> int:
     """Return 1 if the visit may undo a NaN or an infinity, which could then come round again."""
     not_finite = RESETS and not np.isfinite(scope.target[u64(v)])
@@ -120,13 +118,13 @@ def visit(v: int, scope: Scope, now: Now) -> int:
     return int(not_finite)
 
 
-@template
+@kernel
 def activate(scope: Scope, vertices: Array) -> None:
     for v in vertices:
         add(scope.pending, v, bucket_of(v, scope), False)
 
 
-@template
+@kernel
 def activate_where(scope: Scope, low: int, high: int) -> None:
     for first in range(low, high, 64):
         bits, lowest, highest = u64(0), EMPTY, -EMPTY
@@ -138,7 +136,7 @@ def activate_where(scope: Scope, low: int, high: int) -> None:
             add_word(scope.pending, first >> 6, bits, lowest, highest)
 
 
-@helper
+@inline
 def take_word(queue: Indicator, word: int, level: int, scope: Scope) -> Any:
     """Take the vertices of one word whose buckets have come up."""
     bits, taken, rest = queue.bits[u64(word)], u64(0), EMPTY
@@ -155,13 +153,13 @@ def take_word(queue: Indicator, word: int, level: int, scope: Scope) -> Any:
     return taken
 
 
-@helper
+@inline
 def degree_of(degrees: tuple[Array, Array], v: int) -> Any:
     """The second array is empty unless edges are followed both ways."""
     return i64(degrees[0][u64(v)]) + (i64(degrees[1][u64(v)]) if len(degrees[1]) else 0)
 
 
-@template
+@kernel
 def select(
     scope: Scope, degrees: tuple[Array, Array], low: int, high: int, level: int, now: Now
 ) -> tuple[int, int, int]:
