@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import os
 import resource
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,12 +15,21 @@ from pathlib import Path
 from typing import Any
 
 import dask.config
+import psutil
 from dask.system import CPU_COUNT
 from dask.utils import parse_bytes
 
 from daskgraph.errors import InputError
 
 _LEAST_ROOM = 128 << 20  # libraries map more than they use, so with less it is still worth trying
+_CGROUP = "/sys/fs/cgroup"
+_CGROUP_LIMITS = (
+    "memory/memory.limit_in_bytes",
+    "memory/memory.soft_limit_in_bytes",
+    "memory.max",
+    "memory.high",
+    "memory.low",
+)
 
 DEFAULTS: dict[str, Any] = {
     "scratch": None,
@@ -102,14 +112,24 @@ def parse_size(size: int | str, name: str) -> int:
     raise InputError(f'{name} must be a number of bytes or a size such as "2GB", not {size!r}')
 
 
+@functools.cache
+def _system_memory() -> int:
+    """The limit that Dask's workers go by. Importing ``distributed`` for it would take 0.3 s."""
+    limits = [psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_RSS)[1]]
+    for name in _CGROUP_LIMITS:
+        with suppress(OSError, ValueError):  # absent, or "max"
+            limits.append(int(Path(_CGROUP, name).read_text()))
+    return int(min(limit for limit in limits if limit > 0))
+
+
 def machine_memory() -> int:
     """What the machine, container or Dask worker allows."""
-    from distributed import get_worker
-    from distributed.system import MEMORY_LIMIT
+    if "distributed" in sys.modules:
+        from distributed import get_worker
 
-    with suppress(ValueError):  # not inside a task on a worker
-        return int(get_worker().memory_manager.memory_limit or MEMORY_LIMIT)
-    return int(MEMORY_LIMIT)
+        with suppress(ValueError):  # not inside a task on a worker
+            return int(get_worker().memory_manager.memory_limit or _system_memory())
+    return _system_memory()
 
 
 def address_limit() -> int | None:
@@ -124,8 +144,6 @@ def memory_or_default(memory: int | str | None) -> int:
         return parse_size(memory, "memory")
     allowed = machine_memory()
     if (limit := address_limit()) is not None:
-        import psutil
-
         mapped = psutil.Process().memory_info()
         only_data = resource.getrlimit(resource.RLIMIT_AS)[0] != limit
         used = getattr(mapped, "data", mapped.rss) if only_data else mapped.vms
