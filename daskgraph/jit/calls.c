@@ -1,4 +1,4 @@
-/* Calls a kernel's machine code from Python; _calls.pyi has the signature.
+/* Calls a kernel's machine code from Python; _calls.pyi has the signatures.
 
    The arguments become 64-bit words, and a text that says what they were:
      a number   its kind and bytes, as NumPy writes them, and a space: "u4 ". One word.
@@ -151,7 +151,17 @@ static PyObject *call(PyObject *Py_UNUSED(self), PyObject *args) {
     return outcome;
 }
 
-static PyMethodDef methods[] = {{"call", call, METH_VARARGS, NULL}, {NULL, NULL, 0, NULL}};
+static PyObject *describe(PyObject *Py_UNUSED(self), PyObject *arguments) {
+    Packed packed;
+    packed.count = packed.length = 0;
+    return add(&packed, arguments) ? PyBytes_FromStringAndSize(packed.text, packed.length) : NULL;
+}
+
+static PyMethodDef methods[] = {
+    {"call", call, METH_VARARGS, NULL},
+    {"describe", describe, METH_O, NULL},
+    {NULL, NULL, 0, NULL},
+};
 
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "_calls", .m_methods = methods};
 

@@ -20,7 +20,7 @@ import numpy as np
 import numpy.typing as npt
 
 from daskgraph.jit import cache
-from daskgraph.jit._calls import call
+from daskgraph.jit._calls import call, describe
 from daskgraph.jit.fingerprints import fingerprint
 from daskgraph.jit.marks import Callback, Inline
 from daskgraph.jit.references import is_own
@@ -94,6 +94,10 @@ class Kernel(Inline):
 
     def __call__(self, *arguments: Any) -> Any:
         return call(self._entries, self._entry, arguments)
+
+    def prepare(self, *arguments: Any) -> None:
+        """Compile it for the types of these arguments, without calling it."""
+        self._entry(describe(arguments), arguments)
 
     def name_for(self, kinds: Any) -> tuple[str, bool]:
         """The name of its machine code, and whether other processes may use that."""

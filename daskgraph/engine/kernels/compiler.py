@@ -6,7 +6,7 @@ import linecache
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from types import CodeType, FunctionType
-from typing import Any
+from typing import Any, ClassVar
 
 from daskgraph.engine.kernels import (
     exchange_kernels,
@@ -204,12 +204,13 @@ def _callback(role: str, operation: Operation) -> Callback:
 def _blanks(operation: Operation) -> dict[str, Any]:
     blanks: dict[str, Any] = {role: _callback(role, operation) for role in _ROLES}
     blanks |= dict.fromkeys(operation.flags, True)
-    blanks |= {
-        "ARRAYS": operation.arrays,
-        "GATHERED": operation.gathered,
-        "TOTALS": operation.totals,
-        "ALIKE": not operation.uses("EDGE", "v"),
-    }
+    blanks["TOTALS"] = operation.totals
+    if "EDGE" in operation.functions:
+        blanks |= {
+            "ARRAYS": operation.arrays,
+            "GATHERED": operation.gathered,
+            "ALIKE": not operation.uses("EDGE", "v"),
+        }
     if operation.combine:
         combine = COMBINES[operation.combine]
         blanks |= {
@@ -224,15 +225,22 @@ def _blanks(operation: Operation) -> dict[str, Any]:
 class Kernels:
     """The templates as filled for one operation, by name. Each is compiled when first used."""
 
+    watchers: ClassVar[list[Callable[[Kernels, tuple[Any, ...]], None]]] = []  # see each call
+
     def __init__(self, operation: Operation) -> None:
-        self._blanks = _blanks(operation)
+        self.operation, self._blanks = operation, _blanks(operation)
         self._filled: dict[str, Kernel] = {}
 
-    def __call__(self, name: str, *arguments: Any) -> Any:
+    def template(self, name: str) -> Kernel:
         if name not in self._filled:
             template = next(vars(module)[name] for module in _MODULES if name in vars(module))
             self._filled.setdefault(name, template.filled(self._blanks))
-        return self._filled[name](*arguments)
+        return self._filled[name]
+
+    def __call__(self, name: str, *arguments: Any) -> Any:
+        for watcher in self.watchers:
+            watcher(self, arguments)
+        return self.template(name)(*arguments)
 
 
 _known: dict[str, Kernels] = {}

@@ -87,7 +87,7 @@ class TaskBody:
 
     @property
     def is_light(self) -> bool:
-        """Whether it may run in a thread that takes Ctrl-C, which would harm the compiler.
+        """Whether it may run in a thread that takes Ctrl-C, which would harm Numba as it compiles.
 
         Its kernels must have run before, and return soon without being halted.
         """
