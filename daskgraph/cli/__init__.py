@@ -27,7 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
     try:
-        from daskgraph.cli import commands  # loads Numba and Dask
+        from daskgraph.cli import commands  # loads NumPy and Dask
 
         with warnings.catch_warnings():
             warnings.showwarning = _notice

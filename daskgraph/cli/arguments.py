@@ -257,7 +257,18 @@ def parser() -> argparse.ArgumentParser:
     def command(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
 
-    command("demo", "make a graph in a temporary folder, and run three algorithms on it")
+    demo = command("demo", "make a graph in a temporary folder, and run three algorithms on it")
+    demo.add_argument(
+        "--scale", type=int, default=21, metavar="N", help="16 * 2**N edges (default: 21)"
+    )
+
+    compiling = command("compile", "compile all built-in algorithms now, and not at first use")
+    compiling.add_argument(
+        "--portable", action="store_true", help="for other processors too, as in an image"
+    )
+    compiling.add_argument(
+        "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
+    )
 
     generate = command("generate", "write a synthetic edge file")
     generate.add_argument("kind", choices=("kronecker", "grid"))

@@ -18,7 +18,6 @@ from daskgraph.cli import values
 from daskgraph.cli.arguments import ALIASES, DERIVED, flag
 from daskgraph.cli.inputs import input_options
 from daskgraph.cli.outcomes import deliver, table_of
-from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
 from daskgraph.storage.disk.files import replacing
 from daskgraph.storage.disk.locations import Location, is_url, public
@@ -28,7 +27,6 @@ from daskgraph.views.charts import new_figure
 from daskgraph.views.pages import report_html
 from daskgraph.views.text import facts, plain, summary
 
-_DEMO_SCALE = 17
 _WITHOUT_RESULT = (
     "distances",
     "modularity",
@@ -43,31 +41,16 @@ def _say(text: str) -> None:
     print(plain(text), file=sys.stderr, flush=True)
 
 
-def demo(_: Namespace) -> None:
-    _say("The first use of each step compiles it, which takes a few seconds.")
-    with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
-        graph = dg.build(
-            generators.kronecker(_DEMO_SCALE), Path(folder, "demo.zarr"), directed=False
-        )
-        print(f"A Kronecker graph: {graph.num_vertices:,} vertices, {graph.num_edges:,} edges")
-        ranks = dg.pagerank(graph)
-        print(f"\nPageRank, {summary(ranks.stats)}")
-        print_table(ranks.top(5).reset_index())
-        hub = ranks.top(1).index[0]
-        hops = dg.bfs(graph, hub)
-        print(f"\nBFS from {hub}, {summary(hops.stats)}")
-        print_table(
-            hops.to_pandas()
-            .value_counts()
-            .sort_index()
-            .rename_axis("hops")
-            .reset_index(name="vertices")
-        )
-        components = dg.connected_components(graph)
-        sizes = components.to_pandas().value_counts()
-        print(f"\nComponents, {summary(components.stats)}")
-        print(f"{len(sizes):,} components; the largest has {sizes.iloc[0]:,} vertices")
-    print("\nNow with your own file:  daskgraph run pagerank EDGES --top 10")
+def demo(options: Namespace) -> None:
+    from daskgraph.cli.demo import demo
+
+    demo(options)
+
+
+def compile(options: Namespace) -> None:
+    from daskgraph.cli.compiling import compile_all
+
+    compile_all(options)
 
 
 def generate(options: Namespace) -> None:

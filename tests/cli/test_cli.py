@@ -57,7 +57,9 @@ def test_the_main_job(run):
 
 
 def test_demo_and_calibrate(run):
-    assert "components; the largest has" in run("demo").out
+    shown = run("demo --scale 17").out
+    assert "components; the largest has" in shown
+    assert shown.endswith("daskgraph run pagerank YOUR_FILE --top 10\n")
     assert "reads in flight" in run("calibrate .").out
     assert not os.listdir()
 
@@ -161,6 +163,22 @@ with contextlib.suppress(SystemExit):
 print(sorted({"numba", "dask", "numpy"} & set(sys.modules)))
 """
     assert python(code).endswith("[]\n")
+
+
+IMPORTS = """
+import sys
+from daskgraph.cli import main
+assert main(sys.argv[1:]) == 0
+print(*sys.modules)
+"""
+
+
+def test_a_local_command_imports_only_what_it_uses():
+    unused = {"distributed", "dask.dataframe", "matplotlib", "numba", "scipy", "zarr"}
+    Path("e.txt").write_text("1 2\n2 3\n")
+    assert unused.isdisjoint(python(IMPORTS, "run", "pagerank", "e.txt", "--top", 2).split())
+    dg.build("e.txt", "g.zarr").close()
+    assert {*unused, "llvmlite", "pandas"}.isdisjoint(python(IMPORTS, "info", "g.zarr").split())
 
 
 def test_standard_input_and_ids_in_a_terminal():
