@@ -29,11 +29,7 @@ from daskgraph.views.text import plain
 
 _MOST_PROCESSES = 8  # each takes about 250 MB
 # Some programs take another way where their state is spread.
-_ON_WORKERS = {
-    "daskgraph.cluster.spread": True,
-    "daskgraph.cluster.copy": True,
-    "daskgraph.engine.task-edges": 50,
-}
+_ON_WORKERS = {"daskgraph.cluster.spread": True, "daskgraph.cluster.copy": True}
 
 
 def _begin(processor: processors.Processor) -> None:
@@ -45,8 +41,7 @@ def _on_threads(algorithms: Callable[[dg.Graph], None], folder: Path) -> None:
     graphs = [rehearsals.edges(weights) for weights in (None, *rehearsals.WEIGHTS)]
     graphs.append(rehearsals.edges(None, deep=True))
     for edges, directed in itertools.product(graphs, (True, False)):
-        graph = dg.build(edges, folder / "g.zarr", directed=directed, overwrite=True)
-        with graph, dask.config.set({"daskgraph.engine.task-edges": 50}):
+        with dg.build(edges, folder / "g.zarr", directed=directed, overwrite=True) as graph:
             algorithms(graph)
 
 

@@ -23,6 +23,12 @@ _SOURCE = 1 << _SCALE  # the first id after those of the tangle
 _TARGET = _SOURCE + 10
 _RINGS = 40  # more than strong components has pivots
 _LAYERS = 1000  # of two vertices each: too many paths to count without logarithms
+_DIVIDED_PUSH = {
+    "daskgraph.engine.mode": "push",
+    "daskgraph.engine.fuse-edges": 0,
+    "daskgraph.engine.task-edges": 1,
+    "num_workers": 2,
+}
 # Each kind is stored in a type of its own, and the last makes PageRank scale them.
 WEIGHTS: dict[str, Callable[[Any], Any]] = {
     "bytes": lambda small: small,
@@ -74,6 +80,8 @@ def _sums(g: dg.Graph) -> None:
 
 def _searches(g: dg.Graph) -> None:
     dg.bfs(g, _SOURCE)
+    with dask.config.set(_DIVIDED_PUSH), dg.open(g.info()["path"]) as on_threads:
+        dg.bfs(on_threads, dg.degree(g).top(1).index[0])
     dg.dfs(g, _SOURCE)
     dg.distances(g, [_SOURCE])
     dg.radii(g, k=65)  # more than go together
@@ -155,6 +163,7 @@ def builds(folder: Path) -> None:
     for given in _inputs(folder):  # ids are sorted in many ranges
         with dask.config.set({"daskgraph.build.sort-entries": 100}):
             dg.build(given, path, overwrite=True).close()
+    dg.build(generate.weighted([edges(None)]), path, overwrite=True).close()
     dg.verify(path)
 
 
