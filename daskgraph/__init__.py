@@ -77,7 +77,7 @@ __all__ = [  # noqa: F405
 
 
 def __getattr__(name: str) -> Any:
-    """Numba and Dask take a second to import, which ``daskgraph --help`` should not pay."""
+    """NumPy and Dask take a while to import, which ``daskgraph --help`` should not pay."""
     if name not in __all__:
         raise AttributeError(f"module 'daskgraph' has no attribute {name!r}")
     return getattr(importlib.import_module("daskgraph._public"), name)

@@ -184,7 +184,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
 
 def _check_outputs(name: str, options: Namespace) -> None:
     """Before the work, so that none is wasted."""
-    from daskgraph.results.saving import check_suffix  # loads pandas and Arrow
+    from daskgraph.results.saving import check_suffix  # loads Arrow
 
     if name in _WITHOUT_RESULT and (options.top is not None or options.report):
         raise dg.InputError(f"{options.algorithm} takes no --top and no --report")

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import daskgraph as dg
 from daskgraph.cli.tables import print_table
-from daskgraph.results.result import frames_of
+from daskgraph.results.result import frames_of, top_of
 from daskgraph.storage.disk.locations import Location
 
 
@@ -33,10 +33,10 @@ def _of_pair(hubs: dg.Result, authorities: dg.Result) -> Table:
 
 
 def table_of(name: str, outcome: Any) -> Table:
+    if isinstance(outcome, dg.Result):
+        return Table(frames_of(outcome), outcome.__len__, lambda n: top_of(outcome, n))
     import pandas as pd
 
-    if isinstance(outcome, dg.Result):
-        return Table(frames_of(outcome), outcome.__len__, lambda n: outcome.top(n).reset_index())
     if isinstance(outcome, tuple):
         return _of_pair(*outcome)
     if isinstance(outcome, dg.Graph):
@@ -55,7 +55,7 @@ def table_of(name: str, outcome: Any) -> Table:
 
 def deliver(outcome: Any, table: Table, options: Namespace) -> str | None:
     """To the file or the screen that the flags name. Return anything more to say."""
-    from daskgraph.results import saving  # loads pandas and Arrow
+    from daskgraph.results import saving  # loads Arrow
 
     if options.output and isinstance(outcome, dg.Result):
         outcome.save(options.output, exact=options.exact, storage_options=options.storage_options)

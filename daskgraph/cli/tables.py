@@ -11,9 +11,9 @@ _MOST_ROWS = 1000  # that a terminal is given
 
 
 def print_table(frame: Any, exact: bool = False, rows: int = 0) -> None:
-    """The frame may be the start of a table that has more ``rows``."""
+    """A DataFrame or a dict of arrays, which may be the start of a table with more ``rows``."""
     if not sys.stdout.isatty():
-        from daskgraph.results.saving import write_csv  # loads pandas and Arrow
+        from daskgraph.results.saving import write_csv  # loads Arrow
 
         sys.stdout.flush()
         write_csv(iter([frame]), sys.stdout.buffer, exact)
@@ -24,12 +24,15 @@ def print_table(frame: Any, exact: bool = False, rows: int = 0) -> None:
     from rich.text import Text
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False)
-    for name, dtype in frame.dtypes.items():
-        side: Any = "right" if dtype.kind in "iuf" else "left"
+    columns = []
+    for name, column in frame.items():
+        side: Any = "right" if column.dtype.kind in "iuf" else "left"
         table.add_column(Text(cell(name)), justify=side, overflow="fold")
-    for row in frame.head(_MOST_ROWS).astype(object).itertuples(index=False):
+        columns.append(column[:_MOST_ROWS].tolist())
+        rows = max(rows, len(column))
+    for row in zip(*columns, strict=True):
         table.add_row(*(Text(cell(value)) for value in row))
     Console().print(table)
-    if (rows := max(rows, len(frame))) > (shown := min(len(frame), _MOST_ROWS)):
+    if rows > (shown := len(columns[0])):
         note = f"The first {shown:,} of {rows:,} rows; -o FILE saves them all."
         print(note, file=sys.stderr)

@@ -163,17 +163,20 @@ class Result:
         return self._values.to_dask(functools.partial(self._form, labels=Labels()), meta)
 
     @allocating()
-    def top(self, n: int = 10) -> Any:
-        """The ``n`` greatest values, greatest first; among equals, the smallest ids.
-
-        If each vertex has several values, the first decides.
-        """
+    def _top(self, n: int) -> tuple[Array, Array]:
         if not isinstance(n, int | np.integer) or n < 0:
             raise InputError(f"top takes a whole number that is not negative, not {n!r}")
         choose = functools.partial(self._form.greatest, n)
         ordinals, best = choose(self._values.in_parts(choose))
         ids_of = self._ids.of_ordinals
-        return self._labelled(ids_of(ordinals), self._form.convert(ids_of, best))
+        return ids_of(ordinals), self._form.convert(ids_of, best)
+
+    def top(self, n: int = 10) -> Any:
+        """The ``n`` greatest values, greatest first; among equals, the smallest ids.
+
+        If each vertex has several values, the first decides.
+        """
+        return self._labelled(*self._top(n))
 
     @allocating()
     def save(
@@ -216,6 +219,14 @@ class Result:
 def frames_of(result: Result) -> Iterator[pd.DataFrame]:
     """The table that ``save`` writes, a bounded number of rows at a time."""
     return result._frames()  # noqa: SLF001
+
+
+def top_of(result: Result, n: int) -> dict[str, Array]:
+    """The columns of ``top``, for a command that need not wait for pandas to load."""
+    (ids, values), names = result._top(n), parts_of(result).form.columns  # noqa: SLF001
+    if names is None:
+        return {"vertex": ids, "value": values}
+    return {"vertex": ids, **dict(zip(map(str, names), values.T, strict=True))}
 
 
 class Parts(NamedTuple):

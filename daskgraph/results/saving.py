@@ -11,14 +11,15 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, TYPE_CHECKING, Any
 
-import pandas as pd
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError
+from daskgraph.jit import Array
 from daskgraph.results.values import Values
 from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
@@ -26,23 +27,39 @@ from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.layout import CHUNK, ROOT
 from daskgraph.storage.format.store import Store
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 SUFFIXES = (".parquet", ".csv", ".zarr")
 _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^-?\d+$"
 _MARK = "daskgraph_result"
 _PRIVATE = re.compile(r"(^|::)(memory|file|local)://", re.IGNORECASE)  # to a process or a machine
-Frames = Callable[[Store, Values], Iterator[pd.DataFrame]]
+Frames = Callable[[Store, Values], Iterator["pd.DataFrame"]]
 
 
-def _tables(frames: Iterator[pd.DataFrame]) -> Iterator[Any]:
+def _column(values: Array) -> Any:
+    """``pa.array`` loads pandas, which takes a fifth of a short command."""
+    if values.dtype.kind not in "iuf" or np.isnan(values).any():
+        return pa.array(values, from_pandas=True)
+    data = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, data])
+
+
+def _tables(frames: Iterator[pd.DataFrame | dict[str, Array]]) -> Iterator[Any]:
     """Without its own metadata, pandas would read integers that may be missing as floats."""
     for frame in frames:
+        if isinstance(frame, dict):
+            yield pa.Table.from_arrays(list(map(_column, frame.values())), list(frame))
+            continue
         table = pa.Table.from_pandas(frame, preserve_index=False)
         may_lack = any(dtype.name in ("Int64", "UInt64") for dtype in frame.dtypes)
         yield table if may_lack else table.replace_schema_metadata()
 
 
-def write_csv(frames: Iterator[pd.DataFrame], file: IO[bytes], exact: bool) -> None:
+def write_csv(
+    frames: Iterator[pd.DataFrame | dict[str, Array]], file: IO[bytes], exact: bool
+) -> None:
     from pyarrow import csv
 
     escaped = 0
@@ -80,6 +97,8 @@ def _write_parquet(frames: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
 
 def _arrays_of(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
     """Zarr has no missing values, so a column of ids that lacks some comes with a mask."""
+    import pandas as pd
+
     for name, column in frame.items():
         if pd.api.types.is_extension_array_dtype(column) and column.hasnans:
             yield f"{name}_missing", column.isna().to_numpy()

@@ -151,14 +151,14 @@ class _Surroundings(NamedTuple):
 def _look_around(probe: _Probe, profile: _Profile) -> _Surroundings:
     near = probe.neighbors(profile.seeds)
     degrees = probe.degrees(near)
-    rings = {seed: np.setdiff1d(found, [seed]) for seed, found in near.items()}
+    rings = {seed: np.unique(found[found != seed]) for seed, found in near.items()}
     branches = {s: ring[degrees(ring) <= profile.limit][:_BRANCHES] for s, ring in rings.items()}
     far = probe.neighbors(np.unique(np.concatenate([profile.seeds, *branches.values()])))
     degrees = probe.degrees(far)
     shared = closed = pairs = 0
     for seed, own in branches.items():
         asked = [seed, *own.tolist()]
-        met = np.concatenate([np.setdiff1d(far[code], [code]) for code in asked])
+        met = np.concatenate([np.unique(far[code][far[code] != code]) for code in asked])
         met = met[(met != seed) & (degrees(met) <= profile.limit)]
         shared += len(met) - len(np.unique(met))
         pairs += len(met) ** 2 // 2

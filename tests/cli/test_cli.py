@@ -174,11 +174,11 @@ print(*sys.modules)
 
 
 def test_a_local_command_imports_only_what_it_uses():
-    unused = {"distributed", "dask.dataframe", "matplotlib", "numba", "scipy", "zarr"}
+    unused = {"distributed", "dask.dataframe", "matplotlib", "numba", "pandas", "scipy", "zarr"}
     Path("e.txt").write_text("1 2\n2 3\n")
     assert unused.isdisjoint(python(IMPORTS, "run", "pagerank", "e.txt", "--top", 2).split())
     dg.build("e.txt", "g.zarr").close()
-    assert {*unused, "llvmlite", "pandas"}.isdisjoint(python(IMPORTS, "info", "g.zarr").split())
+    assert {*unused, "llvmlite", "pyarrow"}.isdisjoint(python(IMPORTS, "info", "g.zarr").split())
 
 
 def test_standard_input_and_ids_in_a_terminal():

@@ -9,7 +9,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -124,8 +124,8 @@ class Expressions(ABC):
             return self.code.cast(*arguments, np.dtype(callee))  # type: ignore[call-arg]
         if isinstance(callee, type) and issubclass(callee, tuple):
             return callee(*arguments)
-        if isinstance(callee, FunctionType) and is_own(callee):
-            return self.inlined(callee, arguments)
+        if is_own(callee):
+            return self.inlined(cast(FunctionType, callee), arguments)
         if callee in FUNCTIONS:
             return FUNCTIONS[callee](self.code, *arguments)
         raise Untranslatable(f"a kernel cannot call {callee!r}")
