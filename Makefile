@@ -2,7 +2,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-PYTEST = $(BIN)/pytest --numprocesses 2 --dist loadfile
+# Tests start hundreds of processes, and each would parse all source again.
+unexport PYTHONDONTWRITEBYTECODE
+PYTEST = $(BIN)/pytest --dist loadfile
 SOURCES = pyproject.toml setup.py daskgraph/jit/calls.c $(wildcard storage/native/*)
 
 .PHONY: demo test test-slow fuzz lint benchmark
@@ -11,10 +13,10 @@ demo: $(VENV)/has-plot
 	$(BIN)/daskgraph demo
 
 test: $(VENV)/has-test
-	$(PYTEST)
+	$(PYTEST) --numprocesses 3
 
 test-slow: $(VENV)/has-test $(VENV)/has-test-slow
-	$(PYTEST) -m slow
+	$(PYTEST) --numprocesses 2 -m slow
 
 fuzz: $(VENV)/has-test
 	DASKGRAPH_TRIALS=5000 $(BIN)/pytest --numprocesses 2 --timeout 0 \

@@ -1,4 +1,6 @@
+import gc
 import os
+from unittest import mock
 
 import dask.config
 import pytest
@@ -6,12 +8,31 @@ import pytest
 from tests.helpers import local_cluster
 from tests.s3 import Bucket
 
+# Idle workers would otherwise sample their own stacks and clocks a hundred times a second.
+os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
+os.environ["DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL"] = "500ms"
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # in each new process, its threads spin for a while
+dask.config.refresh()
+
+
+def pytest_collection_finish():
+    """Else the garbage collector would go through all modules and tests again and again."""
+    gc.freeze()
+    gc.set_threshold(50_000)
+
 
 @pytest.fixture(scope="session", autouse=True)
 def own_cache_folder(tmp_path_factory):
     os.environ["XDG_CACHE_HOME"] = str(tmp_path_factory.mktemp("cache"))
     os.environ["DASK_TEMPORARY_DIRECTORY"] = folder = str(tmp_path_factory.mktemp("dask"))
     dask.config.set({"temporary-directory": folder})  # where workers keep their copies
+
+
+@pytest.fixture(scope="session", autouse=True)
+def no_waiting_for_the_disk():
+    """Only a power cut could tell. Processes that the tests start still wait."""
+    with mock.patch.object(os, "fsync", os.fstat):
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -17,6 +17,11 @@ pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 CHECK = """
 import distributed, daskgraph as dg
 assert dg.bfs(dg.open("g.zarr"), 1)[3] == 2
+def program(run):
+    run.property("least", "int64", combine="min")
+    run.vertex_map(lambda v, least: dg.atomic_min(least, v, 2) + least[v], totals="sum")
+    return run.total("sum")
+assert dg.execute(dg.open("g.zarr"), program) == 9
 cluster = distributed.LocalCluster(n_workers=2, host="127.0.0.1", dashboard_address="127.0.0.1:0")
 with cluster, distributed.Client(cluster):
     ranks = dg.pagerank(dg.open("g.zarr"))
