@@ -13,6 +13,7 @@ from daskgraph.jit.processors import target
 
 _LEVEL = 3
 _loading = threading.Lock()
+_addresses: dict[str, int] = {}
 
 
 def _machine() -> Any:
@@ -55,7 +56,9 @@ def _engine() -> Any:
 def load(name: str, data: bytes) -> int:
     """The address of a function, which stays for the life of the process."""
     with _loading:
-        engine = _engine()
-        engine.add_object_file(llvm.ObjectFileRef.from_data(data))
-        engine.finalize_object()
-        return int(engine.get_function_address(name))
+        if name not in _addresses:
+            engine = _engine()
+            engine.add_object_file(llvm.ObjectFileRef.from_data(data))
+            engine.finalize_object()
+            _addresses[name] = engine.get_function_address(name)
+        return _addresses[name]

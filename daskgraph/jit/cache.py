@@ -44,7 +44,7 @@ def writable_folder() -> Path | None:
         with suppress(OSError):
             (folder := root / target().name).mkdir(parents=True, exist_ok=True)
             if not (folder / _FEATURES).exists():
-                _write(folder / _FEATURES, " ".join(sorted(target().features)).encode())
+                _write(folder / _FEATURES, " ".join(sorted(target().needs)).encode())
             if os.access(folder, os.W_OK):
                 return folder
     return None
@@ -68,10 +68,10 @@ def _from_other_processors(name: str) -> bytes | None:
             for folder in root.glob(f"{platform.machine()}-*"):
                 if (body := _read(folder / name)) is not None:
                     found.append((set((folder / _FEATURES).read_text().split()), folder, body))
-    if usable := [each for each in found if each[0] <= target().features]:
+    if usable := [each for each in found if each[0] <= target().needs]:
         return max(usable, key=lambda each: len(each[0]))[2]
     for features, folder, _ in found[:1]:
-        if missing := sorted(features - host().features):
+        if missing := sorted(features - host().needs):
             _say_once(
                 f"the machine code in {folder} needs a processor with {', '.join(missing[:5])}, "
                 "so it is compiled again. "
@@ -101,6 +101,7 @@ def _turn(path: Path) -> Iterator[None]:
     finally:
         if handle is not None:
             with suppress(OSError):
+                fcntl.flock(handle, fcntl.LOCK_UN)  # a forked child may have the handle too
                 lock.unlink()
             os.close(handle)
 

@@ -34,10 +34,6 @@ class Inline(_Named):
         super().__init__(function)
         self.py_func: FunctionType = function
 
-    def __reduce__(self) -> Any:
-        is_local = "<locals>" in self.__qualname__
-        return (Inline, (self.py_func,)) if is_local else self.__qualname__
-
     @property
     def _numba_type_(self) -> Any:
         """How Numba sees it, in a user's function."""
@@ -70,7 +66,7 @@ class Blank(NamedTuple):
 class Callback(NamedTuple):
     """Fills a blank with an operation's function, which takes only some of what it is offered."""
 
-    function: FunctionType
+    function: Any
     places: tuple[tuple[int, ...], ...]  # for each parameter: an argument, and an item of that
     result: Literal["number", "truth"] | int  # or how many floats, as a tuple
 

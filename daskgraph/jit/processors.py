@@ -26,6 +26,12 @@ class Processor(NamedTuple):
         return f"{platform.machine()}-{self.model}-{digest}"
 
     @property
+    def needs(self) -> frozenset[str]:
+        """Of another processor, to run its code. Only on x86 does LLVM list every feature."""
+        is_listed = self.model == "generic" or platform.machine() == "x86_64"
+        return self.features if is_listed else self.features | {self.model}
+
+    @property
     def flags(self) -> str:
         """For LLVM."""
         signed = [f"-{name}" for name in self.lacks] + [f"+{name}" for name in self.features]

@@ -35,6 +35,10 @@ u32: Any = np.uint32
 u64: Any = np.uint64
 i64: Any = np.int64
 
+# A fingerprint knows an instruction by its name alone, so machine code also depends on this source.
+_ROOM = Path(__file__).parent
+_FILES = sorted([*_ROOM.glob("*.py"), *_ROOM.glob("translator/*.py")])
+_SOURCE = hashlib.sha256(b"".join(path.read_bytes() for path in _FILES)).hexdigest()
 _CHECKED = os.environ.get("NUMBA_BOUNDSCHECK", "0") not in ("", "0")
 _log = logging.getLogger("daskgraph.jit")
 _under_way: set[str] = set()  # the names of the machine code that is being made
@@ -46,7 +50,7 @@ def is_compiling() -> bool:
 
 @functools.cache
 def _compiler(with_numba: bool) -> str:
-    """A fingerprint knows an instruction by its name, so machine code also depends on this room."""
+    """All that machine code depends on, besides its kernel and its processor."""
     import llvmlite
 
     versions = [llvmlite.__version__, sys.platform, _CHECKED]
@@ -54,8 +58,7 @@ def _compiler(with_numba: bool) -> str:
         from importlib.metadata import version
 
         versions.append(version("numba"))
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
-    return hashlib.sha256(repr(versions).encode() + sources).hexdigest()
+    return repr([_SOURCE, *versions])
 
 
 def _kinds(value: Any, found: Iterator[str]) -> Any:

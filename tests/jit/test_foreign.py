@@ -24,6 +24,14 @@ def lowers(values, v):
     return dg.atomic_min(values, v, 3)
 
 
+@numba.njit("int64(int64)")
+def factorial(n):
+    return n * factorial(n - 1) if n else 1
+
+
+LARGE = np.arange(1 << 18)  # Numba refers to it by its address
+
+
 def sometimes(v):
     if v < 100:
         return 5
@@ -54,6 +62,8 @@ def total(function, **constants):
         (lambda v: np.random.randint(4, 5), 8),
         (lambda v: Rank.HIGH, 14),
         (sometimes, 10),
+        (lambda v: factorial(v + 3), 30),
+        (lambda v: LARGE[-1 - v], 2**19 - 3),
         (lambda v, x: lowers(x, v) + x[v], 8),
         (lambda v, x: dg.compare_and_swap(x, 0, 2**63 - 1, 1), 1),
     ],

@@ -57,6 +57,21 @@ dg.execute(g, lambda run: (run.vertex_map(lambda v: v, totals="sum"), run.total(
     assert python(code) == ""
 
 
+def test_code_that_needs_this_process_is_not_kept():
+    code = """
+import math, numpy as np, daskgraph as dg
+large = np.arange(1 << 18)
+def program(run, function):
+    run.vertex_map(function, totals="sum")
+    return run.total("sum")
+g = dg.build(([1], [1]), "g.zarr", overwrite=True)
+print(dg.execute(g, program, lambda v: large[v + 7]))
+print(dg.execute(g, program, lambda v: math.gamma(v + 4.0)))
+"""
+    assert python(code).split() == ["7.0", "6.0"]
+    assert not list(Path("code").rglob("map_vertices*"))
+
+
 def test_code_that_cannot_be_loaded_is_compiled_again():
     """An upgrade may rename the class of an argument, and leave the kernel as it was."""
     Path("first.py").write_text("def first(pair):\n    return pair[0]\n")

@@ -9,7 +9,7 @@ import itertools
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
@@ -125,7 +125,7 @@ class Expressions(ABC):
         if isinstance(callee, type) and issubclass(callee, tuple):
             return callee(*arguments)
         if is_own(callee):
-            return self.inlined(cast(FunctionType, callee), arguments)
+            return self.inlined(callee, arguments)
         if callee in FUNCTIONS:
             return FUNCTIONS[callee](self.code, *arguments)
         raise Untranslatable(f"a kernel cannot call {callee!r}")

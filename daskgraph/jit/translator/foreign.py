@@ -33,11 +33,13 @@ from daskgraph.jit.translator.values import (
 from daskgraph.jit.twins import inline, plain_number
 
 _NULL, _STATUS = Number(POINTER, "null"), np.dtype("int32")
+_ADDRESS = "numba.dynamic.globals"  # such a variable only holds an address, as of a large array
 
 
 class _Compiled(NamedTuple):
     name: str
-    module: str | None  # its IR, unless it needs Numba's runtime and so must stay where it is
+    module: str | None  # its IR, unless it has variables that Numba sets, and must stay where it is
+    lasting: bool  # that IR would work in another process
     address: int
     dtype: Type
     owner: Any  # which keeps the machine code alive
@@ -85,13 +87,16 @@ def _blame(message: str, functions: Sequence[FunctionType]) -> Uncompilable:
     return Uncompilable(codes[0].co_filename, codes[0].co_firstlineno, reason)
 
 
-def _stands_alone(module: str) -> bool:
-    """Whether it names only what every process has, and nothing that Numba sets up."""
+def _variables_used(module: str) -> list[str]:
+    names = re.findall(r"^(@\S+) = [a-z_ ]*global ", module, re.MULTILINE)
+    return [name for name in names if module.count(name) > 1]
+
+
+def _calls_numba(module: str) -> bool:
+    """Whether it calls anything that a process lacks until Numba is loaded."""
     process = ctypes.CDLL(None)
     called = re.findall(r'^declare [^@]*@"?([^"(]+)', module, re.MULTILINE)
-    variables = re.findall(r"^(@\S+) = [a-z_ ]*global ", module, re.MULTILINE)
-    known = all(name.startswith("llvm.") or hasattr(process, name) for name in called)
-    return known and all(module.count(name) == 1 for name in variables)
+    return not all(name.startswith("llvm.") or hasattr(process, name) for name in called)
 
 
 @functools.cache
@@ -104,9 +109,11 @@ def _compiled(function: FunctionType, result: str | int, kinds: tuple[Any, ...])
         raise _blame(str(error), list(users)) from None
     made = adapter.overloads[kinds]
     name, module = made.fndesc.llvm_func_name, made.library.get_llvm_str()
+    variables = _variables_used(module)
     return _Compiled(
         name=name,
-        module=module if _stands_alone(module) else None,
+        module=module if all(_ADDRESS in each for each in variables) else None,
+        lasting=not variables and not _calls_numba(module),
         address=made.library.get_pointer_to_function(name),
         dtype=FLOAT if isinstance(result, int) else as_dtype(made.signature.return_type),
         owner=adapter,
@@ -137,11 +144,11 @@ def called(code: Code, callback: Callback, arguments: Sequence[Value]) -> Value:
     returned = code.on_stack(8 * max(1, result if isinstance(result, int) else 1))
     raised = code.on_stack(8)
     passed = [returned, raised, *(part for each in arguments for part in _spread(code, each))]
+    code.lasting &= made.lasting
     if made.module:
         code.modules[made.module] = None
         status = code.call(_STATUS, made.name, *passed)
     else:
-        code.lasting = False
         address = f"inttoptr (i64 {made.address} to ptr)"
         status = code.emit(_STATUS, f"call i32 {address}({', '.join(map(str, passed))})")
     code.block, onward = code.fork(compare(code, "NotEq", status, ZERO), rare=True)
