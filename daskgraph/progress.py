@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from daskgraph.jit import is_compiling
@@ -15,6 +16,7 @@ ProgressOption = bool | Callable[[str], object] | None
 _QUIET_SECONDS = 0.5  # quicker work shows nothing
 _REFRESH_SECONDS = 0.2
 _SETTLING_SECONDS = 0.5  # from which a pace can be judged
+_silenced = ContextVar("silenced", default=False)
 
 
 class Progress:
@@ -72,10 +74,20 @@ def _open_display(cleanup: ExitStack) -> Callable[[str], object]:
 
 
 @contextmanager
+def silenced() -> Iterator[None]:
+    """Calls in this thread show no progress unless they are told to."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+@contextmanager
 def showing(title: str, option: ProgressOption) -> Iterator[Progress]:
     """Show progress: ``None`` when interactive, ``True`` always, or by calling a function."""
     progress = Progress(title)
-    if option is None:
+    if option is None and not _silenced.get():
         option = _in_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if not option:
         yield progress

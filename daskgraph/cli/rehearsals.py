@@ -119,6 +119,7 @@ def _communities(g: dg.Graph) -> None:
     for weighted in _both(g):
         for labels in (dg.leiden(g, weighted=weighted), dg.degree(g)):  # of 32 and of 64 bits
             dg.modularity(g, labels, weighted=weighted)
+    dg.leiden(g, resolution=0.1)  # so that a later level gains little
     dg.spanning_forest(g).close()
 
 

@@ -1,13 +1,14 @@
 """After ``daskgraph compile``, nothing that is built in compiles."""
 
 import os
+import signal
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-from tests.helpers import ROOT
+from tests.helpers import ROOT, wait_until
 
 COMMAND = [sys.executable, "-m", "daskgraph", "compile"]
 
@@ -25,6 +26,25 @@ def test_no_algorithm_compiles_afterwards_on_threads_or_on_new_workers(monkeypat
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout[-4000:]
     assert set(Path("code").rglob("*")) == before
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_it_stops_when_told_and_leaves_only_code(number, tmp_path):
+    (scratch := tmp_path / "scratch").mkdir()
+    environment = {**os.environ, "NUMBA_CACHE_DIR": "code", "DASK_DASKGRAPH__SCRATCH": str(scratch)}
+    process = subprocess.Popen(
+        COMMAND,
+        env=environment,
+        stderr=subprocess.PIPE,
+        text=True,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    wait_until(lambda: list(Path("code").rglob("tally_*")))
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    # The pipe ends only when its processes have too.
+    assert process.communicate(timeout=60)[1] == "daskgraph: interrupted\n"
+    assert process.returncode == 130 and not os.listdir(scratch)
 
 
 def test_it_says_when_the_code_could_not_be_kept():
