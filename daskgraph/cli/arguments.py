@@ -259,7 +259,7 @@ def parser() -> argparse.ArgumentParser:
 
     demo = command("demo", "make a graph in a temporary folder, and run three algorithms on it")
     demo.add_argument(
-        "--scale", type=int, default=21, metavar="N", help="16 * 2**N edges (default: 21)"
+        "--scale", type=int, default=21, metavar="N", help="16 * 2**N edges, to 22 (default: 21)"
     )
 
     compiling = command("compile", "compile all built-in algorithms now, and not at first use")

@@ -35,7 +35,8 @@ def _show_algorithms(graph: dg.Graph) -> None:
     components = dg.connected_components(graph)
     sizes = components.to_pandas().value_counts()
     print(f"\nComponents, {summary(components.stats)}")
-    print(f"{len(sizes):,} components; the largest has {sizes.iloc[0]:,} vertices")
+    counted = f"{len(sizes):,} components" if len(sizes) > 1 else "1 component"
+    print(f"{counted}; the largest has {sizes.iloc[0]:,} vertices")
 
 
 def _program() -> str:

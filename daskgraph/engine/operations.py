@@ -83,9 +83,13 @@ class Names:
         self.totals: set[str] = set()
 
     def check_new(self, name: str) -> None:
-        taken = name in RESERVED or name in GIVEN or name in self._session.properties
-        if taken or not name.isidentifier():
-            raise InputError(f"the name {name!r} is taken, or is not one that an argument can have")
+        if name in RESERVED or name in GIVEN:
+            own = ", ".join(sorted({*RESERVED, *GIVEN}))
+            raise InputError(f"the name {name!r} is taken; the engine gives functions {own}")
+        if name in self._session.properties:
+            raise InputError(f"the name {name!r} is taken by a property")
+        if not name.isidentifier():
+            raise InputError(f"the name {name!r} is not one that an argument can have")
 
     def declared(self, name: str) -> Property:
         if name not in self._session.properties:

@@ -50,6 +50,10 @@ def writable_folder() -> Path | None:
     return None
 
 
+def _digest(name: str, body: bytes) -> bytes:
+    return hashlib.sha256(name.encode() + body).digest()
+
+
 def _read(path: Path) -> bytes | None:
     """None if it is absent or damaged."""
     try:
@@ -57,7 +61,7 @@ def _read(path: Path) -> bytes | None:
     except OSError:
         return None
     digest, body = data[:_DIGEST_BYTES], data[_DIGEST_BYTES:]
-    return body if hashlib.sha256(body).digest() == digest else None
+    return body if _digest(path.name, body) == digest else None
 
 
 def _from_other_processors(name: str) -> bytes | None:
@@ -67,7 +71,8 @@ def _from_other_processors(name: str) -> bytes | None:
         with suppress(OSError):
             for folder in root.glob(f"{platform.machine()}-*"):
                 if (body := _read(folder / name)) is not None:
-                    found.append((set((folder / _FEATURES).read_text().split()), folder, body))
+                    needs = (folder / _FEATURES).read_text("latin-1").split()
+                    found.append((set(needs), folder, body))
     if usable := [each for each in found if each[0] <= target().needs]:
         return max(usable, key=lambda each: len(each[0]))[2]
     for features, folder, _ in found[:1]:
@@ -123,5 +128,5 @@ def kept(name: str, make: Callable[[], tuple[bytes, bool]]) -> bytes:
         body, lasting = make()
         if lasting:
             with suppress(OSError):  # such as a full disk
-                _write(folder / name, hashlib.sha256(body).digest() + body)
+                _write(folder / name, _digest(name, body) + body)
     return body

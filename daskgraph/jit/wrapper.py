@@ -102,11 +102,14 @@ class Kernel(Inline):
         """Compile it for the types of these arguments, without calling it."""
         self._entry(describe(arguments), arguments)
 
+    def _given(self) -> list[Any]:
+        """The operation's functions."""
+        return [value.function for value in self._blanks.values() if isinstance(value, Callback)]
+
     def name_for(self, kinds: Any) -> tuple[str, bool]:
         """The name of its machine code, and whether other processes may use that."""
         found = fingerprint((self.py_func, self._blanks))
-        callbacks = [value for value in self._blanks.values() if isinstance(value, Callback)]
-        compiler = _compiler(not all(is_own(callback.function) for callback in callbacks))
+        compiler = _compiler(not all(map(is_own, self._given())))
         digest = hashlib.sha256(repr((found.digest, kinds, compiler)).encode()).hexdigest()[:32]
         return f"{self.__name__.strip('_')}_{digest}", found.names_machine_code
 
@@ -130,7 +133,9 @@ class Kernel(Inline):
         from daskgraph.jit.translator.entry import translate
 
         began, code = time.perf_counter(), Code(_CHECKED)
-        _log.debug("compiling %s", name)
+        codes = [function.__code__ for function in (self.py_func, *self._given())]
+        places = dict.fromkeys(f"{Path(c.co_filename).name}:{c.co_firstlineno}" for c in codes)
+        _log.debug("compiling %s, from %s", name, ", ".join(places))
         _under_way.add(name)
         try:
             text, results = translate(code, name, self.py_func, self._blanks, kinds)

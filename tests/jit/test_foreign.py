@@ -98,6 +98,19 @@ def test_what_it_raises_reaches_the_caller():
         total(refuses)
 
 
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda v: mistyped, "'mistyped'"),  # noqa: F821
+        (lambda v: math.log(v, 2), r"log\(uint32, "),
+        (lambda v: np.float16(v), "float16"),
+    ],
+)
+def test_what_numba_refuses_is_named(function, words):
+    with pytest.raises(dg.InputError, match=rf"test_foreign.py, line \d+: .*{words}.*\n"):
+        total(function)
+
+
 @pytest.mark.parametrize("function", [lambda v: None, lambda v: (v, v), lambda v, x: x])
 def test_a_result_of_the_wrong_type_is_named(function):
     with pytest.raises(dg.InputError, match=r"test_foreign.py, line \d+: .* the right type"):

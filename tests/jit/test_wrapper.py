@@ -88,6 +88,15 @@ def test_code_that_cannot_be_loaded_is_compiled_again():
         assert python(code) == "1\n"
 
 
+def test_code_under_another_name_or_beside_a_damaged_list_is_never_run():
+    for value in ("2", "0.25"):
+        python(TWICE, value, "processors.choose(processors.portable())")
+    first, second = kept()
+    first.write_bytes(second.read_bytes())
+    first.with_name("features.txt").write_bytes(b"\xff")
+    assert [python(TWICE, value, "").split()[-1] for value in ("2", "0.25")] == ["4", "0.5"]
+
+
 def test_processes_that_share_a_disk_compile_a_kernel_once():
     """The first to start on it is held up until the other is about to look for it."""
     setup = """

@@ -175,8 +175,8 @@ def explain(error: Uncompilable) -> InputError:
     return InputError(
         f"{file}, line {line}: Numba cannot compile this: {reason}\n    {text}\n"
         "A function for the engine works on numbers and on the arrays it is given, and "
-        "allocates nothing. It can call plain functions by their bare names. Pass it values "
-        "from classes, dicts and other objects through run.let."
+        "allocates nothing. It can call plain functions by their bare names, but not itself. "
+        "Pass it values from classes, dicts and other objects through run.let."
     )
 
 

@@ -33,6 +33,7 @@ from daskgraph.jit.translator.values import (
 from daskgraph.jit.twins import inline, plain_number
 
 _NULL, _STATUS = Number(POINTER, "null"), np.dtype("int32")
+_REFUSALS = errors.NumbaError, errors.UnsupportedBytecodeError, NotImplementedError
 _ADDRESS = "numba.dynamic.globals"  # such a variable only holds an address, as of a large array
 
 
@@ -75,6 +76,7 @@ def _adapter(user: Any, count: int, result: str | int) -> Any:
 def _blame(message: str, functions: Sequence[FunctionType]) -> Uncompilable:
     """Numba's message goes from the cause outwards, so the user's first line is meant."""
     message = re.sub(r"\x1b\[\d+m", "", message)
+    message = re.sub(r"signature:\s+>>> ", "signature: ", message)
     lines = (line.strip() for line in message.splitlines())
     reason = next((line for line in lines if line and not line.startswith("Failed in")), "")
     codes = [function.__code__ for function in functions]
@@ -83,7 +85,6 @@ def _blame(message: str, functions: Sequence[FunctionType]) -> Uncompilable:
             same = code.co_filename.endswith(file.lstrip("./"))
             if same and any(number == int(line) for *_, number in code.co_lines()):
                 return Uncompilable(code.co_filename, int(line), reason)
-    reason = "it does not return a value of the right type"
     return Uncompilable(codes[0].co_filename, codes[0].co_firstlineno, reason)
 
 
@@ -102,11 +103,17 @@ def _calls_numba(module: str) -> bool:
 @functools.cache
 def _compiled(function: FunctionType, result: str | int, kinds: tuple[Any, ...]) -> _Compiled:
     users: dict[Any, Any] = {}
-    adapter = _adapter(_jitted(function, users), len(kinds), result)
+    user = _jitted(function, users)
+    try:
+        user.compile(kinds)
+    except _REFUSALS as error:
+        raise _blame(str(error), list(users)) from None
+    adapter = _adapter(user, len(kinds), result)
     try:
         adapter.compile(kinds)
-    except (errors.NumbaError, errors.UnsupportedBytecodeError) as error:
-        raise _blame(str(error), list(users)) from None
+    except _REFUSALS:
+        returned = user.overloads[kinds].signature.return_type
+        raise _blame(f"it returns {returned}, which is not the right type", [function]) from None
     made = adapter.overloads[kinds]
     name, module = made.fndesc.llvm_func_name, made.library.get_llvm_str()
     variables = _variables_used(module)
