@@ -113,7 +113,7 @@ def compile_all(options: Namespace) -> None:
         cleanup.callback(pool.shutdown, cancel_futures=True)
         cleanup.callback(_end_processes, set(multiprocessing.active_children()))
         progress.begin("algorithms on threads")
-        works = [*on_threads, rehearsals.builds, rehearsals.rewrites]
+        works: list[Any] = [*on_threads, rehearsals.builds, rehearsals.rewrites]
         with _starting_processes():
             futures = [pool.submit(_in_scratch, work, parent) for work in works]
         for done, future in enumerate(as_completed(futures), 1):
