@@ -50,7 +50,7 @@ def _program() -> str:
 def demo(options: Namespace) -> None:
     if not 1 <= options.scale <= _LARGEST_SCALE:
         raise dg.InputError(f"--scale must be from 1 to {_LARGEST_SCALE}")
-    print(f"daskgraph keeps edges on disk. Here it gets {size(_MEMORY)} for all else.", flush=True)
+    print(f"daskgraph keeps edges on disk. Its memory budget here is {size(_MEMORY)}.", flush=True)
     with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
         began, edges = time.perf_counter(), generate.kronecker(options.scale)
         with dg.build(edges, Path(folder, "demo.zarr"), directed=False, memory=_MEMORY) as graph:

@@ -80,7 +80,7 @@ def _from_other_processors(name: str) -> bytes | None:
             _say_once(
                 f"the machine code in {folder} needs a processor with {', '.join(missing[:5])}, "
                 "so it is compiled again. "
-                "`daskgraph compile --portable` makes code that other processors can use"
+                "To share code, run `daskgraph compile --portable` on the oldest processor"
             )
     return None
 
