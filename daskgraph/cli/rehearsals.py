@@ -23,12 +23,7 @@ _SOURCE = 1 << _SCALE  # the first id after those of the tangle
 _TARGET = _SOURCE + 10
 _RINGS = 40  # more than strong components has pivots
 _LAYERS = 1000  # of two vertices each: too many paths to count without logarithms
-_DIVIDED_PUSH = {
-    "daskgraph.engine.mode": "push",
-    "daskgraph.engine.fuse-edges": 0,
-    "daskgraph.engine.task-edges": 1,
-    "num_workers": 2,
-}
+_DIVIDED = {"daskgraph.engine.fuse-edges": 0, "daskgraph.engine.task-edges": 1, "num_workers": 2}
 # Each kind is stored in a type of its own, and the last makes PageRank scale them.
 WEIGHTS: dict[str, Callable[[Any], Any]] = {
     "bytes": lambda small: small,
@@ -80,8 +75,11 @@ def _sums(g: dg.Graph) -> None:
 
 def _searches(g: dg.Graph) -> None:
     dg.bfs(g, _SOURCE)
-    with dask.config.set(_DIVIDED_PUSH), dg.open(g.info()["path"]) as on_threads:
-        dg.bfs(on_threads, dg.degree(g).top(1).index[0])
+    for mode in ("push", "pull"):  # each has kernels that all operations share
+        with dask.config.set({**_DIVIDED, "daskgraph.engine.mode": mode}):
+            dg.bfs(g, hub := dg.degree(g).top(1).index[0])
+            with dg.open(g.info()["path"]) as on_threads:
+                dg.bfs(on_threads, hub)
     dg.dfs(g, _SOURCE)
     dg.distances(g, [_SOURCE])
     dg.radii(g, k=65)  # more than go together
