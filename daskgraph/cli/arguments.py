@@ -230,6 +230,10 @@ def _add_resources(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--memory", metavar="SIZE", help="such as 2GB (default: half of the machine's)"
     )
+    _add_progress(command)
+
+
+def _add_progress(command: argparse.ArgumentParser) -> None:
     command.add_argument(
         "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
     )
@@ -266,9 +270,7 @@ def parser() -> argparse.ArgumentParser:
     compiling.add_argument(
         "--portable", action="store_true", help="for other processors too, as in an image"
     )
-    compiling.add_argument(
-        "--progress", action=argparse.BooleanOptionalAction, help="default: in a terminal"
-    )
+    _add_progress(compiling)
 
     generate = command("generate", "write a synthetic edge file")
     generate.add_argument("kind", choices=("kronecker", "grid"))

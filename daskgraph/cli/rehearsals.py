@@ -42,10 +42,6 @@ def edges(weights: str | None, deep: bool = False) -> tuple[Any, ...]:
     return (*ends, WEIGHTS[weights](1 + sum(ends) % 9)) if weights else tuple(ends)
 
 
-def _ones(g: dg.Graph) -> Any:
-    return np.ones(g.num_vertices)
-
-
 def _both(g: dg.Graph) -> list[bool]:
     """The values that ``weighted`` may have."""
     return [False, True] if g.weighted else [False]
@@ -67,7 +63,7 @@ def _spectral(g: dg.Graph) -> None:
 
 
 def _sums(g: dg.Graph) -> None:
-    dg.spmv(g, _ones(g))
+    dg.spmv(g, np.ones(g.num_vertices))
     dg.belief_propagation(g, np.full((g.num_vertices, 2), 0.5), [[2, 1], [1, 2]], iterations=1)
     for direction in ("out", "in", "both"):
         dg.degree(g, direction)

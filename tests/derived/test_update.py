@@ -219,7 +219,7 @@ def test_a_full_disk_at_every_write(g, monkeypatch):
     assert last > 20 and edge_set(new) == {(2, 3, 5), (3, 4, 1)}
 
 
-# It forks for every step, so that Python and Numba load only once.
+# It forks for every step, so that Python and its libraries load only once.
 KILLS = """
 import itertools, os, signal, sys, warnings
 import daskgraph as dg

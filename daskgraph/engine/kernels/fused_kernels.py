@@ -67,9 +67,6 @@ def is_small(vertices: int, edges: int, before: int, most_edges: int) -> bool:
     return edges <= most and LIST_COST * vertices <= most_edges
 
 
-_is_small = inline(is_small)
-
-
 @kernel
 def copy_pending(scope: Scope, low: int, high: int) -> None:
     """Queue a range's pending vertices in ``scope.frontier``, for a partial fusion."""
@@ -122,9 +119,9 @@ def _may_fuse(table: Array, fusion: Fusion, count: int, before: int, spent: int)
     """The frontier's edges are counted only if its lists could be too long."""
     most, left = fusion.limits.most_edges, fusion.limits.effort - spent - count
     edges = count * fusion.longest
-    if not _is_small(count, edges, before, most) or edges > left:
+    if not is_small(count, edges, before, most) or edges > left:
         edges = _edges_of(table, fusion.frontier[:count], fusion.ascending)
-    return bool(_is_small(count, edges, before, most) and edges <= left)
+    return bool(is_small(count, edges, before, most) and edges <= left)
 
 
 @inline

@@ -4,7 +4,7 @@ import pytest
 
 from tests.helpers import python
 
-# It forks for every step, so that Python and Numba load only once.
+# It forks for every step, so that Python and its libraries load only once.
 SCRIPT = """
 import itertools, os, signal, sys, warnings
 import pandas as pd, zarr
