@@ -23,6 +23,7 @@ from daskgraph.graph import access_to
 from daskgraph.jit import Array as Array
 from daskgraph.progress import ProgressOption
 from daskgraph.results.result import Result as Result
+from daskgraph.results.result import as_distances as as_distances
 
 NONE = 2**32 - 1  # as a uint32: no vertex, or not reached. Cast to int32, it is -1.
 _MODERATE_EXPONENT = 300  # of 2, where a float64 goes to 1,023

@@ -11,6 +11,7 @@ from daskgraph.algorithms.common import (
     Result,
     Run,
     Show,
+    as_distances,
     execute,
     optional_whole,
 )
@@ -73,7 +74,7 @@ def bfs(
     >>> dg.bfs(dg.build(([1, 2, 4], [2, 3, 1]), "g.zarr"), 1).to_numpy().tolist()
     [0, 1, 2, -1]
     """
-    return execute(
+    hops = execute(
         g,
         _bfs,
         source,
@@ -82,3 +83,4 @@ def bfs(
         progress=progress,
         checkpoint=checkpoint,
     )
+    return as_distances(hops)

@@ -19,6 +19,7 @@ from daskgraph.algorithms.common import (
     Result,
     Run,
     Show,
+    as_distances,
     execute,
 )
 from daskgraph.jit.machine import compare_and_swap
@@ -61,7 +62,7 @@ def dfs(g: Graph, source: Any, *, progress: Show = None, checkpoint: Folder = No
     >>> dg.dfs(dg.build(([1, 2], [2, 3]), "g.zarr"), 2).to_numpy().tolist()
     [-1, 0, 1]
     """
-    return execute(
+    depths = execute(
         g,
         _dfs,
         source,
@@ -71,3 +72,4 @@ def dfs(g: Graph, source: Any, *, progress: Show = None, checkpoint: Folder = No
         progress=progress,
         checkpoint=checkpoint,
     )
+    return as_distances(depths)

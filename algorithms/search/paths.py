@@ -13,6 +13,7 @@ from daskgraph.algorithms.common import (
     Result,
     Run,
     Show,
+    as_distances,
     check_weights,
     execute,
 )
@@ -62,9 +63,10 @@ def shortest_paths(
     if can_overflow(g):  # else the call is the one that earlier releases kept checkpoints of
         arguments.append(True)
     hints = TRAVERSES._replace(portable=not can_overflow(g))  # a warning must reach the user
-    return execute(
+    found = execute(
         g, _shortest_paths, *arguments, hints=hints, progress=progress, checkpoint=checkpoint
     )
+    return as_distances(found)
 
 
 def shortest_path(

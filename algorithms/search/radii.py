@@ -18,6 +18,7 @@ from daskgraph.algorithms.common import (
     Run,
     Show,
     Sources,
+    as_distances,
     check_graph,
     execute,
     id_list,
@@ -114,7 +115,7 @@ def radii(
     check_graph(g)
     k = whole("k", k, 1)
     count = min(k, g.num_vertices) if sources is None else len(sources)
-    return execute(
+    hops = execute(
         g,
         _radii,
         sources,
@@ -124,6 +125,7 @@ def radii(
         progress=progress,
         checkpoint=checkpoint,
     )
+    return as_distances(hops)
 
 
 def distances(

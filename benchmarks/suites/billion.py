@@ -28,7 +28,8 @@ def run(
             result = None
             seconds, _, result = timed(lambda: ours.JOBS[job](graph, [source]))
         digest, weighted = hashlib.sha256(), 0.0
-        for start, values in result._stored():
+        for start, stop in result._values.partitions():
+            values = result._values.in_order(start, stop)
             digest.update(values)
             weighted += (
                 float(values @ np.cos(np.arange(start, start + len(values))))

@@ -132,7 +132,7 @@ def _on_workers(cases: Sequence[Case], options: Namespace) -> None:
 
 def _count_labels(labels: dg.Result) -> int:
     """A component's label is its least id, which is stored as its ordinal."""
-    return sum(int((own == at + np.arange(len(own))).sum()) for at, own in labels._stored())
+    return sum(int((own == ordinals).sum()) for ordinals, own in labels._values.batches())
 
 
 def _ours_to_components(path: Path) -> tuple[float, int]:

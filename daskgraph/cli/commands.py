@@ -25,7 +25,7 @@ from daskgraph.storage.format.layout import ROOT
 from daskgraph.storage.read import device
 from daskgraph.views.charts import new_figure
 from daskgraph.views.pages import report_html
-from daskgraph.views.text import facts, plain, summary
+from daskgraph.views.text import effort, facts, plain
 
 _WITHOUT_RESULT = (
     "distances",
@@ -229,12 +229,12 @@ def run(options: Namespace) -> None:
             graph, **arguments, progress=options.progress, checkpoint=options.checkpoint
         )
         if isinstance(first := outcome[0] if name == "hits" else outcome, dg.Result):
-            _say(f"{options.algorithm}: {summary(first.stats)}")
+            _say(f"{options.algorithm}: {effort(first.stats)}")
         if name == "shortest_path" and not outcome:
             _say(f"There is no path from {options.source} to {options.target}.")
         if options.report:
             with replacing(Path(options.report)) as partial:
-                partial.write_text(report_html(graph, outcome), "utf-8")
+                partial.write_text(report_html(graph, {name: outcome}), "utf-8")
         if outcome is not None and (note := deliver(outcome, table_of(name, outcome), options)):
             _say(note)
 

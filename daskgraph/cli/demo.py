@@ -15,7 +15,7 @@ import daskgraph as dg
 from daskgraph import generate
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
-from daskgraph.views.text import size, summary
+from daskgraph.views.text import effort, size
 
 _MEMORY = 128_000_000
 _LARGEST_SCALE = 22  # whose vertex state still fits
@@ -24,17 +24,17 @@ _EDGE_BYTES = 16  # two 64-bit ids, as in a DataFrame
 
 def _show_algorithms(graph: dg.Graph) -> None:
     ranks = dg.pagerank(graph)
-    print(f"\nPageRank, {summary(ranks.stats)}")
+    print(f"\nPageRank, {effort(ranks.stats)}")
     print_table((best := ranks.top(5)).reset_index())
 
     hops = dg.bfs(graph, best.index[0])
     counts = hops.to_pandas().value_counts().sort_index().drop(-1, errors="ignore")
-    print(f"\nBFS from {best.index[0]}, {summary(hops.stats)}")
+    print(f"\nBFS from {best.index[0]}, {effort(hops.stats)}")
     print_table(counts.rename_axis("hops").reset_index(name="vertices"))
 
     components = dg.connected_components(graph)
     sizes = components.to_pandas().value_counts()
-    print(f"\nComponents, {summary(components.stats)}")
+    print(f"\nComponents, {effort(components.stats)}")
     counted = f"{len(sizes):,} components" if len(sizes) > 1 else "1 component"
     print(f"{counted}; the largest has {sizes.iloc[0]:,} vertices")
 

@@ -16,8 +16,9 @@ from daskgraph.engine.run import Run
 from daskgraph.errors import InputError, MemoryBudgetError, VertexNotFound, warn
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
-from daskgraph.results.aligning import by_vertex, dtype_of, has_ids_of
-from daskgraph.results.result import Result, frames_of
+from daskgraph.results.aligning import by_vertex, dtype_of
+from daskgraph.results.result import Result, frames_of, parts_of
+from daskgraph.storage.format.ids import have_same_ids
 from daskgraph.storage.read.lists import tiles_of
 from daskgraph.storage.read.stream import bearings, stream_lists
 from daskgraph.storage.rewrite import selection
@@ -67,7 +68,7 @@ def _vertices(access: Access, given: Iterable[Any] | Result) -> Iterator[Array]:
         yield access.ids.vertices(_ids(access, given))
     elif dtype_of(given) != np.dtype(bool):
         raise InputError(f"the result of {given.name} is not boolean, so it cannot be a mask")
-    elif has_ids_of(given, access.store):
+    elif have_same_ids(parts_of(given).store, access.store):
         first = 0
         for mask in by_vertex(given, access.store, memory_or_default(access.options.memory)):
             yield (first + np.flatnonzero(mask)).astype(np.uint32)

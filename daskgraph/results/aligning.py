@@ -11,7 +11,7 @@ import numpy as np
 from daskgraph.jit import Array
 from daskgraph.results.labels import Labels
 from daskgraph.results.result import Result, parts_of
-from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.ids import Ids, have_same_ids
 from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.format.store import Store
 
@@ -27,19 +27,6 @@ def dtype_of(result: Result) -> np.dtype[Any] | None:
     return Ids(own).dtype if form.ordinals else form.dtype
 
 
-def has_ids_of(result: Result, store: Store) -> bool:
-    """Whether the two have the same ids and so the same ordinals, as a filter and its origin do."""
-    own = parts_of(result).store
-    if own.layout.id == store.layout.id:
-        return True
-    if (own.layout.vertices, own.layout.id_type) != (store.layout.vertices, store.layout.id_type):
-        return False
-    arrays = [array for array in ("ids", "id_offsets", "id_bytes") if array in own.layout.arrays]
-    return all(own.length(array) == store.length(array) for array in arrays) and all(
-        own.read(name) == store.read(name) for array in arrays for name in own.chunk_names(array)
-    )
-
-
 def rows_within(memory: int) -> int:
     """How many values to read at a time."""
     return min(_MOST_ROWS, max(CHUNK, memory // _BUDGET_A_ROW))
@@ -47,7 +34,8 @@ def rows_within(memory: int) -> int:
 
 def stored_by_vertex(result: Result, store: Store, rows: int) -> Iterator[Array]:
     """As ``by_vertex``, but the values are not cast, and ordinals are not turned into ids."""
-    (own, values, _), alike = parts_of(result), has_ids_of(result, store)
+    own, values, _ = parts_of(result)
+    alike = have_same_ids(own, store)
     for low in range(0, store.layout.vertices, rows):
         high = min(store.layout.vertices, low + rows)
         if own.layout.id == store.layout.id:

@@ -3,101 +3,64 @@
 from __future__ import annotations
 
 import functools
+import operator
 import os
+import reprlib
 import uuid
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, warn
 from daskgraph.jit import Array
+from daskgraph.results import counting, masks, ranking, summaries
+from daskgraph.results.form import Form
 from daskgraph.results.labels import Labels
+from daskgraph.results.matching import Matcher
 from daskgraph.results.stats import Stats
-from daskgraph.results.values import Batches, Values, partitions
-from daskgraph.storage.disk.locations import Location, StorageOptions
-from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import CHUNK
+from daskgraph.results.summaries import Kind
+from daskgraph.results.values import Values, joined
+from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.format.ids import Ids, have_same_ids
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
-from daskgraph.views import charts, pages
+from daskgraph.views import pages
+from daskgraph.views.text import Summary
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_PLOTTED = 1_000_000  # values in a histogram; a larger result is sampled evenly
+_Form = Form  # as the pickles of 0.2.0 name it
+_LONGEST_NAME = 80  # of a mask that tells how it was made
+ROWS = 10  # that a view shows
 
 
-@dataclass(frozen=True)
-class _Form:
-    """How stored values become the user's."""
-
-    dtype: np.dtype[Any]
-    ordinals: bool
-    columns: list[Any] | None
-
-    def convert(self, ids_of: Callable[[Array], Array], values: Array) -> Array:
-        return ids_of(values) if self.ordinals else values.astype(self.dtype, copy=False)
-
-    def frame(self, ids: Array, values: Array) -> pd.DataFrame:
-        import pandas as pd
-
-        names = (
-            ["value"] if self.columns is None else [f"value_{column}" for column in self.columns]
-        )
-        columns = {
-            "vertex": ids,
-            **dict(zip(names, values.reshape(len(ids), len(names)).T, strict=True)),
-        }
-        return pd.DataFrame(
-            {n: pd.array(c, "string") if c.dtype == object else c for n, c in columns.items()}
-        )
-
-    def __call__(
-        self, store: Store, start: int, values: Array, labels: Labels | None = None
-    ) -> pd.DataFrame:
-        """One partition. A Dask DataFrame that 0.2.0 pickled gives no ``labels``."""
-        values = self.convert(functools.partial((labels or Labels()).of_ordinals, store), values)
-        return self.frame(Ids(store).slice(start, start + len(values)), values)
-
-    def stored(self, store: Store, values: Values) -> Iterator[tuple[int, Array]]:
-        for start, stop in partitions(store.layout, 8 * len(self.columns or [0])):
-            yield start, values.of_vertices(store.slice("vertices", start, stop))
-
-    def frames(self, store: Store, values: Values) -> Iterator[pd.DataFrame]:
-        """Ids and their values, in ascending order, a bounded number at a time."""
-        ids, ids_of = Ids(store), functools.partial(Labels().of_ordinals, store)
-        for start, some in self.stored(store, values):
-            converted = self.convert(ids_of, some)
-            for at in range(0, max(1, len(some)), CHUNK):  # a writer takes many times their size
-                rows = converted[at : at + CHUNK]
-                yield self.frame(ids.slice(start + at, start + at + len(rows)), rows)
-
-    def greatest(self, n: int, batches: Batches) -> tuple[Array, Array]:
-        """The ordinals and the values of the ``n`` greatest."""
-        ordinals = np.empty(0, np.int64)
-        best = np.empty((0,) if self.columns is None else (0, len(self.columns)), self.dtype)
-        for more, stored in batches:
-            ordinals = np.concatenate([ordinals, more])
-            best = np.concatenate([best, stored.astype(self.dtype, copy=False)])
-            places = _greatest(best if self.columns is None else best[:, 0], ordinals, n)
-            ordinals, best = ordinals[places], best[places]
-        return ordinals, best
+class NotIterable(InputError, TypeError):
+    """Python's own code expects a TypeError of what cannot be iterated over."""
 
 
 class Result:
     """What an algorithm returns. The values stay where they were computed until asked for.
 
+    It goes by id, never by position. Comparing it with a number or an id gives a *mask*: a boolean
+    result, which takes no memory, and which ``&``, ``|`` and ``~`` combine.
+
     Examples
     --------
     >>> graph = dg.build((["a", "b"], ["b", "c"]), "letters.zarr")
     >>> hops = dg.bfs(graph, "a")
-    >>> hops["c"]
-    2
-    >>> hops.top(2).to_dict()
-    {'c': 2, 'b': 1}
+    >>> hops["c"], hops[["c", "a"]].tolist()
+    (2, [2, 0])
+    >>> hops[(hops > 0) & (hops != 2)].to_dict()
+    {'b': 1}
+    >>> import pandas as pd
+    >>> pd.Series(["c", "b"]).map(hops).tolist()
+    [2, 1]
     """
+
+    _are_distances = _is_comparison = False  # here, since the pickles of 0.2.0 lack them
+    __array_ufunc__ = None  # so that a NumPy scalar on the left leaves a comparison to this class
 
     def __init__(
         self,
@@ -111,7 +74,7 @@ class Result:
     ) -> None:
         self.name, self.stats = name, stats
         self._store, self._values, self._ids = store, values, Ids(store)
-        self._form = _Form(dtype, ordinals, columns)
+        self._form = Form(dtype, ordinals, columns)
         self._shape = () if columns is None else (len(columns),)
         self._dtype = self._ids.dtype if ordinals else dtype
         self._token = uuid.uuid4().hex
@@ -119,64 +82,157 @@ class Result:
     def __len__(self) -> int:
         return self._store.layout.vertices
 
-    def __getitem__(self, vertex: Any) -> Any:
-        values = self._form.convert(
-            self._ids.of_ordinals, self._values.of_vertices(self._ids.vertices([vertex]))
+    def __bool__(self) -> bool:
+        if self._is_comparison:
+            warn(
+                f"the mask {self.name} counts as true whatever its values; combine masks with "
+                "&, | and ~, as in (0 < x) & (x < 1), and count with sizes()"
+            )
+        return len(self) > 0
+
+    def __contains__(self, vertex: Any) -> bool:
+        return self._ids.find_one(vertex) is not None
+
+    def _of_vertices(self, vertices: Array) -> Array:
+        return self._form.convert(self._ids.of_ordinals, self._values.of_vertices(vertices))
+
+    def __getitem__(self, key: Any) -> Any:
+        """One id's value; or a Series for a list of ids, or for those where a mask is true."""
+        if isinstance(key, Result):
+            return self._where(key)
+        if not isinstance(key, list | range) and getattr(key, "ndim", 0) != 1:
+            values = self._of_vertices(self._ids.vertices([key]))
+            return values[0] if self._shape else values.tolist()[0]
+        if hasattr(key, "iloc") and key.dtype.kind == "b":
+            key = key.index[key.fillna(False)]
+        vertices = self._ids.vertices(key)
+        return self._form.labelled(self._ids.of_vertices(vertices), self._of_vertices(vertices))
+
+    @allocating()
+    def _where(self, mask: Result) -> Any:
+        _check_mask(mask)
+        check_same_ids([self, mask])
+        parts = parts_of(mask).values.in_parts(masks.true)
+        ordinals = np.sort(np.concatenate([np.empty(0, np.int64), *parts]))
+        values = self._of_vertices(self._store.lookups.take("vertices", ordinals))
+        return self._form.labelled(self._ids.of_ordinals(ordinals), values)
+
+    def __iter__(self) -> NoReturn:
+        """pandas would put what cannot be iterated over into every row of a column."""
+        raise NotIterable(
+            "a Result goes by id, and has no order of its own; use frame.assign(x=result), "
+            "frame[COLUMN].map(result) or result.to_pandas()"
         )
-        return values[0] if self._shape else values.tolist()[0]
 
-    __iter__ = None  # else Python would iterate by looking up 0, 1, 2 and so on
+    @functools.cached_property
+    def _matcher(self) -> Matcher:
+        return Matcher(self._values, self._form)
 
-    def _stored(self) -> Iterator[tuple[int, Array]]:
-        return self._form.stored(self._store, self._values)
+    def __call__(self, key: Any) -> Any:
+        """For pandas: ``Series.map`` calls it with each id, and ``assign`` with a DataFrame."""
+        if not hasattr(key, "columns"):
+            return self._matcher.one(key)
+        if not hasattr(key, "iat"):
+            raise InputError("this takes a pandas DataFrame; merge others with result.to_dask()")
+        self._check_single("one column")
+        return self._matcher.column(key)
 
-    def _frames(self) -> Iterator[pd.DataFrame]:
-        return self._form.frames(self._store, self._values)
+    def _check_single(self, wanted: str) -> None:
+        if self._shape:
+            raise InputError(f"{self.name} has several values for each vertex, so not {wanted}")
 
-    def _labelled(self, ids: Array, values: Array) -> Any:
-        import pandas as pd
+    def _mask(self, name: str, function: Callable[..., Array], *others: Result) -> Result:
+        values = joined(function, [parts_of(result).values for result in (self, *others)])
+        name = name if len(name) <= _LONGEST_NAME else "mask"
+        mask = Result(name, values.store, values, np.dtype(bool), False, None, self.stats)
+        mask._is_comparison = True
+        return mask
 
-        index = pd.Index(ids, name="vertex", copy=False)
-        if self._form.columns is None:
-            return pd.Series(values, index, name="value", copy=False)
-        return pd.DataFrame(values, index, self._form.columns, copy=False)
+    def _compare(self, symbol: str, other: Any) -> Any:
+        test = masks.comparison(self.name, self._form, self._ids, len(self), symbol, other)
+        if test is None:
+            return NotImplemented
+        shown = reprlib.repr(other.item() if isinstance(other, np.generic) else other)
+        return self._mask(f"{self.name} {symbol} {shown}", test)
+
+    def __eq__(self, other: object) -> Any:
+        return self._compare("==", other)
+
+    def __ne__(self, other: object) -> Any:
+        return self._compare("!=", other)
+
+    def __lt__(self, other: Any) -> Any:
+        return self._compare("<", other)
+
+    def __le__(self, other: Any) -> Any:
+        return self._compare("<=", other)
+
+    def __gt__(self, other: Any) -> Any:
+        return self._compare(">", other)
+
+    def __ge__(self, other: Any) -> Any:
+        return self._compare(">=", other)
+
+    __hash__ = object.__hash__
+
+    def _combine(self, symbol: str, function: Callable[..., Array], other: Any) -> Any:
+        if not isinstance(other, Result):
+            return NotImplemented
+        _check_mask(self)
+        _check_mask(other)
+        check_same_ids([self, other])
+        name = f"({self.name}) {symbol} ({other.name})"
+        return self._mask(name, functools.partial(masks.logic, function), other)
+
+    def __and__(self, other: Result) -> Any:
+        return self._combine("&", operator.and_, other)
+
+    def __or__(self, other: Result) -> Any:
+        return self._combine("|", operator.or_, other)
+
+    def __invert__(self) -> Result:
+        _check_mask(self)
+        return self._mask(f"~({self.name})", np.logical_not)
 
     @allocating()
     def to_numpy(self) -> Array:
         """The values in ascending order of id."""
         gathered = np.empty((len(self), *self._shape), self._dtype)
         ids_of = functools.partial(Labels().of_ordinals, self._store)
-        for start, values in self._stored():
-            gathered[start : start + len(values)] = self._form.convert(ids_of, values)
+        for start, stop in self._values.partitions():
+            gathered[start:stop] = self._form.convert(ids_of, self._values.in_order(start, stop))
         return gathered
 
     @allocating()
     def to_pandas(self) -> Any:
         """A Series indexed by id, ascending; a DataFrame if each vertex has several values."""
-        return self._labelled(self._ids.slice(0, len(self)), self.to_numpy())
+        return self._form.labelled(self._ids.slice(0, len(self)), self.to_numpy())
 
     def to_dask(self) -> Any:
         """A Dask DataFrame with the columns ``vertex`` and ``value``."""
-        meta = self._form.frame(
-            np.empty(0, self._ids.dtype), np.empty((0, *self._shape), self._dtype)
-        )
-        return self._values.to_dask(functools.partial(self._form, labels=Labels()), meta)
-
-    @allocating()
-    def _top(self, n: int) -> tuple[Array, Array]:
-        if not isinstance(n, int | np.integer) or n < 0:
-            raise InputError(f"top takes a whole number that is not negative, not {n!r}")
-        choose = functools.partial(self._form.greatest, n)
-        ordinals, best = choose(self._values.in_parts(choose))
-        ids_of = self._ids.of_ordinals
-        return ids_of(ordinals), self._form.convert(ids_of, best)
+        return self._form.to_dask(self._values)
 
     def top(self, n: int = 10) -> Any:
         """The ``n`` greatest values, greatest first; among equals, the smallest ids.
 
         If each vertex has several values, the first decides.
         """
-        return self._labelled(*self._top(n))
+        return self._form.labelled(*_top(self, n))
+
+    @allocating()
+    def sizes(self) -> pd.Series:
+        """How many vertices have each value, largest first; among equals, the least value.
+
+        A Series of over half a million rows lies in a scratch file, and takes memory only as it is
+        read.
+
+        Examples
+        --------
+        >>> dg.connected_components(dg.build(([1, 3, 4], [2, 4, 5]), "g.zarr")).sizes().to_dict()
+        {3: 3, 1: 2}
+        """
+        self._check_single("one size for each value")
+        return counting.sizes(self._values, self._form)
 
     @allocating()
     def save(
@@ -192,19 +248,11 @@ class Result:
         a warning, unless ``exact`` is true. For a URL, ``storage_options`` go to fsspec.
         On a cluster, a worker writes Parquet and Zarr if it can reach the place.
         """
-        from daskgraph.results.saving import save, save_on_worker  # loads pandas and Arrow
-
-        place = Location(path, storage_options)
-        if not save_on_worker(self._values, self._form.frames, place):
-            save(self._frames(), len(self), place, exact)
+        self._form.save(self._values, path, exact, storage_options)
 
     def plot(self) -> Any:
-        """A Matplotlib figure of how the values are distributed."""
-        stride = len(self) // _PLOTTED + 1
-        values = np.concatenate([stored[::stride].copy() for _, stored in self._stored()])
-        if not self._form.ordinals:
-            values = values.astype(self._dtype)
-        return charts.result_figure(self.name, values, stride, labels=self._form.ordinals)
+        """A Matplotlib figure of how the values are distributed; for labels, the groups' sizes."""
+        return summaries.figure(self.name, self._values, self._form, kind_of(self))
 
     def __dask_tokenize__(self) -> str:
         return self._token
@@ -213,26 +261,13 @@ class Result:
         return f"<Result of {self.name}: {len(self):,} vertices in {self.stats.seconds:.3f} s>"
 
     def _repr_html_(self) -> str:
-        return pages.result_html(self)
-
-
-def frames_of(result: Result) -> Iterator[pd.DataFrame]:
-    """The table that ``save`` writes, a bounded number of rows at a time."""
-    return result._frames()  # noqa: SLF001
-
-
-def top_of(result: Result, n: int) -> dict[str, Array]:
-    """The columns of ``top``, for a command that need not wait for pandas to load."""
-    (ids, values), names = result._top(n), parts_of(result).form.columns  # noqa: SLF001
-    if names is None:
-        return {"vertex": ids, "value": values}
-    return {"vertex": ids, **dict(zip(map(str, names), values.T, strict=True))}
+        return pages.result_html(self, summary_of(self))
 
 
 class Parts(NamedTuple):
     store: Store
     values: Values
-    form: _Form
+    form: Form
 
 
 def parts_of(result: Result) -> Parts:
@@ -241,18 +276,68 @@ def parts_of(result: Result) -> Parts:
 
 def recipe_of(result: Result) -> Callable[..., Result]:
     """Makes the same result in another process, given ``store``, ``values`` and ``stats``."""
-    return functools.partial(Result, name=result.name, **vars(result._form))  # noqa: SLF001
+    return functools.partial(Result, name=result.name, **vars(parts_of(result).form))
 
 
-def _greatest(keys: Array, ordinals: Array, n: int) -> Array:
-    """The places of the greatest, greatest first, with lesser ordinals first among equals."""
-    keys = -keys if keys.dtype.kind == "f" else ~keys  # this also puts NaN last
-    places = np.arange(len(keys))
-    if n < len(keys):
-        limit = np.partition(keys, n)[n]
-        equal = np.isnan(keys) if np.isnan(limit) else keys == limit
-        ties = places[equal]
-        if n < len(ties):
-            ties = ties[np.argpartition(ordinals[ties], n)[:n]]
-        places = np.concatenate([places[~equal if np.isnan(limit) else keys < limit], ties])
-    return places[np.lexsort((ordinals[places], keys[places]))][:n]
+def as_distances(result: Result) -> Result:
+    """Mark values of which -1 and infinity mean that a vertex was not reached."""
+    result._are_distances = True  # noqa: SLF001
+    return result
+
+
+def kind_of(result: Result) -> Kind:
+    form = parts_of(result).form
+    if form.columns is not None:
+        return "scores"
+    if form.ordinals:
+        return "labels"
+    if form.dtype == bool:
+        return "mask"
+    return "distances" if result._are_distances else "scores"  # noqa: SLF001
+
+
+@allocating()
+def summary_of(result: Result, rows: int = ROWS) -> Summary:
+    """What the notebook, the terminal, the report and the web page all show."""
+    _, values, form = parts_of(result)
+    return summaries.summarise(values, form, kind_of(result), rows)
+
+
+def frames_of(result: Result) -> Iterator[pd.DataFrame]:
+    """The table that ``save`` writes, a bounded number of rows at a time."""
+    _, values, form = parts_of(result)
+    return form.frames(values)
+
+
+@allocating()
+def _top(result: Result, n: int) -> tuple[Array, Array]:
+    store, values, form = parts_of(result)
+    (ordinals, stored), ids_of = ranking.top(values, form.key, n), Ids(store).of_ordinals
+    return ids_of(ordinals), form.convert(ids_of, stored)
+
+
+def top_of(result: Result, n: int) -> dict[str, Array]:
+    """The columns of ``top``, for a command that need not wait for pandas to load."""
+    (ids, values), names = _top(result, n), parts_of(result).form.columns
+    if names is None:
+        return {"vertex": ids, "value": values}
+    return {"vertex": ids, **dict(zip(map(str, names), values.T, strict=True))}
+
+
+def _check_mask(result: Result) -> None:
+    if kind_of(result) != "mask":
+        raise InputError(
+            f"the result of {result.name} is not boolean, so it cannot be a mask; compare it "
+            "first, in brackets, as in (x > 0) & (y == 1)"
+        )
+
+
+def check_same_ids(results: Sequence[Result]) -> None:
+    first = results[0]
+    for other in results[1:]:
+        if not have_same_ids(parts_of(first).store, parts_of(other).store):
+            raise InputError(
+                f"{first.name} and {other.name} are of graphs with different ids ({len(first):,} "
+                f"and {len(other):,} vertices), so they cannot be combined; join their "
+                "to_pandas() or to_dask() instead"
+            )

@@ -25,7 +25,6 @@ from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.layout import CHUNK, ROOT
-from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -35,7 +34,7 @@ _FORMULA = r"^\s*[=+\-@]|^[\t\r]"
 _NUMBER = r"^-?\d+$"
 _MARK = "daskgraph_result"
 _PRIVATE = re.compile(r"(^|::)(memory|file|local)://", re.IGNORECASE)  # to a process or a machine
-Frames = Callable[[Store, Values], Iterator["pd.DataFrame"]]
+Frames = Callable[[Values], Iterator["pd.DataFrame"]]
 
 
 def _column(values: Array) -> Any:
@@ -176,10 +175,10 @@ def _size_at(place: Location) -> int:
         return int(system.size(f"{target}/{ROOT}" if check_suffix(place) == ".zarr" else target))
 
 
-def _save_there(frames: Frames, place: Location, store: Store, values: Values) -> int | None:
+def _save_there(frames: Frames, place: Location, values: Values) -> int | None:
     """On a worker. If it fails, the client has its own try, and its own error."""
     with suppress(StoreError, OSError):
-        save(frames(store, values), store.layout.vertices, place, exact=True)
+        save(frames(values), values.store.layout.vertices, place, exact=True)
         return _size_at(place) if place.is_url else 0
     return None
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.errors import Error
+from daskgraph.views.text import plain
 
 _COLORS = {
     "push": "#0072b2",
@@ -76,31 +77,40 @@ def steps_figure(steps: Any) -> Any:
     return figure
 
 
-def result_figure(name: str, values: Any, stride: int, labels: bool) -> Any:
-    """A histogram of the values of one vertex in ``stride``; for labels, the groups' sizes."""
-    figure = new_figure(3)
-    axes = figure.subplots()
-    title = name.replace("_", " ")
-    if stride > 1:
-        title += f", one vertex in {stride}"
-    if labels:
-        sizes = np.sort(np.unique(values, return_counts=True)[1])[::-1][:_BINS] * stride
-        axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"], log=len(sizes) > 0)
-        axes.set_xlabel("groups, largest first")
-    else:
-        values = values.reshape(-1)
-        whole = values.dtype.kind != "f"
-        values = values[np.isfinite(values)].astype(float)
-        low, high = (values.min(), values.max()) if len(values) else (0, 0)
-        bins: Any = np.arange(low - 0.5, high + 1) if whole and high - low < 2 * _BINS else _BINS
-        if low > 0 and high > 100 * low:
-            bins = np.geomspace(low, high, _BINS)
-            axes.set_xscale("log")
-        elif not whole and high - low <= 1e-9 * abs(high):
-            bins = 1
-        axes.hist(values, bins, color=_COLORS["push"], log=len(values) > 0, rwidth=0.9)
-        axes.set_xlabel("value")
+def _titled(axes: Any, title: str) -> Any:
     axes.set_ylim(0.5)
-    axes.set_title(title, parse_math=False)
+    axes.set_title(plain(title), parse_math=False)
     _tidy(axes, "vertices")
-    return figure
+    return axes.figure
+
+
+def sizes_figure(name: str, sizes: Any) -> Any:
+    from matplotlib.ticker import MaxNLocator
+
+    axes = new_figure(3).subplots()
+    axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"], log=len(sizes) > 0)
+    axes.set_xlabel("groups, largest first")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return _titled(axes, name.replace("_", " "))
+
+
+def values_figure(name: str, axis: str, values: Any, stride: int) -> Any:
+    """A histogram of the values of one vertex in ``stride``."""
+    from matplotlib.ticker import MaxNLocator
+
+    axes, whole = new_figure(3).subplots(), values.dtype.kind != "f"
+    values = values[np.isfinite(values)].astype(float)
+    low, high = (values.min(), values.max()) if len(values) else (0, 0)
+    bins: Any = _BINS
+    if whole and high - low < 2 * _BINS:
+        bins = np.arange(low - 0.5, high + 1)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    elif low > 0 and high > 100 * low:
+        bins = np.geomspace(low, high, _BINS)
+        axes.set_xscale("log")
+    elif not whole and high - low <= 1e-9 * abs(high):
+        bins = 1
+    axes.hist(values, bins, color=_COLORS["push"], log=len(values) > 0, rwidth=0.9)
+    axes.set_xlabel(plain(axis), parse_math=False)
+    sampled = f", one vertex in {stride}" if stride > 1 else ""
+    return _titled(axes, name.replace("_", " ") + sampled)

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import base64
-import math
 from collections.abc import Iterable, Sequence
 from html import escape
 from typing import Any
 
 from daskgraph.errors import Error
 from daskgraph.views import charts
-from daskgraph.views.text import cell, facts, size, summary
+from daskgraph.views.text import Summary, cell, degree_bins, degrees_title, effort, facts, size
 
-_ROWS = 10
 _CELL = "text-align:left;padding:2px 12px 2px 0;vertical-align:top"
 _STYLES = {"td": _CELL, "th": f"{_CELL};white-space:nowrap"}
 _ROW = "display:flex;flex-wrap:wrap;gap:8px 40px;align-items:flex-start"
@@ -36,28 +34,28 @@ def _row(cells: Iterable[tuple[str, str]]) -> str:
     )
 
 
+def _text(value: Any) -> str:
+    """The spans keep a notebook from taking text between dollar signs for mathematics."""
+    return escape(cell(value)).replace("$", "<span>$</span>")
+
+
 def _table(rows: Iterable[Sequence[Any]], header: Sequence[Any] = ()) -> str:
     """Without a header, the first column holds the headings."""
 
     def row(values: Sequence[Any], headings: int) -> str:
         tags = ("th" if place < headings else "td" for place in range(len(values)))
-        # The spans keep a notebook from taking text between dollar signs for mathematics.
-        texts = (escape(cell(value)).replace("$", "<span>$</span>") for value in values)
-        return _row(zip(tags, texts, strict=True))
+        return _row(zip(tags, map(_text, values), strict=True))
 
     body = row(header, len(header)) if header else ""
     body += "".join(row(values, 0 if header else 1) for values in rows)
     return f'<table class="tex2jax_ignore mathjax_ignore">{body}</table>'
 
 
-def _degrees(counts: Sequence[int]) -> str:
-    """Bars on a logarithmic scale, for degrees that double from one to the next."""
-    tallest = math.log1p(max(counts, default=0)) or 1
-    rows = _row([("th", "out-degree"), ("th", "vertices (log scale)")])
-    for bits, count in enumerate(counts):
-        label = str(bits) if bits < 2 else f"{1 << (bits - 1):,} to {(1 << bits) - 1:,}"
-        bar = f'<span style="{_BAR};width:{120 * math.log1p(count) / tallest:.0f}px"></span>'
-        rows += _row([("td", label), ("td", f"{bar} {int(count):,}")])
+def _degrees(counts: Sequence[int], directed: bool) -> str:
+    rows = _row([("th", degrees_title(directed)), ("th", "vertices (log scale)")])
+    for label, count, length in degree_bins(counts):
+        bar = f'<span style="{_BAR};width:{120 * length:.0f}px"></span>'
+        rows += _row([("td", label), ("td", f"{bar} {count:,}")])
     return f"<table>{rows}</table>"
 
 
@@ -67,16 +65,20 @@ def graph_html(graph: Any, degrees: Sequence[int]) -> str:
     except Error as error:
         return f"<p>{escape(str(error))}</p>"
     left = f'<div style="flex:1 1 26em;max-width:40em">{described}</div>'
-    return f'<div style="{_ROW}">{left}{_degrees(degrees)}</div>'
+    return f'<div style="{_ROW}">{left}{_degrees(degrees, graph.directed)}</div>'
 
 
-def result_html(result: Any) -> str:
-    top = result.top(_ROWS).reset_index()
-    heading = (
-        f"<b>{escape(result.name)}</b>: {len(result):,} vertices, {escape(summary(result.stats))}"
+def summary_html(summary: Summary) -> str:
+    listings = "".join(
+        f"<div><p><em>{_text(title)}</em></p>{_table(rows, header)}</div>"
+        for title, header, rows in summary.listings
     )
-    table = _table(top.astype(object).itertuples(index=False), list(top.columns))
-    return f"<div><p>{heading}. The greatest values:</p>{table}</div>"
+    return f'<div><p>{_text(summary.headline)}</p><div style="{_ROW}">{listings}</div></div>'
+
+
+def result_html(result: Any, summary: Summary) -> str:
+    heading = f"<p><b>{_text(result.name)}</b>: {escape(effort(result.stats))}</p>"
+    return f"<div>{heading}{summary_html(summary)}</div>"
 
 
 def _image(figure: Any, description: str) -> str:
@@ -84,8 +86,7 @@ def _image(figure: Any, description: str) -> str:
     return f'<img alt="{description}" src="data:image/svg+xml;base64,{data}">'
 
 
-def report_html(graph: Any, result: Any) -> str:
-    stats = result.stats
+def _supersteps(stats: Any) -> str:
     counts = {
         "supersteps": f"{stats.supersteps:,}",
         "rounds": f"{stats.rounds:,}",
@@ -94,11 +95,18 @@ def report_html(graph: Any, result: Any) -> str:
         f"of which {size(stats.bytes_used)} were used",
         "exchanged": size(stats.bytes_exchanged),
     }
-    body = (
-        f"<h2>Result</h2>{result_html(result)}"
-        f"{_image(result.plot(), 'How the values are distributed')}"
-        f"<h2>Supersteps</h2>{_table(counts.items())}"
-        f"{_image(stats.plot(), 'Frontier, reads and I/O efficiency')}"
-        f"<h2>Graph</h2>{graph._repr_html_()}"
-    )
-    return _PAGE.format(title=escape(f"daskgraph: {result.name}"), body=body)
+    return _table(counts.items()) + _image(stats.plot(), "Frontier, reads and I/O efficiency")
+
+
+def report_html(graph: Any, results: dict[str, Any]) -> str:
+    body = ""
+    for name, result in results.items():
+        of = f" of {escape(name)}" if len(results) > 1 else ""
+        body += (
+            f"<h2>Result{of}</h2>{result._repr_html_()}"
+            f"{_image(result.plot(), 'How the values are distributed')}"
+            f"<h2>Supersteps{of}</h2>{_supersteps(result.stats)}"
+        )
+    body += f"<h2>Graph</h2>{graph._repr_html_()}"
+    names = dict.fromkeys(result.name for result in results.values())
+    return _PAGE.format(title=escape(f"daskgraph: {', '.join(names)}"), body=body)

@@ -1,8 +1,23 @@
-"""Text for terminals, in which a user's ids can never act as markup or as control codes."""
+"""Words and numbers as all views give them. A user's ids never act as control codes."""
 
 from __future__ import annotations
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+
+class Listing(NamedTuple):
+    title: str
+    header: Sequence[str]  # without one, the first column has the headings
+    rows: Sequence[Sequence[Any]]
+
+
+class Summary(NamedTuple):
+    """A view of a result, before it is laid out for a terminal or a page."""
+
+    headline: str
+    listings: list[Listing]
 
 
 def plain(text: str) -> str:
@@ -17,15 +32,39 @@ def size(count: float) -> str:
     return f"{count:.3g} TB"
 
 
+def counted(number: int, noun: str) -> str:
+    plural = "vertices" if noun == "vertex" else f"{noun}s"
+    return f"{number:,} {noun if number == 1 else plural}"
+
+
+def share(part: int, whole: int) -> str:
+    """Rounding never makes it look like all or nothing."""
+    if part in (0, whole):
+        return "100%" if part else "0%"
+    text = f"{part / whole:.1%}"
+    return {"0.0%": "<0.1%", "100.0%": ">99.9%"}.get(text, text)
+
+
 def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return "" if repr(value) == "<NA>" else plain(str(value))
 
 
-def summary(stats: Any) -> str:
-    steps = f"{stats.supersteps:,} superstep{'s' * (stats.supersteps != 1)}"
+def effort(stats: Any) -> str:
+    steps = counted(stats.supersteps, "superstep")
     return f"{stats.seconds:.2f} s, {steps}, {size(stats.bytes_read)} read"
+
+
+def degree_bins(counts: Sequence[int]) -> list[tuple[str, int, float]]:
+    """For degrees that double from one bin to the next: a label, a count, and a bar from 0 to 1."""
+    tallest = math.log1p(max(counts, default=0)) or 1
+    labels = (str(b) if b < 2 else f"{1 << (b - 1):,} to {(1 << b) - 1:,}" for b in range(64))
+    return [(t, int(n), math.log1p(n) / tallest) for t, n in zip(labels, counts, strict=False)]
+
+
+def degrees_title(directed: bool) -> str:
+    return "out-degree" if directed else "degree"
 
 
 def facts(info: dict[str, Any]) -> dict[str, str]:

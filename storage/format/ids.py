@@ -29,6 +29,22 @@ def hides_booleans(values: Any) -> bool:
     return objects and not {bool, np.bool_}.isdisjoint(map(type, values))
 
 
+def have_same_ids(first: Store, second: Store) -> bool:
+    """If so they have the same ordinals too, as a filter and its origin do."""
+    ours, theirs = first.layout, second.layout
+    if ours.id == theirs.id:
+        return True
+    if (ours.vertices, ours.id_type) != (theirs.vertices, theirs.id_type):
+        return False
+    arrays = [array for array in ("ids", "id_offsets", "id_bytes") if array in ours.arrays]
+    return all(first.length(array) == second.length(array) for array in arrays) and all(
+        first.read(name) == second.read(name)  # another version may compress them otherwise
+        or np.array_equal(first.chunk(array, number), second.chunk(array, number))
+        for array in arrays
+        for number, name in enumerate(first.chunk_names(array))
+    )
+
+
 class _Strings:
     """A chunk of string ids, each decoded only when it is asked for."""
 
@@ -114,10 +130,8 @@ class Ids:
         return self._firsts[number]
 
     def _chunk_of(self, wanted: Any) -> int:
-        chunks = range(-(-self._count // CHUNK))
-        if (number := bisect.bisect_right(chunks, wanted, key=self._first) - 1) < 0:
-            raise self._not_found(wanted)
-        return number
+        """-1 if it is less than every id."""
+        return bisect.bisect_right(range(-(-self._count // CHUNK)), wanted, key=self._first) - 1
 
     def load(self) -> None:
         """Read now what lookups need, as far as there is room."""
@@ -156,55 +170,63 @@ class Ids:
     def vertices(self, ids: Iterable[Any]) -> Array:
         """The vertex of each id."""
         wanted = self._as_array(ids)
-        if len(wanted) <= _FEW:
-            ordinals = np.array([self._ordinal(one) for one in wanted.tolist()], np.int64)
-        else:
-            ordinals = self._ordinals(wanted)
+        ordinals = self.find(wanted)
+        if len(ordinals) and ordinals.min() < 0:
+            raise self._not_found(wanted[ordinals.argmin()])
         return self._store.lookups.take("vertices", ordinals)
+
+    def find_one(self, wanted: Any) -> int | None:
+        """The ordinal of anything, if it is an id."""
+        if not self._is_possible(wanted):
+            return None
+        ordinal = self._ordinal(wanted if self._text else int(wanted))
+        return None if ordinal < 0 else ordinal
+
+    def find(self, wanted: Array) -> Array:
+        """The ordinal of each, or -1. They have the type of the ids."""
+        if len(wanted) <= _FEW:
+            return np.array([self._ordinal(one) for one in wanted.tolist()], np.int64)
+        if (origin := self._origin) is not None:
+            ordinals = np.asarray(wanted - origin).astype(np.int64, copy=False)
+            ordinals[(wanted < origin) | (wanted > origin + self._count - 1)] = -1
+            return ordinals
+        order = np.argsort(wanted, kind="stable")
+        wanted, ordinals = wanted[order], np.full(len(wanted), -1)
+        done = 0 if self._count else len(wanted)
+        while done < len(wanted):
+            number = max(0, self._chunk_of(wanted[done]))
+            stop = len(wanted)
+            if (number + 1) * CHUNK < self._count:
+                stop = int(wanted.searchsorted(np.array([self._first(number + 1)], self.dtype))[0])
+            known, here = self._whole_chunk(number), wanted[done:stop]
+            places = np.minimum(known.searchsorted(here), len(known) - 1)
+            ordinals[order[done:stop]] = np.where(
+                known[places] == here, places + number * CHUNK, -1
+            )
+            done = stop
+        return ordinals
 
     def _ordinal(self, wanted: Any) -> int:
         if self._origin is not None:
-            if not 0 <= wanted - self._origin < self._count:
-                raise self._not_found(wanted)
-            return int(wanted - self._origin)
-        number = self._chunk_of(wanted)
+            return int(wanted - self._origin) if 0 <= wanted - self._origin < self._count else -1
+        if (number := self._chunk_of(wanted)) < 0:
+            return -1
         known = self._chunk(number)
         place = bisect.bisect_left(known, wanted)
-        if place == len(known) or known[place] != wanted:
-            raise self._not_found(wanted)
-        return number * CHUNK + place
+        return number * CHUNK + place if place < len(known) and known[place] == wanted else -1
 
-    def _ordinals(self, wanted: Array) -> Array:
-        if self._origin is not None:
-            for extreme in (wanted.min(), wanted.max()):
-                self._ordinal(int(extreme))
-            return np.asarray(wanted - self._origin).astype(np.int64, copy=False)
-        order = np.argsort(wanted, kind="stable")
-        wanted = wanted[order]
-        ordinals, done = np.empty(len(wanted), np.int64), 0
-        while done < len(wanted):
-            number = self._chunk_of(wanted[done])
-            if wanted[done] > (known := self._whole_chunk(number))[-1]:
-                raise self._not_found(wanted[done])
-            here = wanted[done : np.searchsorted(wanted, known[-1:], side="right")[0]]
-            places = np.searchsorted(known, here)
-            if len(absent := here[known[places] != here]):
-                raise self._not_found(absent[0])
-            ordinals[order[done : done + len(here)]] = places + number * CHUNK
-            done += len(here)
-        return ordinals
+    def _is_possible(self, value: Any) -> bool:
+        if self._text:
+            return isinstance(value, str)
+        whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
+        return whole and int(value) in _RANGES[self.dtype.kind]
 
     def _as_array(self, ids: Iterable[Any]) -> Array:
         if getattr(ids, "dtype", None) == self.dtype and not self._text:
             return np.asarray(ids)
         values = list(ids)
         for value in values:
-            if self._text:
-                possible = isinstance(value, str)
-            else:
-                whole = isinstance(value, int | np.integer) and not isinstance(value, bool)
-                possible = whole and int(value) in _RANGES[self.dtype.kind]
-            if not possible:
+            if not self._is_possible(value):
                 raise self._not_found(value)
         return np.array(values, self.dtype)
 

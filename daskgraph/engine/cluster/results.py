@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import time
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from daskgraph.engine.cluster import stores, stowage
 from daskgraph.engine.cluster.client import Cluster, Request
@@ -17,9 +18,8 @@ from daskgraph.engine.runtime.residents import Lost
 from daskgraph.engine.runtime.values import Contents, ParcelValues
 from daskgraph.errors import ClusterError
 from daskgraph.jit import Array
-from daskgraph.results.values import Batches, Finish, Values, partitions
+from daskgraph.results.values import Batches, Finish, Formula, Joined, Values
 from daskgraph.storage.format.spans import Span
-from daskgraph.storage.format.store import Store
 
 Answer = TypeVar("Answer")
 _TRIES, _PAUSE = 8, 0.1  # seconds, in which the scheduler learns of a lost worker
@@ -30,14 +30,18 @@ def _stage_ids(source: Source) -> None:
     stores.with_files(source, stores.id_files)
 
 
-def _with_all(
-    source: Source,
-    contents: Contents,
-    function: Callable[[Store, ParcelValues], Any],
-    *parcels: Parcel,
-) -> Any:
-    store = stores.with_files(source, stores.id_files)
-    return function(store, ParcelValues(store, contents, parcels))
+class _Assembly(NamedTuple):
+    """How a worker that is given all their parcels makes the values of them."""
+
+    sources: list[tuple[Source, Contents]]
+    formula: Formula | None
+
+    def call(self, function: Callable[[Values], Any], *parcels: Parcel) -> Any:
+        found, rest = [], iter(parcels)
+        for source, contents in self.sources:
+            own = list(itertools.islice(rest, len(contents.spans)))
+            found.append(ParcelValues(stores.with_files(source, stores.id_files), contents, own))
+        return function(found[0] if self.formula is None else Joined(found, self.formula))
 
 
 def _shared(finish: Finish) -> Finish:
@@ -45,10 +49,8 @@ def _shared(finish: Finish) -> Finish:
     return finish
 
 
-def _partition(
-    source: Source, contents: Contents, span: Span, finish: Finish, *parcels: Parcel
-) -> Any:
-    return _with_all(source, contents, lambda _, values: values(span, finish), *parcels)
+def _partition(assembly: _Assembly, span: Span, finish: Finish, *parcels: Parcel) -> Any:
+    return assembly.call(lambda values: values(span, finish), *parcels)
 
 
 def _with_ordinals(
@@ -72,12 +74,23 @@ def _with_ordinals(
     return function(batches())
 
 
-class WorkerValues:
+class _Held(NamedTuple):
+    """One property on the workers."""
+
+    cluster: Cluster
+    contents: Contents
+    parcels: Sequence[Stowed]
+
+
+class _OnWorkers(Values):
+    """Work that needs all the values, for which one worker is brought all the parcels."""
+
     remote = True
 
-    def __init__(self, cluster: Cluster, contents: Contents, parcels: Sequence[Stowed]) -> None:
-        self._cluster, self._contents, self._parcels = cluster, contents, parcels
-        self._watch = Watch(cluster.client)
+    def _hold(self, held: list[_Held], formula: Formula | None) -> None:
+        self.held, self._watch = held, Watch(held[0].cluster.client)
+        self._parcels = [parcel for one in held for parcel in one.parcels]
+        self._assembly = _Assembly([(one.cluster.source, one.contents) for one in held], formula)
 
     def _using(self, action: Callable[[list[Found]], Answer]) -> Answer:
         """Call ``action`` with a copy of each parcel, and again if a worker is lost meanwhile."""
@@ -92,6 +105,58 @@ class WorkerValues:
             "the workers that held this result are gone. Run the algorithm again, and call "
             "save() or to_pandas() before the cluster closes"
         )
+
+    def _stage_ids(self, addresses: Sequence[str]) -> None:
+        for cluster in dict.fromkeys(one.cluster for one in self.held):
+            stage = functools.partial(_stage_ids, cluster.source)
+            cluster.insist(self._watch, "place", [Request(address, stage) for address in addresses])
+
+    def elsewhere(
+        self, suits: Callable[[], bool], function: Callable[[Values], Answer]
+    ) -> Answer | None:
+        def ask(found: list[Found]) -> Answer | None:
+            watch, holders = self._watch, list(dict.fromkeys(holder for _, holder in found))
+            suited = watch.gather([watch.run(a, "reach", suits) for a in holders], holders)
+            if not any(suited):
+                return None
+            self._stage_ids([address := holders[suited.index(True)]])
+            whole = functools.partial(self._assembly.call, function)
+            request = Request(address, whole, [copy.lent(watch) for copy in found])
+            answer: Answer = self.held[0].cluster.insist(watch, "whole", [request], holders)[0]
+            return answer
+
+        return self._using(ask)
+
+    def to_dask(self, finish: Finish, meta: Any) -> Any:
+        import dask.dataframe as dd
+
+        def spread(found: list[Found]) -> list[Any]:
+            watch = self._watch
+            self._stage_ids(list(watch.usable(())))
+            frames, inputs = [], [copy.lent(watch) for copy in found]
+            shared = watch.client.submit(functools.partial(_shared, finish), key=task_name("form"))
+            for span in self.partitions():
+                make = functools.partial(_partition, self._assembly, span)
+                frames.append(watch.client.submit(make, shared, *inputs, key=task_name("result")))
+            watch.finish(frames, {holder for _, holder in found})
+            return frames
+
+        return dd.from_delayed(self._using(spread), meta=meta, verify_meta=False)
+
+    def __reduce__(self) -> Any:
+        raise TypeError(
+            "a result that lives on a cluster cannot be pickled; use to_pandas() or save()"
+        )
+
+
+class WorkerValues(_OnWorkers):
+    def __init__(self, cluster: Cluster, contents: Contents, parcels: Sequence[Stowed]) -> None:
+        super().__init__(cluster.store, contents.empty(1).nbytes)
+        self._cluster, self._contents = cluster, contents
+        self._hold([_Held(cluster, contents, parcels)], None)
+
+    def in_order(self, start: int, stop: int) -> Array:
+        return super().in_order(start, stop) if start < stop else self._contents.empty(0)
 
     def of_vertices(self, vertices: Array) -> Array:
         contents, watch = self._contents, self._watch
@@ -120,44 +185,25 @@ class WorkerValues:
                 Request(holder, functools.partial(given, spans, function), [future])
                 for (future, holder), spans in zip(found, self._contents.spans, strict=True)
             ]
-            return self._cluster.insist(self._watch, "top", requests)
+            return self._cluster.insist(self._watch, "part", requests)
 
         return self._using(ask)
 
-    def elsewhere(
-        self, suits: Callable[[], bool], function: Callable[[Store, Values], Answer]
-    ) -> Answer | None:
-        def ask(found: list[Found]) -> Answer | None:
-            watch, holders = self._watch, list(dict.fromkeys(holder for _, holder in found))
-            suited = watch.gather([watch.run(a, "reach", suits) for a in holders], holders)
-            if not any(suited):
-                return None
-            whole = functools.partial(_with_all, self._cluster.source, self._contents, function)
-            request = Request(holders[suited.index(True)], whole, [f.lent(watch) for f in found])
-            answer: Answer = self._cluster.insist(watch, "save", [request], holders)[0]
-            return answer
+    def joining(self, sources: Sequence[Values], formula: Formula) -> Values:
+        there = [source for source in sources if isinstance(source, WorkerValues)]
+        clients = {source.held[0].cluster.client for source in there}
+        if len(there) < len(sources) or len(clients) > 1:
+            return super().joining(sources, formula)
+        return _JoinedOnWorkers(there, formula)
 
-        return self._using(ask)
 
-    def to_dask(self, finish: Finish, meta: Any) -> Any:
-        import dask.dataframe as dd
+class _JoinedOnWorkers(_OnWorkers, Joined):
+    def __init__(self, sources: Sequence[WorkerValues], formula: Formula) -> None:
+        super().__init__(sources, formula)
+        self._hold([source.held[0] for source in sources], formula)
 
-        cluster, watch = self._cluster, self._watch
-
-        def spread(found: list[Found]) -> list[Any]:
-            everyone, stage = list(watch.usable(())), functools.partial(_stage_ids, cluster.source)
-            cluster.insist(watch, "place", [Request(address, stage) for address in everyone])
-            frames, inputs = [], [copy.lent(watch) for copy in found]
-            shared = watch.client.submit(functools.partial(_shared, finish), key=task_name("form"))
-            for span in partitions(cluster.store.layout):
-                make = functools.partial(_partition, cluster.source, self._contents, span)
-                frames.append(watch.client.submit(make, shared, *inputs, key=task_name("result")))
-            watch.finish(frames, {holder for _, holder in found})
-            return frames
-
-        return dd.from_delayed(self._using(spread), meta=meta, verify_meta=False)
-
-    def __reduce__(self) -> Any:
-        raise TypeError(
-            "a result that lives on a cluster cannot be pickled; use to_pandas() or save()"
-        )
+    def in_parts(self, function: Callable[[Batches], Answer]) -> list[Answer]:
+        """Two runs may have divided the vertices in different ways, so their parts do not match."""
+        if len(self.sources) == 1:
+            return super().in_parts(function)
+        return self.elsewhere(lambda: True, lambda values: values.in_parts(function)) or []

@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-import uuid
-from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,13 +11,11 @@ from daskgraph.engine.runtime.host import Kept
 from daskgraph.engine.runtime.parcels import Parcel
 from daskgraph.engine.runtime.process import Process
 from daskgraph.jit import Array
-from daskgraph.results.sealed import Sealed
-from daskgraph.results.values import Batches, Finish, Values, partitions
+from daskgraph.results.values import Batches, Values
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.space import VertexArray
 
-Answer = TypeVar("Answer")
 _PAGED_SPAN = 16 << 20  # bytes of a paged result that are mapped at a time
 
 
@@ -86,50 +82,12 @@ class Contents(NamedTuple):
         return [(n, places := np.flatnonzero(parcels == n), rows[places]) for n in present]
 
 
-class _Here(ABC):
-    """What values that are all in this process have in common."""
-
-    _store: Store
-    _row_bytes: int
-    remote = False
-
-    @abstractmethod
-    def of_vertices(self, vertices: Array) -> Array: ...
-
-    def in_parts(self, function: Callable[[Batches], Answer]) -> list[Answer]:
-        spans = partitions(self._store.layout, self._row_bytes)
-        vertices = (self._store.slice("vertices", *span) for span in spans)
-        ordinals = (np.arange(*span) for span in spans)
-        return [function(zip(ordinals, map(self.of_vertices, vertices), strict=True))]
-
-    def elsewhere(
-        self, suits: Callable[[], bool], function: Callable[[Store, Values], Answer]
-    ) -> Answer | None:
-        return None
-
-    def __call__(self, span: tuple[int, int], finish: Finish) -> Any:
-        return finish(self._store, span[0], self.of_vertices(self._store.slice("vertices", *span)))
-
-    def to_dask(self, finish: Finish, meta: Any) -> Any:
-        import dask.dataframe as dd
-
-        spans = partitions(self._store.layout, self._row_bytes)
-        arguments = [Sealed(self), finish]
-        return dd.from_map(
-            _partition, spans, args=arguments, meta=meta, label="result", enforce_metadata=False
-        )
-
-
-def _partition(span: tuple[int, int], values: Sealed[_Here], finish: Finish) -> Any:
-    return values.open()(span, finish)
-
-
-class ParcelValues(_Here):
+class ParcelValues(Values):
     """On a worker that has been brought all the parcels."""
 
     def __init__(self, store: Store, contents: Contents, parcels: Sequence[Parcel]) -> None:
-        self._store, self._contents, self._parcels = store, contents, parcels
-        self._row_bytes = contents.empty(1).nbytes
+        super().__init__(store, contents.empty(1).nbytes)
+        self._contents, self._parcels = contents, parcels
 
     def of_vertices(self, vertices: Array) -> Array:
         values = self._contents.empty(len(vertices))
@@ -138,19 +96,24 @@ class ParcelValues(_Here):
         return values
 
 
-class LocalValues(_Here):
+class LocalValues(Values):
     def __init__(self, store: Store, kept: Kept) -> None:
-        self._store, self._kept, self._row_bytes = store, kept, kept.array.row_bytes
-        self._token = uuid.uuid4().hex
+        super().__init__(store, kept.array.row_bytes)
+        self._kept = kept
 
     def of_vertices(self, vertices: Array) -> Array:
         return gather(self._kept, vertices)
 
-    def __dask_tokenize__(self) -> str:
-        return self._token
+    def batches(self) -> Batches:
+        """In the order of the vertices, in which paged values are read once."""
+        for start, stop in self.partitions():
+            array = self._kept.array
+            values = array.values[start:stop].copy()
+            array.keep_only([])
+            yield self.store.slice("ordinals", start, stop), values
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_array, (self._store, np.array(self._kept.array.values))
+        return _from_array, (self.store, np.array(self._kept.array.values))
 
 
 def _from_array(store: Store, values: Array) -> LocalValues:

@@ -1,0 +1,112 @@
+"""How stored values become the columns that a user sees."""
+
+from __future__ import annotations
+
+import functools
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskgraph.jit import Array
+from daskgraph.results.labels import Labels
+from daskgraph.results.values import Values
+from daskgraph.storage.disk.locations import Location, StorageOptions
+from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.layout import CHUNK
+from daskgraph.storage.format.store import Store
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+IdsOf = Callable[[Array], Array]  # from ordinals
+
+
+def _frame(ids: Array, columns: dict[str, Array]) -> pd.DataFrame:
+    import pandas as pd
+
+    everything = {"vertex": ids, **columns}
+    return pd.DataFrame(
+        {n: pd.array(c, "string") if c.dtype == object else c for n, c in everything.items()}
+    )
+
+
+class Rows(ABC):
+    """The ways to have values as a table with the column ``vertex``, in ascending order of id."""
+
+    @abstractmethod
+    def named(self, ids_of: IdsOf, stored: Array) -> dict[str, Array]:
+        """The other columns."""
+
+    def __call__(
+        self, store: Store, start: int, values: Array, labels: Labels | None = None
+    ) -> pd.DataFrame:
+        """One partition. A Dask DataFrame that 0.2.0 pickled gives no ``labels``."""
+        columns = self.named(functools.partial((labels or Labels()).of_ordinals, store), values)
+        return _frame(Ids(store).slice(start, start + len(values)), columns)
+
+    def frames(self, values: Values) -> Iterator[pd.DataFrame]:
+        """A bounded number of rows at a time."""
+        ids, ids_of = Ids(values.store), functools.partial(Labels().of_ordinals, values.store)
+        for start, stop in values.partitions():
+            columns = self.named(ids_of, values.in_order(start, stop))
+            for at in range(0, max(1, stop - start), CHUNK):  # a writer takes many times their size
+                some = {name: column[at : at + CHUNK] for name, column in columns.items()}
+                yield _frame(ids.slice(start + at, min(stop, start + at + CHUNK)), some)
+
+    def to_dask(self, values: Values) -> Any:
+        meta = self(values.store, 0, values.in_order(0, 0))
+        return values.to_dask(functools.partial(self, labels=Labels()), meta)
+
+    def save(
+        self,
+        values: Values,
+        path: str | os.PathLike[str],
+        exact: bool,
+        storage_options: StorageOptions,
+    ) -> None:
+        from daskgraph.results.saving import save, save_on_worker  # loads pandas and Arrow
+
+        place = Location(path, storage_options)
+        if not save_on_worker(values, self.frames, place):
+            save(self.frames(values), values.store.layout.vertices, place, exact)
+
+
+@dataclass(frozen=True)
+class Form(Rows):
+    """Of one result."""
+
+    dtype: np.dtype[Any]
+    ordinals: bool  # the values stand for ids
+    columns: list[Any] | None  # if each vertex has several values
+
+    def cast(self, stored: Array) -> Array:
+        """Values that are equal, and ordered, as the user's are."""
+        return stored.astype(self.dtype, copy=False)
+
+    def key(self, stored: Array) -> Array:
+        """What ranks the vertices. If each has several values, the first."""
+        return self.cast(stored if self.columns is None else stored[:, 0])
+
+    def convert(self, ids_of: IdsOf, stored: Array) -> Array:
+        return ids_of(stored) if self.ordinals else self.cast(stored)
+
+    def names(self, stem: str) -> list[str]:
+        return [stem] if self.columns is None else [f"{stem}_{c}" for c in self.columns]
+
+    def named(self, ids_of: IdsOf, stored: Array, stem: str = "value") -> dict[str, Array]:
+        names = self.names(stem)
+        columns = self.convert(ids_of, stored).reshape(len(stored), len(names)).T
+        return dict(zip(names, columns, strict=True))
+
+    def labelled(self, ids: Array, values: Array) -> Any:
+        """A Series by id; a DataFrame if each vertex has several values."""
+        import pandas as pd
+
+        index = pd.Index(ids, name="vertex", copy=False)
+        if self.columns is None:
+            return pd.Series(values, index, name="value", copy=False)
+        return pd.DataFrame(values, index, self.columns, copy=False)

@@ -1,0 +1,146 @@
+"""Matches what pandas holds with a result's ids. As in pandas, what is no id gets NaN."""
+
+from __future__ import annotations
+
+import reprlib
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from daskgraph.errors import InputError, warn
+from daskgraph.jit import Array
+from daskgraph.results.form import Form
+from daskgraph.results.singles import Singles
+from daskgraph.results.values import Values
+from daskgraph.storage.format.ids import Ids
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EXACT = 2**53  # a float64 holds every integer up to here
+_ID_COLUMNS = ("vertex", "id")
+_BEFORE_COPYING = 32  # single lookups, which take about as long as to set up a copy for more
+
+
+def _as_id(key: Any, are_strings: bool) -> int | str | None:
+    """A column of integers in which one is missing holds floats."""
+    if are_strings:
+        return key if isinstance(key, str) else None
+    if isinstance(key, int | np.integer) and not isinstance(key, bool):
+        return int(key)
+    is_whole = isinstance(key, float | np.floating) and key.is_integer()
+    return int(key) if is_whole and abs(int(key)) <= _EXACT else None
+
+
+def _ordinals(ids: Ids, keys: Any) -> Array:
+    """Of a Series or an Index; -1 for what is no id."""
+    are_strings = ids.dtype == object
+    if isinstance(keys.dtype, np.dtype) and keys.dtype.kind in "iu" and not are_strings:
+        wanted = np.asarray(keys)
+        possible = np.ones(len(wanted), bool)
+    else:
+        wanted = np.fromiter((_as_id(key, are_strings) for key in keys.tolist()), object, len(keys))
+        possible = wanted != None  # noqa: E711
+    if not are_strings:
+        limits, some = np.iinfo(ids.dtype.name), wanted[possible]
+        possible[possible.copy()] = (limits.min <= some) & (some <= limits.max)
+    ordinals = np.full(len(wanted), -1)
+    ordinals[possible] = ids.find(wanted[possible].astype(ids.dtype))
+    return ordinals
+
+
+def _ids_in(frame: pd.DataFrame) -> Any:
+    """The index, unless that only numbers the rows and a column is named for ids."""
+    import pandas as pd
+
+    index = frame.index
+    if isinstance(index, pd.MultiIndex):
+        raise InputError("a MultiIndex holds no ids; use frame[COLUMN].map(result)")
+    if index.name is not None or index.dtype.kind not in "iu":
+        return index
+    for name in _ID_COLUMNS:
+        if name in frame.columns:
+            return frame[name]
+    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1) and frame.size:
+        warn(
+            "the numbers of the DataFrame's rows are taken as ids. If a column has the ids, use "
+            "frame[COLUMN].map(result); if this is meant, name the index with rename_axis"
+        )
+    return index
+
+
+def _with_gaps(found: Array, present: Array) -> Any:
+    """With the type that pandas would choose, unless that loses digits or truth values."""
+    import pandas as pd
+
+    places = np.where(present, present.cumsum() - 1, -1)
+    is_wide = found.dtype.kind in "iu" and ((found > _EXACT) | (found < -_EXACT)).any()
+    values: Any = pd.array(found) if is_wide or found.dtype == bool else found
+    return pd.api.extensions.take(values, places, allow_fill=True)
+
+
+class Matcher:
+    def __init__(self, values: Values, form: Form) -> None:
+        self._values, self._form, self._ids = values, form, Ids(values.store)
+        self._are_strings = self._ids.dtype == object
+        self._singles: Singles | None = None
+        self._asked, self._warned = 0, False
+        self._absent: Any = None
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Matcher, (self._values, self._form)
+
+    def _at(self, ordinals: Array) -> Array:
+        vertices = self._values.store.lookups.take("vertices", ordinals)
+        return self._form.convert(self._ids.of_ordinals, self._values.of_vertices(vertices))
+
+    def _hint(self, key: Any) -> str:
+        kind = "strings" if self._are_strings else "integers"
+        return f"{reprlib.repr(key)} is no vertex; the graph's ids are {kind}"
+
+    def column(self, frame: pd.DataFrame) -> pd.Series:
+        """A value for each row."""
+        import pandas as pd
+
+        keys = _ids_in(frame)
+        ordinals = _ordinals(self._ids, keys)
+        present = ordinals >= 0
+        if len(keys) and not present.any():
+            where = "index" if isinstance(keys, pd.Index) else f"column {keys.name!r}"
+            first = keys.take([0]).tolist()[0]
+            warn(f"nothing in the DataFrame's {where} is an id: {self._hint(first)}")
+        found = self._at(ordinals[present])
+        return pd.Series(found if present.all() else _with_gaps(found, present), frame.index)
+
+    def _missing(self, key: Any) -> Any:
+        """pandas makes floats of integers that stand beside NaN, but not beside its own NA."""
+        import pandas as pd
+
+        if (
+            not self._warned
+            and isinstance(key, str | int)
+            and isinstance(key, str) != self._are_strings
+        ):
+            self._warned = True
+            warn(f"{self._hint(key)}, so all like it get NaN")
+        if self._absent is None:
+            self._absent, count = np.nan, self._values.store.layout.vertices
+            if self._form.ordinals and count and not self._are_strings:
+                least, most = self._ids.of_ordinals(np.array([0, count - 1])).tolist()
+                self._absent = pd.NA if max(-least, most) > _EXACT else np.nan
+        return self._absent
+
+    def one(self, key: Any) -> Any:
+        wanted = _as_id(key, self._are_strings)
+        if wanted is None:
+            return self._missing(key)
+        if self._singles is None:
+            self._asked += 1
+            if self._asked <= _BEFORE_COPYING:
+                if (ordinal := self._ids.find_one(wanted)) is None:
+                    return self._missing(key)
+                found = self._at(np.array([ordinal]))
+                return found.item(0) if self._form.columns is None else found[0]
+            self._singles = Singles(self._values, self._form)
+        value = self._singles.get(wanted)
+        return self._missing(key) if value is None else value
