@@ -99,3 +99,14 @@ def local_cluster(workers, **options):
         Client(cluster, set_as_default=False) as client,
     ):
         yield client
+
+
+def result_with(values):
+    """A result that has these values, for the ids from 0."""
+
+    def given(run):
+        run.property("x", values.dtype.name)
+        run.assign("x", run.vertices(range(len(values))), values)
+        return run.result("x")
+
+    return dg.execute(dg.build(([0], [1]), "given.zarr", vertices=range(len(values))), given)

@@ -1,0 +1,79 @@
+"""Results in pandas: by id, never by position."""
+
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import daskgraph as dg
+from daskgraph.results import singles
+from daskgraph.storage.format.layout import CHUNK
+
+pytestmark = pytest.mark.filterwarnings("error::daskgraph.InputWarning")
+NAMES = {"gapless": lambda n: n - 3, "gaps": lambda n: 3 * n, "strings": "é{}".format}
+
+
+@pytest.fixture(scope="module", params=NAMES)
+def case(request, tmp_path_factory):
+    """Results over three chunks, and ids in no order, with repeats and with some that are none."""
+    name, count, generator = NAMES[request.param], 2 * CHUNK + 10, np.random.default_rng(0)
+    ends = np.array(list(map(name, generator.permutation(count).tolist()))).reshape(2, -1)
+    g = dg.build(tuple(ends), tmp_path_factory.mktemp("matching") / "g.zarr")
+    numbers = [0, count - 1, *generator.integers(count, size=3000).tolist()]
+    absent = [name(-9), name(count + 5), *([name(CHUNK) + 1] if request.param == "gaps" else [])]
+    return g, (dg.connected_components(g), dg.pagerank(g)), list(map(name, numbers)), absent
+
+
+def test_a_list_of_ids(case):
+    g, results, ids, absent = case
+    for result in results:
+        expected = result.to_pandas().loc[ids]
+        for given in (ids, np.array(ids), pd.Index(ids), pd.Series(ids, index=ids[::-1])):
+            pd.testing.assert_series_equal(result[given], expected)
+        for missing in absent:
+            with pytest.raises(dg.VertexNotFound, match=str(missing)):
+                result[[*ids, missing]]
+    assert all(v in g and v in results[0] for v in ids[:20])
+    assert not any(v in g for v in [*absent, None, True, 1.5, [ids[0]], 2**70])
+
+
+@pytest.mark.parametrize("with_absent", [False, True])
+def test_map_and_assign_agree_with_a_series(case, with_absent, monkeypatch):
+    monkeypatch.setattr(singles, "_MAPPED_BYTES", 1)
+    _, results, ids, absent = case
+    frame = pd.DataFrame({"id": [*absent * with_absent, *ids, *absent * with_absent], "n": 1})
+    for result in results:
+        expected = frame.id.map(result.to_pandas())
+        pd.testing.assert_series_equal(frame.id.map(result), expected)
+        for shaped in (frame, frame.set_index("id"), frame.set_index("id").rename_axis(None)):
+            found = shaped.assign(x=result).x.reset_index(drop=True)
+            pd.testing.assert_series_equal(found, expected, check_names=False)
+        assert pickle.loads(pickle.dumps(result))(ids[0]) == result[ids[0]]
+
+
+def test_columns_with_gaps_and_ids_beyond_floats():
+    big = 2**60
+    labels = dg.connected_components(dg.build(([5, big + 1], [6, big + 3]), "g.zarr"))
+    frame = pd.DataFrame({"id": pd.array([big + 3, None, 6, 7], "Int64")})
+    assert frame.assign(x=labels).x.tolist() == [big + 1, pd.NA, 5, pd.NA]
+    assert pd.Series([big + 3, 7]).map(labels).tolist() == [big + 1, pd.NA]
+    assert pd.Series([6.0, np.nan, 5.5]).map(labels).tolist() == [5, pd.NA, pd.NA]
+    assert frame[labels == 5].id.tolist() == [6]
+
+
+def test_nothing_goes_by_position():
+    degrees = dg.degree(dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr"))
+    frame = pd.DataFrame({"user": [2, 1, 0]})
+    with pytest.warns(dg.InputWarning, match="numbers of the DataFrame's rows"):
+        frame.assign(x=degrees)
+    assert frame.set_index("user").assign(x=degrees).x.tolist() == [0, 1, 2]
+    assert frame.rename(columns={"user": "vertex"})[1:].assign(x=degrees).x.tolist() == [1, 2]
+    with pytest.raises(TypeError, match=r"assign\(x=result\)"):
+        frame["x"] = degrees
+    with pytest.warns(dg.InputWarning, match="ids are integers"):
+        assert frame.user.astype(str).map(degrees).isna().all()
+    with pytest.warns(dg.InputWarning, match="ids are integers"):
+        pd.DataFrame(index=["0", "1"]).assign(x=degrees)
+    with pytest.raises(dg.VertexNotFound, match="boolean"):
+        degrees[np.array([True, False, True])]
