@@ -48,5 +48,7 @@ from daskgraph.graph import open as open
 from daskgraph.jit.machine import compare_and_swap as compare_and_swap
 from daskgraph.results.result import Result as Result
 from daskgraph.results.stats import Stats as Stats
+from daskgraph.results.table import Table as Table
+from daskgraph.results.table import table as table
 from daskgraph.storage.read.verify import verify as verify
 from daskgraph.updating import update as update

@@ -12,6 +12,7 @@ import zarr
 import daskgraph as dg
 from daskgraph.engine.cluster.results import WorkerValues
 from daskgraph.engine.cluster.workers import Workers
+from daskgraph.results.result import summary_of
 from tests.helpers import kronecker
 
 
@@ -96,3 +97,42 @@ def test_millions_of_values_are_read_without_a_large_task_graph(two_workers):
     labels = dg.execute(g, zeros, one_worker=True)
     assert dg.modularity(g, labels, resolution=0.25) == 0.75
     assert g.contract(labels).num_vertices == 1
+
+
+@pytest.mark.parametrize("few", [1 << 15, 3], ids=["few values", "many values"])
+def test_masks_sizes_views_and_tables(cluster, degrees, nothing_comes_to_the_client, few):
+    def make(degree, graph):
+        labels = dg.connected_components(graph.filter(min_weight=250))  # of another store
+        mask = (degree > 2) & ~(labels == labels.top(1).iloc[0])
+        return degree, labels, degree == 1, mask, dg.table(degree=degree, label=labels, mask=mask)
+
+    def set_few(count):
+        from daskgraph.results import counting
+
+        counting._FROM_A_PART = count
+
+    *expected, here = make(degrees[0], dg.open("g.zarr"))
+    *found, there = make(degrees[1], dg.open("g.zarr", client=cluster.client))
+    cluster.client.run(set_few, few)
+    try:
+        for ours, theirs in zip(expected, found, strict=True):
+            assert summary_of(theirs) == summary_of(ours)
+            if few > 3:
+                pd.testing.assert_series_equal(theirs.sizes(), ours.sizes())
+    finally:
+        cluster.client.run(set_few, 1 << 15)
+    pd.testing.assert_frame_equal(there.top(9, by="mask"), here.top(9, by="mask"))
+    assert cluster.client.compute(there.to_dask()).result().equals(here.to_dask().compute())
+    here.save("here.parquet")
+    there.save("there.parquet")
+    assert Path("there.parquet").read_bytes() == Path("here.parquet").read_bytes()
+
+
+def test_results_on_workers_in_pandas_and_beside_local_ones(degrees):
+    expected, found = degrees
+    ids = expected.to_pandas().index.to_series().sample(500, random_state=0)
+    assert ids.map(found).equals(ids.map(expected.to_pandas()))
+    assert found[found > 9].equals(expected[expected > 9])
+    assert ((found > 3) & (expected <= 3)).sizes().to_dict() == {False: len(found)}
+    both = dg.table(here=expected, there=found).to_pandas()
+    assert both.here.equals(both.there)
