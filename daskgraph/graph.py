@@ -7,7 +7,7 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from daskgraph import export, products
+from daskgraph import export, plotting, products
 from daskgraph.config import Unstated, one_of, parse_size
 from daskgraph.engine.access import Access, current_client
 from daskgraph.errors import InputError
@@ -58,6 +58,9 @@ class Graph:
     @property
     def weighted(self) -> bool:
         return self._layout.weight_type is not None
+
+    def __contains__(self, vertex: Any) -> bool:
+        return self._access.ids.find_one(vertex) is not None
 
     @allocating()
     def neighbors(self, vertex: Any, direction: str = "out") -> Array:
@@ -122,6 +125,14 @@ class Graph:
     def as_linear_operator(self) -> Any:
         """The adjacency matrix as a SciPy ``LinearOperator``, whose products run out of core."""
         return products.linear_operator(self._access)
+
+    def plot(self, color: Any = None, size: Any = None) -> Any:
+        """A Matplotlib figure of a graph of up to 2,000 vertices, such as an ``ego``.
+
+        ``color`` and ``size`` are results, of this graph or of one that it came from, or a Series
+        or a dict by id. Labels and masks get a colour for each group, and numbers a scale.
+        """
+        return plotting.plot(self._access, color, size)
 
     def _with(self, store: Store) -> Graph:
         return Graph(store, self._access.options, self._access.own_client)
