@@ -21,6 +21,7 @@ SUITES = (
     "scaling",
     "faults",
     "paging",
+    "results",
     "billion",
     "reader",
     "ablation",
