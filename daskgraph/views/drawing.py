@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ PLAIN, _NO_VALUE, _OTHERS, _EDGE = "#0072b2", "#e3e3e3", "#a6a6a6", "#8c8c8c"
 # Places in Matplotlib's "tab20": the strong colours, then the pale ones, without the two greys.
 _GROUP_COLORS = [0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19]
 _SCALE_STEPS = 5
+_MARGIN, _LETTER = 1.12, 0.024  # in the units of positions; the second is how wide one is
 _MOST_NAMED, _MOST_ARROWS, _LONGEST_NAME = 100, 500, 24
 
 
@@ -38,13 +40,24 @@ def positions(count: int, edges: Any, centred: bool = False) -> Any:
     else:
         found = nx.spring_layout(graph, seed=0, method="energy")
     points = np.array([found[vertex] for vertex in range(count)], float).reshape(count, 2)
-    points -= points[0] if centred else 0
+    if count:
+        points -= points[0] if centred else (points.min(axis=0) + points.max(axis=0)) / 2
     return points / (np.abs(points).max(initial=0) or 1)
 
 
 def short(value: Any) -> str:
     text = cell(value)
     return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
+
+
+def with_room(points: Any, names: list[str], order: Iterable[int], letter: float) -> list[int]:
+    """The vertices whose names can be written, in this order, without covering an earlier one."""
+    halves, chosen = np.array([len(name) + 1 for name in names]) * letter / 2, list[int]()
+    for place in order:
+        across, up = np.abs(points[chosen] - points[place]).T
+        if not ((across < halves[chosen] + halves[place]) & (up < 2.5 * letter)).any():
+            chosen.append(int(place))
+    return sorted(chosen)
 
 
 def group_colors(labels: Any) -> Colors:
@@ -111,7 +124,7 @@ def _draw_edges(axes: Any, points: Any, edges: Any, areas: Any, directed: bool) 
     edges = edges[edges[:, 0] != edges[:, 1]]
     style: dict[str, Any] = {"color": _EDGE, "linewidth": 0.7, "zorder": 1}
     if not directed or len(edges) > _MOST_ARROWS:
-        alpha = float(np.clip(30 / np.sqrt(1 + len(edges)), 0.1, 0.8))
+        alpha = float(min(0.8, 12 / np.sqrt(1 + len(edges))))
         axes.add_collection(LineCollection(points[edges], alpha=alpha, **style))
         return
     for source, target in edges:
@@ -132,10 +145,13 @@ def graph_figure(
     _draw_edges(axes, points, edges, areas, directed)
     fill = colors.each if colors and ids else PLAIN
     axes.scatter(*points.T, s=areas, c=fill, edgecolors="white", linewidths=0.6, zorder=2)
+    axes.set(xlim=(-_MARGIN, _MARGIN), ylim=(-_MARGIN, _MARGIN))
     if len(ids) <= _MOST_NAMED:
-        for name, point, area in zip(ids, points, areas, strict=True):
-            above = {"xytext": (0, np.sqrt(area) / 2 + 2), "textcoords": "offset points"}
-            axes.annotate(short(name), point, ha="center", size=8, parse_math=False, **above)
+        names = list(map(short, ids))
+        for place in with_room(points, names, np.argsort(-areas, kind="stable"), _LETTER):
+            gap = np.sqrt(areas[place]) / 2 + 2
+            above = {"xytext": (0, gap), "textcoords": "offset points", "ha": "center"}
+            axes.annotate(names[place], points[place], size=8, parse_math=False, **above)
     if colors and colors.legend:
         patches = [Patch(color=color) for _, color in colors.legend]
         texts = [f" {text}" for text, _ in colors.legend]  # one that starts with _ would be hidden
