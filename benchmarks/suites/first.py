@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.measure import table
 from benchmarks.shapes import SHARED
-from daskgraph.cli.arguments import ALGORITHMS
+from daskgraph.catalogue.algorithms import ALGORITHMS
 
 _EDGES = SHARED / "snap" / "wiki-Vote.txt"
 _FLAGS = {

@@ -12,7 +12,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from daskgraph.cli.arguments import DERIVED, parser
+from daskgraph.cli.arguments import DERIVED, parse
 from daskgraph.errors import Error
 from daskgraph.views.text import plain
 
@@ -22,7 +22,7 @@ def _notice(message: Warning | str, *_: object, **__: object) -> None:
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    options = parser().parse_args(argv)
+    options = parse(argv)
     if argv is None:  # the process is ours, and a short run would spend a fifth of it collecting
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)

@@ -4,127 +4,14 @@ from __future__ import annotations
 
 import argparse
 import json
+from collections.abc import Sequence
 from typing import Any
 
 from daskgraph._version import __version__
+from daskgraph.catalogue.algorithms import ALGORITHMS, ALIASES, PARAMETERS, described
+from daskgraph.catalogue.inputs import INPUT
+from daskgraph.cli.guidance import AlgorithmNames, Parser, flag, list_of_algorithms, own_help
 
-ALIASES = {
-    "wcc": "connected-components",
-    "scc": "strongly-connected-components",
-    "sssp": "shortest-paths",
-}
-ALGORITHMS = (
-    "belief-propagation",
-    "betweenness-centrality",
-    "bfs",
-    "clustering",
-    "connected-components",
-    "core-number",
-    "degree",
-    "dfs",
-    "distances",
-    "eigenvector-centrality",
-    "harmonic-centrality",
-    "hits",
-    "k-core",
-    "katz-centrality",
-    "label-propagation",
-    "leiden",
-    "modularity",
-    "pagerank",
-    "radii",
-    "random-walk-with-restart",
-    "random-walks",
-    "shortest-path",
-    "shortest-paths",
-    "similar",
-    "spanning-forest",
-    "spmv",
-    "strongly-connected-components",
-    "topological-generations",
-    "triangles",
-)
-# Each is the algorithms' argument of the same name.
-PARAMETERS: dict[str, dict[str, Any]] = {
-    "source": {"metavar": "V", "help": "the id to start from"},
-    "target": {"metavar": "V", "help": "the id that a shortest path ends at"},
-    "sources": {"metavar": "V,V,...", "help": "for distances, radii, betweenness and similar"},
-    "starts": {"metavar": "V,V,...", "help": "where walks start (default: at each vertex)"},
-    "length": {"type": int, "metavar": "N", "help": "the steps of a random walk"},
-    "max_depth": {"type": int, "metavar": "N", "help": "the most hops of a BFS"},
-    "damping": {"type": float, "metavar": "X", "help": "for PageRank (default: 0.85)"},
-    "tol": {"type": float, "metavar": "X", "help": "the L1 change at which iterations stop"},
-    "max_iter": {"type": int, "metavar": "N", "help": "the most iterations"},
-    "iterations": {"type": int, "metavar": "N", "help": "run exactly so many iterations"},
-    "personalization": {"metavar": "FILE", "help": "CSV or Parquet: an id and a share in each row"},
-    "weighted": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "use the weights (default: yes for leiden and modularity, else no)",
-    },
-    "method": {"choices": ("power", "delta"), "help": "for PageRank"},
-    "restart": {"type": float, "metavar": "X", "help": "the chance of a restart (default: 0.15)"},
-    "k": {"type": int, "metavar": "N", "help": "of a k-core; sources to sample; similar others"},
-    "seed": {"type": int, "metavar": "N", "help": "for sampling, walks and leiden"},
-    "normalized": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "for betweenness (default: yes)",
-    },
-    "direction": {"choices": ("out", "in", "both"), "help": "for degree"},
-    "x": {"metavar": "FILE", "help": "for spmv; CSV or Parquet: an id and a value in each row"},
-    "transpose": {"action": "store_const", "const": True, "help": "for spmv"},
-    "priors": {"metavar": "FILE", "help": "CSV or Parquet: an id and k values in each row"},
-    "coupling": {"metavar": "A,B/C,D", "help": "k rows of k numbers, for belief propagation"},
-    "resolution": {"type": float, "metavar": "X", "help": "more gives smaller communities"},
-    "labels": {"metavar": "FILE", "help": "for modularity; CSV or Parquet, as `-o` writes it"},
-    "metric": {"choices": ("jaccard", "overlap", "cosine", "common"), "help": "for similar"},
-    "maximum": {"action": "store_const", "const": True, "help": "the heaviest spanning forest"},
-    "p": {"type": float, "metavar": "X", "help": "above 1, walks seldom go back"},
-    "q": {"type": float, "metavar": "X", "help": "above 1, walks stay near where they were"},
-    "error": {
-        "type": float,
-        "metavar": "X",
-        "help": "estimate harmonic centrality, such as to 0.1",
-    },
-    "alpha": {"type": float, "metavar": "X", "help": "for Katz centrality (default: 0.1)"},
-    "beta": {"type": float, "metavar": "X", "help": "for Katz centrality (default: 1)"},
-}
-# Each is the argument of ``build`` of the same name.
-INPUT: dict[str, dict[str, Any]] = {
-    "columns": {
-        "metavar": "S,T[,W]",
-        "help": "source, target and weight, by name or position from 0",
-    },
-    "vertices": {"metavar": "FILE", "help": "more ids, in a list or a table"},
-    "format": {"help": "if it cannot be recognised, such as adjacency or binary32"},
-    "delimiter": {"metavar": "CHAR", "help": "'tab', ' ' for runs of spaces, or any other"},
-    "header": {"action": argparse.BooleanOptionalAction, "help": "whether the first row has names"},
-    "comments": {"metavar": "CHARS", "help": "those that start a comment (default: #%%)"},
-    "decimal": {"metavar": "CHAR", "help": "the decimal mark of the weights"},
-    "encoding": {"help": "of text that is not UTF-8"},
-    "quote": {"metavar": "CHAR", "help": "the quote character, or 'none'"},
-    "missing": {"metavar": "ID,ID,...", "help": "those that stand for a missing end; '' for none"},
-    "id_type": {"choices": ("integer", "string"), "help": "integer reads 7.0 and 007 as 7"},
-    "filters": {
-        "action": "append",
-        "metavar": "TEST",
-        "help": "keep only rows such as 'score>=0.9' or 'kind in a,b'; if repeated, all must hold",
-    },
-    "on_bad_rows": {"choices": ("error", "skip"), "help": "default: error"},
-    "bipartite": {
-        "action": argparse.BooleanOptionalAction,
-        "help": "whether the two columns are two sets of ids",
-    },
-    "duplicates": {
-        "choices": ("min", "max", "sum", "error"),
-        "help": "how a repeated edge's weights merge",
-    },
-    "order": {
-        "choices": ("auto", "ioe", "bfs", "neighborhood", "balls", "components", "degree", "none"),
-        "help": "of the vertices on disk",
-    },
-    "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
-    "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
-}
 # For each call that makes one ``Graph`` of another: what its command does, and its own flags.
 DERIVED: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
     "filter": (
@@ -185,8 +72,19 @@ DERIVED: dict[str, tuple[str, dict[str, dict[str, Any]]]] = {
 }
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+class _RunHelp(argparse.Action):
+    """For the algorithms that came before it on the line, or else for all."""
+
+    def __call__(self, parser: Any, options: Any, values: Any, flag: str | None = None) -> None:
+        if options.algorithm is None:
+            parser.print_help()
+            parser.exit()
+        second = [options.graph] if options.graph in (*ALGORITHMS, *ALIASES) else []
+        for name in parser.algorithms([options.algorithm, *second]):
+            own = own_help(name)
+            _add_outputs(own, described(name).per_vertex)
+            own.print_help()
+        parser.exit()
 
 
 class _StorageOptions(argparse.Action):
@@ -249,17 +147,77 @@ def _add_derived(command: argparse.ArgumentParser, flags: dict[str, dict[str, An
     _add_resources(command)
 
 
-def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="daskgraph",
-        description="Graph analytics for graphs larger than memory.",
-        allow_abbrev=False,
+def _add_outputs(command: argparse.ArgumentParser, per_vertex: bool = True) -> None:
+    group = command.add_argument_group("output")
+    if per_vertex:
+        group.add_argument(
+            "--top", type=int, metavar="N", help="show N rows; a pipe gets the greatest values"
+        )
+    group.add_argument(
+        "-o", "--output", metavar="FILE", help="save all values: .parquet, .csv or .zarr"
     )
+    group.add_argument(
+        "--exact", action="store_true", help="in CSV, leave ids that look like formulas as they are"
+    )
+    if per_vertex:
+        group.add_argument("--report", metavar="FILE.html", help="write a page about the run")
+
+
+def _add_run(run: argparse.ArgumentParser) -> None:
+    run.add_argument(
+        "-h", "--help", action=_RunHelp, nargs=0, help="after ALGORITHM, of that alone"
+    )
+    run.add_argument(
+        "algorithm",
+        metavar="ALGORITHM",
+        choices=AlgorithmNames((*ALGORITHMS, *ALIASES)),
+        help="see below; several give one table, and each takes the flags that it knows",
+    )
+    run.add_argument(
+        "graph", metavar="GRAPH", help="a store, or an edge file to build a temporary one from"
+    )
+    _add_outputs(run)
+    run.add_argument(
+        "--checkpoint", metavar="FOLDER", help="resume from here if the same command was killed"
+    )
+    run.add_argument("--cache", metavar="SIZE", help="the most of the memory that may hold edges")
+    run.add_argument(
+        "--io",
+        choices=("auto", "uring", "threads"),
+        default="auto",
+        help="how reads are kept in flight",
+    )
+    run.add_argument(
+        "--direct", action=argparse.BooleanOptionalAction, help="bypass the page cache"
+    )
+    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parameters = run.add_argument_group("arguments of the algorithms")
+    for name, settings in PARAMETERS.items():
+        parameters.add_argument(flag(name), **settings)
+    _add_input(run, "if GRAPH is an edge file")
+
+
+def _add_serve(serve: argparse.ArgumentParser) -> None:
+    serve.add_argument("folder", metavar="FOLDER", help="holds the stores, uploads and results")
+    serve.add_argument("--port", type=int, default=0, metavar="N", help="default: any free one")
+    serve.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    serve.add_argument(
+        "--memory", metavar="SIZE", help="for a job, such as 2GB (default: half of the machine's)"
+    )
+    serve.add_argument(
+        "--max-upload", default="10GB", metavar="SIZE", help="of one file (default: 10GB)"
+    )
+
+
+def parser() -> Parser:
+    top = Parser(prog="daskgraph", description="Graph analytics for graphs larger than memory.")
     top.add_argument("--version", action="version", version=f"daskgraph {__version__}")
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, text: str) -> argparse.ArgumentParser:
-        return commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+    def command(name: str, text: str, **settings: Any) -> Parser:
+        own = commands.add_parser(name, help=text, description=text, **settings)
+        own.set_defaults(parser=own)
+        return own
 
     demo = command("demo", "make a graph in a temporary folder, and run three algorithms on it")
     demo.add_argument(
@@ -293,39 +251,16 @@ def parser() -> argparse.ArgumentParser:
     build.add_argument("--scheduler", metavar="ADDRESS", help="build on this Dask cluster")
     _add_input(build, "reading and layout")
 
-    run = command("run", "run an algorithm")
-    run.add_argument(
-        "algorithm", metavar="ALGORITHM", choices=(*ALGORITHMS, *ALIASES), help="%(choices)s"
+    run = command(
+        "run",
+        "run one algorithm, or several",
+        usage="%(prog)s ALGORITHM [ALGORITHM ...] GRAPH [options]",
+        epilog=list_of_algorithms(),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        add_help=False,
     )
-    run.add_argument(
-        "graph", metavar="GRAPH", help="a store, or an edge file to build a temporary one from"
-    )
-    run.add_argument("--top", type=int, metavar="N", help="show the N greatest values")
-    run.add_argument(
-        "-o", "--output", metavar="FILE", help="save all values: .parquet, .csv or .zarr"
-    )
-    run.add_argument(
-        "--exact", action="store_true", help="in CSV, leave ids that look like formulas as they are"
-    )
-    run.add_argument("--report", metavar="FILE.html", help="write a page about the run")
-    run.add_argument(
-        "--checkpoint", metavar="FOLDER", help="resume from here if the same command was killed"
-    )
-    run.add_argument("--cache", metavar="SIZE", help="the most of the memory that may hold edges")
-    run.add_argument(
-        "--io",
-        choices=("auto", "uring", "threads"),
-        default="auto",
-        help="how reads are kept in flight",
-    )
-    run.add_argument(
-        "--direct", action=argparse.BooleanOptionalAction, help="bypass the page cache"
-    )
-    run.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
-    parameters = run.add_argument_group("arguments of the algorithms")
-    for name, settings in PARAMETERS.items():
-        parameters.add_argument(flag(name), **settings)
-    _add_input(run, "if GRAPH is an edge file")
+    _add_run(run)
+    _add_serve(command("serve", "build and run from a web page, on this machine alone"))
 
     update = command("update", "add and remove edges of a store, all at once or not at all")
     update.add_argument("store", metavar="STORE")
@@ -357,3 +292,14 @@ def parser() -> argparse.ArgumentParser:
         "folder", metavar="FOLDER"
     )
     return top
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    options, extra = parser().parse_known_args(argv)
+    for word in extra:
+        if options.command != "run" or (word.startswith("-") and word != "-"):
+            options.parser.refuse(word)
+    if options.command == "run":  # its last word is the graph, wherever the flags stand
+        *words, options.graph = options.algorithm, options.graph, *extra
+        options.algorithms = options.parser.algorithms(words)
+    return options

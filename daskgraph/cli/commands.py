@@ -3,42 +3,25 @@
 from __future__ import annotations
 
 import json
-import os
-import sys
-import tempfile
 import time
 from argparse import Namespace
 from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
 
 import daskgraph as dg
 from daskgraph import generate as generators
-from daskgraph.cli import values
-from daskgraph.cli.arguments import ALIASES, DERIVED, flag
-from daskgraph.cli.inputs import input_options
-from daskgraph.cli.outcomes import deliver, table_of
-from daskgraph.config import scratch_folder
-from daskgraph.storage.disk.files import replacing
-from daskgraph.storage.disk.locations import Location, is_url, public
-from daskgraph.storage.format.layout import ROOT
+from daskgraph.catalogue import values
+from daskgraph.catalogue.inputs import input_options
+from daskgraph.catalogue.scheduler import connect
+from daskgraph.cli.arguments import DERIVED
+from daskgraph.cli.running import run as run
+from daskgraph.cli.stores import build_store, say
+from daskgraph.graph import access_to
+from daskgraph.storage.disk.locations import Location, public
 from daskgraph.storage.read import device
-from daskgraph.views.charts import new_figure
-from daskgraph.views.pages import report_html
-from daskgraph.views.text import effort, facts, plain
+from daskgraph.views.text import degree_bins, degrees_title, facts, plain
 
-_WITHOUT_RESULT = (
-    "distances",
-    "modularity",
-    "random_walks",
-    "shortest_path",
-    "similar",
-    "spanning_forest",
-)
-
-
-def _say(text: str) -> None:
-    print(plain(text), file=sys.stderr, flush=True)
+_BAR = 40  # characters
 
 
 def demo(options: Namespace) -> None:
@@ -63,39 +46,15 @@ def generate(options: Namespace) -> None:
     count = generators.write_edges(
         generators.weighted(batches) if options.weighted else batches, Path(options.output)
     )
-    _say(f"Wrote {count:,} edges to {options.output}")
-
-
-def _connect(options: Namespace, cleanup: ExitStack) -> Any:
-    if not options.scheduler:
-        return None
-    from distributed import Client
-
-    try:
-        return cleanup.enter_context(Client(options.scheduler))
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise dg.ClusterError(f"cannot reach a scheduler at {options.scheduler}: {error}") from None
-
-
-def _build(inputs: list[str], path: Any, options: Namespace, **more: Any) -> None:
-    began = time.perf_counter()
-    settings = {name: getattr(options, name) for name in ("memory", "progress", "storage_options")}
-    settings |= input_options(options)
-    with dg.build(inputs, path, **settings, **more) as graph:
-        known = graph.info()
-    _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
-    _say(
-        f"Built in {time.perf_counter() - began:.1f} s: {known['num_vertices']:,} vertices with "
-        f"{'string' if known['id_type'] == 'string' else 'integer'} ids, {known['num_edges']:,} "
-        f"{'' if known['directed'] else 'un'}directed{' weighted' * known['weighted']} edges; "
-        f"met {known['repeats']:,} repeats and {known['self_loops']:,} self-loops"
-    )
+    say(f"Wrote {count:,} edges to {options.output}")
 
 
 def build(options: Namespace) -> None:
     with ExitStack() as cleanup:
-        client = _connect(options, cleanup)
-        _build(options.input, options.store, options, overwrite=options.overwrite, client=client)
+        client = connect(options.scheduler, cleanup)
+        build_store(
+            options.input, options.store, options, overwrite=options.overwrite, client=client
+        )
 
 
 def _counts(graph: dg.Graph) -> str:
@@ -107,13 +66,13 @@ def update(options: Namespace) -> None:
     if not (options.add or options.remove or options.vertices):
         raise dg.InputError("update needs --add, --remove or --vertices")
     began, names = time.perf_counter(), ("add", "remove", "memory", "progress", "storage_options")
-    settings = {name: getattr(options, name) for name in names} | input_options(options)
+    settings = {name: getattr(options, name) for name in names} | input_options(vars(options))
     with ExitStack() as cleanup:
-        client = _connect(options, cleanup)
+        client = connect(options.scheduler, cleanup)
         graph = cleanup.enter_context(dg.update(options.store, client=client, **settings))
         known = graph.info()
-    _say(f"Read as: {'; '.join(known['input']) or 'empty'}")
-    _say(
+    say(f"Read as: {'; '.join(known['input']) or 'empty'}")
+    say(
         f"Updated in {time.perf_counter() - began:.1f} s: removed {known['removed']:,} edges, "
         f"added {known['added']:,} and merged {known['repeats']:,}; now {_counts(graph)}"
     )
@@ -127,7 +86,7 @@ def derive(options: Namespace) -> None:
     )
     given = {key: getattr(options, key) for key in DERIVED[name][1]}
     with ExitStack() as cleanup:
-        client = _connect(options, cleanup)
+        client = connect(options.scheduler, cleanup)
         graph = dg.open(
             options.store, memory=options.memory, client=client, storage_options=secrets
         )
@@ -147,96 +106,7 @@ def derive(options: Namespace) -> None:
         }
         method = getattr(dg.Graph, name, None) or getattr(dg, name)
         made = cleanup.enter_context(method(graph, path=options.output, **given))
-    _say(f"Made in {time.perf_counter() - began:.1f} s: {_counts(made)}")
-
-
-def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:
-    named = public(location).rstrip("/").endswith(".zarr")
-    if named or os.path.exists(os.path.join(location, ROOT)):
-        return True
-    try:
-        return is_url(location) and bool(dg.open(location, storage_options=storage_options))
-    except dg.StoreError:
-        return False
-
-
-def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
-    client, path = _connect(options, cleanup), options.graph
-    if not _is_store(path, options.storage_options):
-        path = Path(
-            cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder())), "graph.zarr"
-        )
-        _build([options.graph], path, options)
-    elif misplaced := [flag(name) for name in input_options(options)]:
-        name = misplaced[0].replace("--directed", "--[un]directed")
-        raise dg.InputError(f"{name} is for edge files, and {public(path)} is a store")
-    graph = dg.open(
-        path,
-        memory=options.memory,
-        cache=options.cache,
-        client=client,
-        io=options.io,
-        direct=options.direct,
-        storage_options=options.storage_options,
-    )
-    return cleanup.enter_context(graph)
-
-
-def _check_outputs(name: str, options: Namespace) -> None:
-    """Before the work, so that none is wasted."""
-    from daskgraph.results.saving import check_suffix  # loads Arrow
-
-    if name in _WITHOUT_RESULT and (options.top is not None or options.report):
-        raise dg.InputError(f"{options.algorithm} takes no --top and no --report")
-    if name == "hits" and options.report:
-        raise dg.InputError("hits takes no --report")
-    if name == "spanning_forest" and str(options.output).rstrip("/").endswith(".zarr"):
-        raise dg.InputError("for a store, use `daskgraph spanning-forest STORE OUTPUT`")
-    if options.top is not None and options.top < 0:
-        raise dg.InputError("--top cannot be negative")
-    if options.output:
-        check_suffix(Location(options.output))
-    if options.report:
-        if is_url(options.report):
-            raise dg.InputError("the report is written to a local file, not to a URL")
-        if Path(options.report).suffix not in (".html", ".htm"):
-            raise dg.InputError(f"the report is a web page, so end {options.report} in .html")
-        new_figure(1)
-    for path in filter(None, (options.output, options.report)):
-        if not is_url(path) and not Path(path).absolute().parent.is_dir():
-            raise dg.InputError(f"cannot write {path}: there is no such folder")
-        if os.path.realpath(path) == os.path.realpath(options.graph):
-            raise dg.InputError(
-                f"{public(path)} is the graph itself; choose another name for the output"
-            )
-
-
-def run(options: Namespace) -> None:
-    name = ALIASES.get(options.algorithm, options.algorithm).replace("-", "_")
-    function = getattr(dg, name)
-    given = values.given_arguments(function, options)
-    _check_outputs(name, options)
-    with ExitStack() as cleanup:
-        graph = _open(options, cleanup)
-        arguments = {
-            key: values.convert(graph, key, value, options.storage_options)
-            for key, value in given.items()
-        }
-        if name == "random_walks" and options.output:  # they need not fit in memory
-            arguments |= {key: getattr(options, key) for key in ("exact", "storage_options")}
-            arguments["path"] = options.output
-        outcome = function(
-            graph, **arguments, progress=options.progress, checkpoint=options.checkpoint
-        )
-        if isinstance(first := outcome[0] if name == "hits" else outcome, dg.Result):
-            _say(f"{options.algorithm}: {effort(first.stats)}")
-        if name == "shortest_path" and not outcome:
-            _say(f"There is no path from {options.source} to {options.target}.")
-        if options.report:
-            with replacing(Path(options.report)) as partial:
-                partial.write_text(report_html(graph, {name: outcome}), "utf-8")
-        if outcome is not None and (note := deliver(outcome, table_of(name, outcome), options)):
-            _say(note)
+    say(f"Made in {time.perf_counter() - began:.1f} s: {_counts(made)}")
 
 
 def info(options: Namespace) -> None:
@@ -247,6 +117,9 @@ def info(options: Namespace) -> None:
     else:
         for label, text in facts(known).items():
             print(f"{label:<14}{plain(text)}")
+        print(f"\n{degrees_title(graph.directed):>24}{'vertices':>15}")
+        for label, count, length in degree_bins(access_to(graph).layout.degrees):
+            print(f"{label:>24}{count:>15,}  {'#' * round(_BAR * length)}".rstrip())
 
 
 def verify(options: Namespace) -> None:

@@ -28,12 +28,12 @@ def _show_algorithms(graph: dg.Graph) -> None:
     print_table((best := ranks.top(5)).reset_index())
 
     hops = dg.bfs(graph, best.index[0])
-    counts = hops.to_pandas().value_counts().sort_index().drop(-1, errors="ignore")
+    counts = hops.sizes().sort_index().drop(-1, errors="ignore")
     print(f"\nBFS from {best.index[0]}, {effort(hops.stats)}")
     print_table(counts.rename_axis("hops").reset_index(name="vertices"))
 
     components = dg.connected_components(graph)
-    sizes = components.to_pandas().value_counts()
+    sizes = components.sizes()
     print(f"\nComponents, {effort(components.stats)}")
     counted = f"{len(sizes):,} components" if len(sizes) > 1 else "1 component"
     print(f"{counted}; the largest has {sizes.iloc[0]:,} vertices")

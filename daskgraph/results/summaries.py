@@ -110,7 +110,8 @@ def _spread(survey: _Survey, most: Any, sampled: bool) -> Listing:
         found = np.quantile(survey.sample, list(_QUANTILES.values()), method="lower").tolist()
         rows += zip(_QUANTILES, found, strict=True)
     rows += [("greatest", most), ("mean", survey.total / survey.number)]
-    return Listing("Spread, with quantiles of a sample" if sampled else "Spread", (), rows)
+    title = "Spread, with quantiles of a sample" if sampled else "Spread"
+    return Listing(title, ("statistic", "value"), rows)
 
 
 def _of_labels(values: Values, form: Form, n: int) -> Summary:
@@ -135,7 +136,7 @@ def summarise(values: Values, form: Form, kind: Kind, n: int) -> Summary:
     ids, everyone = ids_of(ordinals[:n]).tolist(), counted(count, "vertex")
     some = f"{survey.number:,} of {everyone} ({share(survey.number, count)})"
     if kind == "mask":
-        first = Listing("The first", ("vertex",), [(vertex,) for vertex in ids])
+        first = Listing("First", ("vertex",), [(vertex,) for vertex in ids])
         return Summary(f"true for {some}", [first] if ids else [])
     if not survey.number:
         return Summary(f"{everyone}, none with a value", [])

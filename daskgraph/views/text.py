@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 
 class Listing(NamedTuple):
     title: str
-    header: Sequence[str]  # without one, the first column has the headings
+    header: Sequence[str]
     rows: Sequence[Sequence[Any]]
 
 
@@ -49,6 +50,12 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.6g}"
     return "" if repr(value) == "<NA>" else plain(str(value))
+
+
+def is_numeric(listing: Listing, column: int) -> bool:
+    """Such a column is aligned to the right. Counts and shares come as text."""
+    cells = (row[column] for row in listing.rows)
+    return all(not isinstance(c, str) or re.fullmatch(r"[<>]?[\d,.]+%?", c) for c in cells)
 
 
 def effort(stats: Any) -> str:

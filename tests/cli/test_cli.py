@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
+from daskgraph.catalogue.algorithms import ALGORITHMS, ALIASES
 from daskgraph.cli import main
-from daskgraph.cli.arguments import ALGORITHMS, ALIASES
 from tests.helpers import data, edge_set, python
 
 COMMAND = [sys.executable, "-m", "daskgraph"]

@@ -1,16 +1,12 @@
-"""Turns the text of flags into an algorithm's arguments."""
+"""Turns what people type into an algorithm's arguments."""
 
 from __future__ import annotations
 
 import csv
-import inspect
 import io
 import re
-from argparse import Namespace
-from collections.abc import Callable
 from typing import Any
 
-from daskgraph.cli.arguments import PARAMETERS, flag
 from daskgraph.errors import InputError, VertexNotFound, warn
 from daskgraph.graph import Graph, access_to
 from daskgraph.storage.disk.locations import Location, StorageOptions
@@ -25,22 +21,6 @@ _COMPRESSIONS: dict[str, Any] = {
     "zip": "zip",
     "zst": "zstd",
 }
-
-
-def given_arguments(function: Callable[..., Any], options: Namespace) -> dict[str, Any]:
-    """The flags for this algorithm, after checking that none is missing or out of place."""
-    given = {name: value for name in PARAMETERS if (value := getattr(options, name)) is not None}
-    known = inspect.signature(function).parameters
-    if "starts" in known:  # without them, a walk starts at each vertex
-        given.setdefault("starts", None)
-    for name in PARAMETERS:
-        if name in given and name not in known:
-            shown = flag(f"no_{name}" if given[name] is False else name)
-            hint = f", but {flag(name)}s" if f"{name}s" in known else ""
-            raise InputError(f"{options.algorithm} takes no {shown}{hint}")
-        if name not in given and name in known and known[name].default is inspect.Parameter.empty:
-            raise InputError(f"{options.algorithm} needs {flag(name)}")
-    return given
 
 
 def _id(graph: Graph, text: str) -> int | str:

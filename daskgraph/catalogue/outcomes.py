@@ -1,0 +1,45 @@
+"""Calls an algorithm by its name, and makes a table of whatever it returns."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
+
+import daskgraph as dg
+from daskgraph.catalogue.algorithms import function_of, parameters_of
+
+
+class Frames(NamedTuple):
+    parts: Iterator[Any]  # DataFrames, of which there is at least one
+    rows: Callable[[], int]
+
+
+def call(name: str, graph: dg.Graph, **arguments: Any) -> Any:
+    if "starts" in parameters_of(name):
+        arguments.setdefault("starts", None)
+    return function_of(name)(graph, **arguments)
+
+
+def results_in(name: str, outcome: Any) -> dict[str, dg.Result]:
+    """By the names of their columns. There are none if it gives no value for each vertex."""
+    if isinstance(outcome, tuple):
+        return dict(zip(("hub", "authority"), outcome, strict=True))
+    return {name.replace("-", "_"): outcome} if isinstance(outcome, dg.Result) else {}
+
+
+def frames_in(name: str, outcome: Any) -> Frames:
+    """Of an outcome that has no results in it."""
+    import pandas as pd
+
+    if isinstance(outcome, dg.Graph):
+        outcome = outcome.edges()
+    if hasattr(outcome, "partitions"):
+        parts = (part.compute(scheduler="sync") for part in outcome.partitions)
+        return Frames(parts, lambda: outcome.shape[0].compute(scheduler="sync"))
+    if isinstance(outcome, float):
+        frame = pd.DataFrame({name: [outcome]})
+    elif isinstance(outcome, list):
+        frame = pd.DataFrame({"vertex": outcome}).rename_axis("step").reset_index()
+    else:
+        frame = outcome.rename(columns=str).reset_index(allow_duplicates=True)
+    return Frames(iter([frame]), frame.__len__)
