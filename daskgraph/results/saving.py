@@ -56,25 +56,37 @@ def _tables(frames: Iterator[pd.DataFrame | dict[str, Array]]) -> Iterator[Any]:
         yield table if may_lack else table.replace_schema_metadata()
 
 
-def write_csv(
-    frames: Iterator[pd.DataFrame | dict[str, Array]], file: IO[bytes], exact: bool
-) -> None:
+def write_csv_part(table: Any, file: IO[bytes], header: bool, exact: bool = False) -> int:
+    """Write an Arrow table. Return how many of its ids were kept from running as formulas."""
     from pyarrow import csv
 
     escaped = 0
-    for number, table in enumerate(_tables(frames)):
-        for place, column in enumerate(table.columns):
-            if not exact and (
-                pa.types.is_string(column.type) or pa.types.is_large_string(column.type)
-            ):
-                risky = pc.and_not(
-                    pc.match_substring_regex(column, _FORMULA),
-                    pc.match_substring_regex(column, _NUMBER),
-                )
-                escaped += pc.sum(risky).as_py() or 0
-                safe = pc.if_else(risky, pc.binary_replace_slice(column, 0, 0, "'"), column)
-                table = table.set_column(place, table.field(place), safe)
-        csv.write_csv(table, file, csv.WriteOptions(include_header=number == 0))
+    for place, column in enumerate(table.columns):
+        if not exact and (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
+            risky = pc.and_not(
+                pc.match_substring_regex(column, _FORMULA),
+                pc.match_substring_regex(column, _NUMBER),
+            )
+            escaped += pc.sum(risky).as_py() or 0
+            safe = pc.if_else(risky, pc.binary_replace_slice(column, 0, 0, "'"), column)
+            table = table.set_column(place, table.field(place), safe)
+    names = table.column_names  # those of `distances` are ids
+    if not exact and (risky_names := list(filter(_is_formula, names))):
+        table = table.rename_columns([f"'{n}" if n in risky_names else n for n in names])
+        escaped += len(risky_names) if header else 0
+    csv.write_csv(table, file, csv.WriteOptions(include_header=header))
+    return escaped
+
+
+def _is_formula(text: str) -> bool:
+    return bool(re.search(_FORMULA, text)) and not re.search(_NUMBER, text)
+
+
+def write_csv(
+    frames: Iterator[pd.DataFrame | dict[str, Array]], file: IO[bytes], exact: bool
+) -> None:
+    tables = enumerate(_tables(frames))
+    escaped = sum(write_csv_part(table, file, number == 0, exact) for number, table in tables)
     if escaped:
         warnings.warn(
             f"{escaped:,} ids would run as formulas in a spreadsheet, so each got an apostrophe in "
