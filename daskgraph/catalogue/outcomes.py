@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -14,10 +15,15 @@ class Frames(NamedTuple):
     rows: Callable[[], int]
 
 
+def completed(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
+    """With None for each argument that a person may leave out, though a call may not."""
+    known = inspect.signature(function_of(name)).parameters
+    bare = [key for key in parameters_of(name) if known[key].default is inspect.Parameter.empty]
+    return dict.fromkeys(bare) | arguments
+
+
 def call(name: str, graph: dg.Graph, **arguments: Any) -> Any:
-    if "starts" in parameters_of(name):
-        arguments.setdefault("starts", None)
-    return function_of(name)(graph, **arguments)
+    return function_of(name)(graph, **completed(name, arguments))
 
 
 def results_in(name: str, outcome: Any) -> dict[str, dg.Result]:

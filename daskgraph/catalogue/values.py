@@ -10,6 +10,7 @@ from typing import Any
 from daskgraph.errors import InputError, VertexNotFound, warn
 from daskgraph.graph import Graph, access_to
 from daskgraph.storage.disk.locations import Location, StorageOptions
+from daskgraph.storage.format.layout import Layout
 
 _INTEGER = r"-?[0-9]{1,20}"
 _ESCAPED = r"^'(?=\s*[=+\-@]|[\t\r])"  # as `-o` keeps an id from running in a spreadsheet
@@ -23,9 +24,13 @@ _COMPRESSIONS: dict[str, Any] = {
 }
 
 
-def _id(graph: Graph, text: str) -> int | str:
-    numeric = access_to(graph).layout.id_type != "string" and re.fullmatch(_INTEGER, text)
+def as_id(layout: Layout, text: str) -> int | str:
+    numeric = layout.id_type != "string" and re.fullmatch(_INTEGER, text.strip())
     return int(text) if numeric else text
+
+
+def _id(graph: Graph, text: str) -> int | str:
+    return as_id(access_to(graph).layout, text)
 
 
 def _rows(path: Location) -> tuple[Any, bool]:
@@ -50,6 +55,11 @@ def _rows(path: Location) -> tuple[Any, bool]:
         compression=_COMPRESSIONS.get(path.name.rpartition(".")[2], "infer"),
     )
     return frame, True
+
+
+def count_rows(path: Location) -> int:
+    """With any header."""
+    return len(_rows(path)[0])
 
 
 def _by_id(graph: Graph, frame: Any) -> Any:
@@ -149,7 +159,10 @@ def convert(graph: Graph, name: str, value: Any, storage_options: StorageOptions
     if name in ("sources", "starts") and value is not None:
         return [_id(graph, text) for text in next(csv.reader([value]), [])]
     if name == "coupling":
-        return [row.split(",") for row in value.split("/")]
+        try:
+            return [list(map(float, row.split(","))) for row in value.split("/")]
+        except ValueError:
+            raise InputError(f"coupling must be numbers such as 9,1/1,9, not {value!r}") from None
     if name in ("x", "personalization", "priors"):
         table = _table(graph, Location(value, storage_options))
         return table if name == "priors" else table.squeeze(axis="columns")

@@ -20,6 +20,7 @@ _COLORS = {
     "lists": "#666666",
 }
 _MOST_BARS, _BINS = 200, 50
+_LINEAR_UP_TO = 50  # vertices in a bar
 
 
 def new_figure(height: float) -> Any:
@@ -69,16 +70,21 @@ def steps_figure(steps: Any) -> Any:
     efficiency.set(ylim=(0, 100), xlabel="superstep" + f" ({group} to a bar)" * (group > 1))
     efficiency.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     for axes, label in (
-        (frontier, "frontier, vertices"),
+        (frontier, "frontier"),
         (read, "MB read"),
-        (efficiency, "I/O efficiency, %"),
+        (efficiency, "% of it used"),
     ):
         _tidy(axes, label)
     return figure
 
 
 def _titled(axes: Any, title: str) -> Any:
-    axes.set_ylim(0.5)
+    from matplotlib.ticker import MaxNLocator
+
+    if max((bar.get_height() for bar in axes.patches), default=0) > _LINEAR_UP_TO:
+        axes.set(yscale="log", ylim=(0.5, None))
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.set_title(plain(title), parse_math=False)
     _tidy(axes, "vertices")
     return axes.figure
@@ -88,7 +94,7 @@ def sizes_figure(name: str, sizes: Any) -> Any:
     from matplotlib.ticker import MaxNLocator
 
     axes = new_figure(3).subplots()
-    axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"], log=len(sizes) > 0)
+    axes.bar(np.arange(len(sizes)) + 1, sizes, color=_COLORS["push"])
     axes.set_xlabel("groups, largest first")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     return _titled(axes, name.replace("_", " "))
@@ -110,7 +116,7 @@ def values_figure(name: str, axis: str, values: Any, stride: int) -> Any:
         axes.set_xscale("log")
     elif not whole and high - low <= 1e-9 * abs(high):
         bins = 1
-    axes.hist(values, bins, color=_COLORS["push"], log=len(values) > 0, rwidth=0.9)
+    axes.hist(values, bins, color=_COLORS["push"], rwidth=0.9)
     axes.set_xlabel(plain(axis), parse_math=False)
     sampled = f", one vertex in {stride}" if stride > 1 else ""
     return _titled(axes, name.replace("_", " ") + sampled)

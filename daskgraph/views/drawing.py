@@ -9,14 +9,14 @@ import numpy as np
 
 from daskgraph.errors import Error
 from daskgraph.views.charts import new_figure
-from daskgraph.views.text import cell
+from daskgraph.views.text import short
 
 PLAIN, _NO_VALUE, _OTHERS, _EDGE = "#0072b2", "#e3e3e3", "#a6a6a6", "#8c8c8c"
 # Places in Matplotlib's "tab20": the strong colours, then the pale ones, without the two greys.
 _GROUP_COLORS = [0, 2, 4, 6, 8, 10, 12, 16, 18, 1, 3, 5, 7, 9, 11, 13, 17, 19]
 _SCALE_STEPS = 5
 _MARGIN, _LETTER = 1.12, 0.024  # in the units of positions; the second is how wide one is
-_MOST_NAMED, _MOST_ARROWS, _LONGEST_NAME = 100, 500, 24
+_MOST_NAMED, _MOST_ARROWS = 100, 500
 
 
 class Colors(NamedTuple):
@@ -43,11 +43,6 @@ def positions(count: int, edges: Any, centred: bool = False) -> Any:
     if count:
         points -= points[0] if centred else (points.min(axis=0) + points.max(axis=0)) / 2
     return points / (np.abs(points).max(initial=0) or 1)
-
-
-def short(value: Any) -> str:
-    text = cell(value)
-    return text if len(text) <= _LONGEST_NAME else f"{text[: _LONGEST_NAME - 1]}…"
 
 
 def with_room(points: Any, names: list[str], order: Iterable[int], letter: float) -> list[int]:

@@ -52,6 +52,11 @@ def cell(value: Any) -> str:
     return "" if repr(value) == "<NA>" else plain(str(value))
 
 
+def short(value: Any, most: int = 24) -> str:
+    text = cell(value)
+    return text if len(text) <= most else f"{text[: most - 1]}…"
+
+
 def is_numeric(listing: Listing, column: int) -> bool:
     """Such a column is aligned to the right. Counts and shares come as text."""
     cells = (row[column] for row in listing.rows)
