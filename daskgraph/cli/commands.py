@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import importlib.util
 import json
 import time
 from argparse import Namespace
@@ -21,6 +22,7 @@ from daskgraph.storage.disk.locations import Location, public
 from daskgraph.storage.read import device
 from daskgraph.views.text import degree_bins, degrees_title, facts, plain
 
+_FOR_THE_PAGE = ("tornado", "matplotlib", "networkx", "scipy")
 _BAR = 40  # characters
 
 
@@ -34,6 +36,19 @@ def compile(options: Namespace) -> None:
     from daskgraph.cli.compiling import compile_all
 
     compile_all(options)
+
+
+def serve(options: Namespace) -> None:
+    if lacking := [name for name in _FOR_THE_PAGE if not importlib.util.find_spec(name)]:
+        raise dg.Error(f"the page needs daskgraph's extra `web`: pip install {' '.join(lacking)}")
+    from daskgraph.web.server import serve
+
+    def announce(address: str) -> None:
+        say(f"Serving {options.folder} until Ctrl-C. Open this address, and keep it to yourself:")
+        print(address, flush=True)
+
+    names = ("port", "scheduler", "memory", "max_upload")
+    serve(options.folder, **{name: getattr(options, name) for name in names}, announce=announce)
 
 
 def generate(options: Namespace) -> None:
