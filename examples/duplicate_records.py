@@ -29,7 +29,7 @@ def clusters(graph, threshold):
 
 
 def describe(title, labels):
-    sizes = labels.to_dask().value.value_counts().compute()
+    sizes = labels.sizes()
     print(
         f"{title}: {len(labels):,} records in {len(sizes):,} clusters; "
         f"{(sizes == 1).sum():,} are alone, and the largest has {sizes.max():,}"
@@ -47,7 +47,7 @@ with tempfile.TemporaryDirectory() as folder:
         sizes = describe(f"At {threshold}", labels)
 
     # The largest cluster is the first to check. Its weakest link may join two people.
-    largest = graph.subgraph(labels.to_pandas() == sizes.idxmax()).filter(min_weight=0.8)
+    largest = graph.subgraph(labels == sizes.index[0]).filter(min_weight=0.8)
     weakest = largest.edges().compute().nsmallest(1, "weight")
     print("The weakest link of the largest:", *weakest.iloc[0])
 
