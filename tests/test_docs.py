@@ -1,17 +1,19 @@
 """Every example runs: in docstrings, in the manual, and in examples/."""
 
 import doctest
+import gzip
 import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import daskgraph as dg
 from daskgraph.config import DEFAULTS
-from tests.helpers import ROOT
+from tests.helpers import ROOT, data
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 DOCSTRINGS = [
     test
     for name in dg.__all__
@@ -30,6 +32,8 @@ def test_docstring(test):
 def test_page(page, tmp_path):
     """Python blocks run as one script, after the shell lines that start with ``daskgraph``."""
     text = page.read_text()
+    if "wiki-Vote.txt.gz" in text:
+        Path("wiki-Vote.txt.gz").write_bytes(gzip.compress(data("snap/wiki-Vote.txt").read_bytes()))
     shell = "\n".join(re.findall(r"```sh\n(.*?)```", text, re.S))
     for line in re.findall(r"^daskgraph .*", shell, re.M):
         subprocess.run(f"{sys.executable} -m {line}", shell=True, check=True)

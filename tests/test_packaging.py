@@ -12,11 +12,18 @@ from pathlib import Path
 import pytest
 
 from tests.helpers import ROOT
+from tests.web.serving import serving
 
 pytestmark = [pytest.mark.slow, pytest.mark.timeout(1200)]
 CHECK = """
 import distributed, daskgraph as dg
 assert dg.bfs(dg.open("g.zarr"), 1)[3] == 2
+import pandas as pd
+graph = dg.open("g.zarr")
+hops, frame = dg.bfs(graph, 2), pd.DataFrame({"id": [3, 2] * 20})
+assert frame.id.map(hops).tolist() == frame.assign(x=hops).x.tolist() == [1, 0] * 20
+assert (hops >= 0).sizes().to_dict() == {True: 2, False: 1}
+graph.plot(color=hops).savefig("g.png")
 def program(run):
     run.property("least", "int64", combine="min")
     run.vertex_map(lambda v, least: dg.atomic_min(least, v, 2) + least[v], totals="sum")
@@ -82,13 +89,11 @@ def test_install(source, form, version):
         if form == "git"
         else next(source.glob("dist/*.whl" if form == "wheel" else "dist/*.tar.gz"))
     ]
+    wanted = [f"daskgraph[web] @ {wanted[0] if form == 'git' else wanted[0].as_uri()}"]
     if form == "wheel":
-        wanted += [
-            re.sub(">=", "==", line)
-            for line in tomllib.loads((ROOT / "pyproject.toml").read_text())["project"][
-                "dependencies"
-            ]
-        ]
+        project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+        least = project["dependencies"] + project["optional-dependencies"]["web"]
+        wanted += [re.sub(">=", "==", line) for line in least]
     call("env/bin/pip", "install", "--quiet", "--no-compile", *wanted)
     environment = dict(os.environ)
     if form == "sdist":  # files in the place of cache folders stop root too
@@ -103,3 +108,12 @@ def test_install(source, form, version):
         .startswith("3,0.474")
     )
     call("env/bin/python", "-c", CHECK, env=environment)
+    os.mkdir("graphs")
+    shutil.move("g.zarr", "graphs")
+    with serving("graphs", program=["env/bin/daskgraph"], env=environment) as server:
+        for path in (ROOT / "daskgraph/web/static").iterdir():
+            served = server.raw("GET", f"/static/{path.name}?token={server.token}")
+            assert served.body == path.read_bytes()
+        job = server.do("run", store="g.zarr", algorithm="pagerank")
+        drawn = server.get("neighborhood", store="g.zarr", job=job["id"], vertex=3)
+        assert drawn["vertices"][0]["value"].startswith("value 0.474")

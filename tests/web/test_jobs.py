@@ -2,6 +2,7 @@
 
 import io
 import os
+import shutil
 import signal
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import daskgraph as dg
 from daskgraph.catalogue.algorithms import ALGORITHMS
 from daskgraph.cli import main
 from daskgraph.storage.format.layout import CHUNK
-from tests.helpers import grid, python, wait_until
+from tests.helpers import ROOT, grid, python, wait_until
 from tests.web.serving import serving
 
 ENDLESS = {"algorithm": "pagerank", "options": {"iterations": "1000000000"}}
@@ -187,3 +188,13 @@ def test_on_a_cluster(two_workers):
         job = server.do("run", store="g.zarr", algorithm="connected-components")
         assert download(server, job).value.tolist() == [1, 1, 1, 4, 4]
         assert f"Client({two_workers.scheduler.address!r})" in job["python"]
+
+
+def test_a_job_that_release_0_3_0_kept_is_whole():
+    shutil.copytree(ROOT / "tests/storage/fixtures/1-packed", "graphs/g.zarr")
+    shutil.copytree(ROOT / "tests/web/fixtures", "graphs/.daskgraph/jobs")
+    with serving("graphs") as server:
+        (job,) = server.get("folder")["jobs"]
+        assert download(server, job).value.sum() == 4770
+        drawn = server.get("neighborhood", store="g.zarr", job=job["id"], vertex=-51)
+    assert drawn["vertices"][0]["value"] == f"value {dg.degree(dg.open('graphs/g.zarr'))[-51]}"
