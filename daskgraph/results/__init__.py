@@ -1,4 +1,4 @@
-"""What a run gives back: results, their saving, and statistics.
+"""What a run gives back: results, masks and tables, their saving, and statistics.
 
 The engine makes them, so they may import only ``views``, ``storage`` and ``jit``.
 """
