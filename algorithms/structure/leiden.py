@@ -38,6 +38,7 @@ from daskgraph.errors import InputError
 
 # Gains of modularity in one sweep, under which moving ends. The first level's sweeps cost most.
 _FIRST_TOLERANCE, _TOLERANCE = 1e-2, 1e-3
+_LAST_TOLERANCE = 1e-5  # of the very last moves; one that is left undone can strand a leaf
 _WORTH_REFINING = 0.1  # a later level that gains less is contracted by its communities
 _FEW_JOINED = 0.2  # a share of the vertices; GVE-Leiden ends there too
 _MOST_SWEEPS, _MOST_LEVELS = 20, 40
@@ -163,7 +164,7 @@ def _find_communities(run: Run, level: _Level) -> None:
     )
     run.vertex_map(_rest)
     run.edge_map(lambda u, v, label: label[u] != label[v], into="due", direction="both")
-    mover.settle(_TOLERANCE)
+    mover.settle(_TOLERANCE if level.depth else _LAST_TOLERANCE)
 
 
 def _next_level(run: Run, level: _Level, communities: Array) -> Result:

@@ -159,3 +159,9 @@ def test_planted_communities_are_found_as_igraph_finds_them():
     theirs, ours = graph.community_leiden("modularity").membership, dg.leiden(g)
     assert dg.modularity(g, ours) == pytest.approx(graph.modularity(ours.to_numpy()))
     assert mutual_information(planted, ours.to_numpy()) > mutual_information(planted, theirs) - 0.02
+
+
+def test_the_last_moves_leave_no_leaf_behind():
+    """Such a leaf is a community of its own, which costs little modularity but spoils the count."""
+    g = dg.build(data("snap/wiki-Vote.txt"), "g.zarr")
+    assert dg.leiden(g).sizes().min() > 1
