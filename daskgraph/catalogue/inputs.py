@@ -6,6 +6,7 @@ import ast
 import re
 from argparse import BooleanOptionalAction
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from daskgraph.errors import InputError
@@ -81,6 +82,16 @@ def _test(text: str) -> tuple[str | int, str, Any]:
     return _column(column), membership, list(map(str, values)) if mixed else values
 
 
+def _listed(text: str) -> list[Any] | None:
+    """A list or a tuple as Python writes it, which is how a warning gives an option."""
+    with suppress(ValueError, SyntaxError):
+        if text.lstrip()[:1] in "([" and isinstance(
+            value := ast.literal_eval(text.strip()), list | tuple
+        ):
+            return list(value)
+    return None
+
+
 def _filters(texts: list[str]) -> Any:
     """Tests, or one list as Python or JSON writes it."""
     if len(texts) > 1 or not texts[0].lstrip().startswith("["):
@@ -97,13 +108,17 @@ def input_options(options: Mapping[str, Any]) -> dict[str, Any]:
         name: value for name in ("directed", *INPUT) if (value := options.get(name)) is not None
     }
     if "columns" in given:
-        given["columns"] = list(map(_column, given["columns"].split(",")))
+        given["columns"] = _listed(given["columns"]) or list(
+            map(_column, given["columns"].split(","))
+        )
     if given.get("delimiter") in ("tab", "\\t"):
         given["delimiter"] = "\t"
     if given.get("quote", '"').lower() in ("", "none", "false"):
         given["quote"] = False
     if "missing" in given:
-        given["missing"] = [word for word in given["missing"].split(",") if word]
+        given["missing"] = _listed(given["missing"]) or [
+            word for word in given["missing"].split(",") if word
+        ]
     if "filters" in given:
         given["filters"] = _filters(given["filters"])
     return given

@@ -107,7 +107,10 @@ def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path} as rows that start with an id: {error}") from None
     if not 1 <= frame.shape[1] <= 2:
-        raise InputError(f"{path} has {frame.shape[1]} columns, where an id and a value are needed")
+        raise InputError(
+            f"{path} has {frame.shape[1]} columns, where an id and a value are needed; save that "
+            "result by itself"
+        )
     if is_text:
         frame = frame.replace(_ESCAPED, "", regex=True)
     if is_text and _is_header(graph, path, frame.iloc[0].tolist()):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+import os
 from collections.abc import Sequence
 from typing import Any
 
@@ -301,5 +302,7 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
             options.parser.refuse(word)
     if options.command == "run":  # its last word is the graph, wherever the flags stand
         *words, options.graph = options.algorithm, options.graph, *extra
+        if options.graph in (*ALGORITHMS, *ALIASES) and not os.path.exists(options.graph):
+            options.parser.error(f"the graph comes last, and {options.graph} is an algorithm")
         options.algorithms = options.parser.algorithms(words)
     return options

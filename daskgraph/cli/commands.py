@@ -132,7 +132,7 @@ def info(options: Namespace) -> None:
     else:
         for label, text in facts(known).items():
             print(f"{label:<14}{plain(text)}")
-        print(f"\n{degrees_title(graph.directed):>24}{'vertices':>15}")
+        print(f"\n{degrees_title(graph.directed):>24}{'vertices':>15}  log scale")
         for label, count, length in degree_bins(access_to(graph).layout.degrees):
             print(f"{label:>24}{count:>15,}  {'#' * round(_BAR * length)}".rstrip())
 

@@ -12,13 +12,14 @@ from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.singles import Singles
 from daskgraph.results.values import Values
-from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.ids import Ids, as_integer
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _EXACT = 2**53  # a float64 holds every integer up to here
 _ID_COLUMNS = ("vertex", "id")
+_SAMPLED_ROWS = 100
 _BEFORE_COPYING = 32  # single lookups, which take about as long as to set up a copy for more
 
 
@@ -26,10 +27,8 @@ def _as_id(key: Any, are_strings: bool) -> int | str | None:
     """A column of integers in which one is missing holds floats."""
     if are_strings:
         return key if isinstance(key, str) else None
-    if isinstance(key, int | np.integer) and not isinstance(key, bool):
-        return int(key)
-    is_whole = isinstance(key, float | np.floating) and key.is_integer()
-    return int(key) if is_whole and abs(int(key)) <= _EXACT else None
+    key = as_integer(key)
+    return int(key) if isinstance(key, int | np.integer) and not isinstance(key, bool) else None
 
 
 def _ordinals(ids: Ids, keys: Any) -> Array:
@@ -49,22 +48,37 @@ def _ordinals(ids: Ids, keys: Any) -> Array:
     return ordinals
 
 
-def _ids_in(frame: pd.DataFrame) -> Any:
-    """The index, unless that only numbers the rows and a column is named for ids."""
+def _column_of_ids(ids: Ids, frame: pd.DataFrame) -> Any:
+    """The name of one that seems to hold ids, other than the index's; None if there is none."""
+    first = frame.iloc[:_SAMPLED_ROWS]
+    for name, column in first.items():
+        known = column.dropna()
+        if known.dtype.kind not in "iuf" or known.tolist() == known.index.tolist():
+            continue
+        if known.nunique() >= min(2, len(first)) and (_ordinals(ids, known) >= 0).mean() > 0.5:
+            return name
+    return None
+
+
+def _ids_in(ids: Ids, frame: pd.DataFrame) -> Any:
+    """The index, unless that may only number the rows and a column is named for ids."""
     import pandas as pd
 
     index = frame.index
     if isinstance(index, pd.MultiIndex):
         raise InputError("a MultiIndex holds no ids; use frame[COLUMN].map(result)")
-    if index.name is not None or index.dtype.kind not in "iu":
+    if index.name is not None or index.dtype.kind not in "iu" or not len(index):
         return index
     for name in _ID_COLUMNS:
         if name in frame.columns:
             return frame[name]
-    if isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1) and frame.size:
+    rival = _column_of_ids(ids, frame)  # after a filter or a sort, row numbers look like any others
+    is_default = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+    if rival is not None or (is_default and frame.size):
+        column = "COLUMN" if rival is None else repr(rival)
         warn(
-            "the numbers of the DataFrame's rows are taken as ids. If a column has the ids, use "
-            "frame[COLUMN].map(result); if this is meant, name the index with rename_axis"
+            "the index is taken for the ids, though it may only number the rows. For the ids in a "
+            f"column, use frame[{column}].map(result); if the index is meant, give it a name"
         )
     return index
 
@@ -102,13 +116,12 @@ class Matcher:
         """A value for each row."""
         import pandas as pd
 
-        keys = _ids_in(frame)
+        keys = _ids_in(self._ids, frame)
         ordinals = _ordinals(self._ids, keys)
         present = ordinals >= 0
         if len(keys) and not present.any():
-            where = "index" if isinstance(keys, pd.Index) else f"column {keys.name!r}"
             first = keys.take([0]).tolist()[0]
-            warn(f"nothing in the DataFrame's {where} is an id: {self._hint(first)}")
+            warn(f"the result has none of these ids: {self._hint(first)}")
         found = self._at(ordinals[present])
         return pd.Series(found if present.all() else _with_gaps(found, present), frame.index)
 

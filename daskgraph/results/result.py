@@ -22,7 +22,7 @@ from daskgraph.results.stats import Stats
 from daskgraph.results.summaries import Kind
 from daskgraph.results.values import Values, joined
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.format.ids import Ids, have_same_ids
+from daskgraph.storage.format.ids import Ids, as_integer, have_same_ids
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.views import pages
@@ -101,10 +101,13 @@ class Result:
         if isinstance(key, Result):
             return self._where(key)
         if not isinstance(key, list | range) and getattr(key, "ndim", 0) != 1:
-            values = self._of_vertices(self._ids.vertices([key]))
+            values = self._of_vertices(self._ids.vertices([as_integer(key)]))
             return values[0] if self._shape else values.tolist()[0]
-        if hasattr(key, "iloc") and key.dtype.kind == "b":
+        kind = key.dtype.kind if hasattr(key, "dtype") else "O"
+        if kind == "b" and hasattr(key, "iloc"):
             key = key.index[key.fillna(False)]
+        elif kind in "fO":  # a column of integers in which one was missing holds floats
+            key = list(map(as_integer, key))
         vertices = self._ids.vertices(key)
         return self._form.labelled(self._ids.of_vertices(vertices), self._of_vertices(vertices))
 
@@ -130,6 +133,8 @@ class Result:
 
     def __call__(self, key: Any) -> Any:
         """For pandas: ``Series.map`` calls it with each id, and ``assign`` with a DataFrame."""
+        if hasattr(key, "to_frame"):  # as in series[mask]
+            key = key.to_frame()
         if not hasattr(key, "columns"):
             return self._matcher.one(key)
         if not hasattr(key, "iat"):
@@ -253,6 +258,14 @@ class Result:
     def plot(self) -> Any:
         """A Matplotlib figure of how the values are distributed; for labels, the groups' sizes."""
         return summaries.figure(self.name, self._values, self._form, kind_of(self))
+
+    if not TYPE_CHECKING:  # which would then allow any name
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise AttributeError(
+                f"a Result has no attribute {name!r}. sizes() counts each value, and to_pandas() "
+                "and to_dask() have all the methods of pandas"
+            )
 
     def __dask_tokenize__(self) -> str:
         return self._token

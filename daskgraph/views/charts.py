@@ -62,7 +62,7 @@ def steps_figure(steps: Any) -> Any:
         read.bar(some.index, some.read / 1e6, **style)
         efficiency.bar(some.index, 100 * some.used / some.read.clip(lower=1), **style)
     if bars.frontier.any():
-        frontier.set(yscale="log", ylim=(0.5, None))
+        frontier.set(yscale="log", ylim=(0.5, max(10, 1.5 * bars.frontier.max())))
         figure.legend(loc="outside upper center", ncols=len(_COLORS), frameon=False)
     if not bars.read.any():
         read.text(0.5, 0.5, "nothing was read from disk", ha="center", transform=read.transAxes)

@@ -88,7 +88,7 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
         "store": f"{info['path']} (format {info['format']})",
         "vertices": f"{info['num_vertices']:,}, {info['id_type']} ids",
         "edges": f"{info['num_edges']:,}, {kind}",
-        "max degree": f"{info['max_degree']:,}",
+        "max degree": f"{info['max_degree']:,}" + (", of out-edges" if info["directed"] else ""),
         "on disk": f"{size(info['edge_bytes'])} of edges{weights}",
         "layout": f"order {info['order']}, codec {info['codec']}, intervals {info['intervals']}",
         "read as": "; ".join(info["input"]),

@@ -55,14 +55,10 @@ def _rows(path: Path, ordinals: Array) -> pd.DataFrame:
     return pd.DataFrame(rows.drop_columns("vertex").to_pandas())
 
 
-def _colored(
-    store: Store, saved: Saved | None, ordinals: Array
-) -> tuple[drawing.Colors, list[str]]:
+def _colored(saved: Saved | None, ordinals: Array) -> tuple[drawing.Colors, list[str]]:
     """And each vertex's values in words."""
     if saved is None:
         return drawing.Colors([drawing.PLAIN] * len(ordinals), []), [""] * len(ordinals)
-    if saved.store_id != store.layout.id:
-        raise InputError("the store has been built again since this run; run it again")
     rows = _rows(saved.path, ordinals)
     names = {"labels": "group", "distances": "distance"}.get(saved.kind, "value")
     columns = [
@@ -81,6 +77,8 @@ def _colored(
 
 def neighborhood(path: Path, text: str, saved: Saved | None) -> dict[str, Any]:
     store = Store.open(path)
+    if saved and saved.store_id != store.layout.id:
+        raise InputError("the store has been built again since this run; run it again")
     layout, ids = store.layout, Ids(store)
     centre = int(ids.vertices([as_id(layout, text)])[0])
     lists = {side: _list(store, side, centre) for side in layout.sides}
@@ -91,7 +89,7 @@ def neighborhood(path: Path, text: str, saved: Saved | None) -> dict[str, Any]:
     joined = np.array([np.isin(vertices, _list(store, "out", v)) for v in vertices.tolist()])
     edges = np.argwhere(joined if layout.directed else np.triu(joined))
     points = drawing.positions(len(vertices), edges, centred=True)
-    colors, described = _colored(store, saved, ids.ordinals(vertices))
+    colors, described = _colored(saved, ids.ordinals(vertices))
     names = ids.of_vertices(vertices).tolist()
     labels = list(map(short, names))
     named = drawing.with_room(points, labels, range(len(names)), _LETTER)

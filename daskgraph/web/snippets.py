@@ -50,7 +50,10 @@ def _script(scheduler: str | None, lines: list[str], uses_pandas: bool = False) 
 
 
 def for_build(file: str, store: str, arguments: dict[str, Any], scheduler: str | None) -> str:
-    return _script(scheduler, [f"graph = {_call('build', [repr(file), repr(store)], arguments)}"])
+    lines = [f"graph = {_call('build', [repr(file), repr(store)], arguments)}"]
+    if not arguments.get("overwrite"):
+        lines.insert(0, "# Once the store exists, give another name, or add overwrite=True.")
+    return _script(scheduler, lines)
 
 
 def for_run(store: str, name: str, arguments: dict[str, Any], scheduler: str | None) -> str:

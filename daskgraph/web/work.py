@@ -92,10 +92,13 @@ def _keep_results(results: dict[str, dg.Result], folder: Path) -> dict[str, Any]
     *_, (name, last) = results.items()
     (dg.table(**results) if len(results) > 1 else last).save(folder / SAVED)
     _draw(last.plot(), folder / "values.png")
-    figures = {"values.png": "How the values are distributed"}
+    figures = {"values.png": "How many vertices have which values."}
     if last.stats.supersteps:
         _draw(last.stats.plot(), folder / "supersteps.png")
-        figures["supersteps.png"] = "Frontier, reads and I/O efficiency, by superstep"
+        figures["supersteps.png"] = (
+            "The run, step by step: how many vertices were active, how much was read from disk, "
+            "and how much of that was needed. The colours are the engine's ways to take a step."
+        )
     views = []
     for column, result in results.items():
         headline, listings = summary_of(result)

@@ -22,6 +22,12 @@ _FEW = 4  # ids, which are found one by one sooner than together
 _FEW_STRINGS = CHUNK // 16  # of a chunk, which are decoded one by one sooner than all of it
 
 
+def as_integer(value: Any) -> Any:
+    """A float that can only be one integer, as that; anything else as it is."""
+    is_whole = isinstance(value, float | np.floating) and value.is_integer()
+    return int(value) if is_whole and abs(int(value)) <= 2**53 else value
+
+
 def hides_booleans(values: Any) -> bool:
     """Whether there are booleans among Python objects. NumPy and Arrow take those for 0 and 1."""
     listed = isinstance(values, Sequence) and not isinstance(values, range)
@@ -176,8 +182,8 @@ class Ids:
         return self._store.lookups.take("vertices", ordinals)
 
     def find_one(self, wanted: Any) -> int | None:
-        """The ordinal of anything, if it is an id."""
-        if not self._is_possible(wanted):
+        """The ordinal of anything, if it equals an id."""
+        if not self._is_possible(wanted := as_integer(wanted)):
             return None
         ordinal = self._ordinal(wanted if self._text else int(wanted))
         return None if ordinal < 0 else ordinal

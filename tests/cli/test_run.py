@@ -71,6 +71,8 @@ def test_help_has_defaults_and_lists_the_algorithms(exits):
         ("run degree e.txt --direction bth", "did you mean both?"),
         ("biuld e.txt g.zarr", "did you mean build?"),
         ("pagerank e.txt", "did you mean `run pagerank`?"),
+        ("run pagerank leiden", "the graph comes last"),
+        ("run e.txt pagerank", "the graph comes last"),
         ("run pagerank e.txt f.txt", "no algorithm 'e.txt'"),
     ],
 )

@@ -65,8 +65,11 @@ def test_columns_with_gaps_and_ids_beyond_floats():
 def test_nothing_goes_by_position():
     degrees = dg.degree(dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr"))
     frame = pd.DataFrame({"user": [2, 1, 0]})
-    with pytest.warns(dg.InputWarning, match="numbers of the DataFrame's rows"):
+    with pytest.warns(dg.InputWarning, match="may only number the rows"):
         frame.assign(x=degrees)
+    for moved in (frame[frame.user != 1], frame.sort_values("user"), frame.iloc[[2]]):
+        with pytest.warns(dg.InputWarning, match=r"frame\['user'\].map"):
+            moved.assign(x=degrees)
     assert frame.set_index("user").assign(x=degrees).x.tolist() == [0, 1, 2]
     assert frame.rename(columns={"user": "vertex"})[1:].assign(x=degrees).x.tolist() == [1, 2]
     with pytest.raises(TypeError, match=r"assign\(x=result\)"):
@@ -77,3 +80,14 @@ def test_nothing_goes_by_position():
         pd.DataFrame(index=["0", "1"]).assign(x=degrees)
     with pytest.raises(dg.VertexNotFound, match="boolean"):
         degrees[np.array([True, False, True])]
+
+
+def test_a_series_takes_a_mask_and_whole_floats_are_ids():
+    g = dg.build(([5, 5, 7], [7, 9, 9]), "g.zarr")
+    degrees = dg.degree(g)
+    assert dg.degree(g, "in").to_pandas()[degrees > 0].to_dict() == {5: 0, 7: 1}
+    known = pd.Series([9, None, 5]).dropna()
+    assert degrees[known].tolist() == [degrees[v] for v in known if v in g] == [0, 2]
+    assert 5.5 not in g
+    with pytest.raises(AttributeError, match=r"sizes\(\)"):
+        (degrees > 0).sum()

@@ -2,6 +2,7 @@
 
 import io
 import os
+import re
 import shutil
 import signal
 from pathlib import Path
@@ -57,7 +58,8 @@ def test_a_doubt_is_shown_and_settled_before_the_build(server):
     first = server.ask("POST", "preview", {"file": file}).json()
     assert any("bipartite" in warning for warning in first["warnings"])
     assert first["outcome"]["listing"]["rows"][0] == ["1", "1"]
-    options = {"bipartite": "yes", "columns": "userId,movieId,rating", "filters": "rating>3\n"}
+    columns = re.search(r"columns=(\([^)]*rating.\))", " ".join(first["warnings"]))[1]
+    options = {"bipartite": "yes", "columns": columns, "filters": "rating>3\n"}
     second = server.ask("POST", "preview", {"file": file, "options": options}).json()
     assert not second["warnings"] and second["outcome"]["whole"]
     assert second["outcome"]["listing"]["rows"][0] == ["userId:1", "movieId:1", "4"]
@@ -120,7 +122,7 @@ def test_a_neighbourhood_has_the_true_edges_and_values(server):
     assert (
         server.ask("GET", f"jobs/{job['id']}/result.csv").body == Path("degrees.csv").read_bytes()
     )
-    dg.build(([hub], [1]), server.folder / "wide.zarr", overwrite=True).close()
+    dg.build(([2], [1]), server.folder / "wide.zarr", overwrite=True).close()
     stale = server.ask("GET", "neighborhood", store="wide.zarr", job=job["id"], vertex=hub)
     assert "built again" in stale.json()["error"]
 

@@ -5,14 +5,23 @@ import { card, fill, h, handler, place, problem, table, warnings } from "./dom.j
 import { filesIn } from "./folder.js";
 import { fields, labelled, optionsOf } from "./forms.js";
 
-const COMMON = ["directed", "columns", "header", "delimiter", "duplicates", "on_bad_rows"];
+const COMMON = [
+  "bipartite",
+  "id_type",
+  "directed",
+  "columns",
+  "header",
+  "delimiter",
+  "duplicates",
+  "on_bad_rows",
+];
 
 function readingOf({ outcome, error, warnings: doubts }) {
   if (!outcome) return [warnings(doubts), problem(error)];
   const { findings, listing, edges, whole } = outcome;
   const count = edges.toLocaleString("en");
   return [
-    warnings(doubts),
+    warnings(edges || doubts.length ? doubts : ["the file holds no edges"]),
     h(
       "ul",
       {},

@@ -44,8 +44,13 @@ function resultOf({ id, request, outcome }, query) {
   const finder = outcome.coloring && lookup({ store: request.store, job: id }, query, first, true);
   const download = (suffix, text) =>
     h("a", { class: "button", href: address(`jobs/${id}/result.${suffix}`), download: true }, text);
-  const figures = Object.entries(outcome.figures ?? {}).map(([name, alt]) =>
-    h("img", { src: address(`jobs/${id}/${name}`), alt }),
+  const figures = Object.entries(outcome.figures ?? {}).map(([name, caption]) =>
+    h(
+      "figure",
+      {},
+      h("img", { src: address(`jobs/${id}/${name}`), alt: "" }),
+      h("figcaption", { class: "quiet" }, caption),
+    ),
   );
   const result = card(
     "Result",
