@@ -21,6 +21,7 @@ from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Options
 from daskgraph.storage.read.lists import read_list
 from daskgraph.views import pages
+from daskgraph.views.text import kind_of_edges
 
 Path = str | os.PathLike[str] | None  # of a new store; a temporary one has none
 _LEAST = Unstated("min")
@@ -308,9 +309,7 @@ class Graph:
         return self._layout.id
 
     def __repr__(self) -> str:
-        kind = "directed" if self.directed else "undirected"
-        if self.weighted:
-            kind += ", weighted"
+        kind = kind_of_edges(self.directed, self.weighted)
         counts = f"{self.num_vertices:,} vertices, {self.num_edges:,} edges"
         return f"<Graph {self._access.location!r}: {counts}, {kind}>"
 

@@ -15,7 +15,7 @@ import daskgraph as dg
 from daskgraph import generate
 from daskgraph.cli.tables import print_table
 from daskgraph.config import scratch_folder
-from daskgraph.views.text import effort, size
+from daskgraph.views.text import counted, effort, size
 
 _MEMORY = 128_000_000
 _LARGEST_SCALE = 22  # whose vertex state still fits
@@ -35,8 +35,7 @@ def _show_algorithms(graph: dg.Graph) -> None:
     components = dg.connected_components(graph)
     sizes = components.sizes()
     print(f"\nComponents, {effort(components.stats)}")
-    counted = f"{len(sizes):,} components" if len(sizes) > 1 else "1 component"
-    print(f"{counted}; the largest has {sizes.iloc[0]:,} vertices")
+    print(f"{counted(len(sizes), 'component')}; the largest has {sizes.iloc[0]:,} vertices")
 
 
 def _program() -> str:

@@ -16,11 +16,10 @@ from daskgraph.engine.run import Run
 from daskgraph.errors import InputError, MemoryBudgetError, VertexNotFound, warn
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
-from daskgraph.results.aligning import by_vertex, dtype_of
-from daskgraph.results.result import Result, frames_of, parts_of
+from daskgraph.results.aligning import by_vertex
+from daskgraph.results.result import Result, check_mask, frames_of, parts_of
 from daskgraph.storage.format.ids import have_same_ids
-from daskgraph.storage.read.lists import tiles_of
-from daskgraph.storage.read.stream import bearings, stream_lists
+from daskgraph.storage.read.stream import stream_neighbors
 from daskgraph.storage.rewrite import selection
 
 # Beyond either, the engine's traversal makes up for the pass over all vertices that sets it up.
@@ -66,9 +65,9 @@ def _ids(access: Access, given: Any) -> Any:
 def _vertices(access: Access, given: Iterable[Any] | Result) -> Iterator[Array]:
     if not isinstance(given, Result):
         yield access.ids.vertices(_ids(access, given))
-    elif dtype_of(given) != np.dtype(bool):
-        raise InputError(f"the result of {given.name} is not boolean, so it cannot be a mask")
-    elif have_same_ids(parts_of(given).store, access.store):
+        return
+    check_mask(given)
+    if have_same_ids(parts_of(given).store, access.store):
         first = 0
         for mask in by_vertex(given, access.store, memory_or_default(access.options.memory)):
             yield (first + np.flatnonzero(mask)).astype(np.uint32)
@@ -123,9 +122,7 @@ def _few_hops(access: Access, source: int, radius: int, direction: str) -> Array
         entries = sum(int(store.take(f"{side}/degree", frontier).sum()) for side in sides)
         if hop == _FEW_HOPS or entries > _FEW_ENTRIES:
             return None
-        span = int(frontier[0]), int(frontier[-1]) + 1
-        tiles = bearings(store, tiles_of(store.layout, sides, *span), *span)
-        neighbors = stream_lists(store, tiles, frontier, weights=False).neighbors
+        neighbors = stream_neighbors(store, sides, frontier)
         frontier = np.sort(neighbors[: selection.choose_new(chosen, neighbors)])
     return chosen
 

@@ -31,9 +31,7 @@ class _Unpacked:
 
     def _fill(self, number: int) -> None:
         start, stop = number * CHUNK, min(len(self._ids), (number + 1) * CHUNK)
-        text = np.frombuffer(Ids(self._store).strings(start, stop).buffers()[2], np.uint8)
-        offsets = self._store.slice("id_offsets", start, stop + 1)
-        self._offsets[start : stop + 1], self._text[offsets[0] : offsets[-1]] = offsets, text
+        Ids(self._store).copy_strings(start, stop, self._offsets, self._text)
         self._filled.add(number)
 
     def take(self, ordinals: Array) -> Array:

@@ -12,12 +12,11 @@ from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.singles import Singles
 from daskgraph.results.values import Values
-from daskgraph.storage.format.ids import Ids, as_integer
+from daskgraph.storage.format.ids import EXACT_FLOAT, Ids, as_integer
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_EXACT = 2**53  # a float64 holds every integer up to here
 _ID_COLUMNS = ("vertex", "id")
 _SAMPLED_ROWS = 100
 _BEFORE_COPYING = 32  # single lookups, which take about as long as to set up a copy for more
@@ -88,7 +87,7 @@ def _with_gaps(found: Array, present: Array) -> Any:
     import pandas as pd
 
     places = np.where(present, present.cumsum() - 1, -1)
-    is_wide = found.dtype.kind in "iu" and ((found > _EXACT) | (found < -_EXACT)).any()
+    is_wide = found.dtype.kind in "iu" and ((found > EXACT_FLOAT) | (found < -EXACT_FLOAT)).any()
     values: Any = pd.array(found) if is_wide or found.dtype == bool else found
     return pd.api.extensions.take(values, places, allow_fill=True)
 
@@ -104,7 +103,7 @@ class Matcher:
     def __reduce__(self) -> tuple[Any, ...]:
         return Matcher, (self._values, self._form)
 
-    def _at(self, ordinals: Array) -> Array:
+    def at(self, ordinals: Array) -> Array:
         vertices = self._values.store.lookups.take("vertices", ordinals)
         return self._form.convert(self._ids.of_ordinals, self._values.of_vertices(vertices))
 
@@ -122,7 +121,7 @@ class Matcher:
         if len(keys) and not present.any():
             first = keys.take([0]).tolist()[0]
             warn(f"the result has none of these ids: {self._hint(first)}")
-        found = self._at(ordinals[present])
+        found = self.at(ordinals[present])
         return pd.Series(found if present.all() else _with_gaps(found, present), frame.index)
 
     def _missing(self, key: Any) -> Any:
@@ -140,7 +139,7 @@ class Matcher:
             self._absent, count = np.nan, self._values.store.layout.vertices
             if self._form.ordinals and count and not self._are_strings:
                 least, most = self._ids.of_ordinals(np.array([0, count - 1])).tolist()
-                self._absent = pd.NA if max(-least, most) > _EXACT else np.nan
+                self._absent = pd.NA if max(-least, most) > EXACT_FLOAT else np.nan
         return self._absent
 
     def one(self, key: Any) -> Any:
@@ -152,7 +151,7 @@ class Matcher:
             if self._asked <= _BEFORE_COPYING:
                 if (ordinal := self._ids.find_one(wanted)) is None:
                     return self._missing(key)
-                found = self._at(np.array([ordinal]))
+                found = self.at(np.array([ordinal]))
                 return found.item(0) if self._form.columns is None else found[0]
             self._singles = Singles(self._values, self._form)
         value = self._singles.get(wanted)

@@ -113,12 +113,11 @@ class Result:
 
     @allocating()
     def _where(self, mask: Result) -> Any:
-        _check_mask(mask)
+        check_mask(mask)
         check_same_ids([self, mask])
         parts = parts_of(mask).values.in_parts(masks.true)
         ordinals = np.sort(np.concatenate([np.empty(0, np.int64), *parts]))
-        values = self._of_vertices(self._store.lookups.take("vertices", ordinals))
-        return self._form.labelled(self._ids.of_ordinals(ordinals), values)
+        return self._form.labelled(self._ids.of_ordinals(ordinals), self._matcher.at(ordinals))
 
     def __iter__(self) -> NoReturn:
         """pandas would put what cannot be iterated over into every row of a column."""
@@ -183,8 +182,8 @@ class Result:
     def _combine(self, symbol: str, function: Callable[..., Array], other: Any) -> Any:
         if not isinstance(other, Result):
             return NotImplemented
-        _check_mask(self)
-        _check_mask(other)
+        check_mask(self)
+        check_mask(other)
         check_same_ids([self, other])
         name = f"({self.name}) {symbol} ({other.name})"
         return self._mask(name, functools.partial(masks.logic, function), other)
@@ -196,7 +195,7 @@ class Result:
         return self._combine("|", operator.or_, other)
 
     def __invert__(self) -> Result:
-        _check_mask(self)
+        check_mask(self)
         return self._mask(f"~({self.name})", np.logical_not)
 
     @allocating()
@@ -337,7 +336,7 @@ def top_of(result: Result, n: int) -> dict[str, Array]:
     return {"vertex": ids, **dict(zip(map(str, names), values.T, strict=True))}
 
 
-def _check_mask(result: Result) -> None:
+def check_mask(result: Result) -> None:
     if kind_of(result) != "mask":
         raise InputError(
             f"the result of {result.name} is not boolean, so it cannot be a mask; compare it "

@@ -8,25 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.values import Values
-from daskgraph.storage.format.ids import Ids
+from daskgraph.storage.format.ids import Ids, Strings
 from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.memory.space import Space
 
 _MAPPED_BYTES = 48 << 20  # of the chunks that were used, after which all are paged out
-
-
-class _Strings:
-    def __init__(self, offsets: Array, text: Array) -> None:
-        self._offsets, self._text = offsets.data, text.data
-
-    def __len__(self) -> int:
-        return len(self._offsets) - 1
-
-    def __getitem__(self, place: int) -> str:
-        return str(self._text[self._offsets[place] : self._offsets[place + 1]], "utf-8")
 
 
 class Singles:
@@ -61,10 +49,9 @@ class Singles:
         if not self._are_strings:
             self._numbers[start:stop] = self._ids.slice(start, stop)
             return self._numbers[start:stop].data
-        self._numbers[start : stop + 1] = offsets = store.slice("id_offsets", start, stop + 1)
-        text = self._ids.strings(start, stop).buffers()[2]
-        self._text[offsets[0] : offsets[-1]] = np.frombuffer(text, np.uint8)
-        return _Strings(self._numbers[start : stop + 1], self._text)
+        self._ids.copy_strings(start, stop, self._numbers, self._text)
+        offsets = self._numbers[start : stop + 1]
+        return Strings(offsets, self._text[offsets[0] :], store.location)
 
     def _ids_of(self, number: int) -> Sequence[Any]:
         if number not in self._mapped:

@@ -79,9 +79,14 @@ def degrees_title(directed: bool) -> str:
     return "out-degree" if directed else "degree"
 
 
+def kind_of_edges(directed: bool, weighted: bool) -> str:
+    kind = "directed" if directed else "undirected"
+    return f"{kind}, weighted" if weighted else kind
+
+
 def facts(info: dict[str, Any]) -> dict[str, str]:
     """``Graph.info()`` in words."""
-    kind = ("directed" if info["directed"] else "undirected") + ", weighted" * info["weighted"]
+    kind = kind_of_edges(info["directed"], info["weighted"])
     weights = f", {size(info['weight_bytes'])} of weights" * info["weighted"]
     skipped = f"; {info['bad_rows']:,} bad rows were left out" * bool(info["bad_rows"])
     return {

@@ -11,6 +11,7 @@ from pathlib import Path
 from daskgraph.errors import InputError
 from daskgraph.storage.disk.staging import work_folder
 from daskgraph.storage.format.layout import ROOT
+from daskgraph.storage.inputs.finding import companions_of
 
 # Uploads have a folder of their own, since Python would import a numpy.py from where it starts.
 UPLOADS, JOBS = "uploads", ".daskgraph/jobs"
@@ -98,9 +99,8 @@ class Folder:
             checked_name(name.removeprefix(f"{UPLOADS}/"))
         if not (path := self.inside(name)).is_file():
             raise Absent(f"there is no file {name}")
-        if match := re.fullmatch(r"(.*)\.e(\.\w+)?", name):  # its companions are read too
-            self.inside(f"{match[1]}.v{match[2] or ''}")
-            self.inside(f"{match[1]}.properties")
+        for companion in companions_of(name) or ():  # they are read too
+            self.inside(companion)
         return f"./{name}" if path.parent == self.root and name[0] in "-~" else name
 
     def store(self, name: str) -> Path:

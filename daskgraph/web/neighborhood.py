@@ -17,8 +17,7 @@ from daskgraph.plotting import colors_for
 from daskgraph.results.summaries import Kind
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.read.lists import tiles_of
-from daskgraph.storage.read.stream import bearings, stream_lists
+from daskgraph.storage.read.stream import stream_neighbors
 from daskgraph.views import drawing
 from daskgraph.views.text import cell, counted, short
 
@@ -36,9 +35,7 @@ class Saved(NamedTuple):
 
 
 def _list(store: Store, side: str, vertex: int) -> Array:
-    span = vertex, vertex + 1
-    tiles = bearings(store, tiles_of(store.layout, [side], *span), *span)
-    return stream_lists(store, tiles, np.array([vertex], np.uint32), weights=False).neighbors
+    return stream_neighbors(store, [side], np.array([vertex], np.uint32))
 
 
 def _rows(path: Path, ordinals: Array) -> pd.DataFrame:

@@ -16,7 +16,15 @@ from daskgraph.catalogue.inputs import store_name
 from daskgraph.config import one_of
 from daskgraph.graph import access_to
 from daskgraph.storage.disk.locations import public
-from daskgraph.views.text import counted, degree_bins, degrees_title, facts, plain, size
+from daskgraph.views.text import (
+    counted,
+    degree_bins,
+    degrees_title,
+    facts,
+    kind_of_edges,
+    plain,
+    size,
+)
 from daskgraph.web import forms
 from daskgraph.web.folder import JOBS, SAVED, Absent, Folder
 from daskgraph.web.handlers import Handler
@@ -56,7 +64,7 @@ def _brief(job: Job) -> dict[str, Any]:
 def _about(folder: Folder, name: str) -> str:
     try:
         with dg.open(folder.store(name)) as graph:
-            kind = ("directed" if graph.directed else "undirected") + ", weighted" * graph.weighted
+            kind = kind_of_edges(graph.directed, graph.weighted)
             counts = counted(graph.num_vertices, "vertex"), counted(graph.num_edges, "edge")
             return ", ".join([*counts, kind])
     except (dg.Error, OSError):

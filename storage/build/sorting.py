@@ -13,7 +13,7 @@ from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Keyin
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.tasks import Tasks
-from daskgraph.storage.inputs.batch import EXACT_FLOAT
+from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.memory.space import empty
 from daskgraph.storage.read.lists import sort
 

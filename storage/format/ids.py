@@ -17,6 +17,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.format.layout import CHUNK, damaged
 from daskgraph.storage.format.store import Store, by_chunk
 
+EXACT_FLOAT = 2**53  # float64 holds every integer up to here
 _RANGES = {"i": range(-(2**63), 2**63), "u": range(2**64)}
 _FEW = 4  # ids, which are found one by one sooner than together
 _FEW_STRINGS = CHUNK // 16  # of a chunk, which are decoded one by one sooner than all of it
@@ -25,7 +26,7 @@ _FEW_STRINGS = CHUNK // 16  # of a chunk, which are decoded one by one sooner th
 def as_integer(value: Any) -> Any:
     """A float that can only be one integer, as that; anything else as it is."""
     is_whole = isinstance(value, float | np.floating) and value.is_integer()
-    return int(value) if is_whole and abs(int(value)) <= 2**53 else value
+    return int(value) if is_whole and abs(int(value)) <= EXACT_FLOAT else value
 
 
 def hides_booleans(values: Any) -> bool:
@@ -51,20 +52,21 @@ def have_same_ids(first: Store, second: Store) -> bool:
     )
 
 
-class _Strings:
+class Strings:
     """A chunk of string ids, each decoded only when it is asked for."""
 
     def __init__(self, offsets: Array, text: Array, location: str) -> None:
-        self._offsets, self._text, self._location = offsets, text, location
-        self._base = offsets.item(0)
+        """``text`` starts at the first offset. A memoryview is indexed faster than an array."""
+        self._offsets, self._text, self._location = offsets.data, text.data, location
+        self._base = self._offsets[0]
 
     def __len__(self) -> int:
         return len(self._offsets) - 1
 
     def __getitem__(self, place: int) -> str:
-        start, stop = self._offsets.item(place), self._offsets.item(place + 1)
+        start, stop = self._offsets[place] - self._base, self._offsets[place + 1] - self._base
         try:
-            return self._text[start - self._base : stop - self._base].tobytes().decode()
+            return str(self._text[start:stop], "utf-8")
         except UnicodeDecodeError as error:
             raise damaged(self._location, "id_offsets", str(error)) from None
 
@@ -100,6 +102,11 @@ class Ids:
             raise damaged(self._store.location, "id_offsets", str(error)) from None
         return names
 
+    def copy_strings(self, start: int, stop: int, offsets: Array, text: Array) -> None:
+        """Put a slice of string ids in its place, in arrays that have room for all."""
+        own = offsets[start : stop + 1] = self._store.slice("id_offsets", start, stop + 1)
+        text[own[0] : own[-1]] = np.frombuffer(self.strings(start, stop).buffers()[2], np.uint8)
+
     @property
     def _origin(self) -> int | None:
         return self._store.lookups.origin
@@ -121,7 +128,7 @@ class Ids:
             parts = [lookups.slice("ids", start, stop)]
         if not (kept := all(map(lookups.holds, self._arrays))):
             parts = [part.copy() for part in parts]  # a view would outlast what lookups give back
-        ids = _Strings(parts[0], parts[1], self._store.location) if self._text else parts[0]
+        ids = Strings(parts[0], parts[1], self._store.location) if self._text else parts[0]
         self._latest = (-1, None) if kept else (number, ids)
         return ids
 

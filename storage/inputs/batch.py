@@ -10,7 +10,6 @@ from daskgraph.jit import Array
 BATCH_ROWS = 1 << 18
 ROW_BYTES = 16  # two 64-bit ids, and about a line of text: what a row counts as in sizing work
 MAX_ID_BYTES = 1 << 16
-EXACT_FLOAT = 2**53  # float64 holds every integer up to here
 
 IdColumn = Any  # a NumPy array of int64 or uint64, or an Arrow array of large strings
 

@@ -9,7 +9,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import EXACT_FLOAT, IdColumn
+from daskgraph.storage.format.ids import EXACT_FLOAT
+from daskgraph.storage.inputs.batch import IdColumn
 
 TEXT_TYPES = (pa.string(), pa.large_string(), pa.string_view())
 # How databases write that there is no value, and then how R, Python, Java and people do.

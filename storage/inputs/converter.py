@@ -13,9 +13,9 @@ import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.format.ids import hides_booleans
+from daskgraph.storage.format.ids import EXACT_FLOAT, hides_booleans
 from daskgraph.storage.inputs import cells
-from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, IdColumn
+from daskgraph.storage.inputs.batch import MAX_ID_BYTES, BadRows, IdColumn
 from daskgraph.storage.inputs.cells import TEXT_TYPES
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
 from daskgraph.storage.inputs.reading import Reading

@@ -14,8 +14,9 @@ import numpy as np
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, inline, kernel, u64
+from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.inputs import cells
-from daskgraph.storage.inputs.batch import EXACT_FLOAT, MAX_ID_BYTES, BadRows, IdColumn
+from daskgraph.storage.inputs.batch import MAX_ID_BYTES, BadRows, IdColumn
 from daskgraph.storage.inputs.reading import Notes
 from daskgraph.storage.inputs.strings import as_strings, gathered
 from daskgraph.storage.inputs.words import WORD, has_byte, has_byte_below, word_at

@@ -129,19 +129,25 @@ def without_leftovers(addresses: list[str]) -> list[str]:
     ] or addresses
 
 
+def companions_of(path: str) -> tuple[str, str] | None:
+    """Where the vertices and the properties of a Graphalytics ``.e`` file would be."""
+    match = re.fullmatch(r"(.*)\.e(\.\w+)?", path)
+    return (f"{match[1]}.v{match[2] or ''}", f"{match[1]}.properties") if match else None
+
+
 def with_companions(files: list[File], reading: Reading) -> list[File]:
     """A Graphalytics ``.e`` file has its vertices in ``.v``, and its kind in ``.properties``.
 
     Beside them lie the answers, in files such as ``graph-BFS``.
     """
     for file in list(files):
-        match = re.fullmatch(r"(.*)\.e(\.\w+)?", file.path)
-        if not match or not file.tree.is_file(file.path):
+        companions = companions_of(file.path)
+        if not companions or not file.tree.is_file(file.path):
             continue
-        vertices, properties = f"{match[1]}.v{match[2] or ''}", f"{match[1]}.properties"
+        vertices, properties = companions
         with reading_errors(file.name):
             if file.tree.is_file(vertices):
-                answers = re.compile(re.escape(match[1]) + "-[A-Z]+")
+                answers = re.compile(re.escape(properties.removesuffix(".properties")) + "-[A-Z]+")
                 files = [f for f in files if f.named or not answers.fullmatch(f.path)]
                 if all(other.path != vertices for other in files):
                     files = [file._replace(path=vertices), *files]

@@ -20,6 +20,7 @@ from daskgraph.storage.disk.files import Folder, Remote, unreadable
 from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, TileKey, block_name, damaged
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.space import empty
+from daskgraph.storage.read.lists import tiles_of
 from daskgraph.storage.read.reader import CODECS, CUT_SHORT, FAULTS
 from daskgraph.storage.read.tiles import Place, places_of_chunks, stored_rows
 
@@ -221,6 +222,13 @@ def stream_lists(
         if weight_type:
             _copy(store, tile, "weights", ranges, lists.weights)
     return lists
+
+
+def stream_neighbors(store: Store, sides: Sequence[str], vertices: Array) -> Array:
+    """The entries of all the lists of some ascending vertices, of which there is at least one."""
+    span = int(vertices[0]), int(vertices[-1]) + 1
+    tiles = bearings(store, tiles_of(store.layout, sides, *span), *span)
+    return stream_lists(store, tiles, vertices, weights=False).neighbors
 
 
 def stream_rows(store: Store, tile: Bearings, weights: bool) -> tuple[Array, Adjacent]:
