@@ -1,4 +1,4 @@
-"""Calls an algorithm by its name, and makes a table of whatever it returns."""
+"""Makes an algorithm's arguments, and a table of whatever it returns."""
 
 from __future__ import annotations
 
@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 
 import daskgraph as dg
 from daskgraph.catalogue.algorithms import function_of, parameters_of
+from daskgraph.catalogue.values import convert
+from daskgraph.storage.disk.locations import StorageOptions
 
 
 class Frames(NamedTuple):
@@ -15,15 +17,14 @@ class Frames(NamedTuple):
     rows: Callable[[], int]
 
 
-def completed(name: str, arguments: dict[str, Any]) -> dict[str, Any]:
-    """With None for each argument that a person may leave out, though a call may not."""
+def arguments_for(
+    name: str, graph: dg.Graph, given: dict[str, Any], storage_options: StorageOptions = None
+) -> dict[str, Any]:
+    """From what was typed. What a person may leave out, though a call may not, is None."""
     known = inspect.signature(function_of(name)).parameters
     bare = [key for key in parameters_of(name) if known[key].default is inspect.Parameter.empty]
-    return dict.fromkeys(bare) | arguments
-
-
-def call(name: str, graph: dg.Graph, **arguments: Any) -> Any:
-    return function_of(name)(graph, **completed(name, arguments))
+    converted = {key: convert(graph, key, text, storage_options) for key, text in given.items()}
+    return dict.fromkeys(bare) | converted
 
 
 def results_in(name: str, outcome: Any) -> dict[str, dg.Result]:

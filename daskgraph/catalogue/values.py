@@ -159,7 +159,7 @@ def convert(graph: Graph, name: str, value: Any, storage_options: StorageOptions
         return _id(graph, value)
     if name == "labels":
         return labels(graph, Location(value, storage_options))
-    if name in ("sources", "starts") and value is not None:
+    if name in ("sources", "starts"):
         return [_id(graph, text) for text in next(csv.reader([value]), [])]
     if name == "coupling":
         try:

@@ -38,7 +38,7 @@ def suggestion(word: str, names: Iterable[str]) -> str:
 
 
 class AlgorithmNames(tuple[str, ...]):
-    """The choices for an argument that may join several with commas. ``check`` refuses others."""
+    """Choices that may be joined with commas, so ``Parser.algorithms`` checks them instead."""
 
     def __contains__(self, text: object) -> bool:
         return True
@@ -82,12 +82,12 @@ def list_of_algorithms() -> str:
 
 def own_help(name: str) -> argparse.ArgumentParser:
     """A parser that only explains an algorithm, and lacks the flags for where its outcome goes."""
-    text = re.split(r"\n\n\w+\n---", inspect.getdoc(function_of(name)) or "")[0]
+    text = (inspect.getdoc(function_of(name)) or "").partition("\n\n")[0]
     example = f"daskgraph run {name} graph.zarr {described(name).example}"
     own = Parser(
         prog=f"daskgraph run {name}",
         usage="%(prog)s GRAPH [options]",
-        description=textwrap.fill(" ".join(text.partition("\n\n")[0].split()).replace("``", "")),
+        description=textwrap.fill(" ".join(text.split()).replace("``", "")),
         epilog=f"example:\n  {example}\n\nGRAPH is a store or an edge file. `daskgraph run --help` "
         "has the options\nfor reading one, for memory, and for clusters.",
         formatter_class=argparse.RawDescriptionHelpFormatter,

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 import daskgraph as dg
-from daskgraph.catalogue import outcomes, values
-from daskgraph.catalogue.algorithms import PARAMETERS, described, parameters_of
+from daskgraph.catalogue import outcomes
+from daskgraph.catalogue.algorithms import PARAMETERS, described, function_of, parameters_of
 from daskgraph.catalogue.inputs import INPUT, input_options, store_name
 from daskgraph.catalogue.scheduler import connect
 from daskgraph.cli.guidance import flag
@@ -144,6 +144,12 @@ def _deliver_frames(frames: outcomes.Frames, options: Namespace) -> None:
         saving.write_csv(frames.parts, sys.stdout.buffer, options.exact)
 
 
+def _top(whole: dg.Result | dg.Table, rows: int, options: Namespace) -> Any:
+    if isinstance(whole, dg.Result):
+        return top_of(whole, rows)
+    return whole.top(rows, "authority" if options.algorithms[0] == "hits" else None).reset_index()
+
+
 def _deliver_results(results: dict[str, dg.Result], options: Namespace) -> None:
     """A terminal gets what people want to see, and a pipe the rows themselves."""
     from daskgraph.results.saving import write_csv
@@ -151,23 +157,21 @@ def _deliver_results(results: dict[str, dg.Result], options: Namespace) -> None:
     whole = dg.table(**results) if len(results) > 1 else next(iter(results.values()))
     if options.output:
         whole.save(options.output, exact=options.exact, storage_options=options.storage_options)
-    rows = ROWS if options.top is None else options.top
-    if isinstance(whole, dg.Result) and sys.stdout.isatty():
+    in_terminal, rows = sys.stdout.isatty(), ROWS if options.top is None else options.top
+    if in_terminal and isinstance(whole, dg.Result):
         print_summary(summary_of(whole, rows))
     else:
         for name, result in results.items():
             say(f"{name}: {summary_of(result, 0).headline}")
-        if options.top is None and not sys.stdout.isatty():
-            if not options.output:
-                frames = frames_of(whole) if isinstance(whole, dg.Result) else rows_of(whole)
-                write_csv(frames, sys.stdout.buffer, options.exact)
-        elif isinstance(whole, dg.Result):
-            print_table(top_of(whole, rows), options.exact)
-        else:
-            by = "authority" if options.algorithms[0] == "hits" else None
-            print_table(whole.top(rows, by).reset_index(), options.exact)
-    if sys.stdout.isatty() and not options.output and options.top is None:
+        if in_terminal or options.top is not None:
+            print_table(_top(whole, rows, options), options.exact)
+    if options.output or options.top is not None:
+        return
+    if in_terminal:
         say(f"-o FILE saves all {len(whole):,} rows.")
+    else:
+        frames = frames_of(whole) if isinstance(whole, dg.Result) else rows_of(whole)
+        write_csv(frames, sys.stdout.buffer, options.exact)
 
 
 def run(options: Namespace) -> None:
@@ -178,15 +182,15 @@ def run(options: Namespace) -> None:
     with ExitStack() as cleanup:
         graph = _open(options, cleanup)
         arguments = {
-            name: {key: values.convert(graph, key, text, secrets) for key, text in flags.items()}
+            name: outcomes.arguments_for(name, graph, flags, secrets)
             for name, flags in given.items()
         }
         if "random-walks" in arguments and options.output:  # they need not fit in memory
             saving = {"path": options.output, "exact": options.exact, "storage_options": secrets}
             arguments["random-walks"] |= saving
         for name, own in arguments.items():
-            outcome = outcomes.call(
-                name, graph, **own, progress=options.progress, checkpoint=options.checkpoint
+            outcome = function_of(name)(
+                graph, **own, progress=options.progress, checkpoint=options.checkpoint
             )
             if found := outcomes.results_in(name, outcome):
                 say(f"{name}: {effort(next(iter(found.values())).stats)}")

@@ -118,7 +118,9 @@ class Table:
         return f"<Table of {', '.join(self._names)}: {counted(len(self), 'vertex')}>"
 
     def _repr_html_(self) -> str:
-        listing = top_listing(self, ROWS, self._names[0])
+        best = self.top(ROWS).reset_index()
+        rows = list(zip(*(best[name].tolist() for name in best), strict=True))
+        listing = Listing(f"Greatest by {self._names[0]}", tuple(best.columns), rows)
         return pages.summary_html(Summary(counted(len(self), "vertex"), [listing]))
 
 
@@ -135,12 +137,6 @@ def table(**results: Result) -> Table:
     {1: {'degree': 2, 'component': 1}, 4: {'degree': 1, 'component': 4}}
     """
     return Table(results)
-
-
-def top_listing(columns: Table, n: int, by: str) -> Listing:
-    best = columns.top(n, by).reset_index()
-    rows = list(zip(*(best[name].tolist() for name in best), strict=True))
-    return Listing(f"Greatest by {by}", tuple(best.columns), rows)
 
 
 def rows_of(columns: Table) -> Iterator[pd.DataFrame]:

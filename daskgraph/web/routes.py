@@ -124,19 +124,14 @@ class StoreFacts(Handler):
 
 class Neighborhood(Handler):
     async def get(self) -> None:
-        saved, jobs, store, vertex = (
-            None,
-            self.served.jobs,
-            self.query("store"),
-            self.query("vertex"),
-        )
+        saved, jobs = None, self.served.jobs
         if self.query("job"):
             outcome = (job := jobs.get(self.query("job"))).outcome or {}
             if "coloring" not in outcome:
                 raise dg.InputError("this job has no value for each vertex")
             saved = Saved(jobs.file(job, SAVED), outcome["store_id"], **outcome["coloring"])
-        path = await asyncio.to_thread(self.served.folder.store, store)
-        self.finish(await asyncio.to_thread(neighborhood, path, vertex, saved))
+        path = await asyncio.to_thread(self.served.folder.store, self.query("store"))
+        self.finish(await asyncio.to_thread(neighborhood, path, self.query("vertex"), saved))
 
 
 def _request(folder: Folder, kind: Any, body: dict[str, Any]) -> dict[str, Any]:
@@ -170,10 +165,10 @@ class Preview(Handler):
 
 class NewJob(Handler):
     def post(self) -> None:
-        one_of("kind", kind := self.body().get("kind"), ("build", "run"))
-        self.finish(
-            asdict(self.served.jobs.submit(_request(self.served.folder, kind, self.body())))
-        )
+        body = self.body()
+        one_of("kind", body.get("kind"), ("build", "run"))
+        request = _request(self.served.folder, body["kind"], body)
+        self.finish(asdict(self.served.jobs.submit(request)))
 
 
 class OneJob(Handler):

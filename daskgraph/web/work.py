@@ -20,7 +20,7 @@ from typing import Any
 
 import daskgraph as dg
 from daskgraph.catalogue import outcomes, values
-from daskgraph.catalogue.algorithms import PARAMETERS
+from daskgraph.catalogue.algorithms import PARAMETERS, function_of
 from daskgraph.catalogue.inputs import input_options
 from daskgraph.catalogue.scheduler import connect
 from daskgraph.graph import access_to
@@ -34,10 +34,8 @@ from daskgraph.web import snippets
 from daskgraph.web.folder import SAVED
 
 Tell = Callable[..., None]
-_FIGURE_INCHES, _FIGURE_DPI = (
-    (5.2, 4.4),
-    200,
-)  # small, to be legible in a narrow window
+_FIGURE_INCHES = 5.2, 4.4  # small, to be legible in a narrow window
+_FIGURE_DPI = 200
 _MOST_COLUMNS, _LONGEST_CELL = 12, 80  # that a view shows
 
 
@@ -140,13 +138,12 @@ def run(request: dict[str, Any], tell: Tell) -> dict[str, Any]:
     with ExitStack() as cleanup:
         client = connect(request["scheduler"], cleanup)
         graph = cleanup.enter_context(dg.open(store, memory=request["memory"], client=client))
-        arguments = {key: values.convert(graph, key, text, None) for key, text in given.items()}
-        arguments = outcomes.completed(name, arguments)
+        arguments = outcomes.arguments_for(name, graph, given)
         written = _as_written(graph, given, arguments)
         tell(python=(python := snippets.for_run(store, name, written, request["scheduler"])))
         if name == "random-walks":  # they need not fit in memory
             arguments["path"] = folder / SAVED
-        outcome = outcomes.call(name, graph, **arguments, progress=lambda t: tell(progress=t))
+        outcome = function_of(name)(graph, **arguments, progress=lambda t: tell(progress=t))
         tell(progress="saving the result")
         results = outcomes.results_in(name, outcome)
         tell(python=python + snippets.last_line(name, outcome, list(results)))
