@@ -5,7 +5,7 @@ from __future__ import annotations
 import ast
 import re
 from argparse import BooleanOptionalAction
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -82,14 +82,13 @@ def _test(text: str) -> tuple[str | int, str, Any]:
     return _column(column), membership, list(map(str, values)) if mixed else values
 
 
-def _listed(text: str) -> list[Any] | None:
-    """A list or a tuple as Python writes it, which is how a warning gives an option."""
-    with suppress(ValueError, SyntaxError):
-        if text.lstrip()[:1] in "([" and isinstance(
-            value := ast.literal_eval(text.strip()), list | tuple
-        ):
-            return list(value)
-    return None
+def _listed(text: str, convert: Callable[[str], Any]) -> list[Any]:
+    """Words between commas; or a list or a tuple as Python writes it, as a warning does."""
+    if text.lstrip().startswith(("(", "[")):
+        with suppress(ValueError, SyntaxError, TypeError):
+            if isinstance(value := ast.literal_eval(text.strip()), list | tuple):
+                return list(value)
+    return list(map(convert, text.split(",")))
 
 
 def _filters(texts: list[str]) -> Any:
@@ -108,17 +107,13 @@ def input_options(options: Mapping[str, Any]) -> dict[str, Any]:
         name: value for name in ("directed", *INPUT) if (value := options.get(name)) is not None
     }
     if "columns" in given:
-        given["columns"] = _listed(given["columns"]) or list(
-            map(_column, given["columns"].split(","))
-        )
+        given["columns"] = _listed(given["columns"], _column)
     if given.get("delimiter") in ("tab", "\\t"):
         given["delimiter"] = "\t"
     if given.get("quote", '"').lower() in ("", "none", "false"):
         given["quote"] = False
     if "missing" in given:
-        given["missing"] = _listed(given["missing"]) or [
-            word for word in given["missing"].split(",") if word
-        ]
+        given["missing"] = [word for word in _listed(given["missing"], str) if word != ""]
     if "filters" in given:
         given["filters"] = _filters(given["filters"])
     return given

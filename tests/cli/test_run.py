@@ -13,6 +13,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.catalogue.algorithms import ALGORITHMS, PARAMETERS, parameters_of
+from daskgraph.catalogue.inputs import input_options
 from daskgraph.cli import main, running
 from daskgraph.cli.arguments import parse
 from daskgraph.results.result import summary_of
@@ -140,3 +141,17 @@ def test_info_shows_the_degrees_and_the_guesses(capfd):
     assert main(["build", "e.csv", "g.zarr"]) == main(["info", "g.zarr"]) == 0
     shown = capfd.readouterr().out
     assert re.search(r"2 to 3 +1 +#", shown) and re.search("warnings .*duplicates", shown)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("[]", []),
+        ("", []),
+        ("['NULL', 0]", ["NULL", 0]),
+        ("NULL,0", ["NULL", "0"]),
+        ("[x]", ["[x]"]),
+    ],
+)
+def test_missing_ends_can_be_given_as_a_warning_writes_them(text, expected):
+    assert input_options({"missing": text}) == {"missing": expected}
