@@ -38,6 +38,7 @@ DEFAULTS: dict[str, Any] = {
         "block-pages": 256,  # 1 MiB: Zarr tools read it well, and placement stays fine-grained
         "degree-bins": True,
         "whole-lists": True,
+        "look-for-lakes": True,
         "read-bytes": 1 << 24,  # a tenth of a second of parsing
         "sort-entries": 1 << 20,  # larger buckets fall out of the processor's cache
         "patience": "20s",  # for a writer at a URL that has begun its last three requests

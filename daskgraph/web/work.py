@@ -18,6 +18,8 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+import dask.config
+
 import daskgraph as dg
 from daskgraph.catalogue import outcomes, values
 from daskgraph.catalogue.algorithms import PARAMETERS, function_of
@@ -172,6 +174,7 @@ def main() -> None:
         with lock:
             print(json.dumps(news), file=answers, flush=True)
 
+    dask.config.set({"daskgraph.build.look-for-lakes": False})  # that would leave the folder
     warnings.showwarning = lambda message, *_, **__: tell(warning=str(message))
     try:
         request = json.loads(sys.stdin.readline())

@@ -12,7 +12,7 @@ from urllib.parse import unquote
 
 import pyarrow as pa
 
-from daskgraph.config import scratch_folder
+from daskgraph.config import scratch_folder, setting
 from daskgraph.errors import Error, InputError
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.trees import File, Remote, Tree
@@ -73,8 +73,8 @@ def refuse_parts(tree: Tree, paths: list[str]) -> None:
 
 
 def warn_of_part(tree: Tree, path: str, reading: Reading) -> None:
-    """For a file that the user named."""
-    if found := _table_around(tree, [path]):
+    """For a file that the user named. It looks into the folders around that."""
+    if setting("build.look-for-lakes") and (found := _table_around(tree, [path])):
         kind, table = found
         reading.notes.doubt(
             "lake",

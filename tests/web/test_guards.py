@@ -7,6 +7,7 @@ import socket
 import tarfile
 from pathlib import Path
 
+import pandas as pd
 import psutil
 import pytest
 
@@ -268,3 +269,17 @@ def test_ids_stay_text_in_a_spreadsheet(server):
         assert server.ask("GET", f"jobs/{job['id']}/result.csv").body.startswith(first)
     answer = server.ask("GET", "neighborhood", store="<i>.zarr", vertex="<script>alert(1)</script>")
     assert answer.status == 404 and answer.headers["Content-Type"].startswith("application/json")
+
+
+def test_the_folders_around_a_parquet_file_are_not_looked_into():
+    """A reader would list them, to warn that the file is part of a table."""
+    for name in ("graphs", "_delta_log", "elsewhere"):
+        os.mkdir(name)
+    Path("elsewhere/v1.metadata.json").touch()
+    pd.DataFrame({"source": [1], "target": [2]}).to_parquet("graphs/e.parquet")
+    with pytest.warns(dg.InputWarning, match="Delta table"):
+        dg.build("graphs/e.parquet", "own.zarr")
+    Path("graphs/metadata").symlink_to("../elsewhere")
+    with serving("graphs") as server:
+        assert server.ask("POST", "preview", {"file": "e.parquet"}).json()["warnings"] == []
+        assert server.do("build", file="e.parquet", store="g")["warnings"] == []
