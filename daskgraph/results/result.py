@@ -126,6 +126,13 @@ class Result:
             "frame[COLUMN].map(result) or result.to_pandas()"
         )
 
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
+        """NumPy's own refusal names neither the cause nor the remedy."""
+        raise NotIterable(
+            "a Result goes by id, and is no array; use frame.assign(x=result), or "
+            "result.to_numpy() for the values in ascending order of id"
+        )
+
     @functools.cached_property
     def _matcher(self) -> Matcher:
         return Matcher(self._values, self._form)

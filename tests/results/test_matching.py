@@ -74,6 +74,9 @@ def test_nothing_goes_by_position():
     assert frame.rename(columns={"user": "vertex"})[1:].assign(x=degrees).x.tolist() == [1, 2]
     with pytest.raises(TypeError, match=r"assign\(x=result\)"):
         frame["x"] = degrees
+    for as_array in (np.asarray, np.mean):
+        with pytest.raises(TypeError, match=r"to_numpy\(\)"):
+            as_array(degrees)
     with pytest.warns(dg.InputWarning, match="ids are integers"):
         assert frame.user.astype(str).map(degrees).isna().all()
     with pytest.warns(dg.InputWarning, match="ids are integers"):
