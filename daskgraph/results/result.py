@@ -34,6 +34,11 @@ if TYPE_CHECKING:
 _Form = Form  # as the pickles of 0.2.0 name it
 _LONGEST_NAME = 80  # of a mask that tells how it was made
 ROWS = 10  # that a view shows
+_BY_ID = (
+    "a Result goes by id, and has no order of its own; use frame.assign(x=result), "
+    "frame[COLUMN].map(result) or result.to_pandas(). For NumPy, result.to_numpy() has the "
+    "values in ascending order of id"
+)
 
 
 class NotIterable(InputError, TypeError):
@@ -121,17 +126,11 @@ class Result:
 
     def __iter__(self) -> NoReturn:
         """pandas would put what cannot be iterated over into every row of a column."""
-        raise NotIterable(
-            "a Result goes by id, and has no order of its own; use frame.assign(x=result), "
-            "frame[COLUMN].map(result) or result.to_pandas()"
-        )
+        raise NotIterable(_BY_ID)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NoReturn:
-        """NumPy's own refusal names neither the cause nor the remedy."""
-        raise NotIterable(
-            "a Result goes by id, and is no array; use frame.assign(x=result), or "
-            "result.to_numpy() for the values in ascending order of id"
-        )
+        """NumPy's own refusal names neither the cause nor the remedy. pandas comes here too."""
+        raise NotIterable(_BY_ID)
 
     @functools.cached_property
     def _matcher(self) -> Matcher:

@@ -72,7 +72,7 @@ def test_nothing_goes_by_position():
             moved.assign(x=degrees)
     assert frame.set_index("user").assign(x=degrees).x.tolist() == [0, 1, 2]
     assert frame.rename(columns={"user": "vertex"})[1:].assign(x=degrees).x.tolist() == [1, 2]
-    with pytest.raises(TypeError, match=r"assign\(x=result\)"):
+    with pytest.raises(TypeError, match=r"assign\(x=result\), frame\[COLUMN\].map"):
         frame["x"] = degrees
     for as_array in (np.asarray, np.mean):
         with pytest.raises(TypeError, match=r"to_numpy\(\)"):
