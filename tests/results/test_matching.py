@@ -1,5 +1,7 @@
 """Results in pandas: by id, never by position."""
 
+import errno
+import os
 import pickle
 
 import numpy as np
@@ -8,6 +10,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.results import singles
+from daskgraph.results.result import parts_of
 from daskgraph.storage.format.layout import CHUNK
 
 pytestmark = pytest.mark.filterwarnings("error::daskgraph.InputWarning")
@@ -39,8 +42,7 @@ def test_a_list_of_ids(case):
 
 
 @pytest.mark.parametrize("with_absent", [False, True])
-def test_map_and_assign_agree_with_a_series(case, with_absent, monkeypatch):
-    monkeypatch.setattr(singles, "_MAPPED_BYTES", 1)
+def test_map_and_assign_agree_with_a_series(case, with_absent):
     _, results, ids, absent = case
     frame = pd.DataFrame({"id": [*absent * with_absent, *ids, *absent * with_absent], "n": 1})
     for result in results:
@@ -50,6 +52,45 @@ def test_map_and_assign_agree_with_a_series(case, with_absent, monkeypatch):
             found = shaped.assign(x=result).x.reset_index(drop=True)
             pd.testing.assert_series_equal(found, expected, check_names=False)
         assert pickle.loads(pickle.dumps(result))(ids[0]) == result[ids[0]]
+
+
+@pytest.mark.parametrize("fence_bytes", [1, 5000, 1 << 30], ids=["one", "some", "all"])
+def test_single_values_at_the_ends_of_chunks_and_between_fences(case, fence_bytes, monkeypatch):
+    monkeypatch.setattr(singles, "_FENCE_BYTES", fence_bytes)
+    _, results, ids, absent = case
+    for result in results:
+        expected, parts = result.to_pandas(), parts_of(result)
+        ends = [*range(CHUNK - 3, CHUNK + 3), *range(2 * CHUNK - 3, len(expected))]
+        wanted = [*ids[:200], *expected.index[ends].tolist()]
+        found = singles.Singles(parts.values, parts.form)
+        assert [found.get(one) for one in wanted] == expected.loc[wanted].tolist()
+        assert [found.get(one) for one in absent] == [None] * len(absent)
+
+
+@pytest.mark.parametrize("name", [lambda n: 2**64 - 1 - 5 * n, lambda n: "é" * n + "x"])
+def test_map_of_every_kind_of_value(name, monkeypatch):
+    monkeypatch.setattr(singles, "_FENCE_BYTES", 150)
+    ids = list(map(name, range(60)))
+    g = dg.build((ids[:-1], ids[1:]), "g.zarr")
+    hops, column = dg.bfs(g, ids[9]), pd.Series(ids)
+    for result in (hops, hops > 4, dg.strongly_connected_components(g)):
+        assert column.map(result).tolist() == result.to_pandas().loc[ids].tolist()
+    rows = dg.belief_propagation(g, {ids[40]: [0.7, 0.2, 0.1]}, np.eye(3) + 0.1)
+    np.testing.assert_array_equal(np.stack(column.map(rows)), rows.to_pandas().loc[ids])
+
+
+def test_map_outlasts_a_full_disk_and_short_writes(monkeypatch):
+    ids, write = pd.Series(range(0, 300, 3)), os.pwrite
+    hops = dg.bfs(dg.build((ids[:-1].to_numpy(), ids[1:].to_numpy()), "g.zarr"), 0)
+
+    def full(*_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    monkeypatch.setattr(os, "pwrite", full)
+    with pytest.raises(dg.StoreError, match=r"scratch files in .*No space left"):
+        ids.map(hops)
+    monkeypatch.setattr(os, "pwrite", lambda file, data, offset: write(file, data[:7], offset))
+    assert ids.map(hops).tolist() == list(range(100))
 
 
 def test_columns_with_gaps_and_ids_beyond_floats():
