@@ -43,6 +43,8 @@ def page(browser):
         page.on("dialog", lambda d: d.accept() if d.type == "confirm" else faults.append(d.message))
         page.on("console", lambda m: "Content Security Policy" in m.text and faults.append(m.text))
         page.on("request", lambda r: r.url.startswith(own) or faults.append(r.url))
+        # Playwright starts to catch choosers a little after it is first asked for one.
+        page.on("filechooser", lambda _: None)
         page.goto(server.address)
         yield page
         context.close()
