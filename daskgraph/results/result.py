@@ -119,7 +119,7 @@ class Result:
     @allocating()
     def _where(self, mask: Result) -> Any:
         check_mask(mask)
-        check_same_ids([self, mask])
+        check_same_ids([(self.name, self), (mask.name, mask)])
         parts = parts_of(mask).values.in_parts(masks.true)
         ordinals = np.sort(np.concatenate([np.empty(0, np.int64), *parts]))
         return self._form.labelled(self._ids.of_ordinals(ordinals), self._matcher.at(ordinals))
@@ -190,7 +190,7 @@ class Result:
             return NotImplemented
         check_mask(self)
         check_mask(other)
-        check_same_ids([self, other])
+        check_same_ids([(self.name, self), (other.name, other)])
         name = f"({self.name}) {symbol} ({other.name})"
         return self._mask(name, functools.partial(masks.logic, function), other)
 
@@ -350,12 +350,12 @@ def check_mask(result: Result) -> None:
         )
 
 
-def check_same_ids(results: Sequence[Result]) -> None:
-    first = results[0]
-    for other in results[1:]:
+def check_same_ids(named: Sequence[tuple[str, Result]]) -> None:
+    first_name, first = named[0]
+    for name, other in named[1:]:
         if not have_same_ids(parts_of(first).store, parts_of(other).store):
             raise InputError(
-                f"{first.name} and {other.name} are of graphs with different ids ({len(first):,} "
+                f"{first_name} and {name} are of graphs with different ids ({len(first):,} "
                 f"and {len(other):,} vertices), so they cannot be combined; join their "
                 "to_pandas() or to_dask() instead"
             )

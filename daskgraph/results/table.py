@@ -6,7 +6,7 @@ import functools
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from daskgraph.jit import Array
 from daskgraph.results import ranking
 from daskgraph.results.form import Form, IdsOf, Rows
 from daskgraph.results.labels import Labels
-from daskgraph.results.result import ROWS, Result, check_same_ids, parts_of
+from daskgraph.results.result import ROWS, NotIterable, Result, check_same_ids, parts_of
 from daskgraph.results.values import joined
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.format.ids import Ids
@@ -60,7 +60,7 @@ class Table:
         for name, result in results.items():
             if not isinstance(result, Result):
                 raise InputError(f"{name} must be a Result, not a {type(result).__name__}")
-        check_same_ids(list(results.values()))
+        check_same_ids(list(results.items()))
         self._columns = _Columns({name: parts_of(r).form for name, r in results.items()})
         self._names = [n for name, form in self._columns.forms.items() for n in form.names(name)]
         if len({"", "vertex", *self._names}) < 2 + len(self._names):
@@ -69,6 +69,15 @@ class Table:
 
     def __len__(self) -> int:
         return self._values.store.layout.vertices
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        """pandas would put the table itself into every row of a column."""
+        raise NotIterable(
+            "a table is not one column; give pandas its results one by one, as in "
+            "frame.assign(rank=ranks), or join with table.to_pandas()"
+        )
+
+    __iter__ = __array__ = __call__ = _refuse
 
     @allocating()
     def top(self, n: int = 10, by: str | None = None) -> pd.DataFrame:

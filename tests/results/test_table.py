@@ -47,9 +47,22 @@ def test_mistakes():
         ({}, "needs a result"),
         ({"x": degrees.to_pandas()}, "must be a Result"),
         ({"vertex": degrees}, "name of its own"),
-        ({"x": degrees, "y": dg.degree(dg.build(([1], [3]), "h.zarr"))}, "different ids"),
+        ({"x": degrees, "y": dg.degree(dg.build(([1], [3]), "h.zarr"))}, "x and y .* different"),
     ]:
         with pytest.raises(dg.InputError, match=words):
             dg.table(**results)
     with pytest.raises(dg.InputError, match="by must be one of 'x'"):
         dg.table(x=degrees).top(by="y")
+
+
+def test_a_table_is_never_put_into_a_column():
+    both = dg.table(degree=dg.degree(dg.build(([1, 2], [2, 3]), "g.zarr")))
+    frame = pd.DataFrame({"id": [3, 2, 1]})
+    for mistake in (
+        lambda: frame.assign(x=both),
+        lambda: frame.id.map(both),
+        lambda: frame.insert(0, "x", both),
+        lambda: pd.DataFrame({"x": both}, frame.index),
+    ):
+        with pytest.raises(dg.InputError, match="not one column"):
+            mistake()
