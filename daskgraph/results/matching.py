@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 _ID_COLUMNS = ("vertex", "id")
 _SAMPLED_ROWS = 100
 _BEFORE_COPYING = 32  # single lookups, which take about as long as to set up a copy for more
+_ROUNDED = (
+    "floats above 2**53 have lost digits, so they are taken for no vertex; pandas makes floats of "
+    'integers if one is missing, so read that column with dtype="Int64"'
+)
 
 
 def _as_id(key: Any, are_strings: bool) -> int | str | None:
@@ -28,6 +32,21 @@ def _as_id(key: Any, are_strings: bool) -> int | str | None:
         return key if isinstance(key, str) else None
     key = as_integer(key)
     return int(key) if isinstance(key, int | np.integer) and not isinstance(key, bool) else None
+
+
+def _is_rounded(key: Any) -> bool:
+    return isinstance(key, float | np.floating) and abs(float(key)) > EXACT_FLOAT
+
+
+def _is_of_another_type(key: Any, are_strings: bool) -> bool:
+    """Than the ids. A missing value is of no type."""
+    import pandas as pd
+
+    if pd.isna(key) is True:
+        return False
+    if are_strings:
+        return not isinstance(key, str)
+    return isinstance(key, bool) or not isinstance(key, int | float | np.number)
 
 
 def _ordinals(ids: Ids, keys: Any) -> Array:
@@ -118,7 +137,10 @@ class Matcher:
         keys = _ids_in(self._ids, frame)
         ordinals = _ordinals(self._ids, keys)
         present = ordinals >= 0
-        if len(keys) and not present.any():
+        may_be_floats = keys.dtype.kind in "fO" and not self._are_strings
+        if may_be_floats and any(map(_is_rounded, keys[~present].tolist())):
+            warn(_ROUNDED)
+        elif len(keys) and not present.any():
             first = keys.take([0]).tolist()[0]
             warn(f"the result has none of these ids: {self._hint(first)}")
         found = self.at(ordinals[present])
@@ -128,13 +150,12 @@ class Matcher:
         """pandas makes floats of integers that stand beside NaN, but not beside its own NA."""
         import pandas as pd
 
-        if (
-            not self._warned
-            and isinstance(key, str | int)
-            and isinstance(key, str) != self._are_strings
-        ):
+        if not self._warned and _is_of_another_type(key, self._are_strings):
             self._warned = True
             warn(f"{self._hint(key)}, so all like it get NaN")
+        elif not self._warned and _is_rounded(key):
+            self._warned = True
+            warn(_ROUNDED)
         if self._absent is None:
             self._absent, count = np.nan, self._values.store.layout.vertices
             if self._form.ordinals and count and not self._are_strings:

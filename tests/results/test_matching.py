@@ -103,6 +103,24 @@ def test_columns_with_gaps_and_ids_beyond_floats():
     assert frame[labels == 5].id.tolist() == [6]
 
 
+@pytest.mark.parametrize(
+    ("ids", "keys", "cause"),
+    [
+        ([0, 1], [True, False], "ids are integers"),
+        ([0, 1], [pd.Timestamp(1)], "ids are integers"),
+        (["0", "1"], [1, None], "ids are strings"),
+        ([5, 2**60 + 1], [5, 2**60 + 1, None], "lost digits"),
+    ],
+)
+def test_keys_that_cannot_be_ids_get_a_warning(ids, keys, cause):
+    degrees = dg.degree(dg.build((ids[:1], ids[1:]), "g.zarr"))
+    frame = pd.DataFrame({"id": keys})
+    assert pd.Series([None, np.nan, pd.NA, pd.NaT], dtype=object).map(degrees).isna().all()
+    for match in (lambda: frame.id.map(degrees), lambda: frame.assign(x=degrees).x):
+        with pytest.warns(dg.InputWarning, match=cause):
+            assert match()[-2:].isna().all()
+
+
 def test_nothing_goes_by_position():
     degrees = dg.degree(dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr"))
     frame = pd.DataFrame({"user": [2, 1, 0]})
