@@ -39,11 +39,6 @@ def _is_rounded(key: Any) -> bool:
 
 
 def _is_of_another_type(key: Any, are_strings: bool) -> bool:
-    """Than the ids. A missing value is of no type."""
-    import pandas as pd
-
-    if pd.isna(key) is True:
-        return False
     if are_strings:
         return not isinstance(key, str)
     return isinstance(key, bool) or not isinstance(key, int | float | np.number)
@@ -146,16 +141,21 @@ class Matcher:
         found = self.at(ordinals[present])
         return pd.Series(found if present.all() else _with_gaps(found, present), frame.index)
 
+    def _doubt(self, key: Any) -> str | None:
+        """Why a key could be no id at all. A missing value raises no doubt."""
+        if _is_of_another_type(key, self._are_strings):
+            import pandas as pd
+
+            return None if pd.isna(key) is True else f"{self._hint(key)}, so all like it get NaN"
+        return _ROUNDED if _is_rounded(key) else None
+
     def _missing(self, key: Any) -> Any:
         """pandas makes floats of integers that stand beside NaN, but not beside its own NA."""
         import pandas as pd
 
-        if not self._warned and _is_of_another_type(key, self._are_strings):
+        if not self._warned and (doubt := self._doubt(key)):
             self._warned = True
-            warn(f"{self._hint(key)}, so all like it get NaN")
-        elif not self._warned and _is_rounded(key):
-            self._warned = True
-            warn(_ROUNDED)
+            warn(doubt)
         if self._absent is None:
             self._absent, count = np.nan, self._values.store.layout.vertices
             if self._form.ordinals and count and not self._are_strings:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import bisect
+import functools
 import os
 import tempfile
 import weakref
@@ -29,8 +30,9 @@ class _Column:
     It is not mapped: only a little could stay so, and a page fault costs several small reads.
     """
 
-    def __init__(self, descriptor: int, offset: int, dtype: Any) -> None:
-        self._descriptor, self._offset, self._dtype = descriptor, offset, np.dtype(dtype)
+    def __init__(self, descriptor: int, name: str, offset: int, dtype: Any) -> None:
+        self._descriptor, self._name = descriptor, name
+        self._offset, self._dtype = offset, np.dtype(dtype)
         self._size: int = self._dtype.itemsize
 
     def offset_of(self, place: int) -> int:
@@ -38,9 +40,10 @@ class _Column:
 
     def write(self, start: int, values: Array) -> None:
         rest, offset = values.ravel().view(np.uint8), self.offset_of(start)
-        while len(rest):
-            done = os.pwrite(self._descriptor, rest.data, offset)
-            rest, offset = rest[done:], offset + done
+        with writing(self._name):
+            while len(rest):
+                done = os.pwrite(self._descriptor, rest.data, offset)
+                rest, offset = rest[done:], offset + done
 
     def read(self, start: int, count: int) -> Array:
         found = os.pread(self._descriptor, count * self._size, self.offset_of(start))
@@ -57,16 +60,15 @@ class Singles:
         store, self._source, self._form = values.store, values, form
         self._ids, self._count = Ids(store), store.layout.vertices
         self._are_strings, self._width = self._ids.dtype == object, len(form.names(""))
-        self._folder = scratch_folder()
-        with writing(f"scratch files in {self._folder}"):
-            file = tempfile.TemporaryFile(dir=self._folder)  # noqa: SIM115
+        folder = scratch_folder()
+        with writing(name := f"scratch files in {folder}"):
+            file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         weakref.finalize(self, file.close)
+        column = functools.partial(_Column, file.fileno(), name)
         # The ids themselves, or for strings their offsets in the text.
-        self._numbers = _Column(
-            file.fileno(), 0, np.int64 if self._are_strings else self._ids.dtype
-        )
-        self._values = _Column(file.fileno(), self._numbers.offset_of(self._count + 1), form.dtype)
-        self._text = _Column(file.fileno(), self._values.offset_of(self._count * self._width), "u1")
+        self._numbers = column(0, np.int64 if self._are_strings else self._ids.dtype)
+        self._values = column(self._numbers.offset_of(self._count + 1), form.dtype)
+        self._text = column(self._values.offset_of(self._count * self._width), np.uint8)
 
         all_ids = 8 * self._count
         if self._are_strings:
@@ -79,18 +81,14 @@ class Singles:
     def _copy(self, number: int) -> Any:
         """Return the chunk's fences."""
         start, stop = number * CHUNK, min(self._count, (number + 1) * CHUNK)
-        values = self._form.cast(self._source.in_order(start, stop))
-        if self._are_strings:
-            strings = self._ids.strings(start, stop)
-            numbers = self._source.store.slice("id_offsets", start, stop + 1)
-        else:
-            numbers = self._ids.slice(start, stop)
-        with writing(f"scratch files in {self._folder}"):
-            self._values.write(start * self._width, values)
-            self._numbers.write(start, numbers)
-            if not self._are_strings:
-                return numbers[:: self._gap].copy().data
-            self._text.write(numbers.item(0), np.frombuffer(strings.buffers()[2], np.uint8))
+        self._values.write(start * self._width, self._form.cast(self._source.in_order(start, stop)))
+        if not self._are_strings:
+            self._numbers.write(start, ids := self._ids.slice(start, stop))
+            return ids[:: self._gap].copy().data
+        strings = self._ids.strings(start, stop)
+        offsets = self._source.store.slice("id_offsets", start, stop + 1)
+        self._numbers.write(start, offsets)
+        self._text.write(offsets.item(0), np.frombuffer(strings.buffers()[2], np.uint8))
         return strings[:: self._gap].to_pylist()
 
     def _fences_of(self, number: int) -> Sequence[Any]:
