@@ -23,7 +23,8 @@ typedef struct {
 
 typedef struct {
     pthread_mutex_t lock;
-    int32_t first, size, used, hand;
+    int32_t first, size, used;
+    int32_t hand, sweep_hand;
 } Shard;
 
 struct Cache {
@@ -98,13 +99,16 @@ bool cache_get(Cache *cache, Column *column, int64_t number, int64_t sweep, Slic
 }
 
 /* Returns a slot to fill, or -1. A sweep never evicts a page that the same kind of sweep uses:
-   plain clock would evict each page just before the next pass needs it. */
+   plain clock would evict each page just before the next pass needs it. Sweeps have a hand of their
+   own. If their probes moved the clock's, it would evict every few pages instead of a run of them,
+   and the next pass would need a read for each hole. */
 static int64_t choose_slot(Cache *cache, Shard *shard, int64_t sweep) {
     if (shard->used < shard->size) return shard->first + shard->used++;
+    int32_t *hand = sweep ? &shard->sweep_hand : &shard->hand;
     for (int probes = sweep ? SWEEP_PROBES : 2 * shard->size; probes && shard->size; probes--) {
-        int64_t index = shard->first + shard->hand;
+        int64_t index = shard->first + *hand;
         Slot *slot = &cache->slots[index];
-        shard->hand = (shard->hand + 1) % shard->size;
+        *hand = (*hand + 1) % shard->size;
         if (slot->page >= slot->column->keep_from || (sweep && slot->sweep == sweep)) continue;
         if (sweep || !slot->referenced) {
             slot->column->slots[slot->page] = 0;

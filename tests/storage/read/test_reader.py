@@ -1,4 +1,5 @@
 import itertools
+import math
 import os
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from daskgraph.storage import _native
 from daskgraph.storage.build.pages import packed_pages
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.read import device
-from daskgraph.storage.read.cursor import BASE, HIGH, LOW, READS, touch
+from daskgraph.storage.read.cursor import BASE, BYTES_READ, HIGH, LOW, READS, touch
 from daskgraph.storage.read.reader import Reader
 from tests.helpers import kronecker
 
@@ -173,6 +174,33 @@ def test_sweeps_do_not_flush_the_cache(store):
             dg.pagerank(dg.open(store["path"], cache=cache), iterations=3).stats.bytes_read
             == store["edge_bytes"]
         )
+
+
+@pytest.mark.parametrize("room", [64, 61 * 16], ids=["one shard", "many shards"])
+def test_threads_that_take_turns_leave_no_holes_in_the_cache(room):
+    """One thread sweeps the middle while another reads the static pages, which make room."""
+    count, static = 2 * room, room // 2
+    pages = np.concatenate([packed_pages(np.uint32([7]), np.array([1]))] * count)
+    _native.seal(pages, 1, 0)
+    Path("c.0.0").write_bytes(pages.data)
+    reader = Reader("here", Folder("."), count, merge_gap=2, cache_pages=room)
+    column = reader.add_column(".", np.arange(count + 1), 1, "packed", (0, 8), static_pages=static)
+
+    def sweep(start, stop):
+        with reader.lane(sweep=1) as lane:
+            lane.starts[0], lane.stops[0] = start, stop
+            touch(lane.neighbors, column, lane, 1)
+        return lane.neighbors[READS], lane.neighbors[BYTES_READ] // 4096
+
+    sweep(0, room)
+    threads = itertools.count(room), itertools.count(count - static)
+    for turn in np.random.default_rng(0).permutation([0, 1] * static):
+        page = next(threads[turn])
+        sweep(page, page + 1)
+    reads, pages_read = sweep(0, count)
+    assert pages_read == count - room
+    # Two runs of pages in requests of 64, of which one is cut where the cursor's buffer ends.
+    assert reads <= 2 * math.ceil(static / 64) + 1
 
 
 def test_heads_spare_most_reads(store):
