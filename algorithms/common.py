@@ -12,7 +12,6 @@ import numpy as np
 
 from daskgraph.config import one_of
 from daskgraph.config import whole as whole
-from daskgraph.engine.identity import released_folder
 from daskgraph.engine.recovery import CheckpointOption, Outcome, run_program
 from daskgraph.engine.recovery import Hints as Hints
 from daskgraph.engine.recovery import Sources as Sources
@@ -58,16 +57,6 @@ def execute(
         hints=hints,
         progress=progress,
         checkpoint=checkpoint,
-    )
-
-
-def was_begun(
-    graph: Graph, checkpoint: Folder, program: Callable[..., Any], *arguments: Any
-) -> bool:
-    """Whether an earlier release has left a checkpoint of this program."""
-    store_id = access_to(graph).layout.id
-    return checkpoint is not None and bool(
-        released_folder(checkpoint, store_id, program, arguments)
     )
 
 

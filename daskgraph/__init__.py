@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import importlib
-import sys
 from typing import TYPE_CHECKING, Any
 
-from daskgraph._moved import FormerNames
 from daskgraph._version import __version__ as __version__
 from daskgraph.errors import (
     ClusterError,
@@ -21,8 +19,6 @@ from daskgraph.errors import (
 
 if TYPE_CHECKING:
     from daskgraph._public import *  # noqa: F403
-
-sys.meta_path.append(FormerNames())
 
 __all__ = [  # noqa: F405
     "ClusterError",

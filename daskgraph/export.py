@@ -43,7 +43,6 @@ def _by_id(access: Access, columns: tuple[Array, ...]) -> tuple[Array, ...]:
 def _frame(span: tuple[int, int], access: Access) -> Any:
     import pandas as pd
 
-    access = getattr(access, "_access", access)  # a frame that 0.2.0 pickled passes its Graph
     empty = [np.empty(0, access.ids.dtype), np.empty(0, access.ids.dtype)]
     if access.layout.weight_type:
         empty.append(np.empty(0))

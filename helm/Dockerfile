@@ -1,4 +1,4 @@
-# From the top of the repository: docker build -f helm/Dockerfile -t daskgraph:0.3.0 .
+# From the top of the repository: docker build -f helm/Dockerfile -t daskgraph:0.4.0 .
 FROM python:3.12 AS wheels
 COPY . /source
 RUN pip wheel --wheel-dir /wheels "/source[s3,plot]"

@@ -75,7 +75,7 @@ def test_the_wheel_holds_one_package(source):
     (wheel,) = source.glob("dist/*-abi3-*.whl")
     names = zipfile.ZipFile(wheel).namelist()
     assert {name.partition("/")[0] for name in names if ".dist-info/" not in name} == {"daskgraph"}
-    assert {"daskgraph/py.typed", "daskgraph/engine/released_salt.gz"} <= set(names)
+    assert "daskgraph/py.typed" in names
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,7 @@ class _Settings(NamedTuple):
     iterations: int | None
     bias: tuple[Array, Array] | None  # vertices and their shares of the jumps
     weighted: bool
+    wide: bool  # the weights can be infinite, or near the ends of float64
     delta: bool
 
 
@@ -179,7 +180,7 @@ def _delta(run: Run, settings: _Settings, rescaled: bool) -> float:
     return run.total("unsent") / slack
 
 
-def _pagerank(run: Run, settings: _Settings, wide: bool = False) -> Result:
+def _pagerank(run: Run, settings: _Settings) -> Result:
     even = 1 / max(1, run.num_vertices)
     run.property("rank", "float64", even)
     run.property("inflow", "float64", combine="sum")
@@ -187,7 +188,7 @@ def _pagerank(run: Run, settings: _Settings, wide: bool = False) -> Result:
         run.property("share", "float64")
     if settings.bias:
         run.property("bias", "float64")
-    rescaled = settings.weighted and _add_up_weights(run, wide)
+    rescaled = settings.weighted and _add_up_weights(run, settings.wide)
     if not settings.weighted:
         run.let(out_weight=np.empty(0))
     if settings.bias:
@@ -257,14 +258,13 @@ def pagerank(
         iterations=optional_whole("iterations", iterations),
         bias=bias,
         weighted=bool(weighted and g.weighted),
+        wide=has_wide_weights(g),
         delta=method == "delta",
     )
-    # Without the flag, the call is the one that earlier releases kept checkpoints of.
-    arguments = (settings, True) if settings.weighted and has_wide_weights(g) else (settings,)
     return execute(
         g,
         _pagerank,
-        *arguments,
+        settings,
         hints=TRAVERSES if settings.delta else SWEEPS,
         progress=progress,
         checkpoint=checkpoint,

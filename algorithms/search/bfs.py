@@ -17,25 +17,7 @@ from daskgraph.algorithms.common import (
 )
 
 
-def _bfs(run: Run, source: Any, max_depth: int | None) -> Result:
-    start = run.vertices([source])
-    run.property("depth", "uint32", combine="min")
-    run.assign("depth", start, 0)
-    run.traverse(
-        start,
-        lambda u, depth: depth[u] + 1,
-        into="depth",
-        where=lambda v, depth, level: depth[v] > level + 1,
-        bucket=lambda v, depth: depth[v],
-        until=None if max_depth is None else max_depth - 1,
-        first=True,
-        monotone=True,
-    )
-    return run.result("depth", dtype="int32")  # the greatest uint32, never lowered, becomes -1
-
-
-def _hops(run: Run, source: Any, direction: str, max_depth: int | None) -> Result:
-    """``_bfs`` with a direction. An edit to that would rename its released checkpoints."""
+def _bfs(run: Run, source: Any, max_depth: int | None, direction: str) -> Result:
     start = run.vertices([source])
     run.property("depth", "uint32", combine="min")
     run.assign("depth", start, 0)
@@ -50,13 +32,13 @@ def _hops(run: Run, source: Any, direction: str, max_depth: int | None) -> Resul
         first=True,
         monotone=True,
     )
-    return run.result("depth", dtype="int32")
+    return run.result("depth", dtype="int32")  # the greatest uint32, never lowered, becomes -1
 
 
 def hops_from(g: Graph, source: Any, direction: str, max_depth: int | None) -> Result:
     """As ``bfs``, but it may also go against the edges, or both ways."""
-    arguments = source, direction, max_depth
-    return execute(g, _hops, *arguments, hints=SKIMS, progress=None, checkpoint=None)
+    arguments = source, max_depth, direction
+    return execute(g, _bfs, *arguments, hints=SKIMS, progress=None, checkpoint=None)
 
 
 def bfs(
@@ -74,13 +56,6 @@ def bfs(
     >>> dg.bfs(dg.build(([1, 2, 4], [2, 3, 1]), "g.zarr"), 1).to_numpy().tolist()
     [0, 1, 2, -1]
     """
-    hops = execute(
-        g,
-        _bfs,
-        source,
-        optional_whole("max_depth", max_depth),
-        hints=SKIMS,
-        progress=progress,
-        checkpoint=checkpoint,
-    )
+    arguments = source, optional_whole("max_depth", max_depth), "out"
+    hops = execute(g, _bfs, *arguments, hints=SKIMS, progress=progress, checkpoint=checkpoint)
     return as_distances(hops)

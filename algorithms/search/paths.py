@@ -1,4 +1,4 @@
-"""Weighted shortest paths: to all vertices, or to one."""
+"""Weighted shortest paths: to all vertices by delta-stepping (Meyer and Sanders), or to one."""
 
 from __future__ import annotations
 
@@ -18,13 +18,28 @@ from daskgraph.algorithms.common import (
     execute,
 )
 from daskgraph.algorithms.search import route
-from daskgraph.algorithms.search.stepping import buckets_per_unit, can_overflow, relax
-from daskgraph.errors import warn
+from daskgraph.errors import InputError
+from daskgraph.graph import access_to
 
+_WIDTH = 12  # a bucket, in mean weights over mean degree: fewer rounds outweigh the repeated edges
 _SHRINK = 2.0**-40  # with weights times this, no path's length passes what a float64 holds
 
 
-def _warn_of_overflow(run: Run) -> None:
+def _buckets_per_unit(g: Graph) -> float:
+    degree = max(1.0, g.num_edges * (2 - g.directed) / max(1, g.num_vertices))
+    layout = access_to(g).layout
+    delta = max(layout.min_weight, _WIDTH * layout.mean_weight / degree) if g.weighted else 1.0
+    return 1 / min(max(delta, 1e-300), 1e300)
+
+
+def _can_overflow(g: Graph) -> bool:
+    """Whether the finite weights together are too heavy for a float64, or nearly."""
+    layout = access_to(g).layout
+    return layout.mean_weight * layout.entries > 1e308
+
+
+def _refuse_overflow(run: Run) -> None:
+    """An infinite distance would say that a vertex is not reached."""
     run.edge_map(
         lambda u, weight, distance: distance[u] < np.inf and weight < np.inf,
         into="beyond",
@@ -32,19 +47,27 @@ def _warn_of_overflow(run: Run) -> None:
     )
     run.vertex_map(lambda v, beyond: beyond[v], totals="overflows")
     if run.total("overflows"):
-        warn(
-            "some distances are too great for a float64, and are given as inf although the "
-            "vertices are reached; build the graph with smaller weights",
-            RuntimeWarning,
+        raise InputError(
+            "some distances are too great for a float64; build the graph with smaller weights"
         )
 
 
-def _shortest_paths(run: Run, source: Any, scale: float, heavy: bool = False) -> Result:
-    if heavy:
+def _shortest_paths(run: Run, source: Any, scale: float, can_overflow: bool) -> Result:
+    start = run.vertices([source])
+    run.property("distance", "float64", combine="min")
+    if can_overflow:
         run.property("beyond", "uint8", combine="or")
-    relax(run, run.vertices([source]), scale)
-    if heavy:
-        _warn_of_overflow(run)
+    run.let(scale=scale)
+    run.assign("distance", start, 0)
+    run.traverse(
+        start,
+        lambda u, weight, distance: distance[u] + weight,
+        into="distance",
+        bucket=lambda v, distance, scale: int(min(distance[v] * scale, 2e9)),
+        monotone=True,
+    )
+    if can_overflow:
+        _refuse_overflow(run)
     return run.result("distance")
 
 
@@ -59,12 +82,9 @@ def shortest_paths(
     1.5
     """
     check_weights(g, "shortest_paths")
-    arguments = [source, buckets_per_unit(g)]
-    if can_overflow(g):  # else the call is the one that earlier releases kept checkpoints of
-        arguments.append(True)
-    hints = TRAVERSES._replace(portable=not can_overflow(g))  # a warning must reach the user
+    arguments = source, _buckets_per_unit(g), _can_overflow(g)
     found = execute(
-        g, _shortest_paths, *arguments, hints=hints, progress=progress, checkpoint=checkpoint
+        g, _shortest_paths, *arguments, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
     )
     return as_distances(found)
 
@@ -83,6 +103,6 @@ def shortest_path(
     """
     check_weights(g, "shortest_path")
     path: list[Any] = route.search(g, (source, target), 1.0, progress, checkpoint)
-    if not path and can_overflow(g):
+    if not path and _can_overflow(g):
         path = route.search(g, (source, target), _SHRINK, progress, checkpoint)
     return path

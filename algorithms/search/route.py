@@ -21,10 +21,7 @@ from daskgraph.algorithms.common import (
     Run,
     Show,
     execute,
-    was_begun,
 )
-from daskgraph.algorithms.search import released
-from daskgraph.algorithms.search.stepping import buckets_per_unit
 from daskgraph.graph import access_to
 
 _FIRST_EFFORT = 8  # times the root of the entries; in a small world, two balls of that root meet
@@ -144,11 +141,10 @@ def _narrow_scale(g: Graph) -> float:
 
 def search(g: Graph, ends: tuple[Any, Any], unit: float, progress: Show, folder: Folder) -> Any:
     """Every weight counts ``unit`` times."""
-    program: Any = released.shortest_path
-    arguments = (*ends, buckets_per_unit(g), *([] if unit == 1 else [unit]))
-    if not was_begun(g, folder, program, *arguments):
-        layout = access_to(g).layout
-        effort = _FIRST_EFFORT * math.isqrt(layout.entries + 1)
-        scale, least = (_narrow_scale(g), layout.min_weight) if g.weighted else (1.0, 1.0)
-        program, arguments = _shortest_path, (*ends, scale, unit, effort, least)
-    return execute(g, program, *arguments, hints=TRAVERSES, progress=progress, checkpoint=folder)
+    layout = access_to(g).layout
+    effort = _FIRST_EFFORT * math.isqrt(layout.entries + 1)
+    scale, least = (_narrow_scale(g), layout.min_weight) if g.weighted else (1.0, 1.0)
+    arguments = *ends, scale, unit, effort, least
+    return execute(
+        g, _shortest_path, *arguments, hints=TRAVERSES, progress=progress, checkpoint=folder
+    )

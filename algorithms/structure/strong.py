@@ -6,7 +6,6 @@ from a few pivots then take the giant component, if there is one. Colouring find
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -22,9 +21,8 @@ from daskgraph.algorithms.common import (
     Show,
     check_graph,
     execute,
-    was_begun,
 )
-from daskgraph.algorithms.structure import coloring, released
+from daskgraph.algorithms.structure import coloring
 from daskgraph.algorithms.structure.components import connected_components
 from daskgraph.engine.kernels.combine import atomic_min
 
@@ -126,10 +124,11 @@ def strongly_connected_components(
     check_graph(g)
     if not g.directed:
         return connected_components(g, progress=progress, checkpoint=checkpoint)
-    program: Callable[..., Result] = released.strongly_connected_components
-    arguments: tuple[int, ...] = ()
-    if not was_begun(g, checkpoint, program):
-        program, arguments = _strongly_connected_components, (g.num_edges,)
     return execute(
-        g, program, *arguments, hints=TRAVERSES, progress=progress, checkpoint=checkpoint
+        g,
+        _strongly_connected_components,
+        g.num_edges,
+        hints=TRAVERSES,
+        progress=progress,
+        checkpoint=checkpoint,
     )

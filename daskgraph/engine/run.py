@@ -159,19 +159,14 @@ class Run:
             arguments = name, vertices[places], group
             session.round.add(slot, Job(vertex_jobs.read_values, arguments, intervals=(interval,)))
         shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
-        intervals = vertices // self._layout.width
-        # The journal has them by interval, whoever owns them.
-        order = [np.flatnonzero(intervals == i) for i in np.unique(intervals)]
-        values = np.empty(shape, declared.dtype)
 
-        def extract(reply: Reply) -> list[Any]:
+        def extract(reply: Reply) -> Any:
+            values = np.empty(shape, declared.dtype)
             for group, (_, _, places) in enumerate(groups):
                 values[places] = reply.answers["values", group]
-            return [values[places].tolist() for places in order]
+            return values.tolist()
 
-        for places, some in zip(order, session.read(extract), strict=True):
-            values[places] = some
-        return values
+        return np.array(session.read(extract), declared.dtype).reshape(shape)
 
     def follow(self, name: str, vertex: int, *, circle: bool = False) -> list[int]:
         """``vertex``, the vertex that its property names, and so on, to one that names itself.
@@ -195,7 +190,6 @@ class Run:
                     seen.add(later)
             self._one(chain[-1])  # the values may be no vertices
             if len(more) + 1 < vertex_jobs.LONGEST_CHAIN:  # it has come to its end
-                session.remember([])  # as in the journals of release 0.2.0
                 return chain
         raise InputError(f"following the property {name!r} leads round in a circle")
 

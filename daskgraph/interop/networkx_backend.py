@@ -31,13 +31,6 @@ def on_start_tests(items: list[Any]) -> None:
             item.add_marker(pytest.mark.xfail(reason="Leiden finds a better partition"))
 
 
-class _View(ConvertedView):
-    """What a NetworkX graph that 0.2.0 pickled has in its cache. Its store may be long gone."""
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__init__(state["original"])
-
-
 def convert_from_nx(graph: Any, **_: Any) -> View:
     """NetworkX reuses the view for any edge attribute, so the edges are read when one is named."""
     if graph.is_multigraph():

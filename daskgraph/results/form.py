@@ -41,11 +41,9 @@ class Rows(ABC):
     def named(self, ids_of: IdsOf, stored: Array) -> dict[str, Array]:
         """The other columns."""
 
-    def __call__(
-        self, store: Store, start: int, values: Array, labels: Labels | None = None
-    ) -> pd.DataFrame:
-        """One partition. A Dask DataFrame that 0.2.0 pickled gives no ``labels``."""
-        columns = self.named(functools.partial((labels or Labels()).of_ordinals, store), values)
+    def __call__(self, store: Store, start: int, values: Array, labels: Labels) -> pd.DataFrame:
+        """One partition."""
+        columns = self.named(functools.partial(labels.of_ordinals, store), values)
         return _frame(Ids(store).slice(start, start + len(values)), columns)
 
     def frames(self, values: Values) -> Iterator[pd.DataFrame]:
@@ -58,8 +56,8 @@ class Rows(ABC):
                 yield _frame(ids.slice(start + at, min(stop, start + at + CHUNK)), some)
 
     def to_dask(self, values: Values) -> Any:
-        meta = self(values.store, 0, values.in_order(0, 0))
-        return values.to_dask(functools.partial(self, labels=Labels()), meta)
+        finish = functools.partial(self, labels=Labels())
+        return values.to_dask(finish, finish(values.store, 0, values.in_order(0, 0)))
 
     def save(
         self,

@@ -31,7 +31,6 @@ from daskgraph.views.text import Summary
 if TYPE_CHECKING:
     import pandas as pd
 
-_Form = Form  # as the pickles of 0.2.0 name it
 _LONGEST_NAME = 80  # of a mask that tells how it was made
 ROWS = 10  # that a view shows
 _BY_ID = (
@@ -64,7 +63,6 @@ class Result:
     [2, 1]
     """
 
-    _are_distances = _is_comparison = False  # here, since the pickles of 0.2.0 lack them
     __array_ufunc__ = None  # so that a NumPy scalar on the left leaves a comparison to this class
 
     def __init__(
@@ -82,6 +80,7 @@ class Result:
         self._form = Form(dtype, ordinals, columns)
         self._shape = () if columns is None else (len(columns),)
         self._dtype = self._ids.dtype if ordinals else dtype
+        self._are_distances = self._is_comparison = False
         self._token = uuid.uuid4().hex
 
     def __len__(self) -> int:

@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import os
-import re
 import struct
 import weakref
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 from numcodecs import blosc
@@ -36,7 +34,6 @@ from daskgraph.storage.format.lookups import Lookups
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
 _PERMUTATIONS = ("vertices", "ordinals")
 _WITNESS = f"vertices/{ROOT}"  # holds the store's id, so it tells a foreign root from the right one
-_CONVERSION = re.compile(r"/tmp\w{8}/graph\.zarr$")  # where the NetworkX backend keeps a store
 _BLOSC_HEADER = struct.Struct("<4xI4xI")  # sizes: decoded, encoded
 _temporaries: weakref.WeakValueDictionary[str, Store] = weakref.WeakValueDictionary()
 
@@ -186,26 +183,6 @@ def open_again(location: str | Location, identity: str) -> Store:
     if store.layout.id != identity:
         raise StoreError(f"{location} has been built again since it was opened; open it again")
     return store
-
-
-class _Gone:
-    """Stands in for a store and its layout, and raises as soon as either is used."""
-
-    def __init__(self, location: str, error: StoreError) -> None:
-        self.location, self.layout, self._error = location, self, error
-
-    def __getattr__(self, name: str) -> Any:
-        raise self._error
-
-
-def _reopen(location: str, identity: str) -> Store | _Gone:
-    """What pickles of 0.2.0 call. That of a NetworkX graph may name a store it has no need of."""
-    try:
-        return open_again(location, identity)
-    except StoreError as error:
-        if not _CONVERSION.search(location):
-            raise
-        return _Gone(location, error)
 
 
 def by_chunk(indices: Array) -> Iterator[tuple[int, Array]]:

@@ -79,12 +79,12 @@ def test_a_distance_that_overflows():
     g = dg.build(edges, "g.zarr")
     assert dg.shortest_path(g, 1, 3) == [1, 4, 3]
     assert dg.shortest_path(g, 1, 5) == dg.shortest_path(g, 3, 1) == []
-    with pytest.warns(RuntimeWarning, match="too great for a float64"):
-        assert dg.shortest_paths(g, 1)[3] == math.inf
+    with pytest.raises(dg.InputError, match="too great for a float64"):
+        dg.shortest_paths(g, 1)
 
 
 @pytest.mark.filterwarnings("error")
-def test_huge_distances_that_fit_need_no_warning():
+def test_huge_distances_that_fit_are_given():
     g = dg.build(([1, 1, 4], [2, 3, 1], [1e308, 1.5e308, 1e308]), "g.zarr")
     assert dg.shortest_paths(g, 1).to_numpy().tolist() == [0, 1e308, 1.5e308, math.inf]
 

@@ -12,7 +12,7 @@ import daskgraph as dg
 from daskgraph.engine import identity, recovery
 from daskgraph.engine.plan.session import Session
 from tests.algorithms.references import CHECKS
-from tests.helpers import ROOT, edited_copy, kronecker, python, random_graph
+from tests.helpers import edited_copy, kronecker, python, random_graph
 
 KILLED = """
 import itertools, os, signal, sys
@@ -65,26 +65,6 @@ def test_a_damaged_or_foreign_checkpoint_is_never_trusted():
     )
 
 
-def hops_then_sums(run):
-    """Any edit gives this program another checkpoint than the one in fixtures/."""
-    run.property("hops", "uint32", combine="min")
-    run.property("total", "float64", combine="sum")
-    run.assign("hops", [0], 0)
-    run.traverse([0], lambda u, hops: hops[u] + 1, into="hops")
-    for _ in range(6):
-        run.edge_map(lambda u, hops: hops[u], into="total")
-    return run.result("total")
-
-
-@pytest.mark.skipif(sys.version_info[:2] != (3, 11), reason="it is named after 3.11's bytecode")
-def test_a_checkpoint_of_the_first_release_resumes():
-    g = dg.open(ROOT / "tests/storage/fixtures/1-raw")
-    shutil.copytree(ROOT / "tests/engine/fixtures/checkpoint-0.1.0", "saved")
-    resumed = dg.execute(g, hops_then_sums, checkpoint="saved")
-    assert resumed.stats.supersteps == 3 and os.listdir("saved") == []
-    assert (resumed.to_numpy() == dg.execute(g, hops_then_sums).to_numpy()).all()
-
-
 NAMES = """
 import daskgraph as dg, daskgraph.jit as jit
 from daskgraph.algorithms.structure.components import _connected_components
@@ -100,14 +80,14 @@ def test_an_edit_to_the_compiler_renames_machine_code_and_no_checkpoint():
     assert edited[0] == checkpoint and edited[1] != code
 
 
-def test_a_checkpoint_is_named_by_format_store_program_and_arguments(monkeypatch):
+def test_a_checkpoint_is_named_by_release_store_program_and_arguments(monkeypatch):
     def name(source="def program(run): return 1", store="a", arguments=(1,), file="one.py"):
         exec(compile(source, file, "exec"), namespace := {})
         return identity.checkpoint_folder("saved", store, namespace["program"], arguments)
 
     assert name() == name("\n\ndef program(run):\n    # Why.\n    return 1", file="other.py")
     names = [name(), name("def program(run): return 2"), name(store="b"), name(arguments=(2,))]
-    monkeypatch.setattr(identity, "CHECKPOINT_FORMAT", identity.CHECKPOINT_FORMAT + 1)
+    monkeypatch.setattr(identity, "__version__", "9.0")
     assert len({*names, name()}) == 5
 
 

@@ -4,7 +4,6 @@ import dataclasses
 import functools
 import importlib
 import os
-import shutil
 import sys
 import threading
 from contextlib import contextmanager
@@ -17,9 +16,8 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
+from daskgraph.engine import identity
 from daskgraph.engine.plan.session import Session
-from daskgraph.engine.released import released_names
-from tests.helpers import ROOT
 
 
 def add_gain(v, x, gain):
@@ -116,13 +114,6 @@ def test_only_the_same_call_resumes(kind):
     assert os.listdir("saved") == []
 
 
-@pytest.mark.parametrize("kind", CALLS)
-def test_a_released_name_that_other_calls_shared_is_not_used(kind):
-    program, *arguments = CALLS[kind](1.0)
-    assert released_names("store", program, tuple(arguments)) == []
-    assert released_names("store", six_times, (1.0,))
-
-
 GAIN = 2
 
 
@@ -146,28 +137,14 @@ def test_what_cannot_be_identified_keeps_no_checkpoint(cause, call):
     assert caught[0].filename == __file__ and not os.path.exists("saved")
 
 
-@pytest.mark.parametrize(
-    ("name", "arguments"),
-    [
-        ("connected_components", []),
-        ("core_number", []),
-        ("distances", [[-51]]),
-        ("k_core", [30]),
-        ("pagerank", []),
-        ("radii", []),
-        ("shortest_path", [-51, 2**40]),
-        ("shortest_paths", [-51]),
-        ("strongly_connected_components", []),
-    ],
-)
-def test_an_algorithm_that_has_been_edited_resumes_its_released_checkpoint(name, arguments):
-    g, algorithm = dg.open(ROOT / "tests/storage/fixtures/1-packed"), getattr(dg, name)
-    if name == "radii":  # without a seed, a fresh run would draw other sources
-        algorithm = functools.partial(algorithm, seed=1)
-    shutil.copytree(ROOT / "tests/engine/fixtures/checkpoints-0.2.0" / name, "saved")
-    with mock.patch.object(Session, "_restore", autospec=True, side_effect=Session._restore) as spy:
-        resumed = algorithm(g, *arguments, checkpoint="saved")
-    assert spy.call_count == 1 and os.listdir("saved") == []
-    fresh = algorithm(g, *arguments)
-    values = [getattr(result, "to_numpy", lambda r=result: r)() for result in (resumed, fresh)]
-    assert np.asarray(values[0], float) == pytest.approx(np.asarray(values[1], float), rel=1e-12)
+def test_a_checkpoint_of_another_release_is_ignored_with_a_message():
+    g = dg.build(([1], [2]), "g.zarr")
+    with mock.patch.object(identity, "__version__", "0.3.9"), interrupted_after(4):
+        dg.execute(g, six_times, 1, checkpoint="saved")
+    os.mkdir("saved/daskgraph-5492e8f19f95a769d7cf787ff5643637")  # as release 0.3.0 named them
+    os.mkdir("saved/daskgraph-notes")
+    before = sorted(os.listdir("saved"))
+    with pytest.warns(dg.InputWarning, match="from another release.*from the beginning") as caught:
+        again = dg.execute(g, six_times, 1, checkpoint="saved")
+    assert len(caught) == 2 and sorted(os.listdir("saved")) == before
+    assert again[1] == 6 and again.stats.rounds == dg.execute(g, six_times, 1).stats.rounds

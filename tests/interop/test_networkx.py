@@ -226,13 +226,6 @@ def test_temporary_stores_go_with_their_graph():
     assert os.listdir("scratch") == []
 
 
-def test_a_converted_graph_that_an_earlier_release_pickled_loads():
-    """Release 0.2.0 pickled it, with the name of its temporary store made relative."""
-    graph = pickle.loads((ROOT / "tests/fixtures/0.2.0-networkx.pickle").read_bytes())
-    assert lengths(graph, 0, weight="length", backend="daskgraph") == {0: 0, 1: 2.5, 2: 5}
-    assert nx.utils.graphs_equal(pickle.loads(pickle.dumps(graph)), graph)
-
-
 @pytest.mark.slow
 def test_networkx_own_tests_without_fallback():
     modules = [

@@ -55,12 +55,7 @@ def _copies_folder() -> Path:
     """
     if chosen := setting("cache-folder"):
         return Path(chosen, "copies")
-    shared = Path(get_worker().local_directory).parent
-    folder, former = shared / "daskgraph-copies", shared / "daskgraph" / "copies"
-    with suppress(OSError):  # up to 0.2.0, copies were kept under the package's own name
-        former.rename(folder)
-        former.parent.rmdir()
-    return folder
+    return Path(get_worker().local_directory).parent / "daskgraph-copies"
 
 
 def store_or_copy(source: Source) -> Store | LocalCopy:

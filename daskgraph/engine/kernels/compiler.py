@@ -40,7 +40,7 @@ _ROLES = {
 }
 _CONDITIONS = ("WHERE", "START")
 _CLOCK = ("level", "step")
-_FREE = {"candidate", "links", "size", "common"}  # programs of earlier releases may use these names
+_FREE = {"candidate", "links", "size", "common"}  # too useful as names of properties to reserve
 RESERVED = ({name for names in _ROLES.values() for name in names} | set(_CLOCK)) - _FREE
 _MODULES = (
     vertex_kernels,

@@ -17,7 +17,6 @@ from typing import Any
 
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import Folder, replacing, writing
-from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import Span
 
 
@@ -27,11 +26,9 @@ class Journal:
     snapshot: str | None = None  # taken just after the last of the reads
     scalars: dict[str, Any] = field(default_factory=dict)
     checksums: list[list[int]] = field(default_factory=list)  # for each parcel, of every copy
-    spans: list[list[list[int]]] | None = None  # in each parcel; up to 0.2.0, it was an interval
+    spans: list[list[list[int]]] = field(default_factory=list)  # in each parcel
 
-    def spans_of_parcels(self, layout: Layout) -> list[list[Span]]:
-        if self.spans is None:
-            return [[layout.span(interval)] for interval in layout.used_intervals]
+    def spans_of_parcels(self) -> list[list[Span]]:
         return [[(low, high) for low, high in spans] for spans in self.spans]
 
 

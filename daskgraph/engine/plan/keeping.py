@@ -72,7 +72,7 @@ class Keeper:
             return True
         if not self.folder:
             return False
-        jobs, count = Round(self._shares), len(journal.spans_of_parcels(call.store.layout))
+        jobs, count = Round(self._shares), len(journal.spans)
         jobs.everyone(snapshots.survey, self.folder, journal.snapshot, journal.checksums)
         if len(slots := ask(jobs)) < count:
             return False
@@ -87,7 +87,7 @@ class Keeper:
 
     def restore(self) -> None:
         call, orders = self._call, []
-        groups = call.journal.spans_of_parcels(call.store.layout)
+        groups = call.journal.spans_of_parcels()
         for parcel, spans, checksums in zip(
             call.parcels, groups, call.journal.checksums, strict=True
         ):

@@ -178,8 +178,7 @@ class Session:
         """Whether one process has all state in memory. A run that relies on it must stay so."""
         able = not self.exchange.divided and not self.started[0].paged_state
         chosen = self.remember(able)
-        # The snapshot needs what this site cannot give, or is from before the choice existed.
-        if chosen is None or (chosen and not able):
+        if chosen and not able:  # the snapshot needs what this site cannot give
             self.call.journal, self.call.parcels = Journal(), []
             raise Regroup
         return bool(chosen)

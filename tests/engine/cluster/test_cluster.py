@@ -63,20 +63,6 @@ def test_copies_do_not_hide_the_package_from_later_workers(cluster, stores):
     assert [path.name for path in shared.iterdir() if path.name.isidentifier()] == []
 
 
-def test_copies_from_an_earlier_release_are_moved_and_used(cluster, stores):
-    cluster.keep(0)
-    cluster.keep(1)
-    (name,) = cluster.workers
-    path, expected = stores[1]
-    with dg.open(path, client=cluster.client) as g:
-        former = cluster.folder / name / "dask-scratch-space" / "daskgraph"
-        shutil.copytree(path, former / "copies" / access_to(g).layout.id)
-        written = sorted(cluster.blocks(name).values())
-        check(g, expected, ["pagerank"])
-    assert sorted(cluster.blocks(name).values()) == written
-    assert not former.exists()
-
-
 def test_copies_are_bounded_and_not_made_on_the_same_machine(cluster):
     cluster.keep(1)
     (name,) = cluster.workers
