@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import os
 import resource
 import sys
@@ -22,14 +23,16 @@ from dask.utils import parse_bytes
 from daskgraph.errors import InputError
 
 _LEAST_ROOM = 128 << 20  # libraries map more than they use, so with less it is still worth trying
-_CGROUP = "/sys/fs/cgroup"
-_CGROUP_LIMITS = (
-    "memory/memory.limit_in_bytes",
-    "memory/memory.soft_limit_in_bytes",
-    "memory.max",
-    "memory.high",
-    "memory.low",
-)
+_OWN_CGROUPS, _CGROUP_ROOT = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# By controller, which in cgroups v2 has no name. memory.low and soft limits only protect memory.
+_CGROUP_LIMITS = {"": ("memory.max", "memory.high"), "memory": ("memory.limit_in_bytes",)}
+# A thread holds up to 4 files open, and maps 72 MB for its stack and its heap. Threads together
+# may use half of the files that a process is allowed, and an eighth of its addresses.
+_LIMIT_FOR_A_THREAD = {
+    resource.RLIMIT_NOFILE: 2 * 4,
+    resource.RLIMIT_AS: 8 * (72 << 20),
+    resource.RLIMIT_DATA: 8 * (72 << 20),
+}
 
 DEFAULTS: dict[str, Any] = {
     "scratch": None,
@@ -90,7 +93,12 @@ def overriding(settings: dict[str, Any]) -> Iterator[None]:
 
 
 def thread_count() -> int:
-    return int(dask.config.get("num_workers", None) or CPU_COUNT)
+    """The most threads that this process may use. A memory budget may allow fewer."""
+    count = int(dask.config.get("num_workers", None) or CPU_COUNT)
+    for kind, each in _LIMIT_FOR_A_THREAD.items():
+        if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+            count = min(count, limit // each)
+    return max(1, count)
 
 
 def scratch_folder() -> str:
@@ -113,24 +121,32 @@ def parse_size(size: int | str, name: str) -> int:
     raise InputError(f'{name} must be a number of bytes or a size such as "2GB", not {size!r}')
 
 
+def _cgroup_limits() -> Iterator[int]:
+    """Of this process's cgroup and those above it. Slurm and systemd limit a nested one."""
+    for line in _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.exists() else ():
+        _, controllers, path = line.split(":", 2)
+        own = Path(path.lstrip("/"))
+        names = [name for one in controllers.split(",") for name in _CGROUP_LIMITS.get(one, ())]
+        for group, name in itertools.product([own, *own.parents], names):
+            with suppress(OSError, ValueError):  # absent, or "max"
+                yield int((_CGROUP_ROOT / controllers / group / name).read_text())
+
+
 @functools.cache
 def _system_memory() -> int:
-    """The limit that Dask's workers go by. Importing ``distributed`` for it would take 0.3 s."""
-    limits = [psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_RSS)[1]]
-    for name in _CGROUP_LIMITS:
-        with suppress(OSError, ValueError):  # absent, or "max"
-            limits.append(int(Path(_CGROUP, name).read_text()))
-    return int(min(limit for limit in limits if limit > 0))
+    limits = psutil.virtual_memory().total, resource.getrlimit(resource.RLIMIT_RSS)[1]
+    return int(min(limit for limit in (*limits, *_cgroup_limits()) if limit > 0))
 
 
 def machine_memory() -> int:
-    """What the machine, container or Dask worker allows."""
+    """What the machine, the process's cgroup and any Dask worker allow."""
+    limit = _system_memory()
     if "distributed" in sys.modules:
         from distributed import get_worker
 
         with suppress(ValueError):  # not inside a task on a worker
-            return int(get_worker().memory_manager.memory_limit or _system_memory())
-    return _system_memory()
+            limit = min(limit, int(get_worker().memory_manager.memory_limit or limit))
+    return limit
 
 
 def address_limit() -> int | None:

@@ -86,7 +86,10 @@ class Access:
                 host.spill_results()
                 self.store.lookups.allow(0)
                 self._host = None
-            return max(memory // 2, self._host.spare) if self._host else memory
+            if self._host is None:
+                return memory
+            self._host.edges.reader.keep_lanes(1)
+            return max(memory // 2, self._host.spare)
 
     @property
     def client(self) -> Any:

@@ -1,7 +1,6 @@
 """What the user asked of a build, and the sizes of its tasks.
 
-The sizes that shape a store depend on the memory, and not on the number of threads or workers. Only
-the default number of intervals allows for the threads, whose buffers a run will need.
+The sizes that shape a store depend on the memory, and not on the number of threads or workers.
 """
 
 from __future__ import annotations
@@ -11,7 +10,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import TypeVar
 
-from daskgraph.config import megabytes, thread_count
+from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
 from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.memory.budget import fewest_intervals
@@ -19,7 +18,6 @@ from daskgraph.storage.memory.budget import fewest_intervals
 Item = TypeVar("Item")
 
 LEAST_MEMORY = 24 << 20  # that parsing and sorting can work in
-_UNPAGED_BYTES = 40  # for each vertex, with which a run on few threads may fit
 _TASKS_THAT_FIT = 4  # at least so many of the usual size fit in memory together
 _ALL_FOR_TASKS = 512 << 20  # of a budget, before scratch arrays get any
 _FEW_TASKS = 1024  # each task of a shuffle reads from all of the phase before, so more cost more
@@ -56,12 +54,10 @@ class Plan:
         """By default, the fewest with which the store runs in the memory of its build."""
 
         def fewest(memory: int) -> int | None:
-            return fewest_intervals(vertices, directed, memory, thread_count())
+            return fewest_intervals(vertices, directed, memory)
 
         if count := self.intervals or fewest(self.memory):
             return count
-        if self.fits(vertices * _UNPAGED_BYTES):  # it is the threads that do not fit
-            return 1
         sizes = range(0, 1 << 50, 10**6)
         enough = sizes[bisect.bisect_left(sizes, True, key=lambda size: bool(fewest(size)))]
         raise self.too_small(enough, f"a graph of {vertices:,} vertices")

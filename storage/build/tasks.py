@@ -15,6 +15,7 @@ from daskgraph.config import thread_count
 from daskgraph.progress import Progress
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.disk.places import Place
+from daskgraph.storage.memory.heap import share_heaps
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -72,6 +73,7 @@ class Tasks:
         self.scratch, self.memory, self.progress = scratch, memory, progress
         self.workers: Workers | None = None  # once they have taken over
         self._candidates, self._offered = workers, 0.0
+        share_heaps(thread_count())
 
     def offer(self, size: float) -> bool:
         """Tell of so many more bytes of work, and return whether it is for a cluster."""

@@ -1,4 +1,7 @@
-"""How ``memory`` is divided among buffers, index, cache and vertex state."""
+"""How ``memory`` is divided among buffers, index, cache and vertex state.
+
+Whether a run fits is decided for one thread. More threads get only the memory that is left over.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,7 @@ INDICATORS = 0.75  # bytes for each vertex that are never paged: two indicators 
 THREAD_BYTES = 6 << 20  # a thread's read buffers, batch of lists, and fused frontiers
 PANEL_ENTRY, PANEL_ROW = 5, 8  # bytes
 _PANEL_SHARE = 4  # a panel may take this fraction of what its run leaves free
+_THREADS_SHARE = 4  # the cache leaves up to this fraction of its room to further threads
 _LEAST_CACHE = 16  # the cache gets at least this fraction of memory
 _PAGE_TABLE = 24  # bytes for each page: its first entry, its directory rows and its cache slot
 _CACHED_PAGE = PAGE + 292  # bytes, with its slot and its guide in native/cache.c
@@ -35,6 +39,7 @@ class Need(NamedTuple):
     per_mirror: float = 0  # bytes for each vertex of another process
     mirrored: int = 0  # the number of those
     perhaps: int = 0  # more bytes that an operation may ask for, which advice allows for
+    per_thread: int = THREAD_BYTES  # for each thread after the first, if there is room
 
 
 class Portion(NamedTuple):
@@ -92,13 +97,13 @@ class Budget:
     layout: Layout
     memory: int
     cache_limit: int | None
-    threads: int
+    threads: int  # the most that a run can use
     cache: int
     cache_pages: int  # that it holds packed
     unpacked: bool  # the cache has room for every entry as a plain number
     paged_index: bool
     index: int
-    state: int  # what is left for runs and results
+    state: int  # what is left for runs, their further threads, and results
     portion: Portion | None
 
     @classmethod
@@ -119,7 +124,7 @@ class Budget:
         plain = round(layout.entries * len(layout.sides) * fraction) * (4 + layout.weight_bytes)
         most = memory if cache_limit is None else cache_limit
         least = min(memory // _LEAST_CACHE, most, max(plain, packed))
-        free = memory - threads * THREAD_BYTES - pages * _PAGE_TABLE
+        free = memory - THREAD_BYTES - pages * _PAGE_TABLE
 
         index = sum(tiles) + owned * per_vertex
         common = owned * COMMON_STATE + part.mirrored * COMMON_MIRROR + layout.vertices * INDICATORS
@@ -128,39 +133,43 @@ class Budget:
             index = max(tiles, default=0) + 2 * layout.width * per_vertex
         free -= index
         ample = owned * AMPLE_STATE + part.mirrored * AMPLE_MIRROR
-        room = max(least, (free - ample) * 7 // 8)
+        buffers = min((threads - 1) * THREAD_BYTES, max(0, free - ample) // _THREADS_SHARE)
+        room = max(least, (free - ample - buffers) * 7 // 8)
         cache = min(most, room)
         unpacked = plain <= cache
         cache = plain if unpacked else min(cache, packed * 9 // 8)  # shards fill unevenly
         cache_pages = 0 if unpacked else min(cache // PAGE, room // _CACHED_PAGE)
+        state = free - max(cache, cache_pages * _CACHED_PAGE)
         return cls(
             layout=layout,
             memory=memory,
             cache_limit=cache_limit,
-            threads=threads,
+            threads=min(threads, 1 + max(0, state) // THREAD_BYTES),
             cache=cache,
             cache_pages=cache_pages,
             unpacked=unpacked,
             paged_index=paged_index,
             index=index,
-            state=free - max(cache, cache_pages * _CACHED_PAGE),
+            state=state,
             portion=portion,
         )
 
     def cost(self, need: Need, paged: bool) -> int:
+        """On one thread."""
         state = need.owned * need.per_vertex + need.mirrored * need.per_mirror
         if paged:
             state = min(state, 2 * self.layout.width * need.per_vertex)
         rest = int(state + self.layout.vertices * INDICATORS) + need.extra
-        return rest + self._panel(rest) if need.whole else rest
+        return rest + self.panel(need) if need.whole else rest
 
     def panel(self, need: Need) -> int:
-        """Room for the lists that triangle counting holds."""
-        return self._panel(self.cost(need._replace(whole=False), paged=False))
+        """Room for the lists that triangle counting holds, once threads have theirs.
 
-    def _panel(self, rest: int) -> int:
-        """As much as the cache has, or more if that is free: each further panel costs a pass."""
+        It is as much as the cache has, or more if that is free: each further panel costs a pass.
+        """
         layout = self.layout
+        rest = self.cost(need._replace(whole=False), paged=False)
+        rest += (self.threads - 1) * need.per_thread
         whole = layout.vertices * (PANEL_ROW + 1) + lower_entries(layout) * PANEL_ENTRY
         left = max(self.state - rest, self.memory // _LEAST_CACHE)
         free = (self.state - rest) // _PANEL_SHARE
@@ -178,13 +187,12 @@ class Budget:
 
         need = need._replace(extra=need.extra + need.perhaps)
         way_out = self._open_with(lambda budget: budget.fits(need))
-        count = fewest_intervals(
-            self.layout.vertices, self.layout.directed, self.memory, self.threads, need.per_vertex
-        )
-        if count and count > self.layout.intervals and not need.whole:
+        layout = self.layout
+        count = fewest_intervals(layout.vertices, layout.directed, self.memory, need.per_vertex)
+        if count and count > layout.intervals and not need.whole:
             way_out += f", or build the store with intervals={count}"
         least = self.memory // _LEAST_CACHE // 10**6 * 10**6
-        if self.split(self.layout, self.memory, least, self.threads, self.portion).fits(need):
+        if self.split(layout, self.memory, least, 1, self.portion).fits(need):
             way_out += f', or open it with cache="{least // 10**6}MB"'
         if self.portion:
             way_out += "; more workers may also do"
@@ -197,8 +205,8 @@ class Budget:
 
     def _open_with(self, suffices: Callable[[Budget], bool]) -> str:
         def enough(size: int) -> bool:
-            given = self.cache_limit, self.threads, self.portion
-            return suffices(self.split(self.layout, size * 10**6, *given))
+            budget = self.split(self.layout, size * 10**6, self.cache_limit, 1, self.portion)
+            return suffices(budget)
 
         amount = bisect.bisect_left(range(1 << 32), True, lo=self.memory // 10**6, key=enough)
         return f'open the graph with memory="{amount}MB"'
@@ -209,10 +217,10 @@ class Budget:
         )
 
 
-def spread_bytes(layout: Layout, memory: int, threads: int) -> tuple[float, float]:
+def spread_bytes(layout: Layout, memory: int) -> tuple[float, float]:
     """What a common run takes on each worker whatever its share, and what is divided among them."""
     pages = sum(size.pages + size.weight_pages for size in layout.sizes.values())
-    fixed = memory // _LEAST_CACHE + threads * THREAD_BYTES + pages * _PAGE_TABLE
+    fixed = memory // _LEAST_CACHE + THREAD_BYTES + pages * _PAGE_TABLE
     index = sum(index_bytes(layout, key) for key in layout.sizes)
     per_vertex = _vertex_bytes(layout.directed) + COMMON_STATE - COMMON_MIRROR
     return (
@@ -222,11 +230,11 @@ def spread_bytes(layout: Layout, memory: int, threads: int) -> tuple[float, floa
 
 
 def fewest_intervals(
-    vertices: int, directed: bool, memory: int, threads: int, state: float = COMMON_STATE
+    vertices: int, directed: bool, memory: int, state: float = COMMON_STATE
 ) -> int | None:
     """The fewest intervals with which that much state for each vertex fits, whatever the edges."""
-    # A second sixteenth is for the page tables, which depend on the edges.
-    free = memory - 2 * memory // _LEAST_CACHE - threads * THREAD_BYTES - vertices * INDICATORS
+    # A second sixteenth is for further threads, and for page tables, which depend on the edges.
+    free = memory - 2 * memory // _LEAST_CACHE - THREAD_BYTES - vertices * INDICATORS
     per_vertex = state + _vertex_bytes(directed)
     sides = 2 if directed else 1
     if vertices * (per_vertex + _DENSE_ROW * sides) <= free:

@@ -140,6 +140,11 @@ class Reader:
         with self._lock:  # one that has a shelf is lent first, so that few ever get one
             self._idle.insert(len(self._idle) if lane.neighbors[TAGS] else 0, (lane, cursors))
 
+    def keep_lanes(self, count: int) -> None:
+        """Free the buffers of all idle lanes but so many."""
+        with self._lock:
+            del self._idle[:-count]
+
     def _explain(self, window: Array) -> StoreError:
         block, page = divmod(int(window[PAGE]), self._block_pages)
         name, error = block_name(self._names[int(window[COLUMN])], block), int(window[ERROR])

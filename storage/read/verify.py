@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 
-from daskgraph.config import thread_count
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
@@ -41,7 +40,7 @@ def verify(path: str | os.PathLike[str], *, storage_options: StorageOptions = No
         for array in ("vertices", "ordinals", *(f"{side}/degree" for side in layout.sides)):
             store.slice(array, start, stop)
     if isinstance(store.files, Folder):
-        edges = Edges(store, Options(cache=0), thread_count())
+        edges = Edges(store, Options(cache=0), threads=1)
         edges.load_index()
         for key in layout.sizes:
             edges.read_tile(key)

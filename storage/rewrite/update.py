@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.config import thread_count
 from daskgraph.errors import InputError
 from daskgraph.storage.build.buckets import Edges, Keying, deal, find_bounds
 from daskgraph.storage.build.builder import read_input, report_of
@@ -150,7 +149,7 @@ def _update(
         table = joining.find_ids(shop, store, numbered, absent=layout.vertices)
         removed = Edges(numbered.spills, table, None)
     if layout.vertices > old.vertices and not shop.plan.intervals:
-        fewest = fewest_intervals(layout.vertices, old.directed, shop.plan.memory, thread_count())
+        fewest = fewest_intervals(layout.vertices, old.directed, shop.plan.memory)
         layout.intervals = max(old.intervals, fewest or 1)
 
     for side in layout.sides:

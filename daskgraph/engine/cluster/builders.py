@@ -26,7 +26,7 @@ from daskgraph.engine.cluster.watch import Watch, task_name
 from daskgraph.engine.runtime.residents import Lost
 from daskgraph.errors import ClusterError, InputWarning, StoreError, warn
 from daskgraph.storage.disk.places import Place
-from daskgraph.storage.memory.heap import reusing_memory
+from daskgraph.storage.memory.heap import reusing_memory, share_heaps
 
 _WORTH_SENDING = 8 << 20  # bytes of input that threads build in the time of a cluster's rounds
 _POLL_SECONDS = 0.5
@@ -51,6 +51,7 @@ def _admitted(build: str, at_once: int, call: Callable[..., Any], *inputs: Any) 
         _admission.wait_for(lambda: _running[build] < at_once)
         _running[build] += 1
     try:
+        share_heaps(get_worker().state.nthreads)
         with reusing_memory():
             return call(*inputs)
     except Exception as error:

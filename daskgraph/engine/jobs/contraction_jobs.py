@@ -40,6 +40,12 @@ def read_labels(part: Part, names: list[str]) -> None:
         array.keep_only([])
 
 
+def free_threads(part: Part) -> None:
+    """The memory of the run's further threads goes to the contraction."""
+    part.process.allow_threads(1)
+    part.process.edges.reader.keep_lanes(1)
+
+
 def set_aside(part: Part) -> None:
     """Give up the state, the index and the cache, and tell how much memory is then free."""
     process = part.process

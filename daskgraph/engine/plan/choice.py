@@ -87,7 +87,7 @@ def weigh(layout: Layout, members: Sequence[Member]) -> tuple[list[Member], list
     threads = np.array([member.threads for member in members], float)
     rooms = []
     for member in members:
-        fixed, divided = spread_bytes(layout, member.memory, member.threads)
+        fixed, divided = spread_bytes(layout, member.memory)
         rooms.append(max(0.0, (member.memory - fixed) / max(1, divided)))
     most = np.array(rooms)
     if most.sum() < 1:

@@ -38,6 +38,7 @@ from daskgraph.storage.rewrite.origin import Origin
 _LABELS_IN_A_ROUND = 1 << 22  # 16 MB, which pass through the client
 _WORTH_A_CLUSTER = 1 << 20  # entries; the client's threads do fewer sooner than its rounds would
 _FEWEST_TASKS, _LEAST_TASK = 8, 1 << 17  # and entries in each: so threads share a small graph too
+_LEAST_MEMORY = LEAST_MEMORY + THREAD_BYTES
 _CARGO_BYTES = 12  # for each vertex: a carried value, and the program's work with it
 _INDEX_BYTES = 32  # for each vertex, about
 _LONGEST_BYTES = 40  # for each thread and each entry of the longest list
@@ -113,36 +114,32 @@ def _expand(
     session.round.everyone(contraction_jobs.end_expansion)
 
 
-def _least_memory(session: Session) -> int:
-    return LEAST_MEMORY + max(session.site.threads) * THREAD_BYTES
-
-
 def _must_set_aside(session: Session) -> bool:
     """A run on whole lists pages nothing, so it may leave too little for another such run."""
-    least = _least_memory(session)
-    is_short = any(s.spare < max(least, s.memory // 2) for s in session.started)
+    is_short = any(s.spare < max(_LEAST_MEMORY, s.memory // 2) for s in session.started)
     return session.call.whole_lists and is_short
 
 
 def _free_memory(session: Session, set_aside: bool, carries: bool) -> int:
     free = min(started.spare for started in session.started)
+    session.round.everyone(contraction_jobs.free_threads)
     if set_aside:
         session.round.everyone(contraction_jobs.set_aside)
         free = min(size for key, size in session.send().answers.items() if key[0] == "free")
     free = min(free, memory_or_default(session.call.nesting.options.memory))
     free -= _CARGO_BYTES * session.layout.vertices * carries
-    return max(free, _least_memory(session))
+    return max(free, _LEAST_MEMORY)
 
 
 def _most_cache(session: Session, inner: Layout, memory: int) -> int | None:
-    """On whole lists, it leaves room for a state like the outer run's, however many threads."""
+    """On whole lists, it leaves room for a state like the outer run's, and for its threads."""
     given = session.call.nesting.options.cache
     if not session.call.whole_lists:
         return given
     threads, longest = max(session.site.threads), sum(inner.longest.values())
     row = sum(p.dtype.itemsize * (p.width or 1) for p in session.properties.values())
-    taken = inner.vertices * (row + _INDEX_BYTES + 4 * threads)
-    taken += threads * (2 * THREAD_BYTES + _LONGEST_BYTES * longest)
+    each = 4 * inner.vertices + 2 * THREAD_BYTES + _LONGEST_BYTES * longest
+    taken = inner.vertices * (row + _INDEX_BYTES) + each + min((threads - 1) * each, memory // 4)
     return min(max(0, memory - taken) * 3 // 4, memory if given is None else given)
 
 

@@ -14,6 +14,7 @@ from daskgraph.engine.runtime.steps import MapStep, Step
 from daskgraph.engine.runtime.tasks import Job
 from daskgraph.jit import Array
 from daskgraph.storage.format.spans import without
+from daskgraph.storage.memory.budget import THREAD_BYTES
 from daskgraph.storage.read.cursor import SHELF_BYTES
 
 _SMALL_GRAPH = 16  # times the largest fused superstep; beyond it, pulls gain more than turns do
@@ -65,7 +66,7 @@ def _threads_for(session: Session, steps: Sequence[Step]) -> int:
     if not small or session.exchange.divided or first.paged:
         return 0
     frontiers = 4 * (len(layout.sides) * layout.entries + layout.vertices) * len(traversals)
-    each = frontiers + 2 * first.state_bytes + SHELF_BYTES  # with room for inboxes
+    each = frontiers + 2 * first.state_bytes + SHELF_BYTES + THREAD_BYTES  # with room for inboxes
     return max(0, min(session.shares[0].threads, (first.spare + first.state_bytes) // each))
 
 

@@ -13,11 +13,18 @@ from collections.abc import Callable, Sequence
 
 class Crew:
     def __init__(
-        self, sizes: Sequence[int], wait: Callable[[threading.Condition], object] | None = None
+        self,
+        sizes: Sequence[int],
+        allowed: Callable[[], int],
+        wait: Callable[[threading.Condition], object] | None = None,
     ) -> None:
-        """``sizes`` has the number of parts in each job. An idle task calls ``wait``."""
-        self._sizes, self._wait = sizes, wait or threading.Condition.wait
+        """``sizes`` has the number of parts in each job. An idle task calls ``wait``.
+
+        ``allowed`` says how many parts of the job that is beginning may run at once.
+        """
+        self._sizes, self._allowed, self._wait = sizes, allowed, wait or threading.Condition.wait
         self._job = self._taken = self._done = 0
+        self._most = 1
         self._moved = threading.Condition(threading.Lock())
 
     def work(self, do: Callable[[int, int], None]) -> None:
@@ -43,7 +50,9 @@ class Crew:
                 if self._job == len(sizes) or sizes[self._job] > 1:
                     self._moved.notify_all()
             while self._job < len(sizes):
-                if self._taken < sizes[self._job]:
+                if not self._taken and sizes[self._job] > 1:
+                    self._most = self._allowed()
+                if self._taken < min(sizes[self._job], self._done + self._most):
                     self._taken += 1
                     return self._job, self._taken - 1
                 if self._job == len(sizes) - 1:

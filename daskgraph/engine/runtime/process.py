@@ -25,7 +25,7 @@ from daskgraph.engine.runtime.transfer import Transfer
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import Layout, TileKey
 from daskgraph.storage.format.spans import Span, size_of, without
-from daskgraph.storage.memory.budget import INDICATORS, Need
+from daskgraph.storage.memory.budget import INDICATORS, THREAD_BYTES, Need
 from daskgraph.storage.memory.space import Buffers, VertexArray, zeros
 from daskgraph.storage.read.cursor import Lane
 from daskgraph.storage.read.lists import Lists
@@ -36,6 +36,7 @@ GIVEN = ("out_degree", "in_degree", "ordinal")  # properties that every program 
 SLICES_A_THREAD = 32  # of a large exchange, of which four are in buffers at a time
 _EXCHANGE_BITMAPS = 3  # what is stale, what this process uses, and what the others use of its own
 _DESK_BYTES = 19  # for each entry of the longest list, beyond the 17 below
+_DESK_BATCH = 7 << 20  # bytes for a batch's weights and labels, however short the lists are
 _NO_BITS, _NO_TARGET = np.empty(0, np.uint64), np.empty(0, np.uint8)
 
 
@@ -71,7 +72,7 @@ def inbox_name(dtype: np.dtype[Any]) -> str:
 def thread_rooms(layout: Layout) -> dict[str, int]:
     """The bytes that some operations on whole lists take for each thread, beyond what all do."""
     return {
-        "desks": _DESK_BYTES * sum(layout.longest.values()),
+        "desks": _DESK_BATCH + _DESK_BYTES * sum(layout.longest.values()),
         "pairings": 4 * (layout.vertices + Lists.room(layout)),
     }
 
@@ -79,15 +80,18 @@ def thread_rooms(layout: Layout) -> dict[str, int]:
 def need_of(layout: Layout, share: Share, order: Order, mirrors: dict[str, int]) -> Need:
     sizes = {name: p.dtype.itemsize * (p.width or 1) for name, p in order.properties.items()}
     per_vertex, per_mirror, extra = sum((sizes | mirrors).values()), float(sum(mirrors.values())), 0
-    if order.whole_lists:  # each thread's scratch and lists
-        extra = share.threads * (4 * Lists.room(layout) + 17 * sum(layout.longest.values()))
-        per_vertex, per_mirror = per_vertex + 4 * share.threads, per_mirror + 4 * share.threads
+    per_thread = THREAD_BYTES
+    if order.whole_lists:  # a thread's lists, and its scratch of 4 bytes a vertex
+        extra = 4 * Lists.room(layout) + 17 * sum(layout.longest.values())
+        per_vertex, per_mirror = per_vertex + 4, per_mirror + 4
+        per_thread += extra + 4 * layout.vertices
     if len(order.shares) > 1:
         extra += _EXCHANGE_BITMAPS * layout.vertices // 8
         per_mirror += sum(mirrors.values()) * 4 / SLICES_A_THREAD
     owned = size_of(share.spans)
     return Need(
-        perhaps=share.threads * max(thread_rooms(layout).values()) * order.whole_lists,
+        per_thread=per_thread,
+        perhaps=max(thread_rooms(layout).values()) * order.whole_lists,
         per_vertex=per_vertex,
         owned=owned,
         whole=order.whole_lists,
@@ -121,7 +125,7 @@ class Process:
         self.token = uuid.uuid4().hex  # a restarted worker cannot pass for this one
         self.halt = np.zeros(1, np.uint8)
         self._reserved = dict(order.mirrors)
-        self._rooms: dict[str, int] = {}  # bytes that operations have asked for
+        self._rooms: dict[str, int] = {}  # bytes for each thread, that operations have asked for
         self._need = need_of(layout, self.share, order, self._reserved)
         self.paged_state = host.reserve(self.token, self._need, order.may_page, waits)
         self.paged = self.paged_state or self.edges.budget.paged_index
@@ -206,13 +210,21 @@ class Process:
 
     def reserve_room(self, kind: str) -> None:
         if kind not in self._rooms:
-            self._rooms[kind] = self.share.threads * thread_rooms(self.layout)[kind]
+            self._rooms[kind] = thread_rooms(self.layout)[kind]
             self._enlarge()
 
     def _enlarge(self) -> None:
         need = need_of(self.layout, self.share, self.order, self._reserved)
-        self._need = need._replace(extra=need.extra + sum(self._rooms.values()))
+        rooms = sum(self._rooms.values())
+        self._need = need._replace(extra=need.extra + rooms, per_thread=need.per_thread + rooms)
         self.host.enlarge(self.token, self._need, self.paged_state)
+
+    def allow_threads(self, wanted: int) -> int:
+        """How many threads have room to work at once from now on. Others' scratch is freed."""
+        count = self.host.allow_threads(self.token, wanted, self._need.per_thread)
+        for idle in list(self._idle.values()):
+            del idle[count:]
+        return count
 
     def add_mirrors(self, sizes: dict[str, int]) -> None:
         """Make room for other processes' vertices in these arrays. Mirrors start as initial."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 from daskgraph.engine.runtime.crew import Crew
@@ -119,7 +120,8 @@ class TaskBody:
         name = self.jobs[0].serial
         if name not in process.crews:
             wait = process.peers.wait if process.peers else None
-            process.crews[name] = Crew([job.parts for job in self.jobs], wait), self.tasks
+            allowed = partial(process.allow_threads, process.share.threads)
+            process.crews[name] = Crew([job.parts for job in self.jobs], allowed, wait), self.tasks
         crew, absent = process.crews.pop(name)
         if absent > 1:
             process.crews[name] = crew, absent - 1

@@ -47,7 +47,7 @@ def test_work_goes_by_threads_as_far_as_memory_allows():
     layout = access_to(kronecker("g.zarr", 14)).layout
     assert choice.weigh(layout, [member("a", 3), member("b", 1)])[1] == [0.75, 0.25]
 
-    fixed, divided = spread_bytes(layout, 0, threads=3)
+    fixed, divided = spread_bytes(layout, 0)
     tight = member("a", 3, int((fixed + divided / 10) * 16 / 15))  # the cache takes a sixteenth
     members, weights = choice.weigh(layout, [tight, member("b"), member("c", memory=1000)])
     assert [m.address for m in members] == ["a", "b"]
