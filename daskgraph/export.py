@@ -3,27 +3,29 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from daskgraph.engine.access import Access
 from daskgraph.jit import Array
+from daskgraph.results.labels import Labels
 from daskgraph.results.sealed import Sealed
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.lists import read_lists
 
 _PARTITION = 1 << 20  # entries, or vertices
+_PARTITION_TEXT = 32 << 20  # bytes of string ids, if they are of the mean length
 
 
 def _spans(access: Access) -> list[tuple[int, int]]:
     """Ranges of vertices whose lists are of about equal size."""
     cuts, done = [0], 0
+    size = min(_PARTITION, _PARTITION_TEXT // (1 + 2 * access.ids.mean_length))
     for start, degrees in access.store.pieces("out/degree", 0, access.layout.vertices):
         ends = done + np.cumsum(degrees.astype(np.int64) + 1)
-        cuts += (
-            start + 1 + np.flatnonzero(np.diff(ends // _PARTITION, prepend=done // _PARTITION))
-        ).tolist()
+        cuts += (start + 1 + np.flatnonzero(np.diff(ends // size, prepend=done // size))).tolist()
         done = int(ends[-1])
     return list(zip(cuts, [*cuts[1:], access.layout.vertices], strict=True))
 
@@ -34,10 +36,15 @@ def edges_by_ordinal(access: Access, vertices: Array) -> Iterator[tuple[Array, .
         yield (*ends, weights) if weights is not None else tuple(ends)
 
 
+def _once(access: Access, columns: tuple[Array, ...]) -> tuple[Array, ...]:
+    """An undirected edge is in the lists of both its ends."""
+    kept = access.layout.directed | (columns[0] <= columns[1])
+    return tuple(column[kept] for column in columns)
+
+
 def _by_id(access: Access, columns: tuple[Array, ...]) -> tuple[Array, ...]:
-    once = access.layout.directed | (columns[0] <= columns[1])
-    ends = access.ids.of_ordinals(np.concatenate([column[once] for column in columns[:2]]))
-    return (*np.split(ends, 2), *(column[once] for column in columns[2:]))
+    sources, targets, *weights = _once(access, columns)
+    return (*np.split(access.ids.of_ordinals(np.concatenate([sources, targets])), 2), *weights)
 
 
 def _frame(span: tuple[int, int], access: Access) -> Any:
@@ -93,14 +100,18 @@ def to_networkx(access: Access) -> Any:
     return copy
 
 
-def as_input(access: Access) -> tuple[Array, Iterator[Any]]:
-    """All ids, and batches of all edges, from which the graph can be built again."""
-    count = access.layout.vertices
-    parts = (_by_id(access, p) for p in edges_by_ordinal(access, np.arange(count, dtype=np.uint32)))
-    if (name := access.layout.weight_name) is not None:
-        import pyarrow as pa
+def as_input(access: Access) -> tuple[Iterator[Any], Iterator[Any]]:
+    """Tables of all ids, and batches of all edges, from which the graph can be built again."""
+    import pyarrow as pa
 
-        # As tables, so that the weights keep their name.
-        tables = (pa.table(list(part), ["source", "target", name]) for part in parts)
-        return access.ids.slice(0, count), tables
-    return access.ids.slice(0, count), parts
+    def edges() -> Iterator[Any]:
+        labels, everyone = Labels(), np.arange(access.layout.vertices, dtype=np.uint32)
+        for columns in map(partial(_once, access), edges_by_ordinal(access, everyone)):
+            for low, high in labels.batches(access.store, np.column_stack(columns[:2])):
+                ends = [labels.of_ordinals(access.store, end[low:high]) for end in columns[:2]]
+                part = *ends, *(weights[low:high] for weights in columns[2:])
+                # As a table, the weights keep their name.
+                yield part if name is None else pa.table(list(part), ["source", "target", name])
+
+    name, ids = access.layout.weight_name, access.ids
+    return (pa.table({"id": ids.slice(*span)}) for span in ids.spans()), edges()

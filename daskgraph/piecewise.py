@@ -113,6 +113,7 @@ def as_dask_frame(access: Access, hands: Iterable[Array], frame: Frame, label: s
 
 
 def save(
+    access: Access,
     frames: Iterator[Any],
     rows: int,
     path: str | os.PathLike[str],
@@ -122,4 +123,4 @@ def save(
     from daskgraph.results import saving  # loads pandas and Arrow
 
     with allocating(), closing(frames):  # type: ignore[type-var]
-        saving.save(frames, rows, Location(path, storage_options), exact)
+        saving.save(access.store, frames, rows, Location(path, storage_options), exact)

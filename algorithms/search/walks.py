@@ -29,6 +29,7 @@ from daskgraph.algorithms.common import (
 )
 from daskgraph.algorithms.search import node2vec
 from daskgraph.graph import access_to
+from daskgraph.results.labels import Labels
 
 _LEAST_WALKS = 4096  # fewer are not worth another worker
 _WIDEST = 1e100  # of p and q, so that no bias rounds to 0
@@ -44,7 +45,7 @@ class _Walks(NamedTuple):
     biases: node2vec.Biases | None
 
 
-def _random_walks(run: Run, walks: _Walks, starts: Any, first: int, hand: slice = EVERY) -> Array:
+def _random_walks(run: Run, walks: _Walks, starts: Array, first: int, hand: slice = EVERY) -> Array:
     """The vertices of those from ``first`` on, a column for each. As a uint32, -1 is NONE.
 
     Each step draws a number for every walk, so a hand of them skips the others' numbers.
@@ -53,7 +54,7 @@ def _random_walks(run: Run, walks: _Walks, starts: Any, first: int, hand: slice 
     skip = cast(np.random.PCG64, generator.bit_generator).advance
     skip(first + (hand.start or 0))
     steps = np.full((walks.length + 1, len(mine)), NONE, np.uint32)
-    steps[0] = run.vertices(mine)
+    steps[0] = mine
     for number in range(walks.length):
         if not (going := steps[number] != NONE).any():
             break
@@ -67,11 +68,16 @@ def _random_walks(run: Run, walks: _Walks, starts: Any, first: int, hand: slice 
     return steps
 
 
-def _frame(g: Graph, steps: Array, first: int) -> Any:
+def _ordinals(g: Graph, steps: Array) -> Array:
+    """A step that was not taken gets that of some vertex."""
+    return access_to(g).ids.ordinals((steps * (steps != NONE)).ravel()).reshape(steps.shape)
+
+
+def _frame(g: Graph, steps: Array, ordinals: Array, first: int, labels: Labels) -> Any:
     import pandas as pd
 
     ended = steps == NONE
-    ids = access_to(g).ids.of_vertices((steps * ~ended).ravel()).reshape(steps.shape)
+    ids = labels.of_ordinals(access_to(g).store, ordinals.ravel()).reshape(steps.shape)
     if ids.dtype == object:
         ids[ended] = None
         columns: Any = (pd.array(row, "string") for row in ids)
@@ -79,6 +85,15 @@ def _frame(g: Graph, steps: Array, first: int) -> Any:
         columns = map(pd.arrays.IntegerArray, ids, ended)
     index = pd.RangeIndex(first, first + steps.shape[1], name="walk")
     return pd.DataFrame(dict(enumerate(columns)), index, copy=False)
+
+
+def _frames(g: Graph, steps: Array, first: int, labels: Labels) -> Iterator[Any]:
+    """For a file, a bounded number of bytes at a time."""
+    for at in range(0, max(1, steps.shape[1]), rows := _WRITTEN_STEPS // len(steps) + 1):
+        ordinals = _ordinals(g, some := steps[:, at : at + rows])
+        for low, high in labels.batches(access_to(g).store, ordinals.T):
+            frame = _frame(g, some[:, low:high], ordinals[:, low:high], first + at + low, labels)
+            yield frame.rename(columns=str).reset_index()
 
 
 def _side_by_side(hands: list[Array]) -> Array:
@@ -134,21 +149,24 @@ def random_walks(
     )
 
     def walk(hand: slice, shown: Show, folder: Folder = None) -> Array:
-        ids = access.ids.slice(hand.start, hand.stop) if listed is None else listed[hand]
-        hints = SKIMS._replace(sources=Sources(len(ids), _LEAST_WALKS, _side_by_side))
-        arguments = walks, ids, hand.start
+        if listed is None:
+            vertices = access.store.slice("vertices", hand.start, hand.stop)
+        else:
+            vertices = access.ids.vertices(listed[hand])
+        hints = SKIMS._replace(sources=Sources(len(vertices), _LEAST_WALKS, _side_by_side))
+        arguments = walks, vertices, hand.start
         return execute(g, _random_walks, *arguments, hints=hints, progress=shown, checkpoint=folder)
 
     if path is None:
-        return _frame(g, walk(slice(0, walks.number), progress, checkpoint), 0)
+        steps = walk(slice(0, walks.number), progress, checkpoint)
+        return _frame(g, steps, _ordinals(g, steps), 0, Labels())
 
     def frames() -> Iterator[Any]:
         size = _WALK_BYTES + _STEP_BYTES * (walks.length + 1)
         work = piecewise.Work(_random_walks, (walks, listed), walks.number, size, walk)
+        labels = Labels()
         for hand, steps in piecewise.in_hands(access, work, progress, checkpoint):
-            for at in range(0, max(1, steps.shape[1]), rows := _WRITTEN_STEPS // len(steps) + 1):
-                frame = _frame(g, steps[:, at : at + rows], hand.start + at)
-                yield frame.rename(columns=str).reset_index()
+            yield from _frames(g, steps, hand.start, labels)
             del steps
 
-    return piecewise.save(frames(), walks.number, path, exact, storage_options)
+    return piecewise.save(access, frames(), walks.number, path, exact, storage_options)

@@ -106,6 +106,7 @@ def similar(
         return execute(g, _similar, vertices, *settings, hints=hints, **options)
 
     count = g.num_vertices if asked is None else len(asked)
-    work = piecewise.Work(_similar, (asked, *settings), count, _ROW_BYTES * settings[0], compare)
+    size = (_ROW_BYTES + 2 * access.ids.mean_length) * settings[0]
+    work = piecewise.Work(_similar, (asked, *settings), count, size, compare)
     hands = (rows for _, rows in piecewise.in_hands(access, work, progress, checkpoint))
     return piecewise.as_dask_frame(access, hands, _frame, "similar")

@@ -21,6 +21,7 @@ from daskgraph.cli.guidance import flag
 from daskgraph.cli.stores import build_store, say
 from daskgraph.cli.tables import print_summary, print_table
 from daskgraph.config import scratch_folder
+from daskgraph.graph import access_to
 from daskgraph.results.result import ROWS, frames_of, summary_of, top_of
 from daskgraph.results.table import rows_of
 from daskgraph.storage.disk.files import replacing
@@ -132,12 +133,12 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
     return cleanup.enter_context(graph)
 
 
-def _deliver_frames(frames: outcomes.Frames, options: Namespace) -> None:
+def _deliver_frames(graph: dg.Graph, frames: outcomes.Frames, options: Namespace) -> None:
     from daskgraph.results import saving
 
     if options.output:
         output = Location(options.output, options.storage_options)
-        saving.save(frames.parts, frames.rows, output, options.exact)
+        saving.save(access_to(graph).store, frames.parts, frames.rows, output, options.exact)
     elif sys.stdout.isatty():
         print_table(next(frames.parts), rows=frames.rows())
     else:
@@ -198,7 +199,7 @@ def run(options: Namespace) -> None:
             elif outcome is not None:
                 if isinstance(outcome, list) and not outcome:
                     say(f"There is no path from {options.source} to {options.target}.")
-                _deliver_frames(outcomes.frames_in(name, outcome), options)
+                _deliver_frames(graph, outcomes.frames_in(name, outcome), options)
         if options.report:
             with replacing(Path(options.report)) as partial:
                 partial.write_text(report_html(graph, results), "utf-8")

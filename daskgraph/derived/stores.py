@@ -21,6 +21,7 @@ from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.build import options
 from daskgraph.storage.build.draft import Manner, check_folder
+from daskgraph.storage.build.plan import LEAST_MEMORY
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
@@ -70,7 +71,7 @@ def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
         location=location,
     )
     if target.memory is None:
-        plan = dataclasses.replace(plan, memory=access.spare_memory(plan.memory))
+        plan = dataclasses.replace(plan, memory=access.spare_memory(plan.memory, LEAST_MEMORY))
     workers = None
     if client := target.client or access.client:
         from daskgraph.engine.cluster.builders import Builders  # loads distributed

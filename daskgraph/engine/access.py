@@ -79,17 +79,22 @@ class Access:
                 self._host = Host(edges, patient=True, lookups=store.lookups)
             return self._host
 
-    def spare_memory(self, memory: int) -> int:
-        """What is free of the graph's ``memory``. If that is under half, it frees what it can."""
+    def spare_memory(self, memory: int, least: int) -> int:
+        """What is free of the graph's ``memory``.
+
+        If on one thread that would be under half, or under ``least``, it frees what it can.
+        """
+        least = min(memory, max(least, memory // 2))
         with self._lock:
-            if (host := self._host) and host.spare < memory // 2 and not host.busy:
+            host = self._host
+            if host and not host.busy and host.spare - host.edges.budget.for_threads < least:
                 host.spill_results()
                 self.store.lookups.allow(0)
-                self._host = None
-            if self._host is None:
+                self._host = host = None
+            if host is None:
                 return memory
-            self._host.edges.reader.keep_lanes(1)
-            return max(memory // 2, self._host.spare)
+            host.edges.reader.keep_lanes(1)
+            return max(least, host.spare)
 
     @property
     def client(self) -> Any:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,7 +34,7 @@ def rows_within(memory: int) -> int:
 def stored_by_vertex(result: Result, store: Store, rows: int) -> Iterator[Array]:
     """As ``by_vertex``, but the values are not cast, and ordinals are not turned into ids."""
     own, values, _ = parts_of(result)
-    alike = have_same_ids(own, store)
+    alike, labels = have_same_ids(own, store), Labels()
     for low in range(0, store.layout.vertices, rows):
         high = min(store.layout.vertices, low + rows)
         if own.layout.id == store.layout.id:
@@ -43,13 +42,14 @@ def stored_by_vertex(result: Result, store: Store, rows: int) -> Iterator[Array]
         elif alike:
             vertices = own.take("vertices", store.slice("ordinals", low, high))
         else:
-            vertices = Ids(own).vertices(Ids(store).of_ordinals(store.slice("ordinals", low, high)))
+            ids = labels.in_batches(store, store.slice("ordinals", low, high))
+            vertices = np.concatenate(list(map(Ids(own).vertices, ids)))
         yield values.of_vertices(vertices)
 
 
 def by_vertex(result: Result, store: Store, memory: int) -> Iterator[Array]:
     """The values for all of the store's vertices, a bounded number at a time. They go by id."""
     own, _, form = parts_of(result)
-    ids_of = functools.partial(Labels().of_ordinals, own)
+    labels = Labels()
     for stored in stored_by_vertex(result, store, rows_within(memory)):
-        yield form.convert(ids_of, stored)
+        yield from labels.in_batches(own, stored) if form.ordinals else [form.cast(stored)]

@@ -15,9 +15,8 @@ from daskgraph.results.labels import Labels
 from daskgraph.results.values import Batches, Values
 from daskgraph.storage.disk.files import writing
 from daskgraph.storage.disk.temporary import TemporaryFolder
-from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import CHUNK
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.ids import TEXT_BYTES, Ids
+from daskgraph.storage.format.store import Store, chunk_spans
 from daskgraph.storage.memory.space import Space
 
 if TYPE_CHECKING:
@@ -136,13 +135,13 @@ def _paged_strings(store: Store, ordinals: Array, holder: Space) -> Any:
     space = Space(8 * (count + 1) + size, paged=True)
     offsets = space.view(np.int64, count + 1)
     text = space.view(np.uint8, size, offsets.nbytes)
-    for start in range(0, count, CHUNK):
-        some = pa.array(
-            labels.of_ordinals(store, ordinals[start : start + CHUNK]), pa.large_string()
-        )
+    start, chunks = 0, (ordinals[low:high] for low, high in chunk_spans(count))
+    for ids in (ids for chunk in chunks for ids in labels.in_batches(store, chunk)):
+        some = pa.array(ids, pa.large_string())
         ends = offsets[start] + np.frombuffer(some.buffers()[1], np.int64, len(some) + 1)
         offsets[start : start + len(ends)] = ends
         text[ends[0] : ends[-1]] = np.frombuffer(some.buffers()[2], np.uint8, ends[-1] - ends[0])
+        start += len(some)
         space.page_out()
         holder.page_out()
     return pd.arrays.ArrowExtensionArray(as_strings(offsets, text))
@@ -173,7 +172,6 @@ def sizes(values: Values, form: Form) -> pd.Series:
         next_place += np.bincount(classes, minlength=len(different))
         space.page_out()
     if are_strings:
-        index = (
-            _paged_strings(values.store, index, space) if space.paged else ids.of_ordinals(index)
-        )
+        is_long = space.paged or Labels().lengths(values.store, index).sum() > 4 * TEXT_BYTES
+        index = _paged_strings(values.store, index, space) if is_long else ids.of_ordinals(index)
     return pd.Series(amounts, pd.Index(index, name="value", copy=False), name="size", copy=False)

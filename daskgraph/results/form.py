@@ -12,12 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from daskgraph.jit import Array
-from daskgraph.results.labels import Labels
+from daskgraph.results.labels import STRING_BYTES, Labels
 from daskgraph.results.values import Values
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import CHUNK
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.store import Store, chunk_spans
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,19 +40,27 @@ class Rows(ABC):
     def named(self, ids_of: IdsOf, stored: Array) -> dict[str, Array]:
         """The other columns."""
 
+    @abstractmethod
+    def labels(self, stored: Array) -> Array:
+        """For each row, those of its values that stand for ids."""
+
     def __call__(self, store: Store, start: int, values: Array, labels: Labels) -> pd.DataFrame:
         """One partition."""
         columns = self.named(functools.partial(labels.of_ordinals, store), values)
         return _frame(Ids(store).slice(start, start + len(values)), columns)
 
     def frames(self, values: Values) -> Iterator[pd.DataFrame]:
-        """A bounded number of rows at a time."""
-        ids, ids_of = Ids(values.store), functools.partial(Labels().of_ordinals, values.store)
+        """A bounded number of bytes at a time."""
+        store, labels = values.store, Labels()
         for start, stop in values.partitions():
-            columns = self.named(ids_of, values.in_order(start, stop))
-            for at in range(0, max(1, stop - start), CHUNK):  # a writer takes many times their size
-                some = {name: column[at : at + CHUNK] for name, column in columns.items()}
-                yield _frame(ids.slice(start + at, min(stop, start + at + CHUNK)), some)
+            stored = values.in_order(start, stop)
+            if store.layout.id_type == "string":
+                own = STRING_BYTES + Ids(store).lengths(start, stop)
+                batches = labels.batches(store, self.labels(stored), beside=own)
+            else:  # a writer takes many times their size
+                batches = chunk_spans(len(stored)) or [(0, 0)]
+            for low, high in batches:
+                yield self(store, start + low, stored[low:high], labels)
 
     def to_dask(self, values: Values) -> Any:
         finish = functools.partial(self, labels=Labels())
@@ -70,7 +77,7 @@ class Rows(ABC):
 
         place = Location(path, storage_options)
         if not save_on_worker(values, self.frames, place):
-            save(self.frames(values), values.store.layout.vertices, place, exact)
+            save(values.store, self.frames(values), values.store.layout.vertices, place, exact)
 
 
 @dataclass(frozen=True)
@@ -91,6 +98,10 @@ class Form(Rows):
 
     def convert(self, ids_of: IdsOf, stored: Array) -> Array:
         return ids_of(stored) if self.ordinals else self.cast(stored)
+
+    def labels(self, stored: Array) -> Array:
+        columns = stored[:, None] if self.columns is None else stored
+        return columns if self.ordinals else np.empty((len(stored), 0), np.uint32)
 
     def names(self, stem: str) -> list[str]:
         return [stem] if self.columns is None else [f"{stem}_{c}" for c in self.columns]

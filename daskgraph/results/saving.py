@@ -20,11 +20,14 @@ import pyarrow.compute as pc
 from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError
 from daskgraph.jit import Array
+from daskgraph.results.labels import STRING_BYTES
 from daskgraph.results.values import Values
 from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
+from daskgraph.storage.format.ids import TEXT_BYTES, Ids
 from daskgraph.storage.format.layout import CHUNK, ROOT
+from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -117,18 +120,32 @@ def _arrays_of(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
         yield str(name), column.to_numpy()
 
 
-def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path) -> None:
+def _in_whole_chunks(frames: Iterator[pd.DataFrame], size: int) -> Iterator[pd.DataFrame]:
+    """Else Zarr would read a chunk and write it again for each frame that has a part of it."""
+    import pandas as pd
+
+    rest = next(frames)
+    for frame in frames:
+        if whole := len(rest) // size * size:
+            yield rest.iloc[:whole]
+        rest = pd.concat([rest.iloc[whole:], frame])
+    yield rest
+
+
+def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path, longest: int) -> None:
+    """Zarr holds a whole chunk as it writes, so the ``longest`` id decides the size of one."""
     import zarr
 
+    size = TEXT_BYTES // (longest + STRING_BYTES) if longest else CHUNK
     group, start = zarr.create_group(str(folder), attributes={_MARK: True}), 0
     arrays: dict[str, Any] = {}
-    for frame in frames:
+    for frame in _in_whole_chunks(frames, size):
         for name, values in _arrays_of(frame):
             if name not in arrays:
                 arrays[name] = group.create_array(
                     name,
                     shape=(rows,),
-                    chunks=(CHUNK,),
+                    chunks=(size,),
                     dimension_names=["vertex"],
                     dtype=str if values.dtype == object else values.dtype,
                     config={"write_empty_chunks": True},
@@ -153,9 +170,16 @@ def check_suffix(path: Location) -> str:
 
 
 def save(
-    frames: Iterator[pd.DataFrame], rows: int | Callable[[], int], place: Location, exact: bool
+    store: Store,
+    frames: Iterator[pd.DataFrame],
+    rows: int | Callable[[], int],
+    place: Location,
+    exact: bool,
 ) -> None:
-    """Only Zarr needs the number of rows, so one that takes work to count comes as a function."""
+    """Write a table that was computed from the store.
+
+    Only Zarr needs the number of rows, so one that takes work to count comes as a function.
+    """
     suffix, path = check_suffix(place), place.name
     if place.is_url:
         with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
@@ -166,12 +190,12 @@ def save(
                         f"{path} exists, and cannot be replaced in one step; remove it first"
                     )
             local = Path(folder, f"result{suffix}")
-            save(frames, rows, Location(local), exact)
+            save(store, frames, rows, Location(local), exact)
             with place.guarded():
                 system.put(str(local), target, recursive=suffix == ".zarr")
     elif suffix == ".zarr":
         with staged(Path(path), _check_zarr_target) as (new, _):
-            _write_zarr(frames, rows() if callable(rows) else rows, new)
+            _write_zarr(frames, rows() if callable(rows) else rows, new, Ids(store).longest())
     else:
         with replacing(Path(path).resolve()) as partial, open(partial, "wb") as file:
             if suffix == ".csv":
@@ -190,7 +214,7 @@ def _size_at(place: Location) -> int:
 def _save_there(frames: Frames, place: Location, values: Values) -> int | None:
     """On a worker. If it fails, the client has its own try, and its own error."""
     with suppress(StoreError, OSError):
-        save(frames(values), values.store.layout.vertices, place, exact=True)
+        save(values.store, frames(values), values.store.layout.vertices, place, exact=True)
         return _size_at(place) if place.is_url else 0
     return None
 

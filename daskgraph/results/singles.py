@@ -85,11 +85,14 @@ class Singles:
         if not self._are_strings:
             self._numbers.write(start, ids := self._ids.slice(start, stop))
             return ids[:: self._gap].copy().data
-        strings = self._ids.strings(start, stop)
-        offsets = self._source.store.slice("id_offsets", start, stop + 1)
+        offsets, fences = self._source.store.slice("id_offsets", start, stop + 1), []
         self._numbers.write(start, offsets)
-        self._text.write(offsets.item(0), np.frombuffer(strings.buffers()[2], np.uint8))
-        return strings[:: self._gap].to_pylist()
+        for low, high in self._ids.spans_of_chunk(number):
+            strings = self._ids.strings(low, high)
+            text = np.frombuffer(strings.buffers()[2], np.uint8)
+            self._text.write(offsets.item(low - start), text)
+            fences += strings[(start - low) % self._gap :: self._gap].to_pylist()
+        return fences
 
     def _fences_of(self, number: int) -> Sequence[Any]:
         if number not in self._fences:

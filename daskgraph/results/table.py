@@ -47,6 +47,9 @@ class _Columns(Rows):
             columns |= form.named(ids_of, stored[name], name)
         return columns
 
+    def labels(self, stored: Array) -> Array:
+        return np.hstack([form.labels(stored[name]) for name, form in self.forms.items()])
+
     def key(self, column: str, stored: Array) -> Array:
         return self.named(np.asarray, stored)[column]  # ordinals are ordered as their ids
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from daskgraph.jit import Array
 from daskgraph.results.sealed import Sealed
+from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import CHUNK
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store
@@ -44,6 +45,12 @@ class Values(ABC):
             size = max(CHUNK // 16, 64 * CHUNK // max(8, self.row_bytes))
         return [(start, min(count, start + size)) for start in range(0, max(1, count), size)]
 
+    def frame_spans(self) -> list[Span]:
+        """The same for a Dask DataFrame, whose partitions hold the ids too."""
+        if self.store.layout.id_type != "string":
+            return self.partitions()
+        return list(Ids(self.store).spans()) or [(0, 0)]
+
     def batches(self) -> Batches:
         """All the values, brought to this process a bounded number at a time."""
         return ((np.arange(*span), self.in_order(*span)) for span in self.partitions())
@@ -65,7 +72,7 @@ class Values(ABC):
     def to_dask(self, finish: Finish, meta: Any) -> Any:
         import dask.dataframe as dd
 
-        spans, arguments = self.partitions(), [Sealed(self), finish]
+        spans, arguments = self.frame_spans(), [Sealed(self), finish]
         return dd.from_map(
             _partition, spans, args=arguments, meta=meta, label="result", enforce_metadata=False
         )

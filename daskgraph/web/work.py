@@ -152,7 +152,8 @@ def run(request: dict[str, Any], tell: Tell) -> dict[str, Any]:
         if results:
             return _keep_results(results, folder) | {"store_id": access_to(graph).layout.id}
         if outcome is not None:
-            saving.save(*outcomes.frames_in(name, outcome), Location(folder / SAVED), exact=True)
+            frames = outcomes.frames_in(name, outcome)
+            saving.save(access_to(graph).store, *frames, Location(folder / SAVED), exact=True)
         return _view_of_rows(folder / SAVED)
 
 

@@ -7,7 +7,7 @@ ranks it. Each group then fetches the ranks of its own ids, and writes its spill
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -31,6 +31,7 @@ from daskgraph.storage.inputs.strings import string_parts
 # Bytes at the peak of a task, for each id and each byte of text, if no two ids are the same.
 _ID_BYTES = 64
 _TEXT_COPIES = 3
+_OVERSIZE = 2  # times the memory, which those figures may reach since ids repeat
 _DIGITS = 20  # of an integer that has to become a string
 
 
@@ -71,16 +72,34 @@ def _distinct(
     return dictionary.ids(), columns.concatenated(places)
 
 
-def _bounds(id_type: str, most: int, scratch: Scratch, spills: Sequence[Spill]) -> IdColumn:
+def _samples(scratch: Scratch, spills: Sequence[Spill], room: int) -> Iterator[tuple[Column, int]]:
+    """Some ids of each end of the spills, and the rows that they stand for.
+
+    Long ids get fewer, so that their text fits in ``room``. A spill that gets none goes with the
+    next.
+    """
+    size, ends = sample_size(spills), [(c, spill.rows) for spill in spills for c in spill.sample]
+    total = sum(column.text_bytes * min(1, size / column.size) for column, _ in ends)
+    share, due, rows = min(1, room / max(1, total)), 1.0, 0
+    for column, more in ends:
+        due, rows = due + share * min(size, column.size), rows + more
+        if count := min(int(due), column.size):
+            values = column.values.cut(0, count)
+            text = column.text and column.text.cut(0, scratch.view(values).sum())
+            yield Column(values, text), rows
+            due, rows = due - count, 0
+
+
+def _bounds(
+    id_type: str, most: int, room: int, scratch: Scratch, spills: Sequence[Spill]
+) -> IdColumn:
     """The first id of each range but the first, so that each takes about ``most`` bytes."""
-    size, parts, costs = sample_size(spills), [], []
-    for spill in spills:
-        for column in spill.sample:
-            ids = columns.read(scratch, [column], id_type)
-            ids = columns.take(ids, np.arange(min(size, len(ids))))
-            lengths = pc.binary_length(ids).to_numpy() if id_type == "string" else 0 * ids
-            parts.append(ids)
-            costs.append((_ID_BYTES + _TEXT_COPIES * lengths) * (spill.rows / len(ids)))
+    parts, costs = [], []
+    for column, rows in _samples(scratch, spills, room // _TEXT_COPIES):
+        ids = columns.read(scratch, [column], id_type)
+        lengths = pc.binary_length(ids).to_numpy() if id_type == "string" else 0 * ids
+        parts.append(ids)
+        costs.append((_ID_BYTES + _TEXT_COPIES * lengths) * (rows / len(ids)))
     ids = columns.concatenated(parts)
     order = columns.ascending(ids)
     totals = np.cumsum(np.concatenate(costs)[order])
@@ -147,7 +166,8 @@ def ordinal_spills(
 
     total = sum(map(_cost, spills))
     most = plan.task_bytes(total, _ID_BYTES)
-    bounds = tasks.one(phase, partial(_bounds, id_type, most), spills, most)
+    room = plan.memory - scratch.room
+    bounds = tasks.one(phase, partial(_bounds, id_type, most, room), spills, most)
     # The larger a group, the more repeats it finds. No ordinal depends on how they are grouped.
     fitting = (plan.memory - scratch.room) / tasks.threads_in_one
     count = tasks.threads * math.ceil(total / tasks.threads / fitting)
@@ -167,6 +187,8 @@ def ordinal_spills(
     counts, text_bytes = np.diff(cuts).swapaxes(0, 1)  # by group, and by range
     sizes = (counts * _ID_BYTES + text_bytes * _TEXT_COPIES).sum(axis=0)
     used = np.flatnonzero(sizes)
+    if sizes.max() > _OVERSIZE * plan.memory:  # the sample that fitted was too small
+        raise plan.too_small(int(sizes.max()), "numbering so many long ids")
     ranked = tasks.run(
         f"{phase} (2 of 3)",
         partial(_rank, id_type, [each.ids for each in dealt]),

@@ -116,9 +116,8 @@ class Spiller:
         ends, rows = [ids for ids in batch[:2] if ids is not None], len(batch.source)
         size = rows * ROW_BYTES + sum(map(_text_bytes, ends))
         if size > self._most and rows > 1:
-            for half in (slice(rows // 2), slice(rows // 2, rows)):
-                source, target, weight = (None if p is None else p[half] for p in batch[:3])
-                self.add(Batch(source, target, weight))
+            self.add(batch.cut(0, rows // 2))
+            self.add(batch.cut(rows // 2, rows))
         elif rows:
             self._append(ends, batch.weight, size)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import bisect
 import reprlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,12 +15,14 @@ import numpy as np
 from daskgraph.errors import VertexNotFound
 from daskgraph.jit import Array
 from daskgraph.storage.format.layout import CHUNK, damaged
+from daskgraph.storage.format.spans import Span, by_size
 from daskgraph.storage.format.store import Store, by_chunk
 
 EXACT_FLOAT = 2**53  # float64 holds every integer up to here
+TEXT_BYTES = 4 << 20  # of string ids in one batch; several copies of it fit in any budget
 _RANGES = {"i": range(-(2**63), 2**63), "u": range(2**64)}
 _FEW = 4  # ids, which are found one by one sooner than together
-_FEW_STRINGS = CHUNK // 16  # of a chunk, which are decoded one by one sooner than all of it
+_FEW_STRINGS = 1 / 16  # of a span, which are decoded one by one sooner than all of it
 
 
 def as_integer(value: Any) -> Any:
@@ -53,7 +55,7 @@ def have_same_ids(first: Store, second: Store) -> bool:
 
 
 class Strings:
-    """A chunk of string ids, each decoded only when it is asked for."""
+    """Some consecutive string ids, each decoded only when it is asked for."""
 
     def __init__(self, offsets: Array, text: Array, location: str) -> None:
         """``text`` starts at the first offset. A memoryview is indexed faster than an array."""
@@ -72,15 +74,56 @@ class Strings:
 
 
 class Ids:
-    """Holds no more than a chunk of ids at a time, beside what the store's ``lookups`` keep."""
+    """Holds no more than one of its ``spans`` at a time, beside what ``lookups`` keep."""
 
     def __init__(self, store: Store) -> None:
         self._store = store
         self._count = store.layout.vertices
         self._text = store.layout.id_type == "string"
         self._firsts: dict[int, Any] = {}
-        self._latest: tuple[int, Any] = (-1, np.empty(0))
+        self._spans: dict[int, list[Span]] = {}  # of each chunk
+        self._latest: tuple[Span | None, Any] = (None, None)
         self.dtype = np.dtype(object if self._text else store.layout.id_type)
+
+    def spans(self) -> Iterator[Span]:
+        """All ordinals, in ranges whose ids take a bounded number of bytes."""
+        for number in range(-(-self._count // CHUNK)):
+            yield from self.spans_of_chunk(number)
+
+    def spans_of_chunk(self, number: int) -> list[Span]:
+        start, stop = number * CHUNK, min(self._count, (number + 1) * CHUNK)
+        if not self._text:
+            return [(start, stop)]
+        if number not in self._spans:
+            self._spans[number] = by_size(self.lengths(start, stop), TEXT_BYTES, start)
+        return self._spans[number]
+
+    def by_span(self, ordinals: Array) -> Iterator[tuple[Span, Array]]:
+        """Each span that the ordinals touch, with the places of those that lie in it."""
+        for number, places in by_chunk(ordinals):
+            if len(spans := self.spans_of_chunk(number)) == 1:
+                yield spans[0], places
+                continue
+            places = places[np.argsort(ordinals[places])]
+            for span, (first, last) in zip(
+                spans, ordinals[places].searchsorted(spans), strict=True
+            ):
+                if first < last:
+                    yield span, places[first:last]
+
+    def lengths(self, start: int, stop: int) -> Array:
+        """The bytes of each of a slice of string ids."""
+        return np.diff(self._store.lookups.slice("id_offsets", start, stop + 1))
+
+    @property
+    def mean_length(self) -> int:
+        """The bytes of a string id, and 0 for integers."""
+        return self._store.length("id_bytes") // max(1, self._count) if self._text else 0
+
+    def longest(self) -> int:
+        """The same for the longest id. It takes a pass over their offsets."""
+        lengths = (self.lengths(*span).max() for span in self.spans() if self._text)
+        return int(max(lengths, default=0))
 
     def slice(self, start: int, stop: int) -> Array:
         """The ids with ordinals ``start`` to ``stop - 1``."""
@@ -115,12 +158,11 @@ class Ids:
     def _arrays(self) -> list[str]:
         return ["id_offsets", "id_bytes"] if self._text else ["ids"]
 
-    def _chunk(self, number: int) -> Any:
-        """A chunk of ids to pick some from."""
-        latest, lookups = self._latest, self._store.lookups
-        if latest[0] == number:
+    def _some(self, span: Span) -> Any:
+        """The ids of a span, to pick a few from."""
+        latest, lookups, (start, stop) = self._latest, self._store.lookups, span
+        if latest[0] == span:
             return latest[1]
-        start, stop = number * CHUNK, min(self._count, (number + 1) * CHUNK)
         if self._text:
             offsets = lookups.slice("id_offsets", start, stop + 1)
             parts = [offsets, lookups.slice("id_bytes", offsets.item(0), offsets.item(-1))]
@@ -129,30 +171,31 @@ class Ids:
         if not (kept := all(map(lookups.holds, self._arrays))):
             parts = [part.copy() for part in parts]  # a view would outlast what lookups give back
         ids = Strings(parts[0], parts[1], self._store.location) if self._text else parts[0]
-        self._latest = (-1, None) if kept else (number, ids)
+        self._latest = (None, None) if kept else (span, ids)
         return ids
 
-    def _whole_chunk(self, number: int) -> Array:
-        if not self._text:
-            return np.asarray(self._chunk(number))
-        return self.slice(number * CHUNK, min(self._count, (number + 1) * CHUNK))
+    def _all(self, span: Span) -> Array:
+        return self.slice(*span) if self._text else np.asarray(self._some(span))
 
-    def _first(self, number: int) -> Any:
-        if number not in self._firsts:
-            self._firsts[number] = self.slice(number * CHUNK, number * CHUNK + 1)[0]
-        return self._firsts[number]
+    def _first(self, ordinal: int) -> Any:
+        """The id at the start of a span."""
+        if ordinal not in self._firsts:
+            self._firsts[ordinal] = self.slice(ordinal, ordinal + 1)[0]
+        return self._firsts[ordinal]
 
-    def _chunk_of(self, wanted: Any) -> int:
-        """-1 if it is less than every id."""
-        return bisect.bisect_right(range(-(-self._count // CHUNK)), wanted, key=self._first) - 1
+    def _span_of(self, wanted: Any) -> Span:
+        """The only one that may hold an id. The store has at least one."""
+        chunks = range(0, self._count, CHUNK)
+        spans = self.spans_of_chunk(bisect.bisect_right(chunks, wanted, 1, key=self._first) - 1)
+        return spans[bisect.bisect_right(spans, wanted, 1, key=lambda s: self._first(s[0])) - 1]
 
     def load(self) -> None:
         """Read now what lookups need, as far as there is room."""
         arrays = ["vertices", "ordinals"]
         if self._origin is None:
             arrays += self._arrays
-            for number in range(-(-self._count // CHUNK)):
-                self._first(number)
+            for start in range(0, self._count, CHUNK):
+                self._first(start)
         for array in arrays:
             self._store.lookups.load(array)
 
@@ -162,12 +205,12 @@ class Ids:
         if not self._text:
             return self._store.lookups.take("ids", ordinals)
         ids = np.empty(len(ordinals), object)
-        for number, places in by_chunk(ordinals):
-            if len(places) > _FEW_STRINGS:
-                ids[places] = self._whole_chunk(number)[ordinals[places] % CHUNK]
+        for (start, stop), places in self.by_span(ordinals):
+            if len(places) > _FEW_STRINGS * (stop - start):
+                ids[places] = self.slice(start, stop)[ordinals[places] - start]
             else:
-                chunk = self._chunk(number)
-                ids[places] = [chunk[place] for place in (ordinals[places] % CHUNK).tolist()]
+                some = self._some((start, stop))
+                ids[places] = [some[place] for place in (ordinals[places] - start).tolist()]
         return ids
 
     def ordinals(self, vertices: Array) -> Array:
@@ -207,26 +250,24 @@ class Ids:
         wanted, ordinals = wanted[order], np.full(len(wanted), -1)
         done = 0 if self._count else len(wanted)
         while done < len(wanted):
-            number = max(0, self._chunk_of(wanted[done]))
+            low, high = self._span_of(wanted[done])
             stop = len(wanted)
-            if (number + 1) * CHUNK < self._count:
-                stop = int(wanted.searchsorted(np.array([self._first(number + 1)], self.dtype))[0])
-            known, here = self._whole_chunk(number), wanted[done:stop]
+            if high < self._count:
+                stop = int(wanted.searchsorted(np.array([self._first(high)], self.dtype))[0])
+            known, here = self._all((low, high)), wanted[done:stop]
             places = np.minimum(known.searchsorted(here), len(known) - 1)
-            ordinals[order[done:stop]] = np.where(
-                known[places] == here, places + number * CHUNK, -1
-            )
+            ordinals[order[done:stop]] = np.where(known[places] == here, places + low, -1)
             done = stop
         return ordinals
 
     def _ordinal(self, wanted: Any) -> int:
         if self._origin is not None:
             return int(wanted - self._origin) if 0 <= wanted - self._origin < self._count else -1
-        if (number := self._chunk_of(wanted)) < 0:
+        if not self._count:
             return -1
-        known = self._chunk(number)
+        known = self._some(span := self._span_of(wanted))
         place = bisect.bisect_left(known, wanted)
-        return number * CHUNK + place if place < len(known) and known[place] == wanted else -1
+        return span[0] + place if place < len(known) and known[place] == wanted else -1
 
     def _is_possible(self, value: Any) -> bool:
         if self._text:

@@ -5,7 +5,12 @@ A list of spans ascends, and none in it is empty or overlaps another.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
+
+import numpy as np
+
+from daskgraph.jit import Array
 
 Span = tuple[int, int]
 
@@ -48,3 +53,10 @@ def grouped(spans: Sequence[Span], most: int) -> list[list[Span]]:
             groups[-1].append((low, stop))
             low, room = stop, room - (stop - low)
     return groups
+
+
+def by_size(sizes: Array, most: int, first: int = 0) -> list[Span]:
+    """Spans of items, counted from ``first``, whose sizes add up to about ``most``."""
+    before = np.cumsum(sizes) - sizes
+    starts = first + np.flatnonzero(np.diff(before // most, prepend=-1))
+    return list(itertools.pairwise([*starts.tolist(), first + len(sizes)]))

@@ -14,7 +14,7 @@ import pyarrow as pa
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.inputs import footer, tables
-from daskgraph.storage.inputs.batch import BATCH_ROWS, ROW_BYTES, Batch
+from daskgraph.storage.inputs.batch import BATCH_ROWS, ROW_BYTES, Batch, rows_at_once
 from daskgraph.storage.inputs.evidence.columns import Choice
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
@@ -94,6 +94,23 @@ def arrow(stream: Stream, reading: Reading) -> Iterator[Found]:
         yield from record_batches(file.schema, batches, "Arrow IPC", reading, stream)
 
 
+def _rows_that_fit(file: Any, groups: Sequence[int], wanted: list[str]) -> int:
+    """By the sizes in the footer, and by the first rows, since a dictionary hides long strings."""
+    leaves = (leaf for leaf in file.metadata.schema if leaf.physical_type == "BYTE_ARRAY")
+    if not (texts := [leaf.path for leaf in leaves if leaf.path in wanted]):
+        return BATCH_ROWS
+
+    def row_bytes(group: int) -> int:
+        chunks = (footer.column_chunk(file.metadata, group, name) for name in texts)
+        size = sum(chunk.total_uncompressed_size for chunk in chunks)
+        return int(size // file.metadata.row_group(group).num_rows)
+
+    widest = max(map(row_bytes, groups))
+    first = next(file.iter_batches(tables.PROBED_ROWS, groups, texts, use_threads=False), None)
+    probed = tables.rows_that_fit(first.columns, 0, len(first)) if first else BATCH_ROWS
+    return min(rows_at_once(widest), probed)
+
+
 class _RowGroups(NamedTuple):
     """Some of a Parquet file's, and the number of the first row of each."""
 
@@ -103,13 +120,14 @@ class _RowGroups(NamedTuple):
     def pieces(
         self, file: Any, places: list[int], reading: Reading, rows: int = 0
     ) -> Iterator[Piece]:
-        columns, rows = self.columns, rows or min(BATCH_ROWS, 8 * BATCH_ROWS // len(places))
+        columns, most = self.columns, min(BATCH_ROWS, 8 * BATCH_ROWS // len(places))
         wanted = sorted({columns.names[at] for at in places}.intersection(columns.stored))
         wanted = wanted or columns.stored[:1]  # to count the rows by
         runs = itertools.groupby(enumerate(self.starts), lambda pair: pair[1][0] - pair[0])
         for _, run in runs:  # of consecutive groups
             groups, (start, *_) = zip(*(pair for _, pair in run), strict=True)
-            for batch in file.iter_batches(rows, groups, wanted, use_threads=False):
+            size = rows or min(most, _rows_that_fit(file, groups, wanted))
+            for batch in file.iter_batches(size, groups, wanted, use_threads=False):
                 reading.progress.bytes += batch.nbytes
                 yield columns.piece(batch, start)
                 start += len(batch)
@@ -163,7 +181,8 @@ class _Parquet:
 
     def _bounds(self, group: int, names: dict[str | int, str], asked: str | int) -> Any:
         name = names[asked]
-        known = footer.statistics(self._file.metadata, group, name)
+        chunk = footer.column_chunk(self._file.metadata, group, name)
+        known = None if chunk is None else chunk.statistics
         if known is None or not known.has_min_max:
             return None
         kind = self._file.schema_arrow.field(name).type

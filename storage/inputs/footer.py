@@ -1,4 +1,4 @@
-"""Takes statistics from a Parquet footer that may be damaged.
+"""Takes statistics and sizes from a Parquet footer that may be damaged.
 
 pyarrow ends the process when its accessors meet a damaged description of a column chunk. Only its
 reader raises an error instead, so that is shown the description first.
@@ -28,8 +28,8 @@ class _NoPages(io.RawIOBase):
         raise _PageWantedError
 
 
-def statistics(metadata: Any, group: int, name: str) -> Any:
-    """Those of one column in one row group, or ``None``. A damaged chunk is an ``OSError``."""
+def column_chunk(metadata: Any, group: int, name: str) -> Any:
+    """The description of a column in one row group, or ``None``. Damage is an ``OSError``."""
     import pyarrow.parquet as pq
 
     at = next((at for at, column in enumerate(metadata.schema) if column.path == name), None)
@@ -41,4 +41,4 @@ def statistics(metadata: Any, group: int, name: str) -> Any:
     chunk = metadata.row_group(group).column(at)
     if chunk.physical_type != metadata.schema.column(at).physical_type:
         raise OSError(f"its footer gives the column {name!r} two types")
-    return chunk.statistics
+    return chunk

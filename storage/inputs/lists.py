@@ -9,7 +9,7 @@ import numpy as np
 
 from daskgraph.jit import Array
 from daskgraph.storage.inputs import syntax
-from daskgraph.storage.inputs.batch import Batch
+from daskgraph.storage.inputs.batch import Batch, IdColumn, longest_of, rows_at_once
 from daskgraph.storage.inputs.ends import MISSING, missing_ends
 from daskgraph.storage.inputs.evidence.names import known_pair
 from daskgraph.storage.inputs.evidence.sample import shape
@@ -57,7 +57,7 @@ def _lists(
 ) -> Iterator[Batch]:
     """After the file's ``titles``, each row is a vertex, ``skipped`` fields, and its neighbours."""
 
-    def parse(rows: Array) -> list[Batch]:
+    def parse(rows: Array) -> tuple[IdColumn, Array, IdColumn]:
         fields.refuse_broken(rows)
         counts = fields.counts[rows] - 1
         fields.refuse_rows(rows, (counts > 0) & (counts <= skipped), "an interaction has no target")
@@ -66,11 +66,15 @@ def _lists(
         sources, targets = names.ids(fields, firsts), names.ids(fields, neighbors)
         numeric = isinstance(sources, np.ndarray)
         fields.refuse(neighbors, missing_ends(targets, reading, numeric, False), MISSING)
-        edges = Batch(sources.take(np.repeat(np.arange(len(rows)), counts)), targets)
-        return [Batch(sources, side=0), edges]
+        return sources, np.repeat(np.arange(len(rows)), counts), targets
 
     rows = np.flatnonzero((fields.counts > 0) | fields.broken)
-    yield from reading.good_rows(parse, rows[titles if fields.block.line == 1 else 0 :])
+    rows = rows[titles if fields.block.line == 1 else 0 :]
+    sources, owners, targets = reading.good_rows(parse, rows)
+    yield Batch(sources, side=0)
+    step = rows_at_once(longest_of(sources))  # a source is repeated for each of its edges
+    for start in range(0, len(targets), step):
+        yield Batch(sources.take(owners[start : start + step]), targets[start : start + step])
 
 
 def adjacency(stream: Stream, reading: Reading) -> Iterator[Batch]:

@@ -13,13 +13,15 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs import frames, tables
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, rows_at_once, text_bytes
 from daskgraph.storage.inputs.columnar import record_batches
 from daskgraph.storage.inputs.evidence.columns import warn_of_unused
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.stretches import Found
 from daskgraph.storage.inputs.tables import Piece, Table
+
+_FEW_ROWS = 128  # which are taken from an iterator at once, however long their ids
 
 
 def _is(value: Any, module: str, name: str) -> bool:
@@ -38,9 +40,16 @@ def is_table(value: Any) -> bool:
     return has_columns or _is_sparse(value) or _is(value, "networkx", "Graph")
 
 
-def _groups(items: Iterable[Any]) -> Iterator[list[Any]]:
-    iterator = iter(items)
-    while group := list(itertools.islice(iterator, BATCH_ROWS)):
+def groups(items: Iterable[Any]) -> Iterator[list[Any]]:
+    """Lists of ids or rows that make a batch each. One in each few shows how long they are."""
+    iterator, group, most = iter(items), [], BATCH_ROWS
+    while more := list(itertools.islice(iterator, _FEW_ROWS)):
+        group += more
+        row = more[0] if isinstance(more[0], list | tuple) else more[:1]
+        if len(group) >= (most := min(most, rows_at_once(sum(map(text_bytes, row))))):
+            yield group
+            group, most = [], BATCH_ROWS
+    if group:
         yield group
 
 
@@ -54,7 +63,7 @@ def read_ids(vertices: Any, reading: Reading) -> Iterator[Batch]:
     elif hasattr(vertices, "dtype") or isinstance(vertices, pa.Array | pa.ChunkedArray):
         parts = [vertices]
     elif isinstance(vertices, Iterable):
-        parts = _groups(vertices)
+        parts = groups(vertices)
     else:
         raise InputError(f"vertices must be ids, a table or a file, not {type(vertices).__name__}")
     for part in parts:
@@ -96,7 +105,7 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
         warn_of_unused(numeric, len(seen) == 1, "0, 1", reading)
     elif name not in (None, "weight") and graph.number_of_edges():
         raise reading.no_such_weight()
-    for group in _groups(graph.edges(data=name or "weight", default=1)):
+    for group in groups(graph.edges(data=name or "weight", default=1)):
         parts = [list(part) for part in zip(*group, strict=True)]
         yield from tables.plain(parts[: 2 + weighted], reading)
 

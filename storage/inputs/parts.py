@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs import finding, objects
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, NotEdges
+from daskgraph.storage.inputs.batch import Batch, NotEdges
 from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.recognise import READERS, format_of
@@ -120,7 +120,7 @@ def _is_row(value: Any) -> bool:
 
 
 def _rows(rows: Iterator[Any], reading: Reading) -> Iterator[Found]:
-    while group := list(itertools.islice(rows, BATCH_ROWS)):
+    for group in objects.groups(rows):
         listed = all(issubclass(kind, list | tuple) for kind in set(map(type, group)))
         if not listed or len(set(map(len, group))) > 1:
             raise InputError("in a list of edges, all must be pairs, or all triples with a weight")

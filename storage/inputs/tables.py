@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch
+from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, rows_at_once, text_bytes
 from daskgraph.storage.inputs.converter import Converter, as_arrow
 from daskgraph.storage.inputs.dense import Dense
 from daskgraph.storage.inputs.evidence import columns, matrix
@@ -21,6 +21,8 @@ from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS, Sample
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.settling import settled
 from daskgraph.storage.inputs.stretches import Found, Stretches
+
+PROBED_ROWS = 32  # of a batch, which show how long its strings are
 
 
 class Piece(NamedTuple):
@@ -72,18 +74,33 @@ def sample_of(table: Table, reading: Reading) -> Sample:
     )
 
 
+def rows_that_fit(columns: Iterable[Any], start: int, stop: int) -> int:
+    """How many rows make a batch, going by the longest of a few between these two."""
+    texts = [getattr(values, "array", values) for values in columns if not _is_numeric(values)]
+    probed = range(start, stop, max(1, (stop - start) // PROBED_ROWS))
+    sizes = (sum(text_bytes(values[row]) for values in texts) for row in probed)
+    return rows_at_once(max(sizes, default=0))
+
+
+def _is_numeric(values: Any) -> bool:
+    return getattr(getattr(values, "dtype", None), "kind", "O") in "iufb"
+
+
 def _slices(
     pieces: Iterable[Piece], whats: dict[int, str], most: int, where: str
 ) -> Iterator[Piece]:
-    """Pieces of at most so many rows, whose columns are Arrow arrays."""
+    """Pieces of at most so many rows, or fewer if they are long, whose columns are Arrow arrays."""
     for piece in pieces:
-        whole = {at: piece.column(at) for at in whats}
-        for start in range(0, piece.rows, most):
+        whole, start = {at: piece.column(at) for at in whats}, 0
+        while start < piece.rows:
+            rows = min(most, piece.rows - start)
+            rows = min(rows, rows_that_fit(whole.values(), start, start + rows))
             arrays = {
-                at: as_arrow(_cut(values, start, most), whats[at], where)
+                at: as_arrow(_cut(values, start, rows), whats[at], where)
                 for at, values in whole.items()
             }
-            yield Piece(arrays.__getitem__, min(most, piece.rows - start), piece.start + start)
+            yield Piece(arrays.__getitem__, rows, piece.start + start)
+            start += rows
 
 
 def _converter(piece: Piece, rows: Array, reading: Reading) -> Converter:

@@ -8,6 +8,7 @@ from __future__ import annotations
 import bisect
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 from daskgraph.config import megabytes
@@ -153,6 +154,12 @@ class Budget:
             state=state,
             portion=portion,
         )
+
+    @cached_property
+    def for_threads(self) -> int:
+        """The part of ``state`` that the cache would have if there were only one thread."""
+        alone = self.split(self.layout, self.memory, self.cache_limit, 1, self.portion)
+        return self.state - alone.state
 
     def cost(self, need: Need, paged: bool) -> int:
         """On one thread."""

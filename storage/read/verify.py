@@ -7,8 +7,8 @@ import os
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import CHUNK, block_name
-from daskgraph.storage.format.store import Store
+from daskgraph.storage.format.layout import block_name
+from daskgraph.storage.format.store import Store, chunk_spans
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Edges, Options
 
@@ -34,9 +34,9 @@ def verify(path: str | os.PathLike[str], *, storage_options: StorageOptions = No
 
     # Every checksum matches. What remains is to see that the contents make sense.
     ids = Ids(store)
-    for start in range(0, layout.vertices, CHUNK):
-        stop = min(layout.vertices, start + CHUNK)
+    for start, stop in ids.spans():
         ids.slice(start, stop)
+    for start, stop in chunk_spans(layout.vertices):
         for array in ("vertices", "ordinals", *(f"{side}/degree" for side in layout.sides)):
             store.slice(array, start, stop)
     if isinstance(store.files, Folder):

@@ -21,6 +21,7 @@ from daskgraph.storage.build.numbering import Numbered, SortedIds
 from daskgraph.storage.build.permutations import looked_up
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.workshop import Workshop
+from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import MAX_VERTICES, Layout
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store, chunk_spans
@@ -48,7 +49,7 @@ class _Joined(NamedTuple):
 
 
 def _stretches(store: Store, batches: Iterator[IdColumn]) -> Iterator[_Stretch]:
-    olds = (ids_in(store, span) for span in chunk_spans(store.layout.vertices))
+    olds = (ids_in(store, span) for span in Ids(store).spans())
     old, new, ordinal = next(olds, None), next(batches, None), 0
     while old is not None or new is not None:
         if old is None or new is None:

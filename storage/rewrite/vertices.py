@@ -27,7 +27,7 @@ from daskgraph.storage.rewrite import selection
 from daskgraph.storage.rewrite.origin import Origin
 
 PHASE = "writing the ids"
-CHUNK_BYTES = LEAST_MEMORY // 2  # for a task that works on one chunk of each array
+CHUNK_BYTES = LEAST_MEMORY * 2 // 3  # for a task on one chunk of each array, and a span of ids
 _ARRAYS = ("ids", "id_bytes", "id_offsets", "vertices", "ordinals")
 _FILES_IN_A_TASK = 8
 
@@ -35,7 +35,7 @@ _FILES_IN_A_TASK = 8
 class Part(NamedTuple):
     """Some consecutive values of each array."""
 
-    ids: SortedIds
+    ids: list[SortedIds]
     vertices: Extent
     ordinals: Extent
 
@@ -86,11 +86,12 @@ def _select(origin: Origin, scratch: Scratch, span: Span, table: Array) -> Part:
     """The span is one of vertices, and also one of ordinals. ``table`` has a selection of each."""
     store, (by_vertex, by_ordinal) = origin.store, np.split(table, 2)
     vertices, ordinals = (selection.members(chosen, *span) for chosen in (by_vertex, by_ordinal))
-    ids = np.empty(0, np.int64)
-    if len(ordinals):
-        ids = columns.take(ids_in(store, span), ordinals - span[0])
+    ids = [
+        columns.put_as_stored(scratch, columns.take(ids_in(store, some), ordinals[at] - some[0]))
+        for some, at in Ids(store).by_span(ordinals)
+    ]
     return Part(
-        ids=SortedIds.of(columns.put_as_stored(scratch, ids)),
+        ids=list(map(SortedIds.of, ids)),
         vertices=scratch.put(selection.ranks(by_vertex, store.take("vertices", ordinals))),
         ordinals=scratch.put(selection.ranks(by_ordinal, store.take("ordinals", vertices))),
     )
@@ -110,7 +111,7 @@ def select_vertices(shop: Workshop, store: Store, layout: Layout, chosen: Array)
     write_vertices(
         shop,
         layout,
-        [part.ids for part in parts if part.ids.values.size],
+        [some for part in parts for some in part.ids],
         [part.vertices for part in parts],
         [part.ordinals for part in parts],
     )

@@ -35,7 +35,7 @@ def saved(result):
 def test_the_first_chunk_is_not_unpacked_for_every_partition(read, pairs, monkeypatch):
     path, expected = pairs
     result, reads, chunk = dg.connected_components(dg.open(path)), Counter(), Store.chunk
-    monkeypatch.setattr(labels, "_FEW_CHUNKS", 1)
+    monkeypatch.setattr(labels, "_FEW_BYTES", 1)
     monkeypatch.setattr(Store, "chunk", lambda *a: reads.update([a[1:]]) or chunk(*a))
     assert list(read(result)) == expected
     assert 1 <= reads["id_bytes", 0] <= 2  # for the labels, and for the vertices themselves
@@ -43,12 +43,12 @@ def test_the_first_chunk_is_not_unpacked_for_every_partition(read, pairs, monkey
 
 def test_on_workers(pairs, client):
     path, expected = pairs
-    few = labels._FEW_CHUNKS
+    few = labels._FEW_BYTES
 
     def set_few(count):
         from daskgraph.results import labels
 
-        labels._FEW_CHUNKS = count
+        labels._FEW_BYTES = count
 
     client.run(set_few, 1)
     try:

@@ -135,7 +135,7 @@ class _OnWorkers(Values):
             self._stage_ids(list(watch.usable(())))
             frames, inputs = [], [copy.lent(watch) for copy in found]
             shared = watch.client.submit(functools.partial(_shared, finish), key=task_name("form"))
-            for span in self.partitions():
+            for span in self.frame_spans():
                 make = functools.partial(_partition, self._assembly, span)
                 frames.append(watch.client.submit(make, shared, *inputs, key=task_name("result")))
             watch.finish(frames, {holder for _, holder in found})

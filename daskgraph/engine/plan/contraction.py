@@ -116,7 +116,10 @@ def _expand(
 
 def _must_set_aside(session: Session) -> bool:
     """A run on whole lists pages nothing, so it may leave too little for another such run."""
-    is_short = any(s.spare < max(_LEAST_MEMORY, s.memory // 2) for s in session.started)
+    is_short = any(
+        started.spare - started.for_threads < max(_LEAST_MEMORY, started.memory // 2)
+        for started in session.started
+    )
     return session.call.whole_lists and is_short
 
 

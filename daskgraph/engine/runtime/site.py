@@ -31,6 +31,7 @@ class Started(NamedTuple):
     paged: bool  # its state, its index, or both
     paged_state: bool
     spare: int  # bytes, for a contraction
+    for_threads: int  # of those, what it would lack with one thread
     memory: int  # the whole budget
     panel: int
     device: Device
@@ -95,6 +96,7 @@ def start_process(name: str, host: Host, slot: int, order: Order, peers: Peers |
         paged=process.paged,
         paged_state=process.paged_state,
         spare=process.spare_bytes,
+        for_threads=host.edges.budget.for_threads,
         memory=host.edges.budget.memory,
         panel=process.panel_bytes,
         device=host.edges.device,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.inputs import cells
-from daskgraph.storage.inputs.batch import Batch, IdColumn
+from daskgraph.storage.inputs.batch import Batch, IdColumn, longest_of, rows_at_once
 from daskgraph.storage.inputs.converter import Converter
 from daskgraph.storage.inputs.evidence.columns import warn_of_unused
 from daskgraph.storage.inputs.reading import Reading
@@ -28,7 +28,7 @@ class Labels:
         self._reading, self._what = reading, what
         self._numbers: list[Array] = []
         self._labels: list[Any] = []
-        self._count = self._bytes = 0
+        self._count = self._bytes = self._longest = 0
         self._all = True  # every vertex so far has a number and a label
         self._ids: IdColumn = None
 
@@ -61,6 +61,7 @@ class Labels:
         self._sorted, self._ids = numbers[order], cells.integers_if_all(labels.take(order))
         if (self._sorted[1:] == self._sorted[:-1]).any():
             raise InputError(f"{self._reading.current}: two vertices have the same id")
+        self._longest = longest_of(self._ids)
         self._reading.found(f"ids from each vertex's {self._what}")
 
     @property
@@ -76,9 +77,13 @@ class Labels:
                 return self._ids.take(places)
         raise InputError(f"{self._reading.current}: an edge names a vertex that is not declared")
 
-    def applied(self, batch: Batch) -> Batch:
-        target = None if batch.target is None else self.of(batch.target)
-        return Batch(self.of(batch.source), target, batch.weight)
+    def applied(self, batch: Batch) -> Iterator[Batch]:
+        """Labels may be far longer than the numbers that stand for them."""
+        rows = rows_at_once(2 * self._longest)
+        for start in range(0, len(batch.source), rows):
+            some = batch.cut(start, start + rows)
+            target = None if some.target is None else self.of(some.target)
+            yield Batch(self.of(some.source), target, some.weight)
 
 
 def spread(values: Any, places: Array, size: int) -> Any:

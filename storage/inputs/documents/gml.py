@@ -138,4 +138,4 @@ def read(stream: Stream, reading: Reading) -> Iterator[Batch]:
     reading.found("GML")
     labels = [Labels(reading, "label"), Labels(reading, "name")]
     for batch in settled(_batches(stream, reading, labels), reading):
-        yield labels[0].applied(batch)
+        yield from labels[0].applied(batch)

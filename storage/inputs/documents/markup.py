@@ -228,8 +228,9 @@ def graphml(stream: Stream, reading: Reading) -> Iterator[Batch]:
     for batch in settled(_graphml(stream, reading, labels), reading):
         if labels.in_use:
             target = None if batch.target is None else _serial_numbers(batch.target)
-            batch = labels.applied(Batch(_serial_numbers(batch.source), target, batch.weight))
-        yield batch
+            yield from labels.applied(Batch(_serial_numbers(batch.source), target, batch.weight))
+        else:
+            yield batch
 
 
 def _gexf(stream: Stream, reading: Reading) -> Iterator[Batch]:

@@ -141,4 +141,5 @@ def _batches(stream: Stream, reading: Reading, network: _Network) -> Iterator[Ba
 def read(stream: Stream, reading: Reading) -> Iterator[Batch]:
     reading.found("Pajek")
     network = _Network(reading)
-    return map(network.labels.applied, settled(_batches(stream, reading, network), reading))
+    for batch in settled(_batches(stream, reading, network), reading):
+        yield from network.labels.applied(batch)

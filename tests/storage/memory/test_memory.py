@@ -225,3 +225,45 @@ def test_old_results_make_room_for_new_runs():
     assert (
         sum(result._values._kept.size for result in results) <= access_to(g).host.edges.budget.state
     )
+
+
+LONG_IDS = """
+import re, sys, daskgraph as dg
+name = lambda n: f"{n * 7919 % 1000003:07d}-" * 250
+other = lambda n: n - n % 10 if n % 3 else (n * 31 + 7) % 60000
+rows = lambda: ((name(n), name(other(n))) for n in range(60000))
+build = lambda edges, **more: dg.build(edges, "g.zarr", memory=MEMORY, overwrite=True, **more)
+MEMORY = sys.argv[1]
+g = dg.open("g.zarr", memory=MEMORY)
+exec(sys.argv[2])
+print(1024 * int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
+"""
+
+
+@linux
+@pytest.mark.slow
+@pytest.mark.parametrize(("megabytes", "threads"), [(100, 2), (40, 64)])
+def test_long_ids_keep_the_promise(megabytes, threads):
+    def peak(code):
+        environment = {**os.environ, "DASK_NUM_WORKERS": str(threads)}
+        return int(python(LONG_IDS, f"{megabytes}MB", code, env=environment))
+
+    dg.build(([1], [2]), "g.zarr")
+    peak(
+        "import pandas as pd; f = pd.DataFrame(rows(), columns=['src', 'dst']);"
+        "f.to_csv('e.csv', index=False); f.to_parquet('e.parquet'); build(f)"
+    )
+    labels = "dg.table(a=dg.connected_components(g), b=dg.strongly_connected_components(g))"
+    calls = [
+        "build('e.csv')",
+        "build('e.parquet')",
+        "build(rows())",
+        *(f"{labels}.save('r.{suffix}')" for suffix in ("parquet", "csv", "zarr")),
+        "dg.strongly_connected_components(g).sizes().head()",
+        "g.contract(dg.strongly_connected_components(g))",
+        "g.subgraph(dg.degree(g, 'in') < 5, order='degree')",
+        "dg.random_walks(g, None, 3, path='walks.parquet')",
+        "dg.update('g.zarr', add='e.csv', memory=MEMORY)",
+    ]
+    peaks = {call: peak(call) for call in calls}
+    assert max(peaks.values()) < (megabytes + 350) * 1e6, peaks
