@@ -178,10 +178,6 @@ def megabytes(size: float) -> str:
     return f"{-int(-size // 10**6)}MB"
 
 
-class Unstated(str):
-    """An argument's default, which equals its text and yet shows that the user did not give it."""
-
-
 def one_of(name: str, value: object, choices: tuple[object, ...]) -> None:
     if value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from daskgraph import export, plotting, products
-from daskgraph.config import Unstated, one_of, parse_size
+from daskgraph.config import one_of, parse_size
 from daskgraph.engine.access import Access, current_client
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
@@ -24,7 +24,7 @@ from daskgraph.views import pages
 from daskgraph.views.text import kind_of_edges
 
 Path = str | os.PathLike[str] | None  # of a new store; a temporary one has none
-_LEAST = Unstated("min")
+_FOR_UPDATES = ("options", "from_arrays", "counted", "input_files")  # in a store's report
 
 
 class Graph:
@@ -103,7 +103,7 @@ class Graph:
             "weight_bytes": sum(size.weight_pages for size in layout.sizes.values()) * PAGE,
             "warnings": [],  # the stores of earlier releases lack these two
             "bad_rows": 0,
-            **layout.report,
+            **{key: value for key, value in layout.report.items() if key not in _FOR_UPDATES},
             "io": "uring" if edges.uring else "threads",
             "direct": edges.direct,
             "queue_depth": edges.depth,
@@ -397,7 +397,7 @@ def build(
     columns: Sequence[str | int] | None = None,
     vertices: Any = None,
     format: str | None = None,
-    duplicates: str = _LEAST,
+    duplicates: str | None = None,
     order: str = "auto",
     codec: str = "packed",
     intervals: int | None = None,
@@ -437,8 +437,9 @@ def build(
     format
         For a file that cannot be recognised, such as ``"adjacency"`` or ``"binary32"``.
     duplicates
-        How the weights of a repeated edge merge: ``"min"``, ``"max"``, ``"sum"`` or ``"error"``.
-        If it is not given, weights that differ get a warning.
+        How rows with the same two ends merge: the ``"sum"``, ``"min"`` or ``"max"`` of their
+        weights, their ``"count"``, or an ``"error"``. Without weights, ``"sum"`` counts too. If it
+        is not given, a repeat is an error where it has a weight, and otherwise one edge.
     order
         Of the vertices on disk. ``"auto"`` chooses among ``"degree"``, ``"ioe"``, ``"balls"``,
         ``"components"`` and ``"none"``; there are also ``"bfs"`` and ``"neighborhood"``.

@@ -8,12 +8,9 @@ from numbers import Real
 from typing import Any
 
 from daskgraph import graph
-from daskgraph.config import Unstated
 from daskgraph.errors import InputError
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.disk.locations import StorageOptions
-
-_LEAST = Unstated("min")
 
 
 def _is_id_or_weight(value: Any) -> bool:
@@ -29,7 +26,7 @@ def update(
     add: Any = None,
     remove: Any = None,
     vertices: Any = None,
-    duplicates: str = _LEAST,
+    duplicates: str | None = None,
     directed: bool | None = None,
     columns: Sequence[str | int] | None = None,
     format: str | None = None,
@@ -42,7 +39,7 @@ def update(
     missing: Sequence[str | int] | None = None,
     id_type: str | None = None,
     filters: Sequence[Any] | None = None,
-    on_bad_rows: str = "error",
+    on_bad_rows: str | None = None,
     bipartite: bool | None = None,
     intervals: int | None = None,
     memory: int | str | None = None,
@@ -53,7 +50,8 @@ def update(
     """Change the store at ``path``, and open it. docs/graphs-from-graphs.md has the details.
 
     A graph that was opened before must be opened again. The options not listed here are those of
-    ``build``, and apply to both inputs.
+    ``build``. They apply to both inputs, and each is by default what the store's build was given.
+    ``filters=[]`` takes every row, and the build's filters never apply to ``remove``.
 
     Parameters
     ----------
@@ -65,8 +63,8 @@ def update(
     vertices
         More ids, so that vertices without edges exist.
     duplicates
-        How an added edge merges with one that exists: ``"min"``, ``"max"``, ``"sum"`` or
-        ``"error"``. To replace its weight, remove it too.
+        How an added edge merges with one that exists, as in ``build``. To replace its weight,
+        remove it too.
 
     Examples
     --------
@@ -76,7 +74,7 @@ def update(
     ([9], 4)
     """
     from daskgraph.storage.build import options  # loads Arrow
-    from daskgraph.storage.rewrite.update import Input, update_store
+    from daskgraph.storage.rewrite.update import Changes, update_store
 
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"update takes the path of a store, not a {type(path).__name__}")
@@ -85,7 +83,8 @@ def update(
     for name, edges in {"add": add, "remove": remove}.items():
         if isinstance(edges, tuple) and len(edges) in (2, 3) and all(map(_is_id_or_weight, edges)):
             raise InputError(f"{name} takes many edges, so give one as [{edges!r}]")
-    how: dict[str, Any] = {
+    how = {
+        "columns": columns,
         "format": format,
         "delimiter": delimiter,
         "header": header,
@@ -100,8 +99,7 @@ def update(
         "bipartite": bipartite,
         "storage_options": storage_options,
     }
-    added = Input(add, vertices, options.checked_reading(columns=columns, **how))
-    removed = Input(remove, None, options.checked_reading(columns=columns and columns[:2], **how))
+    changes = Changes(add, remove, vertices, {k: v for k, v in how.items() if v is not None})
     location = options.checked_location(path, storage_options)
     plan = options.checked_plan(
         directed=directed,
@@ -115,7 +113,6 @@ def update(
     )
     workers = graph.builders(client)
     with showing("update", progress) as shown:
-        added.reading.progress = removed.reading.progress = shown
-        update_store(location, plan, added, removed, workers)
+        update_store(location, plan, changes, shown, workers)
     where = path if location.is_url else location.name
     return graph.open(where, memory=memory, client=client, storage_options=storage_options)

@@ -42,7 +42,9 @@ def random_graph(directed, vertices=400, edges=5000, seed=0):
 
 
 def kronecker(path, scale=12, **options):
-    return dg.build(generate.weighted(generate.kronecker(scale)), path, **options)
+    return dg.build(
+        generate.weighted(generate.kronecker(scale)), path, **{"duplicates": "min"} | options
+    )
 
 
 def grid(path, side, kept=1, **options):

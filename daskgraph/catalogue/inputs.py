@@ -38,8 +38,8 @@ INPUT: dict[str, dict[str, Any]] = {
         "help": "whether the two columns are two sets of ids",
     },
     "duplicates": {
-        "choices": ("min", "max", "sum", "error"),
-        "help": "how a repeated edge's weights merge",
+        "choices": ("min", "max", "sum", "count", "error"),
+        "help": "how rows with the same two ends merge; needed if such rows have weights",
     },
     "order": {
         "choices": ("auto", "ioe", "bfs", "neighborhood", "balls", "components", "degree", "none"),

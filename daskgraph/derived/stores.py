@@ -13,6 +13,8 @@ from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from daskgraph import export
 from daskgraph.derived.labels import in_order_of_vertices
 from daskgraph.engine.access import Access
@@ -20,6 +22,7 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.build import options
+from daskgraph.storage.build.builder import Rebuilt
 from daskgraph.storage.build.draft import Manner, check_folder
 from daskgraph.storage.build.plan import LEAST_MEMORY
 from daskgraph.storage.disk.locations import StorageOptions
@@ -27,6 +30,7 @@ from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import Batch
 from daskgraph.storage.rewrite import contraction, derive, replacing
+from daskgraph.storage.rewrite.lists import Bounds
 from daskgraph.storage.rewrite.making import Fill, make_store
 from daskgraph.storage.rewrite.origin import Origin
 
@@ -107,8 +111,21 @@ def _bound(name: str, value: Any, default: float) -> float:
         return -math.inf if value < 0 else math.inf
 
 
+def _as_float32(bound: float, weight_type: str | None) -> float:
+    """The weight that a column of float32 shows as this bound, such as 0.8999999762 for 0.9.
+
+    Where other weights need a float64, a whole number is more likely to be one of those.
+    """
+    with np.errstate(over="ignore"):
+        single = np.float32(bound)
+    is_shown_so = float(str(single)) == bound
+    may_be_single = weight_type == "float32" or not bound.is_integer()
+    return float(single) if is_shown_so and may_be_single else bound
+
+
 def filtered(access: Access, target: Target, least: Any, most: Any) -> Store:
-    bounds = _bound("min_weight", least, -math.inf), _bound("max_weight", most, math.inf)
+    exact = _bound("min_weight", least, -math.inf), _bound("max_weight", most, math.inf)
+    bounds = Bounds(*exact, *(_as_float32(bound, access.layout.weight_type) for bound in exact))
     if (least is None and most is None) or not access.layout.edges:
         return rewritten(access, target, "filter")
     if not access.layout.weight_type:
@@ -146,7 +163,7 @@ def subgraph(
     part = rewritten(access, Target(None), "subgraph", chosen=chosen)
     with closing(Access(part, access.options)) as opened:
         ids, edges = export.as_input(opened)
-        store = build(edges, path, vertices=ids, **defaults | given)
+        store = build(Rebuilt(edges, layout), path, vertices=ids, **defaults | given)
     if folder:
         store.keep_alive(folder)
     return store

@@ -73,9 +73,15 @@ class Rows(ABC):
         exact: bool,
         storage_options: StorageOptions,
     ) -> None:
-        from daskgraph.results.saving import save, save_on_worker  # loads pandas and Arrow
+        from daskgraph.results.saving import (  # loads pandas and Arrow
+            check_target,
+            save,
+            save_on_worker,
+        )
 
         place = Location(path, storage_options)
+        for store in values.stores():
+            check_target(store, place)
         if not save_on_worker(values, self.frames, place):
             save(values.store, self.frames(values), values.store.layout.vertices, place, exact)
 

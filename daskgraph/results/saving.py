@@ -27,6 +27,7 @@ from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.ids import TEXT_BYTES, Ids
 from daskgraph.storage.format.layout import CHUNK, ROOT
+from daskgraph.storage.format.origins import is_input
 from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:
@@ -169,6 +170,13 @@ def check_suffix(path: Location) -> str:
     return suffix
 
 
+def check_target(store: Store, place: Location) -> None:
+    if is_input(store.layout, place.name) and (place.is_url or os.path.exists(place.name)):
+        raise InputError(
+            f"{place} is a file that the graph was built from; choose another name for the result"
+        )
+
+
 def save(
     store: Store,
     frames: Iterator[pd.DataFrame],
@@ -181,6 +189,7 @@ def save(
     Only Zarr needs the number of rows, so one that takes work to count comes as a function.
     """
     suffix, path = check_suffix(place), place.name
+    check_target(store, place)
     if place.is_url:
         with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
             with place.guarded():

@@ -34,6 +34,10 @@ class Values(ABC):
     @abstractmethod
     def of_vertices(self, vertices: Array) -> Array: ...
 
+    def stores(self) -> list[Store]:
+        """All that it was computed from."""
+        return [self.store]
+
     def in_order(self, start: int, stop: int) -> Array:
         """The values of a range of ordinals."""
         return self.of_vertices(self.store.slice("vertices", start, stop))
@@ -131,6 +135,9 @@ class Joined(Values):
             return source.of_vertices(source.store.lookups.take("vertices", ordinals))
 
         return self.formula([read(source) for source in self.sources])
+
+    def stores(self) -> list[Store]:
+        return [source.store for source in self.sources]
 
     def in_order(self, start: int, stop: int) -> Array:
         return self.formula([source.in_order(start, stop) for source in self.sources])

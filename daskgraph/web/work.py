@@ -55,9 +55,8 @@ def _shown(listing: Listing) -> dict[str, Any]:
 
 
 def read(request: dict[str, Any], tell: Tell) -> dict[str, Any]:
-    given, known = input_options(request["options"]), inspect.signature(dg.build).parameters
-    names = inspect.signature(checked_reading).parameters
-    reading = checked_reading(**{name: given.get(name, known[name].default) for name in names})
+    given, names = input_options(request["options"]), inspect.signature(checked_reading).parameters
+    reading = checked_reading(**{name: value for name, value in given.items() if name in names})
     reading.directed = given.get("directed")
     edges, is_whole = preview(request["file"], reading, ROWS)
     header = ("source", "target", "weight")[: len(edges[0]) if edges else 2]

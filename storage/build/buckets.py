@@ -215,7 +215,7 @@ def deal(
 
     def drop(group: Sequence[Spill]) -> None:
         if last_use:
-            tasks.scratch.drop(e for s in group for e in (*s.extents_of_ids(), s.weights))
+            tasks.scratch.drop(extent for spill in group for extent in spill.extents())
 
     groups = grouped(spills, cost, most)
     answers = tasks.run(

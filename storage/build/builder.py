@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from daskgraph.errors import InputError
-from daskgraph.storage.build import census, ordering, survey, tiling
+from daskgraph.storage.build import census, ordering, record, repeats, survey, tiling
 from daskgraph.storage.build.buckets import Edges, Keying, deal
 from daskgraph.storage.build.ingest import ingest
 from daskgraph.storage.build.numbering import Numbered, id_arrays, number_ids
 from daskgraph.storage.build.plan import Plan
-from daskgraph.storage.build.sorting import sort_buckets
+from daskgraph.storage.build.sorting import find_repeated_row, sort_buckets
 from daskgraph.storage.build.spill import Spill, id_type_of, weight_type_of
 from daskgraph.storage.build.tasks import Workers
 from daskgraph.storage.build.workshop import Workshop, lists_of, workshop
@@ -74,7 +74,7 @@ class Build:
             StoredArray("ordinals", "uint32", [ordinals]),
         ]
 
-    def _sort(self, layout: Layout, side: str) -> list[tiling.Piece]:
+    def _sort(self, layout: Layout, side: str, rule: str) -> list[tiling.Piece]:
         plan, tasks, lists = self._shop.plan, self._tasks, lists_of(layout, side)
         edges = Edges(self._spills, self._table, weight_type_of(self._spills))
         keying = Keying(
@@ -84,16 +84,21 @@ class Build:
             forward=side == "out",
             backward=side == "in" or not layout.directed,
         )
-        buckets = deal(tasks, plan, f"dealing {lists}", edges, keying, side == layout.sides[-1])
+        last_use = side == layout.sides[-1] and rule != "equal"
+        buckets = deal(tasks, plan, f"dealing {lists}", edges, keying, last_use)
         keep = partial(
             tiling.keep_pieces, plan, tiling.NARROWEST if self._narrow else layout.weight_type
         )
-        kept, faults = sort_buckets(
-            tasks, plan, f"sorting {lists}", buckets, keying, plan.duplicates, keep
-        )
-        self._shop.report(layout, faults, self._reading)
+        kept, repeat = sort_buckets(tasks, plan, f"sorting {lists}", buckets, keying, rule, keep)
         self._loops = buckets.loops
         pieces = [piece for some in kept for piece in some]
+        if rule == "equal":
+            was_merged = sum(piece.entries for piece in pieces) < 2 * self._rows - self._loops
+            if was_merged and not repeat:
+                repeat = find_repeated_row(tasks, plan, edges, keying, last_use=True)
+            else:
+                tasks.scratch.drop(e for spill in self._spills for e in spill.extents())
+        self._shop.refuse(layout, repeat, self._reading.current)
         if self._narrow:
             layout.weight_type = max((p.weights.dtype for p in pieces), key=WEIGHT_TYPES.index)
         return pieces
@@ -103,13 +108,14 @@ class Build:
         if shop.plan.order != "auto":
             self._find_room(shop.plan.order, numbered.vertices)
         plan, weight_type = shop.plan, weight_type_of(self._spills)
+        rule = repeats.rule_for(plan, reading, bool(weight_type), directed)
         layout = Layout(
             id=shop.draft.id,
             vertices=numbered.vertices,
             edges=0,
             directed=directed,
             id_type=numbered.id_type,
-            weight_type=weight_type and ("float64" if plan.duplicates == "sum" else weight_type),
+            weight_type=weight_type and ("float64" if rule == "sum" else weight_type),
             min_weight=1.0,
             mean_weight=1.0,
             codec=plan.codec,
@@ -120,7 +126,7 @@ class Build:
         arrays = [*id_arrays(numbered.id_type, numbered.ids), *self._order(layout)]
         shop.write("writing the ids", layout, arrays, kept=self._table)
         for side in layout.sides:
-            pieces = self._sort(layout, side) if self._rows else []
+            pieces = self._sort(layout, side, rule) if self._rows else []
             shop.write_side(layout, side, pieces)
             self.stored_loops = sum(piece.loops for piece in pieces)
         layout.report = report_of(reading, self._rows, self._rows - layout.edges, self._loops)
@@ -129,7 +135,7 @@ class Build:
         if reading.bipartite:
             layout.report["bipartite"] = True
         if weight_type:
-            layout.report["weight_name"] = reading.weight_name
+            layout.report |= weights_of(reading)
         return layout
 
 
@@ -144,6 +150,12 @@ def report_of(reading: Reading, rows: int, repeats: int, loops: int) -> dict[str
     }
 
 
+def weights_of(reading: Reading) -> dict[str, Any]:
+    """What a report says of them."""
+    counted = reading.counts_rows
+    return {"weight_name": None if counted else reading.weight_name, "counted": counted}
+
+
 def read_input(
     shop: Workshop, edges: Any, vertices: Any, reading: Reading, workers: Workers | None
 ) -> list[Spill]:
@@ -152,6 +164,13 @@ def read_input(
     spills = ingest(shop.tasks, shop.asked, edges, vertices, reading)
     shop.offer(sum(spill.rows for spill in spills) * ROW_BYTES)
     return spills
+
+
+class Rebuilt(NamedTuple):
+    """The edges of another store, whose record of its own build the new one keeps."""
+
+    edges: Any
+    origin: Layout
 
 
 @allocating()
@@ -164,7 +183,14 @@ def build_store(
     workers: Workers | None,
 ) -> None:
     with workshop(location, plan, reading.progress, workers) as shop:
+        edges, origin = edges if isinstance(edges, Rebuilt) else (edges, None)
         spills = read_input(shop, edges, vertices, reading, workers)
         directed = _is_directed(plan, reading)
         numbered = number_ids(shop.tasks, shop.plan, spills, id_type_of(spills))
-        shop.finish(Build(shop, reading, numbered).run(directed))
+        layout = Build(shop, reading, numbered, narrow=reading.counts_rows).run(directed)
+        if origin is None:
+            layout.report |= record.record_of(reading, bool(layout.weight_type))
+        else:
+            layout.report |= record.inherited(origin)
+            layout.report |= weights_of(reading) if reading.counts_rows else {}
+        shop.finish(layout)

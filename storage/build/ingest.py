@@ -52,7 +52,7 @@ def ingest(tasks: Tasks, plan: Plan, edges: Any, vertices: Any, reading: Reading
     readers = _Readers(tasks, _PARSING_BYTES + 3 * size)
     reading.directed, reading.threads = plan.directed, readers.threads
     reading.check_room, reading.for_workers = partial(_check_room, plan), tasks.offer
-    reading.stretch_bytes = plan.stretch_bytes
+    reading.stretch_bytes, reading.duplicates = plan.stretch_bytes, plan.duplicates
     reading.progress.begin("reading")
     feed = Feed(readers, partial(Spiller, tasks.scratch, size))
     try:

@@ -10,12 +10,12 @@ from numbers import Integral
 from string import punctuation
 from typing import Any
 
-from daskgraph.config import Unstated, memory_or_default, one_of, setting
+from daskgraph.config import memory_or_default, one_of, setting
 from daskgraph.errors import InputError
 from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.plan import Plan
-from daskgraph.storage.build.sorting import DUPLICATES
+from daskgraph.storage.build.repeats import DUPLICATES
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.filters import Filters
@@ -78,20 +78,20 @@ def _check_text(delimiter: str | None, comments: str | None, encoding: str | Non
 
 def checked_reading(
     *,
-    columns: Sequence[str | int] | None,
-    format: str | None,
-    delimiter: str | None,
-    header: bool | None,
-    comments: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    quote: str | bool | None,
-    missing: Any,
-    id_type: str | None,
-    filters: Any,
-    on_bad_rows: str,
-    bipartite: bool | None,
-    storage_options: StorageOptions,
+    columns: Sequence[str | int] | None = None,
+    format: str | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    comments: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    quote: str | bool | None = None,
+    missing: Any = None,
+    id_type: str | None = None,
+    filters: Any = None,
+    on_bad_rows: str = "error",
+    bipartite: bool | None = None,
+    storage_options: StorageOptions = None,
 ) -> Reading:
     one_of("on_bad_rows", on_bad_rows, ("error", "skip"))
     one_of("id_type", id_type, (None, "integer", "string"))
@@ -107,7 +107,7 @@ def checked_reading(
         columns=columns,
         format=format,
         delimiter=delimiter,
-        header=header,
+        header=None if header is None else bool(header),
         comments=comments,
         decimal=decimal,
         encoding=encoding,
@@ -124,7 +124,7 @@ def checked_reading(
 def checked_plan(
     *,
     directed: bool | None,
-    duplicates: str,
+    duplicates: str | None,
     order: str,
     codec: str,
     intervals: int | None,
@@ -133,7 +133,8 @@ def checked_plan(
     location: Location | None,
 ) -> Plan:
     one_of("directed", directed, (None, True, False))
-    one_of("duplicates", duplicates, DUPLICATES)
+    if duplicates is not None:
+        one_of("duplicates", duplicates, DUPLICATES)
     one_of("order", order, ORDERS)
     one_of("codec", codec, ("packed", "raw"))
     if intervals is not None and not (
@@ -146,7 +147,6 @@ def checked_plan(
     return Plan(
         directed=None if directed is None else bool(directed),
         duplicates=duplicates,
-        duplicates_given=not isinstance(duplicates, Unstated),
         order=order,
         codec=codec,
         intervals=None if intervals is None else int(intervals),

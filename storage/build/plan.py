@@ -26,8 +26,7 @@ _FEW_TASKS = 1024  # each task of a shuffle reads from all of the phase before, 
 @dataclass(frozen=True)
 class Plan:
     directed: bool | None
-    duplicates: str
-    duplicates_given: bool
+    duplicates: str | None
     order: str
     codec: str
     intervals: int | None

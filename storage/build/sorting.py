@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from daskgraph.jit import Array, inline, kernel, u32, u64
-from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Keying
+from daskgraph.storage.build.buckets import SORTING_BYTES, Buckets, Dealt, Edges, Keying, deal
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.tasks import Tasks
@@ -18,9 +18,10 @@ from daskgraph.storage.memory.space import empty
 from daskgraph.storage.read.lists import sort
 
 Answer = TypeVar("Answer")
+Repeat = tuple[int, int] | None  # the vertices of an edge whose repeats cannot be merged
 
-DUPLICATES = ("min", "max", "sum", "error")
-_MIN, _MAX, _SUM, FORBIDDEN = range(4)  # a rule is its place among those
+RULES = ("min", "max", "sum", "error", "equal")
+_MIN, _MAX, _SUM, _ERROR, _EQUAL = range(5)  # a rule is its place among those
 _SMALL = 256  # whole weights from 1 to below this travel in their keys
 _OVERSIZE = 2  # times the usual size, beyond which a bucket is read and merged bit by bit
 
@@ -36,49 +37,37 @@ class Rows(NamedTuple):
     loops: int
 
 
-class Faults(NamedTuple):
-    """The vertices of some edge."""
-
-    refused: tuple[int, int] | None = None  # its repeats cannot be merged
-    conflict: tuple[int, int] | None = None  # they had different weights
-
-    @classmethod
-    def first_of(cls, many: Iterable[Faults]) -> Faults:
-        return cls(*(next(filter(None, edges), None) for edges in zip(*many, strict=True)))
+def first_repeat(repeats: Iterable[Repeat]) -> Repeat:
+    return next(filter(None, repeats), None)
 
 
 @inline
 def merge_weights(kept: Any, new: Any, rule: int) -> tuple[Any, bool]:
-    """Also whether the outcome is sound, which a sum is not if it overflows or is NaN."""
-    merged = kept + new if rule == _SUM else min(kept, new) if rule == _MIN else max(kept, new)
+    """Also whether the rule allows it. No rule allows a sum that overflows or is NaN."""
+    merged = kept + new if rule == _SUM else max(kept, new) if rule == _MAX else min(kept, new)
     overflows = np.isinf(merged) and np.isfinite(kept) and np.isfinite(new)
-    return merged, not (np.isnan(merged) or overflows)
+    is_forbidden = rule == _ERROR or (rule == _EQUAL and kept != new)
+    return merged, not (is_forbidden or np.isnan(merged) or overflows)
 
 
 @kernel
-def _merge(keys: Array, weights: Array, rule: int) -> tuple[int, int]:
-    """Merge repeats in place and return the new length, or minus the place of one that fails.
-
-    It fails if repeats are forbidden, or if a sum overflows or is NaN. Also return the new place of
-    an entry whose repeats had different weights, or -1.
-    """
-    last, conflict = 0, -1
+def _merge(keys: Array, weights: Array, rule: int) -> int:
+    """Merge repeats in place and return the new length, or minus the place of one that fails."""
+    last = 0
     for i in range(1, len(keys)):
         if keys[i] != keys[u64(last)]:
             last += 1
             keys[u64(last)] = keys[i]
             if len(weights):
                 weights[last] = weights[i]
-        elif rule == FORBIDDEN:
-            return -i, conflict
+        elif rule == _ERROR:
+            return -i
         elif len(weights):
-            kept, new = weights[last], weights[i]
-            conflict = last if conflict < 0 and kept != new else conflict
-            merged, sound = merge_weights(kept, new, rule)
-            if not sound:
-                return -i, conflict
+            merged, is_allowed = merge_weights(weights[last], weights[i], rule)
+            if not is_allowed:
+                return -i
             weights[last] = merged
-    return last + 1, conflict
+    return last + 1
 
 
 @kernel
@@ -180,20 +169,17 @@ def _edge_of(keying: Keying, key: int) -> tuple[int, int]:
 
 def _merged(
     helpings: Iterator[tuple[Array, Array]], keying: Keying, rule: int
-) -> tuple[Array, Array, Faults]:
-    keys, weights, conflict = np.empty(0, np.uint64), np.empty(0), None
+) -> tuple[Array, Array, Repeat]:
+    keys, weights = np.empty(0, np.uint64), np.empty(0)
     for more_keys, more_weights in helpings:
         keys = np.concatenate([keys, more_keys]) if len(keys) else more_keys
         weights = np.concatenate([weights, more_weights]) if len(weights) else more_weights
         del more_keys, more_weights
         keys, weights = _sort(keys, weights, rule)
-        count, differing = _merge(keys, weights, rule)
-        if count < 0:
-            return keys[:0], weights[:0], Faults(refused=_edge_of(keying, keys[-count]))
-        if differing >= 0:
-            conflict = conflict or _edge_of(keying, keys[differing])
+        if (count := _merge(keys, weights, rule)) < 0:
+            return keys[:0], weights[:0], _edge_of(keying, keys[-count])
         keys, weights = keys[:count], weights[:count]
-    return keys, weights, Faults(conflict=conflict)
+    return keys, weights, None
 
 
 def _by_tile(keys: Array, weights: Array, keying: Keying) -> Iterator[Rows]:
@@ -219,7 +205,7 @@ class Sorter(NamedTuple):
     need: int  # bytes, for the largest bucket
 
     @classmethod
-    def of(cls, plan: Plan, buckets: Buckets, keying: Keying, duplicates: str) -> Sorter:
+    def of(cls, plan: Plan, buckets: Buckets, keying: Keying, rule: str) -> Sorter:
         most, weighted = _OVERSIZE * buckets.usual, buckets.dealt[0].weights is not None
         # Without its repeats, a row is no longer than an interval. It has no index to speak of.
         largest = int(np.diff(buckets.cuts).sum(axis=0).max())
@@ -227,9 +213,9 @@ class Sorter(NamedTuple):
         need = (min(largest, most) + excess // 2) * SORTING_BYTES[weighted]
         if need > plan.memory:
             raise plan.too_small(2 * need, "sorting the longest list", "more intervals")
-        return cls(buckets.dealt, keying, DUPLICATES.index(duplicates), most, need)
+        return cls(buckets.dealt, keying, RULES.index(rule), most, need)
 
-    def sort(self, scratch: Scratch, cuts: Array) -> tuple[Array, Array, Faults]:
+    def sort(self, scratch: Scratch, cuts: Array) -> tuple[Array, Array, Repeat]:
         """The distinct keys of one bucket, ascending, and their weights."""
         return _merged(_helpings(scratch, self.dealt, cuts, self.most), self.keying, self.rule)
 
@@ -242,9 +228,9 @@ def _sort_bucket(
     keep: Callable[[Scratch, Iterator[Rows]], Answer],
     scratch: Scratch,
     cuts: Array,
-) -> tuple[Answer, Faults]:
-    keys, weights, faults = sorter.sort(scratch, cuts)
-    return keep(scratch, _by_tile(keys, weights, sorter.keying)), faults
+) -> tuple[Answer, Repeat]:
+    keys, weights, repeat = sorter.sort(scratch, cuts)
+    return keep(scratch, _by_tile(keys, weights, sorter.keying)), repeat
 
 
 def sort_buckets(
@@ -253,11 +239,24 @@ def sort_buckets(
     phase: str,
     buckets: Buckets,
     keying: Keying,
-    duplicates: str,
+    rule: str,
     keep: Callable[[Scratch, Iterator[Rows]], Answer],
-) -> tuple[list[Answer], Faults]:
-    """What ``keep`` makes of the rows of each bucket, and the first of each kind of fault."""
-    sorter = Sorter.of(plan, buckets, keying, duplicates)
+) -> tuple[list[Answer], Repeat]:
+    """What ``keep`` makes of the rows of each bucket, and the first repeat that is refused."""
+    sorter = Sorter.of(plan, buckets, keying, rule)
     answers = tasks.run(phase, partial(_sort_bucket, sorter, keep), buckets.each(), sorter.need)
     sorter.drop(tasks.scratch)
-    return [answer for answer, _ in answers], Faults.first_of(faults for _, faults in answers)
+    return [answer for answer, _ in answers], first_repeat(repeat for _, repeat in answers)
+
+
+def find_repeated_row(
+    tasks: Tasks, plan: Plan, edges: Edges, keying: Keying, last_use: bool
+) -> Repeat:
+    """An edge that two rows give in the same direction."""
+    phase, one_way = "looking for repeated rows", keying._replace(forward=True, backward=False)
+    buckets = deal(tasks, plan, phase, edges._replace(weight_type=None), one_way, last_use)
+    return sort_buckets(tasks, plan, phase, buckets, one_way, "error", _keep_nothing)[1]
+
+
+def _keep_nothing(scratch: Scratch, rows: Iterator[Rows]) -> None:
+    return None

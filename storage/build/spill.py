@@ -44,6 +44,9 @@ class Spill(NamedTuple):
     def extents_of_ids(self) -> Iterator[Extent | None]:
         return (extent for column in (*self.ends, *self.sample) for extent in column)
 
+    def extents(self) -> list[Extent | None]:
+        return [*self.extents_of_ids(), self.weights]
+
 
 def sampled_rows(rows: int) -> Array:
     return np.random.default_rng(rows).choice(rows, min(rows, _SAMPLE_ROWS), replace=False)

@@ -9,20 +9,18 @@ from contextlib import ExitStack, contextmanager
 
 import numpy as np
 
-from daskgraph.errors import InputError
 from daskgraph.progress import Progress
-from daskgraph.storage.build import tiling
+from daskgraph.storage.build import repeats, tiling
 from daskgraph.storage.build.draft import Draft, drafting
 from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
-from daskgraph.storage.build.sorting import Faults
+from daskgraph.storage.build.sorting import Repeat
 from daskgraph.storage.build.tasks import Tasks, Workers
 from daskgraph.storage.build.writer import Segment, StoredArray, write_arrays
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.store import Store
-from daskgraph.storage.inputs.reading import Reading
 
 
 def lists_of(layout: Layout, side: str) -> str:
@@ -70,30 +68,11 @@ class Workshop:
             bounded = np.nan_to_num([least, total / entries], nan=sys.float_info.max)
             layout.min_weight, layout.mean_weight = bounded.tolist()  # JSON has no infinity
 
-    def _edge(self, layout: Layout, vertices: tuple[int, int]) -> str:
-        ids = Ids(Store("", self.draft.store, layout))
-        source, target = ids.of_vertices(np.array(vertices)).tolist()
-        return f"the edge from {source!r} to {target!r}"
-
-    def report(self, layout: Layout, faults: Faults, reading: Reading) -> None:
-        """Raise or warn about repeated edges. The ids must have been written."""
-        plan = self.asked
-        if faults.refused:
-            why = '; merge repeats with duplicates="min", "max" or "sum"'
-            if plan.duplicates == "sum":
-                why = (
-                    ", and its weights add up to NaN or overflow a float64; scale them down, "
-                    'or merge repeats with duplicates="min" or "max"'
-                )
-            edge = self._edge(layout, faults.refused)
-            raise InputError(f"{reading.current}: {edge} is repeated{why}")
-        if faults.conflict and not (plan.duplicates_given or reading.least_is_meant):
-            reading.notes.doubt(
-                "duplicates",
-                f"{self._edge(layout, faults.conflict)} is repeated with different weights, and "
-                'each such edge keeps its least; settle it with duplicates="min", "max" or "sum"',
-            )
-            reading.notes.say()
+    def refuse(self, layout: Layout, repeat: Repeat, where: str) -> None:
+        """Raise if there is such an edge. The ids must have been written."""
+        if repeat:
+            ids = Ids(Store("", self.draft.store, layout)).of_vertices(np.array(repeat))
+            raise repeats.refusal(self.asked, where, *ids.tolist())
 
     def finish(self, layout: Layout) -> None:
         self.draft.root = layout.encode()

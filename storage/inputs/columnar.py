@@ -262,6 +262,9 @@ def npy(stream: Stream, reading: Reading) -> Iterator[Found]:
 
 def binary(stream: Stream, reading: Reading) -> Iterator[Batch]:
     dtype = np.dtype("<u4" if reading.format == "binary32" else "<i8")
+    is_text = stream.head and stream.head.isascii() and b"\0" not in stream.head
+    if is_text and reading.stored and "format" in reading.stored.reused:
+        raise InputError(f'{stream.name} seems to be text; give format="text" if it is')
     reading.found(f"binary pairs of {dtype.name}")
     while data := stream.read(2 * dtype.itemsize * BATCH_ROWS):
         if len(data) % (2 * dtype.itemsize):

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from daskgraph.errors import InputError
 from daskgraph.storage.inputs import attributes, syntax
-from daskgraph.storage.inputs.evidence import columns, header, matrix, names
+from daskgraph.storage.inputs.evidence import columns, header, matrix, names, stored
 from daskgraph.storage.inputs.evidence.columns import Choice
 from daskgraph.storage.inputs.evidence.header import Header, Row, Top, usual_width
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS, Sample, column_of
@@ -181,6 +181,7 @@ def detect(stream: Stream, block: Block, reading: Reading) -> Dialect | None:
     edges = top.rows[found.body :]
     where = fields.where(numbers[max(0, found.body - 1)])
     sample = _sample(edges, found, style, stream, where, reading)
+    stored.check_header(sample, reading)
     dialect = Dialect(stream.name, style, body, sample)
     described = f"{syntax.describe(style)}, {'with a header' if found.names else 'no header'}"
     count = int(np.count_nonzero(fields.counts[body:])) if block.last else None

@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import base64
 import functools
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import Any, NamedTuple
@@ -75,6 +76,9 @@ class Test(NamedTuple):
             values = values.cast(pa.timestamp("us", column.type.tz))  # no zone means UTC
         if pa.types.is_decimal(column.type) and pa.types.is_floating(values.type):
             column = column.cast(pa.string()).cast(pa.float64())
+        if column.type in (pa.float16(), pa.float32()) and pa.types.is_floating(values.type):
+            values = values.cast(column.type).cast(pa.float32())  # as a float32, 0.9 is less
+            column = column.cast(pa.float32())
         return column, values
 
     def holds(self, column: Any, where: str) -> Array:
@@ -130,6 +134,30 @@ def _checked(item: Any) -> Test:
     return Test(column if isinstance(column, str) else int(column), operator, values)
 
 
+def _encoded(test: Test) -> list[Any]:
+    """JSON has no times, decimals or bytes, so the values are an Arrow stream."""
+    try:
+        table, sink = pa.table([pa.array(test.values)], ["values"]), pa.BufferOutputStream()
+    except _FAILURES as error:
+        raise InputError(f"filters cannot use the values {test.values!r} ({error})") from None
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return [test.column, test.operator, base64.b64encode(sink.getvalue()).decode()]
+
+
+def _as_given(test: Test) -> tuple[str | int, str, Any]:
+    return (
+        test.column,
+        test.operator,
+        test.values if test.operator in _MEMBERSHIP else test.values[0],
+    )
+
+
+def _decoded(column: str | int, operator: str, text: str) -> tuple[str | int, str, Any]:
+    values = pa.ipc.open_stream(base64.b64decode(text)).read_all()["values"].to_pylist()
+    return _as_given(Test(column, operator, tuple(values)))
+
+
 class Filters:
     """A list of tests that must all hold, or several such lists of which one must."""
 
@@ -147,6 +175,25 @@ class Filters:
             for test in tests
             if any(isinstance(value, Real | Decimal) for value in test.values)
         }
+
+    def tests(self) -> list[list[Any]]:
+        """As the option takes them."""
+        return [list(map(_as_given, group)) for group in self._groups]
+
+    def encoded(self) -> list[list[Any]]:
+        """For JSON."""
+        return [list(map(_encoded, group)) for group in self._groups]
+
+    @classmethod
+    def decoded(cls, groups: list[list[Any]]) -> Filters:
+        return cls([[_decoded(*test) for test in group] for group in groups])
+
+    def by_position(self, columns: Sequence[str | int | None]) -> Filters | None:
+        """For a table of just these columns; None if another is tested."""
+        if not set(self.columns) <= set(columns):
+            return None
+        groups = self.tests()
+        return Filters([[(columns.index(c), *rest) for c, *rest in group] for group in groups])
 
     def keep(self, column: Callable[[str | int], Any], where: str) -> Array:
         """Which rows stay, given each column as an Arrow array."""

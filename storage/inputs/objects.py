@@ -95,6 +95,7 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
     if reading.for_vertices:
         return
     name = reading.attribute
+    reading.is_multigraph |= graph.is_multigraph()
     weighted = name is not None and any(name in data for *_, data in graph.edges(data=True))
     if weighted:
         reading.weight_names.add(str(name))
@@ -121,7 +122,7 @@ def _array(edges: Any, reading: Reading) -> Iterator[Found]:
 
 
 def _arrays(parts: Any, reading: Reading) -> Iterator[Found]:
-    reading.current = "the arrays"
+    reading.current, reading.from_arrays = "the arrays", True
     if len(set(map(len, parts))) > 1:
         raise InputError(f"the arrays: the lengths differ: {list(map(len, parts))}")
     whole = Piece(parts.__getitem__, len(parts[0]))

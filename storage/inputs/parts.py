@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
+from daskgraph.storage.format.origins import full_name
 from daskgraph.storage.inputs import finding, objects
 from daskgraph.storage.inputs.batch import Batch, NotEdges
 from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
@@ -72,7 +73,7 @@ def _file(file: File, reading: Reading, optional: bool) -> Iterator[Found]:
         reading.begin(stream.name, optional)
         reading.symmetric &= stream.suffix in (".e", ".v")  # those were declared beforehand
         yield from _one(READERS[format_of(stream, reading)](stream, reading), reading)
-    reading.notes.read.add(os.path.abspath(file.name))
+    reading.notes.read.add(full_name(file.name))
 
 
 def _files(files: list[File], reading: Reading, optional: bool = False) -> Iterator[Found]:
@@ -142,11 +143,23 @@ def _collection(items: Iterator[Any], reading: Reading) -> Iterator[Found]:
                 yield from read(part, reading)
 
 
+def peek_for_arrays(value: Any) -> tuple[Any, bool]:
+    """An input to read in place of this one, and whether it is arrays or pairs, and no table."""
+    if not _is_collection(value):
+        return value, objects.is_arrays(value)
+    first = list(itertools.islice(items := iter(value), 1))
+    return itertools.chain(first, items), any(objects.is_arrays(i) or _is_row(i) for i in first)
+
+
+def _is_collection(value: Any) -> bool:
+    listed = isinstance(value, list | tuple | Set | Iterator)
+    return listed and not objects.is_arrays(value) and not objects.is_table(value)
+
+
 def read(value: Any, reading: Reading) -> Iterator[Found]:
-    collection = isinstance(value, list | tuple | Set | Iterator)
     if is_path(value):
         yield from _paths([os.fspath(value)], reading)
-    elif collection and not objects.is_arrays(value) and not objects.is_table(value):
+    elif _is_collection(value):
         yield from _collection(iter(value), reading)
     else:
         reading.begin("the input", optional=False)

@@ -6,7 +6,7 @@ import dataclasses
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class Notes:
         self.weighted: bool | None = None
         self.edge_ids: set[str] = set()  # some of the first, if `Reading.wants_ids`
         self.left_out: dict[str, str] = {}  # files, and why
-        self.read: set[str] = set()  # files
+        self.read: set[str] = set()  # files, by their full names
         self._markers: dict[str, tuple[int, str]] = {}
         self._said = 0
 
@@ -109,6 +109,16 @@ class Notes:
             warn(message)
 
 
+class Stored(NamedTuple):
+    """What an update knows of the input that its store was built from."""
+
+    ends: tuple[str, str] | None  # the names of their columns
+    weight: str | None
+    reused: frozenset[str]  # the options that are the build's, and were not given
+    is_unknown: bool  # the store has no record of the options, and none were given
+    had_bad_rows: bool
+
+
 @dataclass
 class Reading:
     columns: Sequence[str | int] | None = None
@@ -125,6 +135,7 @@ class Reading:
     skip_bad_rows: bool = False
     bipartite: bool | None = None
     directed: bool | None = None
+    duplicates: str | None = None
     storage_options: StorageOptions = field(default=None, repr=False)
     threads: int = 1
     progress: Progress = field(default_factory=lambda: Progress(""))
@@ -132,7 +143,7 @@ class Reading:
     for_workers: Callable[[float], bool] = lambda size: False  # would they read so many bytes?
     compute: Callable[[Any], Any] = lambda delayed: delayed.compute()
     stretch_bytes: int = 1 << 24
-    stored_sides: tuple[str, str] | None = None  # in an update, what the build called the two ends
+    stored: Stored | None = None  # in an update
 
     notes: Notes = field(default_factory=Notes)
     current: str = "the input"
@@ -144,6 +155,8 @@ class Reading:
     weight_names: set[str] = field(default_factory=set)  # of the columns that weights came from
     keeps_least: bool = False  # the format's own tools take the least of a repeated edge's weights
     least_is_meant: bool = True  # that has been so for every input
+    is_multigraph: bool = False  # some input says that its repeats are parallel edges
+    from_arrays: bool = False  # the current input is arrays or pairs, and no table
     sides: tuple[str, str] | None = None  # what the two ends' columns are called
     tabular: bool = False  # the current input has columns, and so applies the filters itself
     binary_is_text: bool | None = None
@@ -158,7 +171,7 @@ class Reading:
     def begin(self, name: str, optional: bool) -> None:
         """The next file or object."""
         self.current, self.optional = name, optional
-        self.tabular = self.keeps_least = False
+        self.tabular = self.keeps_least = self.from_arrays = False
 
     def for_task(self) -> Reading:
         """As things stand now, with notes of its own, and without what stays with the client."""
@@ -182,6 +195,15 @@ class Reading:
     def weight_name(self) -> str | None:
         """What the input calls its weights, if it has one name for them."""
         return next(iter(self.weight_names)) if len(self.weight_names) == 1 else None
+
+    @property
+    def counts_rows(self) -> bool:
+        """Once the edges are read: whether each row weighs 1, and repeats add up."""
+        return self.duplicates == "count" or (self.duplicates == "sum" and not self.notes.weighted)
+
+    @property
+    def stored_sides(self) -> tuple[str, str] | None:
+        return self.stored.ends if self.stored else None
 
     @property
     def attribute(self) -> str | None:

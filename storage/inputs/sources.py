@@ -13,6 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
+from daskgraph.storage.format.origins import full_name
 from daskgraph.storage.inputs import objects, parts
 from daskgraph.storage.inputs.batch import Batch, IdColumn
 from daskgraph.storage.inputs.cells import as_mask, as_text
@@ -50,7 +51,8 @@ def _check_against_store(batch: Batch, names: tuple[str, str], reading: Reading)
             f"{reading.current}: the row {names} has the names of the store's columns; "
             "give header=True, or header=False if it is an edge"
         )
-    if reading.directed and reading.columns is None and _is_turned_round(reading):
+    is_given = reading.columns and not (reading.stored and "columns" in reading.stored.reused)
+    if reading.directed and not is_given and _is_turned_round(reading):
         raise InputError(
             f"{reading.current}: the store's edges go from {names[0]!r} to {names[1]!r}, and these "
             f"columns come the other way round; give columns={names}, and any weight after them"
@@ -78,6 +80,9 @@ def _finish_edges(given: Batch, reading: Reading) -> Iterator[Batch]:
             _check_against_store(batch, reading.stored_sides, reading)
         if reading.wants_ids:
             reading.notes.remember_ids(batch)
+        is_counted = reading.duplicates == "sum" and batch.weight is None
+        if is_counted or reading.duplicates == "count":
+            batch = batch._replace(weight=np.ones(len(batch.source)))
     batch = _two_sided(batch, reading) if reading.bipartite else batch
     yield batch
     if reading.directed and reading.symmetric and batch.target is not None:
@@ -163,7 +168,7 @@ def _read_vertices(vertices: Any, edges: Reading, feed: Feed[Kept]) -> None:
 def _sum_up(reading: Reading) -> None:
     notes = reading.notes
     for name, why in notes.left_out.items():
-        if os.path.abspath(name) not in notes.read:
+        if full_name(name) not in notes.read:
             notes.found(f"without {name}")
             notes.doubt(
                 "left out",

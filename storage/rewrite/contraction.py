@@ -168,7 +168,8 @@ def contract(shop: Workshop, store: Store, labels: Iterable[IdColumn], fate: Fat
     layout = _build(shop, store, numbered._replace(spills=[*numbered.spills, *edges]), fate)
     layout.weight_type = layout.weight_type or "float64"
     layout.report |= {"rows": old.edges, "repeats": old.edges - layout.edges}
-    layout.report["weight_name"] = old.weight_name
+    layout.report |= {"weight_name": old.weight_name, "options": {}}
+    layout.report["input_files"] = old.report.get("input_files", "")
     return layout
 
 

@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from daskgraph.jit import Array
 from daskgraph.storage.build.builder import report_of
+from daskgraph.storage.build.record import inherited
 from daskgraph.storage.build.workshop import Workshop
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.rewrite import selection, vertices
+from daskgraph.storage.rewrite.lists import Bounds
 from daskgraph.storage.rewrite.sides import Rule, divide, rewrite_side
 
 
 class Change(NamedTuple):
     name: str  # for the store's report, and for messages
-    bounds: tuple[float, float] | None = None  # of the weights that stay
+    bounds: Bounds | None = None  # of the weights that stay
     chosen: Array | None = None  # a selection of the vertices that stay
     reversed: bool = False
     undirected: bool = False
@@ -37,12 +39,6 @@ def successor(shop: Workshop, old: Layout) -> Layout:
     )
 
 
-def inherited(old: Layout) -> dict[str, Any]:
-    """What a report keeps of the input, by which an update reads its own."""
-    kept = {key: old.report[key] for key in ("columns", "bipartite") if key in old.report}
-    return kept | ({"weight_name": old.weight_name} if old.weight_type else {})
-
-
 def _old_sides(old: Layout, change: Change, side: str) -> tuple[str, ...]:
     if change.undirected:
         return old.sides
@@ -51,15 +47,21 @@ def _old_sides(old: Layout, change: Change, side: str) -> tuple[str, ...]:
 
 def derive(shop: Workshop, store: Store, change: Change) -> Layout:
     old, layout, chosen = store.layout, successor(shop, store.layout), change.chosen
-    if change.undirected and old.directed:
-        layout.directed = False
-        if old.weight_type and shop.plan.duplicates == "sum":
-            layout.weight_type = "float64"
+    merge = shop.plan.duplicates or "min"
+    counts = merge == "count" or (merge == "sum" and not old.weight_type)
+    layout.directed &= not change.undirected
+    if counts:
+        merge, layout.weight_type = "sum", "uint8"
+    elif merge == "sum" and old.directed:
+        layout.weight_type = "float64"
     if chosen is not None:
         layout.vertices = selection.count_up(chosen)
         layout.intervals = shop.plan.intervals or max(1, -(-layout.vertices // old.width))
     shop.offer(ROW_BYTES * (old.edges + old.vertices) * layout.vertices / max(1, old.vertices))
-    rules = {side: Rule(_old_sides(old, change, side), change.bounds) for side in layout.sides}
+    rules = {
+        side: Rule(_old_sides(old, change, side), merge, counts, change.bounds)
+        for side in layout.sides
+    }
     divisions = {s: divide(shop.plan, store, rules[s].sides, layout, chosen) for s in layout.sides}
     table = None
     if chosen is None:
@@ -70,11 +72,14 @@ def derive(shop: Workshop, store: Store, change: Change) -> Layout:
     reading.found(f"{change.name} of {store.location}")
     for side, rule in rules.items():
         rule = rule._replace(selection=table)
-        loops, _ = rewrite_side(shop, store, layout, side, rule, divisions[side], reading)
+        loops, _ = rewrite_side(shop, store, layout, side, rule, divisions[side], change.name)
     layout.report = report_of(reading, rows=layout.edges, repeats=0, loops=loops)
-    layout.report |= inherited(old)
+    layout.report |= inherited(old) | ({"weight_name": None, "counted": True} if counts else {})
     if change.reversed and old.directed:  # its source is now what the input called the target
         names = layout.report.pop("columns", None)
         if old.report.get("bipartite"):
             layout.report["columns"] = names[::-1]
+        if columns := old.report.get("options", {}).get("columns"):
+            turned = [columns[1], columns[0], *columns[2:]]
+            layout.report["options"] = old.report["options"] | {"columns": turned}
     return layout

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
-from daskgraph.storage.build.sorting import DUPLICATES, FORBIDDEN, Faults, Rows, merge_weights
+from daskgraph.storage.build.sorting import RULES, Repeat, Rows, merge_weights
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.memory.space import empty
@@ -41,21 +41,31 @@ def _trimmed(lists: Adjacent) -> Adjacent:
     return Adjacent(lists.offsets, lists.neighbors[:size], lists.weights[:size])
 
 
+class Bounds(NamedTuple):
+    """Of weights. Each bound has a second spelling, which a weight may also equal."""
+
+    least: float
+    most: float
+    least_as_float32: float
+    most_as_float32: float
+
+
 @kernel
-def _keep_weights(lists: Adjacent, least: float, most: float) -> None:
+def _keep_weights(lists: Adjacent, bounds: Bounds) -> None:
     offsets, neighbors, weights = lists
     start = count = u64(0)
     for row in range(1, len(offsets)):
         for at in range(start, u64(offsets[row])):
-            weight = weights[at]
-            neighbors[count], weights[count] = neighbors[at], weight
-            count += u64((np.float64(weight) >= least) & (np.float64(weight) <= most))
+            neighbors[count], weights[count] = neighbors[at], weights[at]
+            weight = np.float64(weights[count])
+            is_enough = (weight >= bounds.least) | (weight == bounds.least_as_float32)
+            count += u64(is_enough & ((weight <= bounds.most) | (weight == bounds.most_as_float32)))
         start, offsets[row] = u64(offsets[row]), count
 
 
-def within(lists: Adjacent, least: float, most: float) -> Adjacent:
+def within(lists: Adjacent, bounds: Bounds) -> Adjacent:
     """The entries whose weights lie in these bounds. Like those below, it works in place."""
-    _keep_weights(lists, least, most)
+    _keep_weights(lists, bounds)
     return _trimmed(lists)
 
 
@@ -135,8 +145,8 @@ class Merging(NamedTuple):
 
 
 @kernel
-def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, faults: Array) -> None:
-    """``faults`` gets the ends of an edge that was refused, and of one whose weights differed."""
+def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, refused: Array) -> None:
+    """``refused`` gets the ends of the first edge whose repeat the rule does not allow."""
     weighted, waiting, count = len(out.weights) > 0, 0, 0
     for row in range(len(out.offsets) - 1):
         at, stop = left.offsets[row], left.offsets[row + 1]
@@ -148,11 +158,9 @@ def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, faults:
             if at < stop and left.neighbors[u64(at)] == neighbor:
                 if not (how.two_sides and neighbor == how.first + row):
                     kept = np.float64(left.weights[u64(at)]) if weighted else 0.0
-                    if kept != weight and faults[1, 0] < 0:
-                        faults[1, 0], faults[1, 1] = how.first + row, neighbor
-                    weight, sound = merge_weights(kept, weight, how.rule)
-                    if (how.rule == FORBIDDEN or not sound) and faults[0, 0] < 0:
-                        faults[0, 0], faults[0, 1] = how.first + row, neighbor
+                    weight, is_allowed = merge_weights(kept, weight, how.rule)
+                    if not is_allowed and refused[0] < 0:
+                        refused[0], refused[1] = how.first + row, neighbor
                 at += 1
             out.neighbors[u64(count)] = neighbor
             if weighted:
@@ -163,17 +171,18 @@ def _merge(how: Merging, left: Adjacent, right: Adjacent, out: Adjacent, faults:
 
 
 def merged(
-    left: Adjacent, right: Adjacent, first: int, duplicates: str, two_sides: bool
-) -> tuple[Adjacent, Faults]:
+    left: Adjacent, right: Adjacent, first: int, rule: str, two_sides: bool
+) -> tuple[Adjacent, Repeat]:
     """The entries of both, whose weights have one type."""
     out = Adjacent(
         offsets=np.zeros(len(left.offsets), np.int64),
         neighbors=empty(len(left.neighbors) + len(right.neighbors), np.uint32),
         weights=empty(len(left.weights) + len(right.weights), left.weights.dtype),
     )
-    faults = np.full((2, 2), -1)
-    _merge(Merging(first, DUPLICATES.index(duplicates), two_sides), left, right, out, faults)
-    return _trimmed(out), Faults(*((u, v) if u >= 0 else None for u, v in faults.tolist()))
+    refused = np.full(2, -1)
+    _merge(Merging(first, RULES.index(rule), two_sides), left, right, out, refused)
+    source, target = refused.tolist()
+    return _trimmed(out), (source, target) if source >= 0 else None
 
 
 @kernel

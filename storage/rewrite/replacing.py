@@ -8,6 +8,7 @@ from functools import partial
 from daskgraph.storage.build import tiling
 from daskgraph.storage.build.buckets import Edges, Keying, deal
 from daskgraph.storage.build.builder import report_of
+from daskgraph.storage.build.record import inherited
 from daskgraph.storage.build.sorting import sort_buckets
 from daskgraph.storage.build.spill import Spiller, spill_bytes, weight_type_of
 from daskgraph.storage.build.workshop import Workshop
@@ -16,7 +17,7 @@ from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES, Batch
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.rewrite import vertices
-from daskgraph.storage.rewrite.derive import inherited, successor
+from daskgraph.storage.rewrite.derive import successor
 
 
 def with_edges(shop: Workshop, store: Store, name: str, batches: Iterable[Batch]) -> Layout:

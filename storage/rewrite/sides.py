@@ -13,12 +13,11 @@ from daskgraph.jit import Array
 from daskgraph.storage.build import tiling
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
-from daskgraph.storage.build.sorting import Faults, Sorter
+from daskgraph.storage.build.sorting import Repeat, Sorter, first_repeat
 from daskgraph.storage.build.workshop import Workshop, lists_of
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import Span
 from daskgraph.storage.format.store import Store, chunk_spans
-from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.read.lists import tiles_of
 from daskgraph.storage.read.stream import Adjacent, Bearings, bearings, stream_lists
 from daskgraph.storage.rewrite import lists, selection
@@ -41,7 +40,9 @@ class Rule(NamedTuple):
     """How the lists of one side of the new store come about, in this order."""
 
     sides: tuple[str, ...]  # of the old store; two are merged
-    bounds: tuple[float, float] | None = None  # of the weights that stay
+    merge: str  # the rule for an edge that two sides have, or a side and ``added``
+    counts: bool = False  # each old edge weighs 1
+    bounds: lists.Bounds | None = None  # of the weights that stay
     selection: Extent | None = None  # of the vertices that stay
     removed: Sorted | None = None
     added: Sorted | None = None
@@ -63,7 +64,7 @@ class _Work(NamedTuple):
 
 class Done(NamedTuple):
     pieces: list[tiling.Piece]
-    faults: Faults
+    repeat: Repeat
     removed: tuple[int, int]  # entries, and the self-loops among them
 
 
@@ -101,22 +102,22 @@ def divide(
     return Division(list(itertools.pairwise([*cuts, end])), need)
 
 
-def _as_lists(scratch: Scratch, edges: Sorted, span: Span, dtype: str) -> tuple[Adjacent, Faults]:
-    keys, weights, faults = edges.sorter.sort(scratch, edges.cuts)
-    return lists.of_keys(keys, weights.astype(dtype), span, edges.sorter.keying.width), faults
+def _as_lists(scratch: Scratch, edges: Sorted, span: Span, dtype: str) -> tuple[Adjacent, Repeat]:
+    keys, weights, repeat = edges.sorter.sort(scratch, edges.cuts)
+    return lists.of_keys(keys, weights.astype(dtype), span, edges.sorter.keying.width), repeat
 
 
 def _rewrite(
     origin: Origin,
     plan: Plan,
     layout: Layout,
-    bounds: tuple[float, float] | None,
+    rule: Rule,
     scratch: Scratch,
     work: _Work,
     table: Array | None = None,
 ) -> Done:
-    """``table`` is the selection."""
-    first, dtype, faults, removed = work.span[0], layout.weight_type or "uint8", [Faults()], (0, 0)
+    """``table`` is the selection, and ``work`` has its own part of the rule's edges."""
+    first, dtype, repeats, removed = work.span[0], layout.weight_type or "uint8", [], (0, 0)
     if table is None:
         vertices = np.arange(*work.span, dtype=np.uint32)
     else:
@@ -127,14 +128,16 @@ def _rewrite(
 
     def read(tiles: list[Bearings]) -> Adjacent:
         found = stream_lists(origin.store, tiles, vertices)
+        if rule.counts:
+            return found._replace(weights=np.ones(len(found.neighbors), dtype))
         return found._replace(weights=found.weights.astype(dtype, copy=False))
 
     found = read(work.tiles[0])
     for tiles in work.tiles[1:]:
-        found, more = lists.merged(found, read(tiles), first, plan.duplicates, two_sides=True)
-        faults.append(more)
-    if bounds:
-        found = lists.within(found, *bounds)
+        found, more = lists.merged(found, read(tiles), first, rule.merge, two_sides=True)
+        repeats.append(more)
+    if rule.bounds:
+        found = lists.within(found, rule.bounds)
     if table is not None:
         found = lists.among(found, table)
     if work.removed:
@@ -146,12 +149,12 @@ def _rewrite(
         removed = before - len(found.neighbors), loops
     if work.added:
         new, among_new = _as_lists(scratch, work.added, work.span, dtype)
-        found, with_old = lists.merged(found, new, first, plan.duplicates, two_sides=False)
-        faults += [among_new, with_old]
+        found, with_old = lists.merged(found, new, first, rule.merge, two_sides=False)
+        repeats += [among_new, with_old]
     rows = lists.by_tile(found, first, layout)
     return Done(
         tiling.keep_pieces(plan, layout.weight_type, scratch, rows),
-        Faults.first_of(faults),
+        first_repeat(repeats),
         removed,
     )
 
@@ -169,7 +172,7 @@ def rewrite_side(
     side: str,
     rule: Rule,
     division: Division,
-    reading: Reading,
+    where: str,
 ) -> tuple[int, int]:
     """Write a side of ``layout``. Return its self-loops, and how many edges were ``removed``."""
     work = [
@@ -182,10 +185,11 @@ def rewrite_side(
         for number, span in enumerate(division.spans)
     ]
     need = division.need + sum(edges.sorter.need for edges in (rule.removed, rule.added) if edges)
-    task = partial(_rewrite, Origin(store), shop.plan, layout.outline(), rule.bounds)
+    common = rule._replace(removed=None, added=None)
+    task = partial(_rewrite, Origin(store), shop.plan, layout.outline(), common)
     phase = f"rewriting {lists_of(layout, side)}"
     answers = shop.tasks.run(phase, task, work, need, table=rule.selection)
-    shop.report(layout, Faults.first_of([Faults(), *(done.faults for done in answers)]), reading)
+    shop.refuse(layout, first_repeat(done.repeat for done in answers), where)
     pieces = sorted((piece for done in answers for piece in done.pieces), key=lambda p: p.tile)
     shop.write_side(layout, side, pieces)
     entries, loops = (sum(done.removed[kind] for done in answers) for kind in (0, 1))

@@ -5,38 +5,47 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import os
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from daskgraph.errors import InputError
+from daskgraph.progress import Progress
+from daskgraph.storage.build import record, repeats
 from daskgraph.storage.build.buckets import Edges, Keying, deal, find_bounds
-from daskgraph.storage.build.builder import read_input, report_of
+from daskgraph.storage.build.builder import read_input, report_of, weights_of
 from daskgraph.storage.build.census import codes_of
 from daskgraph.storage.build.numbering import number_ids
+from daskgraph.storage.build.options import checked_reading
 from daskgraph.storage.build.plan import Plan
-from daskgraph.storage.build.sorting import Sorter
+from daskgraph.storage.build.sorting import Sorter, find_repeated_row
 from daskgraph.storage.build.spill import Spill, id_type_of, weight_type_of
 from daskgraph.storage.build.tasks import Workers
 from daskgraph.storage.build.workshop import Workshop, lists_of, workshop
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import work_folder
 from daskgraph.storage.format.layout import ROOT, WEIGHT_TYPES, Layout
+from daskgraph.storage.format.origins import digests_of
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES
-from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.parts import peek_for_arrays
+from daskgraph.storage.inputs.reading import Reading, Stored
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.memory.budget import fewest_intervals
 from daskgraph.storage.rewrite import joining, vertices
-from daskgraph.storage.rewrite.derive import inherited, successor
+from daskgraph.storage.rewrite.derive import successor
 from daskgraph.storage.rewrite.sides import Division, Rule, Sorted, divide, rewrite_side
 
+_CHOOSING_ROWS = {"columns", "filters", "missing"}  # whoever gives one is repeating the options
 
-class Input(NamedTuple):
-    edges: Any  # or None
+
+class Changes(NamedTuple):
+    add: Any  # each may be None
+    remove: Any
     vertices: Any
-    reading: Reading
+    options: dict[str, Any]  # for reading, as far as they were given
 
 
 def _has_kind(old: Layout) -> bool:
@@ -44,24 +53,58 @@ def _has_kind(old: Layout) -> bool:
     return old.vertices > 0 or old.id_type != "int64"
 
 
-def _read(shop: Workshop, old: Layout, given: Input, workers: Workers | None) -> list[Spill]:
-    """Ids are read as the store has them, so that ``007`` finds the vertex that it did before."""
-    reading, own = given.reading, "string" if old.id_type == "string" else "integer"
-    if given.edges is None and given.vertices is None:
-        return []
-    if old.report.get("bipartite") and reading.bipartite is None:
+def _reading(old: Layout, given: dict[str, Any], arrays: bool, removing: bool) -> Reading:
+    """With the build's options, unless others are given.
+
+    Ids are read as the store has them, so that ``007`` finds the vertex that it did before.
+    """
+    reused = record.reusable(old, given, arrays, removing)
+    is_bipartite = old.report.get("bipartite")
+    options = reused | given
+    if options.get("filters") == []:
+        del options["filters"]
+    reading = checked_reading(**options)
+    if removing and reading.columns:
+        reading.columns = reading.columns[:2]
+    if is_bipartite and reading.bipartite is None:
         reading.bipartite = True
-    if (names := old.report.get("columns")) and (
-        old.report.get("bipartite") or not reading.bipartite
-    ):
-        reading.stored_sides = names[0], names[1]
-    if _has_kind(old):
-        if reading.id_type not in (None, own) or (reading.bipartite and own != "string"):
+    names = old.report.get("columns") if is_bipartite or not reading.bipartite else None
+    reading.stored = Stored(
+        ends=(names[0], names[1]) if names else None,
+        weight=None if removing else old.weight_name,
+        reused=frozenset(reused),
+        is_unknown="options" not in old.report and not given.keys() & _CHOOSING_ROWS,
+        had_bad_rows=bool(old.report.get("bad_rows")),
+    )
+    own = "string" if old.id_type == "string" else "integer"
+    if _has_kind(old) and not (reading.bipartite and own == "string"):
+        if reading.bipartite or reading.id_type not in (None, own):
             option = "bipartite=True" if reading.bipartite else f"id_type={reading.id_type!r}"
             raise InputError(f"the store has {own} ids, so it cannot be updated with {option}")
-        reading.id_type = reading.id_type if reading.bipartite else own
-    edges = iter(()) if given.edges is None else given.edges
-    return read_input(shop, edges, given.vertices, reading, workers)
+        reading.id_type = own
+    return reading
+
+
+def _read(
+    shop: Workshop, old: Layout, changes: Changes, workers: Workers | None, removing: bool
+) -> tuple[list[Spill], Reading]:
+    given, vertices = (changes.remove, None) if removing else (changes.add, changes.vertices)
+    if given is None and vertices is None:
+        return [], Reading()
+    edges, arrays = peek_for_arrays(() if given is None else given)
+    reading = _reading(old, changes.options, arrays, removing)
+    reading.progress = shop.tasks.progress
+    if given is None:
+        reading.filters = None
+    try:
+        return read_input(shop, edges, vertices, reading, workers), reading
+    except InputError as error:
+        if reused := reading.stored and ", ".join(sorted(reading.stored.reused)):
+            raise InputError(
+                f"{error}. It was read with these options of the store's build: {reused}. "
+                "Give an option to replace it, or filters=[] to take every row"
+            ) from error.__cause__
+        raise
 
 
 def _id_type(old: Layout, spills: list[Spill]) -> str:
@@ -77,32 +120,50 @@ def _id_type(old: Layout, spills: list[Spill]) -> str:
     return old.id_type
 
 
-def _weight_type(old: Layout, plan: Plan, spills: list[Spill]) -> str | None:
+def _weight_type(old: Layout, reading: Reading, spills: list[Spill]) -> str | None:
     new = weight_type_of(spills)
     if not any(spill.edges for spill in spills):
         return old.weight_type
-    if old.edges and bool(new) != bool(old.weight_type):
+    has_weights = bool(reading.notes.weighted) and not reading.counts_rows
+    if old.edges and reading.counts_rows and not old.report.get("counted"):
+        kind = "are no counts" if old.weight_type else "were not kept"
+        raise InputError(
+            f'with duplicates="{reading.duplicates}" each added row weighs 1, but the store\'s '
+            f"weights {kind}; build it again with that option"
+            + (", or give a column of weights" if old.weight_type else "")
+        )
+    if old.edges and not reading.counts_rows and has_weights != bool(old.weight_type):
         raise InputError(
             "the added edges have weights, and the store has none; choose two columns"
             if new
             else "the added edges have no weights, and the store has them; give a third column, "
             "and name it in the option columns if it is not found"
         )
-    if new and plan.duplicates == "sum":
+    if new and reading.duplicates in ("sum", "count"):
         return "float64"
     return new and max(new, old.weight_type or new, key=WEIGHT_TYPES.index)
 
 
-def _sort_beside(
-    shop: Workshop, layout: Layout, side: str, inputs: list[Edges | None], division: Division
-) -> tuple[Division, list[Sorted | None]]:
-    """Deal each input into a bucket for each span, after cutting spans that would get too much."""
-    phase, width = f"dealing {lists_of(layout, side)}", layout.vertices + 1  # one for the absent
+def _keying(layout: Layout, side: str, edges: Edges) -> Keying:
+    width = layout.vertices + 1  # one for the ids that the store lacks
     forward, backward = side == "out", side == "in" or not layout.directed
+    return Keying(codes_of(edges.spills).start, width, 1, forward, backward)
 
-    def keying(edges: Edges) -> Keying:
-        return Keying(codes_of(edges.spills).start, width, 1, forward, backward)
 
+def _sort_beside(
+    shop: Workshop,
+    layout: Layout,
+    side: str,
+    inputs: list[Edges | None],
+    division: Division,
+    merge: str,
+) -> tuple[Division, list[Sorted | None]]:
+    """Deal each input into a bucket for each span, after cutting spans that would get too much.
+
+    The inputs are the removed edges and the added ones, whose repeats ``merge`` is the rule for.
+    """
+    phase, width = f"dealing {lists_of(layout, side)}", layout.vertices + 1
+    keying = partial(_keying, layout, side)
     cuts = {low for low, _ in division.spans}
     for edges in filter(None, inputs):
         bounds = find_bounds(shop.tasks, shop.plan, phase, edges, keying(edges))
@@ -110,31 +171,33 @@ def _sort_beside(
     firsts = sorted(cuts)
     bounds = np.array([*firsts[1:], layout.vertices], np.uint64) * np.uint64(width)
 
-    def dealt(edges: Edges, duplicates: str) -> Sorted:
+    def dealt(edges: Edges, rule: str) -> Sorted:
         last_use = side == layout.sides[-1]
         buckets = deal(shop.tasks, shop.plan, phase, edges, keying(edges), last_use, bounds)
         buckets = buckets._replace(cuts=buckets.cuts[:, :-1])  # the last has only the absent
-        return Sorted(Sorter.of(shop.plan, buckets, keying(edges), duplicates), buckets.cuts)
+        return Sorted(Sorter.of(shop.plan, buckets, keying(edges), rule), buckets.cuts)
 
-    rules = "min", shop.plan.duplicates
+    rules = "min", merge
     spans = list(itertools.pairwise([*firsts, layout.vertices]))
     found = [edges and dealt(edges, rule) for edges, rule in zip(inputs, rules, strict=True)]
     return division._replace(spans=spans), found
 
 
-def _update(
-    shop: Workshop, store: Store, add: Input, remove: Input, workers: Workers | None
-) -> Layout:
+def _update(shop: Workshop, store: Store, changes: Changes, workers: Workers | None) -> Layout:
     old, tasks = store.layout, shop.tasks
     if shop.asked.directed not in (None, old.directed):
         kind = "directed" if old.directed else "undirected"
         raise InputError(f"{store.location} is {kind}, and an update cannot change that")
-    shop.asked = dataclasses.replace(shop.asked, directed=old.directed, codec=old.codec)
-    gone, new = (_read(shop, old, given, workers) for given in (remove, add))
+    duplicates = shop.asked.duplicates or old.report.get("options", {}).get("duplicates")
+    shop.asked = dataclasses.replace(
+        shop.asked, directed=old.directed, codec=old.codec, duplicates=duplicates
+    )
+    gone, removals = _read(shop, old, changes, workers, removing=True)
+    new, reading = _read(shop, old, changes, workers, removing=False)
     shop.offer(ROW_BYTES * (old.edges + old.vertices))
     layout = successor(shop, old)
     layout.id_type = _id_type(old, new)
-    layout.weight_type = _weight_type(old, shop.plan, new)
+    layout.weight_type = _weight_type(old, reading, new)
 
     added = removed = None
     if new:
@@ -152,24 +215,33 @@ def _update(
         fewest = fewest_intervals(layout.vertices, old.directed, shop.plan.memory)
         layout.intervals = max(old.intervals, fewest or 1)
 
+    merge = repeats.rule_for(shop.plan, reading, bool(layout.weight_type), old.directed)
+    if added and merge == "equal":
+        repeat = find_repeated_row(tasks, shop.plan, added, _keying(layout, "out", added), False)
+        shop.refuse(layout, repeat, reading.current)
     for side in layout.sides:
         division = divide(shop.plan, store, [side], layout)
-        division, (unwanted, wanted) = _sort_beside(shop, layout, side, [removed, added], division)
-        rule = Rule((side,), removed=unwanted, added=wanted)
-        loops, lost = rewrite_side(shop, store, layout, side, rule, division, add.reading)
+        division, (unwanted, wanted) = _sort_beside(
+            shop, layout, side, [removed, added], division, merge
+        )
+        # A store does not know which way an undirected edge was listed.
+        rule = Rule((side,), "error" if merge == "equal" else merge, removed=unwanted, added=wanted)
+        loops, lost = rewrite_side(shop, store, layout, side, rule, division, reading.current)
         for edges in filter(None, (unwanted, wanted)):
             edges.sorter.drop(shop.scratch)
 
     rows, gained = sum(spill.edges for spill in new), layout.edges - old.edges + lost
-    notes, more = add.reading.notes, remove.reading.notes
+    notes, more = reading.notes, removals.notes
     for finding in more.findings:
         notes.found(f"removals: {finding}")
     notes.doubts |= {f"removals: {subject}": doubt for subject, doubt in more.doubts.items()}
     notes.skipped += more.skipped
-    layout.report = report_of(add.reading, rows=rows, repeats=rows - gained, loops=loops)
-    layout.report |= inherited(old) | {"added": gained, "removed": lost}
+    layout.report = report_of(reading, rows=rows, repeats=rows - gained, loops=loops)
+    layout.report |= record.inherited(old) | {"added": gained, "removed": lost}
+    files = notes.read | more.read
+    layout.report["input_files"] = digests_of(files, old.report.get("input_files", ""))
     if layout.weight_type and not old.edges:
-        layout.report["weight_name"] = add.reading.weight_name
+        layout.report |= weights_of(reading)
     return layout
 
 
@@ -184,10 +256,10 @@ def _refuse_if_absent(location: Location) -> None:
 
 @allocating()
 def update_store(
-    location: Location, plan: Plan, add: Input, remove: Input, workers: Workers | None
+    location: Location, plan: Plan, changes: Changes, progress: Progress, workers: Workers | None
 ) -> None:
     _refuse_if_absent(location)
-    add.reading.progress.begin("waiting for any other writer")
-    with workshop(location, plan, add.reading.progress, workers) as shop:
+    progress.begin("waiting for any other writer")
+    with workshop(location, plan, progress, workers) as shop:
         # Only now is it sure that no other writer will change what this one builds on.
-        shop.finish(_update(shop, Store.open(location), add, remove, workers))
+        shop.finish(_update(shop, Store.open(location), changes, workers))

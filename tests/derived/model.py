@@ -113,7 +113,8 @@ def ego_step(random, g, graph):
 
 def undirected_step(random, g, graph):
     rule = list(MERGES)[random.integers(3)]
-    merged = add_edges(without_edges(graph, nx.Graph), edges_of(graph), rule)
+    edges = graph.edges(data="weight", default=1) if rule == "sum" else edges_of(graph)
+    merged = add_edges(without_edges(graph, nx.Graph), edges, rule)
     return g.to_undirected(duplicates=rule), merged
 
 

@@ -41,9 +41,28 @@ def test_bounds_are_inclusive_and_exact(g):
     nothing = g.filter(min_weight=1, max_weight=0)
     assert (nothing.num_vertices, nothing.num_edges, nothing.weighted) == (3, 0, True)
     assert dg.shortest_paths(nothing.filter(min_weight=0), "a")["b"] == np.inf
-    narrow = dg.build(([1], [2], [np.float32(0.1)]), "narrow.zarr")
-    assert narrow.filter(max_weight=0.1).num_edges == 0  # as a float32, it is a little more
     assert dg.shortest_paths(g.filter(min_weight=0), "a")["b"] == 0.1
+
+
+@pytest.mark.parametrize("bound", [0.1, 0.7, 0.9, 1e11])
+def test_a_float32_weight_equals_the_bound_that_it_is_shown_as(bound):
+    single = np.float32(bound)
+    weights = np.array([np.nextafter(single, -np.inf), single, np.nextafter(single, np.inf)])
+    table = pd.DataFrame({"source": 0, "target": [1, 2, 3], "weight": weights})
+    g = dg.build(table, "g.zarr")
+    assert g.filter(min_weight=bound).neighbors(0).tolist() == [2, 3]
+    assert g.filter(max_weight=bound).neighbors(0).tolist() == [1, 2]
+    table.to_parquet("e.parquet", row_group_size=1)
+    for edges in (table, "e.parquet"):
+        for test, kept in ((">=", [2, 3]), ("<=", [1, 2]), ("==", [2]), (">", [3])):
+            built = dg.build(edges, "h.zarr", filters=[("weight", test, bound)], overwrite=True)
+            assert built.neighbors(0).tolist() == kept
+
+
+def test_other_weights_are_compared_exactly():
+    g = dg.build(([0] * 4, [1, 2, 3, 4], [0.5, 0.89999999, np.float32(0.9), 123456792]), "g.zarr")
+    assert g.filter(min_weight=0.9, max_weight=123456790).neighbors(0).tolist() == [3]
+    assert dg.build(([0], [1], [0.5]), "h.zarr").filter(min_weight=0.5 + 1e-12).num_edges == 0
 
 
 @pytest.mark.parametrize(

@@ -100,7 +100,7 @@ def test_a_bipartite_store_keeps_its_sides():
 def test_the_header_of_the_build_is_not_taken_for_an_edge():
     Path("e.csv").write_text("cust,shop\nq,r\n")
     Path("add.csv").write_text("cust,shop\nz,r\n")
-    dg.build("e.csv", "g.zarr", header=True)
+    dg.build(pd.read_csv("e.csv"), "g.zarr")
     with pytest.raises(dg.InputError, match="give header=True"):
         dg.update("g.zarr", add="add.csv")
     assert edge_set(dg.update("g.zarr", add="add.csv", header=True)) == {("q", "r"), ("z", "r")}
@@ -109,8 +109,10 @@ def test_the_header_of_the_build_is_not_taken_for_an_edge():
 
 
 def test_a_weight_is_merged_or_replaced(g):
-    with pytest.warns(dg.InputWarning, match="from 1 to 2 is repeated with different weights"):
-        assert (1, 2, 5) in edge_set(dg.update("g.zarr", add=([1], [2], [7])))
+    for weight in (5, 7):
+        with pytest.raises(dg.InputError, match=r"from 1 to 2 is repeated.*duplicates="):
+            dg.update("g.zarr", add=([1], [2], [weight]))
+    assert (1, 2, 5) in edge_set(dg.update("g.zarr", add=([1], [2], [7]), duplicates="min"))
     assert (1, 2, 7.5) in edge_set(dg.update("g.zarr", add=([1], [2], [7.5]), remove=([1], [2])))
 
 

@@ -13,7 +13,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import NotEdges
 from daskgraph.storage.inputs.cells import matches
 from daskgraph.storage.inputs.evidence import ends as end_columns
-from daskgraph.storage.inputs.evidence import names, vertices
+from daskgraph.storage.inputs.evidence import names, stored, vertices
 from daskgraph.storage.inputs.evidence.header import is_numbering
 from daskgraph.storage.inputs.evidence.sample import NUMBERS, Sample
 from daskgraph.storage.inputs.reading import Reading
@@ -76,10 +76,11 @@ def warn_of_unused(numeric: list[str], alone: bool, option: str, reading: Readin
     measures = [name for name in numeric if names.is_measure(name)]
     if alone:
         measures += [name for name in numeric if not (names.is_time(name) or names.is_label(name))]
-    if measures:
+    if measures and reading.duplicates != "count":
+        what = "each row weighs 1" if reading.duplicates == "sum" else "the graph is unweighted"
         reading.doubt(
             "weights",
-            f"the graph is unweighted, though {measures[0]!r} could be its weights; give "
+            f"{what}, though {measures[0]!r} could be its weights; give "
             f"columns=({option}, {measures[0]!r}) to use them, or columns=({option}) if not",
         )
 
@@ -159,7 +160,8 @@ def _decide(sample: Sample, wanted: Sequence[str | int] | None, reading: Reading
         chosen = _guess(sample, direction, reading)
     else:
         chosen = tuple(map(sample.position, wanted))
-    ends = chosen[:2]
+    ends, weight = chosen[:2], chosen[2] if len(chosen) > 2 else None
+    stored.check_columns(sample, ends, weight, reading)
     sides = [sample.name(at) or str(at) for at in ends]
     if reading.for_vertices:
         reading.vertex_column = sides[0]
@@ -171,7 +173,7 @@ def _decide(sample: Sample, wanted: Sequence[str | int] | None, reading: Reading
     all_numeric = "integer" in kinds and set(kinds) <= {"integer", "missing"}
     return Choice(
         ends=ends,
-        weight=chosen[2] if len(chosen) > 2 else None,
+        weight=weight,
         direction=direction,
         tested={
             c: sample.position(c) for c in (reading.filters.columns if reading.filters else ())

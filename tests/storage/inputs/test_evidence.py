@@ -266,13 +266,6 @@ MATRIX = "0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n"
             {"bipartite": False},
             {(1, 2), (2, 1)},
         ),
-        (
-            "1 2 5\n1 2 3\n",
-            "from 1 to 2.*duplicates=",
-            {(1, 2, 3)},
-            {"duplicates": "min"},
-            {(1, 2, 3)},
-        ),
     ],
     ids=lambda value: repr(value[:30]) if isinstance(value, str) else "",
 )
@@ -367,10 +360,6 @@ def test_large_weights_that_are_exact_or_floats_are_not():
 @pytest.mark.parametrize("weights", [np.array([2**53 + 1]), [10**30 + 1]], ids=["int64", "python"])
 def test_a_rounded_weight_in_a_table_is_reported(weights):
     assert edge_set(build(([1], [2], weights), "rounded")) == {(1, 2, float(weights[0]))}
-
-
-def test_equal_repeats_are_no_doubt():
-    assert edges_of("1 2 5\n2 1 5\n1 2 5\n", directed=False) == {(1, 2, 5)}
 
 
 def test_info_shows_what_was_decided():

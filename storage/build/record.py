@@ -1,0 +1,61 @@
+"""What a store records of its build: the options for updates to reuse, and its input files."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.origins import digests_of
+from daskgraph.storage.inputs.filters import Filters
+from daskgraph.storage.inputs.reading import Reading
+
+_KEPT_BY_REWRITES = ("columns", "bipartite", "counted", "options", "from_arrays", "input_files")
+_AS_READ = (
+    "columns",
+    "format",
+    "delimiter",
+    "header",
+    "comments",
+    "decimal",
+    "encoding",
+    "missing",
+    "id_type",
+)
+
+
+def record_of(reading: Reading, weighted: bool) -> dict[str, Any]:
+    """For the report of a store that was built from an input."""
+    options = {name: getattr(reading, name) for name in (*_AS_READ, "duplicates")}
+    options["quote"] = False if reading.quote == "" else reading.quote
+    options["filters"] = reading.filters and reading.filters.encoded()
+    options["on_bad_rows"] = "skip" if reading.skip_bad_rows else None
+    if reading.duplicates is None and weighted and reading.least_is_meant:
+        options["duplicates"] = "min"
+    return {
+        "options": {name: value for name, value in options.items() if value is not None},
+        "from_arrays": reading.from_arrays,
+        "input_files": digests_of(reading.notes.read),
+    }
+
+
+def inherited(old: Layout) -> dict[str, Any]:
+    """What the report of a rewrite keeps of the old store's."""
+    kept = {key: old.report[key] for key in _KEPT_BY_REWRITES if key in old.report}
+    return kept | ({"weight_name": old.weight_name} if old.weight_type else {})
+
+
+def reusable(old: Layout, given: Mapping[str, Any], arrays: bool, removing: bool) -> dict[str, Any]:
+    """The build's options that an input of an update is read with, beside those that are given.
+
+    ``arrays`` says that the input is arrays or pairs, which lack the columns of a table. Removals
+    are not filtered, since an edge is often removed because it no longer passes.
+    """
+    options = {k: v for k, v in old.report.get("options", {}).items() if k not in given}
+    options.pop("duplicates", None)
+    encoded = options.pop("filters", None)
+    filters = Filters.decoded(encoded) if encoded and not removing else None
+    if arrays and not old.report.get("from_arrays"):
+        roles = options.pop("columns", None) or [*old.report.get("columns", ()), old.weight_name]
+        filters = filters and filters.by_position(roles)
+    return options | ({"filters": filters.tests()} if filters else {})
