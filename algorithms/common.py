@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -21,6 +21,7 @@ from daskgraph.graph import Graph as Graph
 from daskgraph.graph import access_to
 from daskgraph.jit import Array as Array
 from daskgraph.progress import ProgressOption
+from daskgraph.results import keys
 from daskgraph.results.result import Result as Result
 from daskgraph.results.result import as_distances as as_distances
 
@@ -86,8 +87,7 @@ def finite(name: str, value: Any, least: float = -math.inf) -> float:
 
 
 def id_list(name: str, ids: Any) -> Any:
-    if isinstance(ids, str | bytes) or not isinstance(ids, Iterable):
-        raise InputError(f"{name} must be a list of ids, not {ids!r}")
+    keys.check_list(name, ids)
     return np.asarray(ids) if hasattr(ids, "dtype") else list(ids)
 
 
@@ -146,11 +146,11 @@ def by_vertex(graph: Graph, name: str, given: Any, width: int | None = None) -> 
     """Vertices and their numbers, from a Result, from something keyed by id, or in id order."""
     access = access_to(graph)
     given = given.to_pandas() if isinstance(given, Result) else given
-    ids = None
+    ids: Any = None
     if isinstance(given, Mapping):
         ids = list(given)
     elif hasattr(given, "iloc"):
-        ids = given.index.to_numpy()
+        ids = keys.of_values(access.ids, given, name).to_numpy()
     try:
         values = np.asarray(list(given.values()) if isinstance(given, Mapping) else given)
         values = values.astype(

@@ -11,6 +11,7 @@ from daskgraph.engine.access import Access
 from daskgraph.errors import InputError
 from daskgraph.export import edges_by_ordinal
 from daskgraph.jit import Array
+from daskgraph.results import keys
 from daskgraph.results.result import Result, kind_of
 from daskgraph.results.summaries import Kind
 from daskgraph.views import charts, drawing
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 _MOST_VERTICES, _MOST_EDGES = 2_000, 50_000  # the layout takes time in the square of the first
 
 
-def _by_id(name: str, given: Any, ids: Array) -> tuple[pd.Series, Kind]:
+def _by_id(name: str, given: Any, access: Access, ids: Array) -> tuple[pd.Series, Kind]:
     """A result may be that of a larger graph."""
     import pandas as pd
 
@@ -30,6 +31,8 @@ def _by_id(name: str, given: Any, ids: Array) -> tuple[pd.Series, Kind]:
         return given(pd.DataFrame(index=index)), kind_of(given)
     if not isinstance(given, Mapping | pd.Series):
         raise InputError(f"{name} must be a Result, or a Series or a dict by id, not {given!r:.40}")
+    if isinstance(given, pd.Series):
+        keys.of_values(access.ids, given, name)
     values = pd.Series(given)
     if not values.index.is_unique:
         raise InputError(f"{name} names a vertex twice")
@@ -60,9 +63,9 @@ def plot(access: Access, color: Any, size: Any) -> Any:
     parts = edges_by_ordinal(access, np.arange(layout.vertices, dtype=np.uint32))
     edges = np.concatenate([np.empty((0, 2), int), *(np.column_stack(p[:2]) for p in parts)])
     edges = np.unique(edges if layout.directed else np.sort(edges), axis=0)
-    colors = None if color is None else colors_for(*_by_id("color", color, ids))
+    colors = None if color is None else colors_for(*_by_id("color", color, access, ids))
     if size is not None:
-        values, kind = _by_id("size", size, ids)
+        values, kind = _by_id("size", size, access, ids)
         if kind == "labels":
             raise InputError("size must be numbers, not labels; give labels as color")
         sizes = _numbers(values, kind)

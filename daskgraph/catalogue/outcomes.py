@@ -34,6 +34,15 @@ def results_in(name: str, outcome: Any) -> dict[str, dg.Result]:
     return {name.replace("-", "_"): outcome} if isinstance(outcome, dg.Result) else {}
 
 
+def _with_its_index(frame: Any) -> Any:
+    """The columns of ``distances`` are ids, which may repeat, or be the word vertex itself."""
+    frame = frame.loc[:, ~frame.columns.duplicated()].rename(columns=str)
+    name = frame.index.name
+    while name in frame.columns:
+        name = f"from_{name}"
+    return frame.rename(columns={frame.index.name: name}).reset_index()
+
+
 def frames_in(name: str, outcome: Any) -> Frames:
     """Of an outcome that has no results in it."""
     import pandas as pd
@@ -48,5 +57,5 @@ def frames_in(name: str, outcome: Any) -> Frames:
     elif isinstance(outcome, list):
         frame = pd.DataFrame({"vertex": outcome}).rename_axis("step").reset_index()
     else:
-        frame = outcome.rename(columns=str).reset_index(allow_duplicates=True)
+        frame = _with_its_index(outcome)
     return Frames(iter([frame]), frame.__len__)

@@ -7,13 +7,13 @@ import io
 import re
 from typing import Any
 
-from daskgraph.errors import InputError, VertexNotFound, warn
+from daskgraph.errors import InputError
 from daskgraph.graph import Graph, access_to
+from daskgraph.results import keys
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.layout import Layout
 
 _INTEGER = r"-?[0-9]{1,20}"
-_ESCAPED = r"^'(?=\s*[=+\-@]|[\t\r])"  # as `-o` keeps an id from running in a spreadsheet
 # pandas infers these from a path, but not from the bytes of a download.
 _COMPRESSIONS: dict[str, Any] = {
     "gz": "gzip",
@@ -57,6 +57,21 @@ def _rows(path: Location) -> tuple[Any, bool]:
     return frame, True
 
 
+def _unescaped(graph: Graph, frame: Any) -> Any:
+    """Without the apostrophes by which ``-o`` keeps ids from running in a spreadsheet.
+
+    The file was written exactly if an id lacks its apostrophe, or is no vertex without it.
+    """
+    from daskgraph.results.saving import FORMULA  # loads Arrow
+
+    first = frame.iloc[:, 0]
+    risky = first[first.str.match(FORMULA) & ~first.str.fullmatch(_INTEGER)]
+    are_vertices = keys.ordinals_of(access_to(graph).ids, risky.str[1:]) >= 0
+    if not (risky.str.startswith("'") & are_vertices).all():
+        return frame
+    return frame.replace(f"^'(?={FORMULA})", "", regex=True)
+
+
 def count_rows(path: Location) -> int:
     """With any header."""
     return len(_rows(path)[0])
@@ -68,9 +83,9 @@ def _by_id(graph: Graph, frame: Any) -> Any:
 
     first, is_text = frame.iloc[:, 0], access_to(graph).layout.id_type == "string"
     if first.dtype.kind in "iu" and not is_text:
-        return frame.iloc[:, 1:].set_axis(pd.Index(first))
+        return frame.iloc[:, 1:].set_axis(pd.Index(first, name="vertex"))
     ids = [_id(graph, str(value)) for value in first.tolist()]
-    return frame.iloc[:, 1:].set_axis(pd.Index(ids, dtype=object))
+    return frame.iloc[:, 1:].set_axis(pd.Index(ids, dtype=object, name="vertex"))
 
 
 def _table(graph: Graph, path: Location) -> Any:
@@ -81,26 +96,28 @@ def _table(graph: Graph, path: Location) -> Any:
         frame, is_text = _rows(path)
         if is_text and pd.to_numeric(frame.iloc[0, 1:], errors="coerce").isna().all():
             frame = frame.iloc[1:]
-        return _by_id(graph, frame).astype(float)
+        return _by_id(graph, _unescaped(graph, frame) if is_text else frame).astype(float)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot read {path} as rows of an id and numbers: {error}") from None
 
 
-def _is_header(graph: Graph, path: Location, row: list[str]) -> bool:
+def _is_header(graph: Graph, path: Location, row: list[str], chosen: str | None) -> bool:
+    """``chosen`` is the value for which a row counts, beside one that has no value."""
+    from daskgraph.storage.inputs.evidence.names import is_common  # loads Arrow
+
+    first, layout = _id(graph, row[0]), access_to(graph).layout
     if row == ["vertex", "value"]:
         return True
-    try:
-        access_to(graph).ids.vertices([_id(graph, row[0])])
-    except VertexNotFound:
-        if isinstance(_id(graph, row[0]), int):
-            return False
-        if access_to(graph).layout.id_type == "string" and row[0] != "vertex":
-            warn(f"{path}: {row[0]!r} is no vertex, so it is taken for a header; call it vertex")
-        return True
-    return False
+    if isinstance(first, int) or first in graph:
+        return False
+    would_count = len(row) == 1 or row[1].lower() == str(chosen).lower()
+    is_name = is_common(first) or first in layout.report.get("columns", ())
+    if layout.id_type == "string" and would_count and not is_name:
+        raise InputError(f"{path}: {first!r} is no vertex; if it is a header, call it vertex")
+    return True
 
 
-def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
+def _ids_with_values(graph: Graph, path: Location, chosen: str | None = None) -> tuple[Any, bool]:
     """A table by id of at most one column, and whether it is text."""
     try:
         frame, is_text = _rows(path)
@@ -112,8 +129,8 @@ def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
             "result by itself"
         )
     if is_text:
-        frame = frame.replace(_ESCAPED, "", regex=True)
-    if is_text and _is_header(graph, path, frame.iloc[0].tolist()):
+        frame = _unescaped(graph, frame)
+    if is_text and _is_header(graph, path, frame.iloc[0].tolist(), chosen):
         frame = frame.iloc[1:]
     if is_text and access_to(graph).layout.id_type != "string":
         frame = frame.apply(lambda column: column.str.strip())
@@ -126,7 +143,7 @@ def _ids_with_values(graph: Graph, path: Location) -> tuple[Any, bool]:
 
 
 def chosen_ids(graph: Graph, path: Location, value: str | None) -> Any:
-    frame, _ = _ids_with_values(graph, path)
+    frame, _ = _ids_with_values(graph, path, value or "true")
     if not frame.shape[1]:
         if value is not None:
             raise InputError(f"{path} has only ids, so --value has nothing to compare with")

@@ -13,9 +13,10 @@ from daskgraph.engine.access import Access
 from daskgraph.engine.plan.supersteps import sides_of
 from daskgraph.engine.recovery import Hints, run_program
 from daskgraph.engine.run import Run
-from daskgraph.errors import InputError, MemoryBudgetError, VertexNotFound, warn
+from daskgraph.errors import InputError, MemoryBudgetError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption
+from daskgraph.results import keys
 from daskgraph.results.aligning import by_vertex
 from daskgraph.results.result import Result, check_mask, frames_of, parts_of
 from daskgraph.storage.format.ids import have_same_ids
@@ -35,25 +36,9 @@ def _ids(access: Access, given: Any) -> Any:
     if isinstance(given, Mapping) and pd.api.types.infer_dtype(given.values()) == "boolean":
         return [key for key, chosen in given.items() if not pd.isna(chosen) and chosen]
     if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
-        return given.index[given.astype("boolean").fillna(False).to_numpy(bool)].to_numpy()
-    if isinstance(given, pd.Series) and given.index.name == "vertex":
-        warn(
-            "the values of this Series are taken as the ids; give its .index for the vertices that "
-            "it is about, or its .values to say that this is meant"
-        )
-    if isinstance(given, str) and len(given) > 1:
-        warn(f"each letter of {given!r} is taken as an id; for one vertex, give [{given!r}]")
-    if isinstance(given, pd.DataFrame):
-        try:
-            access.ids.vertices(given)
-        except VertexNotFound:
-            raise InputError(
-                "vertices must be a list of ids or a boolean Series; give one column of the "
-                "DataFrame"
-            ) from None
-        warn("the DataFrame's column names are taken as the ids; give one column, or its .columns")
-    if not isinstance(given, Iterable):
-        raise InputError(f"vertices must be a list of ids or a boolean Series, not {given!r}")
+        index = keys.of_values(access.ids, mask := given.astype("boolean"), "the mask")
+        return index[mask.fillna(False).to_numpy(bool)].to_numpy()
+    keys.check_list("vertices", given)
     if getattr(given, "dtype", None) == np.dtype(bool):
         raise InputError(
             "a boolean is never an id; give a mask as a boolean Result, or as a pandas Series or a "

@@ -16,6 +16,7 @@ from daskgraph.derived.groups import Groups
 from daskgraph.engine.access import Access
 from daskgraph.errors import InputError, VertexNotFound
 from daskgraph.jit import Array
+from daskgraph.results import keys
 from daskgraph.results.aligning import by_vertex, dtype_of, rows_within, stored_by_vertex
 from daskgraph.results.result import Result, parts_of
 from daskgraph.storage.format.ids import hides_booleans
@@ -101,7 +102,9 @@ def _in_order_of_ids(access: Access, labels: Any) -> Any:
             raise InputError(f"labels names a vertex twice: {reprlib.repr(twice)}")
         if hides_booleans(labels.index) or labels.index.dtype == bool:
             raise InputError("labels must go by id, and a boolean is never an id")
-        places = labels.index.get_indexer(pd.Index(access.ids.slice(0, count)))
+        places = keys.of_values(access.ids, labels, "labels").get_indexer(
+            pd.Index(access.ids.slice(0, count))
+        )
         lacking = np.append(labels.isna().to_numpy(), True)[places]
         if len(labels) and (places < 0).all():
             hint = f"; the keys, such as {reprlib.repr(labels.index[:1].tolist()[0])}, are no ids"
@@ -156,5 +159,5 @@ def as_groups(access: Access, labels: Any) -> Groups:
         form = parts_of(labels).form
         dtype = np.uint32 if form.ordinals or form.dtype.itemsize <= 4 else np.uint64
         return Groups(partial(_keys_of_result, access, labels, dtype), dtype, rows)
-    keys = next(map(_keys_of_ids, in_order_of_vertices(access, labels)), np.empty(0, np.uint32))
-    return Groups(keys, keys.dtype, rows)
+    known = next(map(_keys_of_ids, in_order_of_vertices(access, labels)), np.empty(0, np.uint32))
+    return Groups(known, known.dtype, rows)

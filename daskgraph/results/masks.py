@@ -1,4 +1,4 @@
-"""Masks, and the comparisons with a number or an id that make them."""
+"""Masks, and the comparisons that make them."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import operator
 import reprlib
 from collections.abc import Callable
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from daskgraph.errors import InputError, warn
+from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.values import Batches
@@ -28,8 +28,35 @@ _OPERATORS = {
 }
 
 
+class NotComparable(InputError, TypeError):
+    """As in pandas, it is a TypeError."""
+
+
+class Operand(NamedTuple):
+    """A result, as far as comparisons go."""
+
+    name: str
+    form: Form
+    are_distances: bool  # -1 and infinity mean that a vertex was not reached
+
+
 def _compare(form: Form, symbol: str, other: Any, stored: Array) -> Array:
     return np.asarray(_OPERATORS[symbol](form.cast(stored), other), bool)
+
+
+def _is_reached(distances: Array) -> Array:
+    return np.asarray((distances >= 0) & (distances < np.inf))
+
+
+def _compare_reached(form: Form, symbol: str, other: Any, stored: Array) -> Array:
+    return np.asarray(_compare(form, symbol, other, stored) & _is_reached(form.cast(stored)))
+
+
+def _check_single(operand: Operand) -> None:
+    if operand.form.columns is not None:
+        raise InputError(
+            f"{operand.name} has several values for each vertex, so it cannot be compared"
+        )
 
 
 def _as_ordinal(ids: Ids, count: int, wanted: Any) -> float:
@@ -44,30 +71,53 @@ def _as_ordinal(ids: Ids, count: int, wanted: Any) -> float:
     return place if place < count and id_of(place) == wanted else place - 0.5
 
 
-def comparison(
-    name: str, form: Form, ids: Ids, count: int, symbol: str, other: Any
-) -> Callable[[Array], Array] | None:
-    """A test of stored values; None if they cannot be compared with ``other``."""
-    if not isinstance(other, Real | np.bool_ | str):
-        return None
-    other = other.item() if isinstance(other, np.generic) else other
+def with_value(operand: Operand, ids: Ids, symbol: str, other: Any) -> Callable[[Array], Array]:
+    """A test of stored values against a number or an id."""
+    name, form, are_distances = operand
+    other = other.item() if isinstance(other, np.number | np.bool_ | np.str_) else other
     are_strings = form.ordinals and ids.dtype == object
-    if isinstance(other, str) != are_strings:
-        kind, shown = "strings" if are_strings else "numbers", reprlib.repr(other)
-        warn(f"the values of {name} are {kind}, so comparing with {shown} gives no mask")
-        return None
-    if form.columns is not None:
-        raise InputError(f"{name} has several values for each vertex, so it cannot be compared")
+    if not isinstance(other, str if are_strings else Real):
+        raise NotComparable(
+            f"the values of {name} are {'strings' if are_strings else 'numbers'}, and can be "
+            f"compared with one of those or with another Result, but not with {reprlib.repr(other)}"
+        )
+    _check_single(operand)
     if form.ordinals and isinstance(other, bool):
         raise InputError(f"the values of {name} are ids, and a boolean is never an id")
     if form.ordinals:
-        other = _as_ordinal(ids, count, other)
-    test = functools.partial(_compare, form, symbol, other)
+        other = _as_ordinal(ids, len(ids), other)
+    # A bound that no real distance meets, as in `hops < 0`, asks for the vertices not reached.
+    is_limit = are_distances and symbol in ("<", "<=") and _OPERATORS[symbol](0, other)
+    test = functools.partial(_compare_reached if is_limit else _compare, form, symbol, other)
     try:
         test(np.zeros(1, form.dtype))
     except OverflowError:
         raise InputError(f"{reprlib.repr(other)} is too large to compare with {name}") from None
     return test
+
+
+def _compare_both(left: Operand, symbol: str, right: Operand, *stored: Array) -> Array:
+    """A vertex that was not reached is never the nearer, and it is farther than any distance."""
+    first, second = left.form.cast(stored[0]), right.form.cast(stored[1])
+    if symbol in (">", ">="):
+        left, right, first, second = right, left, second, first
+        symbol = symbol.replace(">", "<")
+    holds = _OPERATORS[symbol](first, second)
+    if symbol in ("<", "<=") and left.are_distances:
+        holds = _is_reached(first) & (holds | (right.are_distances & ~_is_reached(second)))
+    return np.asarray(holds, bool)
+
+
+def with_result(left: Operand, symbol: str, right: Operand) -> Callable[..., Array]:
+    """A test of the stored values of two results that have the same ids, and so ordinals."""
+    _check_single(left)
+    _check_single(right)
+    if left.form.ordinals != right.form.ordinals:
+        raise NotComparable(
+            f"of {left.name} and {right.name}, one has ids as its values and the other numbers; "
+            "to compare them all the same, use to_pandas()"
+        )
+    return functools.partial(_compare_both, left, symbol, right)
 
 
 def logic(function: Callable[..., Array], *stored: Array) -> Array:

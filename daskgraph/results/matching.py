@@ -1,99 +1,36 @@
-"""Matches what pandas holds with a result's ids. As in pandas, what is no id gets NaN."""
+"""Matches what pandas holds with a result's ids. As in pandas, what is no vertex gets NaN."""
 
 from __future__ import annotations
 
+import functools
+import inspect
 import reprlib
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from daskgraph.errors import InputError, warn
+from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.results import keys
 from daskgraph.results.form import Form
 from daskgraph.results.singles import Singles
-from daskgraph.results.values import Values
-from daskgraph.storage.format.ids import EXACT_FLOAT, Ids, as_integer
+from daskgraph.results.values import Batches, Values
+from daskgraph.storage.format.ids import EXACT_FLOAT, Ids
 
 if TYPE_CHECKING:
     import pandas as pd
 
-_ID_COLUMNS = ("vertex", "id")
-_SAMPLED_ROWS = 100
 _BEFORE_COPYING = 32  # single lookups, which take about as long as to set up a copy for more
-_ROUNDED = (
-    "floats above 2**53 have lost digits, so they are taken for no vertex; pandas makes floats of "
-    'integers if one is missing, so read that column with dtype="Int64"'
-)
 
 
-def _as_id(key: Any, are_strings: bool) -> int | str | None:
-    """A column of integers in which one is missing holds floats."""
-    if are_strings:
-        return key if isinstance(key, str) else None
-    key = as_integer(key)
-    return int(key) if isinstance(key, int | np.integer) and not isinstance(key, bool) else None
+def _is_wide(values: Array) -> bool:
+    """Whether they are integers that floats would round."""
+    is_integer = values.dtype.kind in "iu"
+    return is_integer and bool(((values > EXACT_FLOAT) | (values < -EXACT_FLOAT)).any())
 
 
-def _is_rounded(key: Any) -> bool:
-    return isinstance(key, float | np.floating) and abs(float(key)) > EXACT_FLOAT
-
-
-def _is_of_another_type(key: Any, are_strings: bool) -> bool:
-    if are_strings:
-        return not isinstance(key, str)
-    return isinstance(key, bool) or not isinstance(key, int | float | np.number)
-
-
-def _ordinals(ids: Ids, keys: Any) -> Array:
-    """Of a Series or an Index; -1 for what is no id."""
-    are_strings = ids.dtype == object
-    if isinstance(keys.dtype, np.dtype) and keys.dtype.kind in "iu" and not are_strings:
-        wanted = np.asarray(keys)
-        possible = np.ones(len(wanted), bool)
-    else:
-        wanted = np.fromiter((_as_id(key, are_strings) for key in keys.tolist()), object, len(keys))
-        possible = wanted != None  # noqa: E711
-    if not are_strings:
-        limits, some = np.iinfo(ids.dtype.name), wanted[possible]
-        possible[possible.copy()] = (limits.min <= some) & (some <= limits.max)
-    ordinals = np.full(len(wanted), -1)
-    ordinals[possible] = ids.find(wanted[possible].astype(ids.dtype))
-    return ordinals
-
-
-def _column_of_ids(ids: Ids, frame: pd.DataFrame) -> Any:
-    """The name of one that seems to hold ids, other than the index's; None if there is none."""
-    first = frame.iloc[:_SAMPLED_ROWS]
-    for name, column in first.items():
-        known = column.dropna()
-        if known.dtype.kind not in "iuf" or known.tolist() == known.index.tolist():
-            continue
-        if known.nunique() >= min(2, len(first)) and (_ordinals(ids, known) >= 0).mean() > 0.5:
-            return name
-    return None
-
-
-def _ids_in(ids: Ids, frame: pd.DataFrame) -> Any:
-    """The index, unless that may only number the rows and a column is named for ids."""
-    import pandas as pd
-
-    index = frame.index
-    if isinstance(index, pd.MultiIndex):
-        raise InputError("a MultiIndex holds no ids; use frame[COLUMN].map(result)")
-    if index.name is not None or index.dtype.kind not in "iu" or not len(index):
-        return index
-    for name in _ID_COLUMNS:
-        if name in frame.columns:
-            return frame[name]
-    rival = _column_of_ids(ids, frame)  # after a filter or a sort, row numbers look like any others
-    is_default = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
-    if rival is not None or (is_default and frame.size):
-        column = "COLUMN" if rival is None else repr(rival)
-        warn(
-            "the index is taken for the ids, though it may only number the rows. For the ids in a "
-            f"column, use frame[{column}].map(result); if the index is meant, give it a name"
-        )
-    return index
+def _has_wide(form: Form, batches: Batches) -> bool:
+    return any(_is_wide(form.cast(stored)) for _, stored in batches)
 
 
 def _with_gaps(found: Array, present: Array) -> Any:
@@ -101,9 +38,26 @@ def _with_gaps(found: Array, present: Array) -> Any:
     import pandas as pd
 
     places = np.where(present, present.cumsum() - 1, -1)
-    is_wide = found.dtype.kind in "iu" and ((found > EXACT_FLOAT) | (found < -EXACT_FLOAT)).any()
-    values: Any = pd.array(found) if is_wide or found.dtype == bool else found
+    values: Any = pd.array(found) if _is_wide(found) or found.dtype == bool else found
     return pd.api.extensions.take(values, places, allow_fill=True)
+
+
+def _refuse_rounding() -> None:
+    """Raise if the ``map`` that is calling fills in NaN by itself, and so makes floats of all.
+
+    It does with ``na_action="ignore"``, and for the gaps of a categorical column. It tells the
+    function nothing of that, so its own frame is the only evidence.
+    """
+    frame = inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").startswith("daskgraph."):
+        frame = frame.f_back
+    if frame and frame.f_globals.get("__name__", "").startswith("pandas."):
+        is_categorical = frame.f_code.co_qualname == "Categorical.map"
+        if is_categorical or frame.f_locals.get("na_action") == "ignore":
+            raise InputError(
+                "pandas would round these values, which are above 2**53, to floats; map a column "
+                'that is not categorical, such as column.astype("object"), and give no na_action'
+            )
 
 
 class Matcher:
@@ -111,8 +65,7 @@ class Matcher:
         self._values, self._form, self._ids = values, form, Ids(values.store)
         self._are_strings = self._ids.dtype == object
         self._singles: Singles | None = None
-        self._asked, self._warned = 0, False
-        self._absent: Any = None
+        self._asked = 0
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Matcher, (self._values, self._form)
@@ -121,59 +74,71 @@ class Matcher:
         vertices = self._values.store.lookups.take("vertices", ordinals)
         return self._form.convert(self._ids.of_ordinals, self._values.of_vertices(vertices))
 
-    def _hint(self, key: Any) -> str:
-        kind = "strings" if self._are_strings else "integers"
-        return f"{reprlib.repr(key)} is no vertex; the graph's ids are {kind}"
+    def _check_absent(self, key: Any) -> None:
+        """Raise unless a key that is no vertex is missing, or could have been one."""
+        import pandas as pd
+
+        if keys.as_id(key, self._are_strings) is not None or pd.isna(key) is True:
+            return
+        if self._are_strings or not isinstance(key, float | np.floating):
+            kind = "strings" if self._are_strings else "integers"
+            raise InputError(
+                f"{reprlib.repr(key)} cannot be an id, since the graph's ids are {kind}; convert "
+                "the column with astype"
+            )
+        if key.is_integer():
+            raise InputError(
+                f"the id {key!r} is a float that has lost digits; pandas makes floats of integers "
+                'if one is missing, so read that column with dtype="Int64", or drop its gaps'
+            )
 
     def column(self, frame: pd.DataFrame) -> pd.Series:
         """A value for each row."""
         import pandas as pd
 
-        keys = _ids_in(self._ids, frame)
-        ordinals = _ordinals(self._ids, keys)
+        wanted = keys.of_rows(self._ids, frame)
+        ordinals = keys.ordinals_of(self._ids, wanted)
         present = ordinals >= 0
-        may_be_floats = keys.dtype.kind in "fO" and not self._are_strings
-        if may_be_floats and any(map(_is_rounded, keys[~present].tolist())):
-            warn(_ROUNDED)
-        elif len(keys) and not present.any():
-            first = keys.take([0]).tolist()[0]
-            warn(f"the result has none of these ids: {self._hint(first)}")
+        if self._are_strings or wanted.dtype.kind not in "iu":
+            for key in wanted[~present].unique().tolist():
+                self._check_absent(key)
         found = self.at(ordinals[present])
         return pd.Series(found if present.all() else _with_gaps(found, present), frame.index)
 
-    def _doubt(self, key: Any) -> str | None:
-        """Why a key could be no id at all. A missing value raises no doubt."""
-        if _is_of_another_type(key, self._are_strings):
-            import pandas as pd
+    @functools.cached_property
+    def _has_wide_values(self) -> bool:
+        form, count = self._form, len(self._ids)
+        if form.ordinals:
+            return count > 0 and _is_wide(self._ids.of_ordinals(np.array([0, count - 1])))
+        may_have = form.dtype.kind in "iu" and form.dtype.itemsize == 8
+        return may_have and any(self._values.in_parts(functools.partial(_has_wide, form)))
 
-            return None if pd.isna(key) is True else f"{self._hint(key)}, so all like it get NaN"
-        return _ROUNDED if _is_rounded(key) else None
-
-    def _missing(self, key: Any) -> Any:
+    def _missing(self) -> Any:
         """pandas makes floats of integers that stand beside NaN, but not beside its own NA."""
         import pandas as pd
 
-        if not self._warned and (doubt := self._doubt(key)):
-            self._warned = True
-            warn(doubt)
-        if self._absent is None:
-            self._absent, count = np.nan, self._values.store.layout.vertices
-            if self._form.ordinals and count and not self._are_strings:
-                least, most = self._ids.of_ordinals(np.array([0, count - 1])).tolist()
-                self._absent = pd.NA if max(-least, most) > EXACT_FLOAT else np.nan
-        return self._absent
+        if not self._has_wide_values:
+            return np.nan
+        _refuse_rounding()
+        return pd.NA
 
-    def one(self, key: Any) -> Any:
-        wanted = _as_id(key, self._are_strings)
-        if wanted is None:
-            return self._missing(key)
+    def _find(self, wanted: int | str) -> Any:
+        """None if there is no such vertex."""
         if self._singles is None:
             self._asked += 1
             if self._asked <= _BEFORE_COPYING:
                 if (ordinal := self._ids.find_one(wanted)) is None:
-                    return self._missing(key)
+                    return None
                 found = self.at(np.array([ordinal]))
                 return found.item(0) if self._form.columns is None else found[0]
             self._singles = Singles(self._values, self._form)
-        value = self._singles.get(wanted)
-        return self._missing(key) if value is None else value
+        return self._singles.get(wanted)
+
+    def one(self, key: Any) -> Any:
+        if (wanted := keys.as_id(key, self._are_strings)) is None:
+            self._check_absent(key)
+        elif (value := self._find(wanted)) is not None:
+            if type(value) is int and abs(value) > EXACT_FLOAT:
+                _refuse_rounding()
+            return value
+        return self._missing()

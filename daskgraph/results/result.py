@@ -7,14 +7,15 @@ import operator
 import os
 import reprlib
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from numbers import Number
 from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn
 
 import numpy as np
 
-from daskgraph.errors import InputError, warn
+from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.results import counting, masks, ranking, summaries
+from daskgraph.results import counting, keys, masks, ranking, summaries
 from daskgraph.results.form import Form
 from daskgraph.results.labels import Labels
 from daskgraph.results.matching import Matcher
@@ -47,8 +48,8 @@ class NotIterable(InputError, TypeError):
 class Result:
     """What an algorithm returns. The values stay where they were computed until asked for.
 
-    It goes by id, never by position. Comparing it with a number or an id gives a *mask*: a boolean
-    result, which takes no memory, and which ``&``, ``|`` and ``~`` combine.
+    It goes by id, never by position. Comparing it with a number, an id or another result gives a
+    *mask*: a boolean result, which takes no memory, and which ``&``, ``|`` and ``~`` combine.
 
     Examples
     --------
@@ -80,16 +81,16 @@ class Result:
         self._form = Form(dtype, ordinals, columns)
         self._shape = () if columns is None else (len(columns),)
         self._dtype = self._ids.dtype if ordinals else dtype
-        self._are_distances = self._is_comparison = False
+        self._are_distances = False
         self._token = uuid.uuid4().hex
 
     def __len__(self) -> int:
         return self._store.layout.vertices
 
     def __bool__(self) -> bool:
-        if self._is_comparison:
-            warn(
-                f"the mask {self.name} counts as true whatever its values; combine masks with "
+        if kind_of(self) == "mask":
+            raise InputError(
+                f"the truth value of the mask {self.name} is ambiguous; combine masks with "
                 "&, | and ~, as in (0 < x) & (x < 1), and count with sizes()"
             )
         return len(self) > 0
@@ -109,7 +110,7 @@ class Result:
             return values[0] if self._shape else values.tolist()[0]
         kind = key.dtype.kind if hasattr(key, "dtype") else "O"
         if kind == "b" and hasattr(key, "iloc"):
-            key = key.index[key.fillna(False)]
+            key = keys.of_values(self._ids, key, "the mask")[key.fillna(False)]
         elif kind in "fO":  # a column of integers in which one was missing holds floats
             key = list(map(as_integer, key))
         vertices = self._ids.vertices(key)
@@ -153,14 +154,16 @@ class Result:
     def _mask(self, name: str, function: Callable[..., Array], *others: Result) -> Result:
         values = joined(function, [parts_of(result).values for result in (self, *others)])
         name = name if len(name) <= _LONGEST_NAME else "mask"
-        mask = Result(name, values.store, values, np.dtype(bool), False, None, self.stats)
-        mask._is_comparison = True
-        return mask
+        return Result(name, values.store, values, np.dtype(bool), False, None, self.stats)
 
     def _compare(self, symbol: str, other: Any) -> Any:
-        test = masks.comparison(self.name, self._form, self._ids, len(self), symbol, other)
-        if test is None:
+        if isinstance(other, Result):
+            check_same_ids([(self.name, self), (other.name, other)])
+            both = masks.with_result(_operand(self), symbol, _operand(other))
+            return self._mask(f"{self.name} {symbol} {other.name}", both, other)
+        if not isinstance(other, Number | Iterable | np.generic):  # such as None
             return NotImplemented
+        test = masks.with_value(_operand(self), self._ids, symbol, other)
         shown = reprlib.repr(other.item() if isinstance(other, np.generic) else other)
         return self._mask(f"{self.name} {symbol} {shown}", test)
 
@@ -311,6 +314,10 @@ def kind_of(result: Result) -> Kind:
     if form.dtype == bool:
         return "mask"
     return "distances" if result._are_distances else "scores"  # noqa: SLF001
+
+
+def _operand(result: Result) -> masks.Operand:
+    return masks.Operand(result.name, parts_of(result).form, kind_of(result) == "distances")
 
 
 @allocating()

@@ -7,7 +7,6 @@ import itertools
 import os
 import re
 import tempfile
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -18,7 +17,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.config import scratch_folder
-from daskgraph.errors import InputError, StoreError
+from daskgraph.errors import InputError, StoreError, warn
 from daskgraph.jit import Array
 from daskgraph.results.labels import STRING_BYTES
 from daskgraph.results.values import Values
@@ -34,8 +33,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 SUFFIXES = (".parquet", ".csv", ".zarr")
-_FORMULA = r"^\s*[=+\-@]|^[\t\r]"
+# Also after apostrophes, or the id '@a would be saved as the id @a is.
+FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^-?\d+$"
+_NO_ZARR_NAME = r"[/\\\0]|^\.*$|^__|^zarr\.json$"  # the columns of `distances` are ids
 _MARK = "daskgraph_result"
 _PRIVATE = re.compile(r"(^|::)(memory|file|local)://", re.IGNORECASE)  # to a process or a machine
 Frames = Callable[[Values], Iterator["pd.DataFrame"]]
@@ -68,7 +69,7 @@ def write_csv_part(table: Any, file: IO[bytes], header: bool, exact: bool = Fals
     for place, column in enumerate(table.columns):
         if not exact and (pa.types.is_string(column.type) or pa.types.is_large_string(column.type)):
             risky = pc.and_not(
-                pc.match_substring_regex(column, _FORMULA),
+                pc.match_substring_regex(column, f"^{FORMULA}"),
                 pc.match_substring_regex(column, _NUMBER),
             )
             escaped += pc.sum(risky).as_py() or 0
@@ -83,7 +84,7 @@ def write_csv_part(table: Any, file: IO[bytes], header: bool, exact: bool = Fals
 
 
 def _is_formula(text: str) -> bool:
-    return bool(re.search(_FORMULA, text)) and not re.search(_NUMBER, text)
+    return bool(re.match(FORMULA, text)) and not re.search(_NUMBER, text)
 
 
 def write_csv(
@@ -92,10 +93,10 @@ def write_csv(
     tables = enumerate(_tables(frames))
     escaped = sum(write_csv_part(table, file, number == 0, exact) for number, table in tables)
     if escaped:
-        warnings.warn(
-            f"{escaped:,} ids would run as formulas in a spreadsheet, so each got an apostrophe in "
-            "front; for the exact text, use exact=True or --exact, or save as Parquet",
-            stacklevel=2,
+        warn(
+            f"{escaped:,} ids would run as formulas in a spreadsheet, or look like one that would, "
+            "so each got an apostrophe in front; for the exact text, use exact=True or --exact, or "
+            "save as Parquet"
         )
 
 
@@ -143,6 +144,8 @@ def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path, longest
     for frame in _in_whole_chunks(frames, size):
         for name, values in _arrays_of(frame):
             if name not in arrays:
+                if re.search(_NO_ZARR_NAME, name):
+                    raise InputError(f"Zarr cannot have a column called {name!r}; save as Parquet")
                 arrays[name] = group.create_array(
                     name,
                     shape=(rows,),

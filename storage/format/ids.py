@@ -28,7 +28,9 @@ _FEW_STRINGS = 1 / 16  # of a span, which are decoded one by one sooner than all
 def as_integer(value: Any) -> Any:
     """A float that can only be one integer, as that; anything else as it is."""
     is_whole = isinstance(value, float | np.floating) and value.is_integer()
-    return int(value) if is_whole and abs(int(value)) <= EXACT_FLOAT else value
+    # Above this, several integers round to one float: for a float64, 2**53 + 1 becomes 2**53.
+    limit = 2 ** (np.finfo(type(value)).nmant + 1) if is_whole else 0
+    return int(value) if is_whole and abs(int(value)) < limit else value
 
 
 def hides_booleans(values: Any) -> bool:
@@ -84,6 +86,9 @@ class Ids:
         self._spans: dict[int, list[Span]] = {}  # of each chunk
         self._latest: tuple[Span | None, Any] = (None, None)
         self.dtype = np.dtype(object if self._text else store.layout.id_type)
+
+    def __len__(self) -> int:
+        return self._count
 
     def spans(self) -> Iterator[Span]:
         """All ordinals, in ranges whose ids take a bounded number of bytes."""

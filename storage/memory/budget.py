@@ -158,7 +158,7 @@ class Budget:
     @cached_property
     def for_threads(self) -> int:
         """The part of ``state`` that the cache would have if there were only one thread."""
-        alone = self.split(self.layout, self.memory, self.cache_limit, 1, self.portion)
+        alone = Budget.split(self.layout, self.memory, self.cache_limit, 1, self.portion)
         return self.state - alone.state
 
     def cost(self, need: Need, paged: bool) -> int:

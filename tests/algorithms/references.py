@@ -110,13 +110,14 @@ def random_walk_with_restart(g, graph):
 
 @check
 def shortest_paths(g, graph):
-    same(
-        dg.shortest_paths(g, hub(graph)),
-        nx.single_source_dijkstra_path_length(graph, hub(graph)),
-        graph,
-        np.inf,
-        tolerance=0,
-    )
+    lengths = nx.single_source_dijkstra_path_length(graph, hub(graph))
+    finite = graph.edge_subgraph(e[:2] for e in graph.edges(data="weight") if e[2] != np.inf)
+    near = nx.descendants(finite, hub(graph)) if hub(graph) in finite else ()
+    if any(lengths[v] == np.inf for v in near):
+        with pytest.raises(dg.InputError, match="too great for a float64"):
+            dg.shortest_paths(g, hub(graph))
+    else:
+        same(dg.shortest_paths(g, hub(graph)), lengths, graph, np.inf, tolerance=0)
 
 
 @check

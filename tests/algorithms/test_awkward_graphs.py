@@ -7,10 +7,7 @@ import daskgraph as dg
 from tests.algorithms.references import CHECKS
 from tests.awkward import SECONDS, TRIALS, awkward_graph, several_shapes, stored_somehow
 
-pytestmark = [
-    pytest.mark.timeout(SECONDS),
-    pytest.mark.filterwarnings("ignore:some distances are too great"),
-]
+pytestmark = pytest.mark.timeout(SECONDS)
 
 
 @pytest.mark.parametrize("name", CHECKS)

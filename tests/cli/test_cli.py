@@ -68,7 +68,7 @@ def test_demo_and_calibrate(run):
 @pytest.mark.parametrize("kind", ["kronecker", "grid"])
 def test_generate(run, kind, name):
     written = run(f"generate {kind} {name} --scale 8 --weighted").err.split()[1]
-    info = dg.build(name, "g.zarr").info()
+    info = dg.build(name, "g.zarr", duplicates="min").info()
     assert f"{info['rows']:,}" == written and info["weighted"] and 100 < info["num_vertices"] <= 256
 
 
@@ -260,3 +260,12 @@ def test_the_files_of_algorithms_keep_their_apostrophes(run):
     dg.build((["'=x"], ["b"]), "g.zarr")
     Path("x.csv").write_text("vertex,value\n'=x,2\n")
     assert '"b",2' in run("run spmv g.zarr --x x.csv --transpose").out
+
+
+def test_a_first_row_that_is_no_vertex_is_not_dropped_as_a_header(run):
+    dg.build((["ann", "bob"], ["bob", "eve"]), "g.zarr")
+    Path("typo.csv").write_text("anne\nbob\n")
+    assert "'anne' is no vertex" in run("subgraph g.zarr part.zarr --vertices typo.csv", 1).err
+    Path("named.csv").write_text("id\nbob\n")
+    run("subgraph g.zarr part.zarr --vertices named.csv")
+    assert dg.open("part.zarr").num_vertices == 1

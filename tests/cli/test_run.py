@@ -115,7 +115,7 @@ def test_several_are_checked_before_the_build(capfd, line, words):
     assert words in (err := capfd.readouterr().err) and "Built" not in err
 
 
-def test_a_terminal_gets_the_notebooks_view_and_a_pipe_what_0_2_0_gave(capfd):
+def test_a_terminal_gets_the_notebooks_view_and_a_pipe_plain_text(capfd):
     g = dg.build("e.txt", "g.zarr")
     shown = in_terminal("run wcc g.zarr --top 1")
     assert summary_of(dg.connected_components(g)).headline in shown
@@ -137,10 +137,10 @@ def test_a_slow_temporary_build_says_how_to_keep_it(capfd, monkeypatch):
 
 
 def test_info_shows_the_degrees_and_the_guesses(capfd):
-    Path("e.csv").write_text("source,target,weight\n1,2,1\n1,3,1\n1,3,2\n")
+    Path("e.csv").write_text("ann,bob\nann,eve\nann,NULL\n")
     assert main(["build", "e.csv", "g.zarr"]) == main(["info", "g.zarr"]) == 0
     shown = capfd.readouterr().out
-    assert re.search(r"2 to 3 +1 +#", shown) and re.search("warnings .*duplicates", shown)
+    assert re.search(r"2 to 3 +1 +#", shown) and re.search("warnings .*NULL", shown)
 
 
 @pytest.mark.parametrize(

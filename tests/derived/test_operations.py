@@ -98,12 +98,12 @@ def test_bad_arguments(g, scratch, call, cause):
 
 
 def test_vertices_that_may_not_be_the_ones_meant(g):
-    with pytest.warns(dg.InputWarning, match="give its .index"):
+    with pytest.raises(dg.InputError, match=r"give its \.index"):
         g.subgraph(dg.connected_components(g).top(2))
-    with pytest.warns(dg.InputWarning, match="each letter"):
+    with pytest.raises(dg.InputError, match=r"for one, give \['ab'\]"):
         g.subgraph("ab")
-    with pytest.warns(dg.InputWarning, match="column names are taken"):
-        assert g.subgraph(pd.DataFrame({"a": [0], "b": [1]})).num_edges == 2
+    with pytest.raises(dg.InputError, match="give one column"):
+        g.subgraph(pd.DataFrame({"a": [0], "b": [1]}))
 
 
 def test_a_sum_that_overflows_is_refused():

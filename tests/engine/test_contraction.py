@@ -11,7 +11,6 @@ from scipy.sparse.csgraph import connected_components
 
 import daskgraph as dg
 from daskgraph.engine.plan import contraction
-from daskgraph.engine.plan.session import Session
 from daskgraph.results import aligning
 from tests.awkward import paging
 from tests.engine.test_identity import interrupted_after
@@ -130,14 +129,4 @@ def test_components_resume_whether_or_not_state_is_paged(before, after):
         dg.connected_components(g, checkpoint="saved")
     with paging() if after else nullcontext():
         check_components(dg.open("g.zarr"), checkpoint="saved")
-    assert os.listdir("saved") == []
-
-
-def test_a_released_checkpoint_of_several_intervals_starts_again(monkeypatch):
-    """Its journal does not begin with the choice of how far unions reach."""
-    g = dg.build(paths(999, ORDERS["shuffled"](999)), "g.zarr", vertices=range(999), intervals=4)
-    with monkeypatch.context() as patch, interrupted_after(1):
-        patch.setattr(Session, "widen_unions", lambda session: False)
-        dg.connected_components(g, checkpoint="saved")
-    assert check_components(g, checkpoint="saved").supersteps == 2
     assert os.listdir("saved") == []

@@ -59,6 +59,5 @@ def test_a_graph_without_vertices():
         assert result.sizes().empty and result.top().empty and result[[]].empty
         assert "0 vertices" in result._repr_html_()
         assert result[dg.degree(g) > 0].empty
-        with pytest.warns(dg.InputWarning, match="none of these"):
-            assert pd.DataFrame({"id": range(9)}).assign(x=result).x.isna().all()
+        assert pd.DataFrame({"id": range(9)}).assign(x=result).x.isna().all()
     assert dg.table(x=dg.degree(g)).to_pandas().shape == (0, 1)

@@ -48,7 +48,7 @@ def test_map_and_assign_agree_with_a_series(case, with_absent):
     for result in results:
         expected = frame.id.map(result.to_pandas())
         pd.testing.assert_series_equal(frame.id.map(result), expected)
-        for shaped in (frame, frame.set_index("id"), frame.set_index("id").rename_axis(None)):
+        for shaped in (frame[["id"]].rename(columns={"id": "vertex"}), frame.set_index("id")):
             found = shaped.assign(x=result).x.reset_index(drop=True)
             pd.testing.assert_series_equal(found, expected, check_names=False)
         assert pickle.loads(pickle.dumps(result))(ids[0]) == result[ids[0]]
@@ -109,26 +109,28 @@ def test_columns_with_gaps_and_ids_beyond_floats():
         ([0, 1], [True, False], "ids are integers"),
         ([0, 1], [pd.Timestamp(1)], "ids are integers"),
         (["0", "1"], [1, None], "ids are strings"),
+        ([0, 1], ["0", "1"], "ids are integers"),
         ([5, 2**60 + 1], [5, 2**60 + 1, None], "lost digits"),
+        ([2**53, 2**53 + 1], [2**53 + 1, None], "lost digits"),
     ],
 )
-def test_keys_that_cannot_be_ids_get_a_warning(ids, keys, cause):
+def test_keys_that_cannot_be_ids_are_refused(ids, keys, cause):
     degrees = dg.degree(dg.build((ids[:1], ids[1:]), "g.zarr"))
-    frame = pd.DataFrame({"id": keys})
+    frame = pd.DataFrame({"vertex": keys})
     assert pd.Series([None, np.nan, pd.NA, pd.NaT], dtype=object).map(degrees).isna().all()
-    for match in (lambda: frame.id.map(degrees), lambda: frame.assign(x=degrees).x):
-        with pytest.warns(dg.InputWarning, match=cause):
-            assert match()[-2:].isna().all()
+    for match in (lambda: frame.vertex.map(degrees), lambda: frame.assign(x=degrees).x):
+        with pytest.raises(dg.InputError, match=cause):
+            match()
 
 
 def test_nothing_goes_by_position():
     degrees = dg.degree(dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr"))
     frame = pd.DataFrame({"user": [2, 1, 0]})
-    with pytest.warns(dg.InputWarning, match="may only number the rows"):
-        frame.assign(x=degrees)
-    for moved in (frame[frame.user != 1], frame.sort_values("user"), frame.iloc[[2]]):
-        with pytest.warns(dg.InputWarning, match=r"frame\['user'\].map"):
+    for moved in (frame, frame[frame.user != 1], frame.sort_values("user"), frame.iloc[[2]]):
+        with pytest.raises(dg.InputError, match=r"may only number them.*frame\[COLUMN\]\.map"):
             moved.assign(x=degrees)
+        with pytest.raises(dg.InputError, match="may only number them"):
+            moved[degrees > 0]
     assert frame.set_index("user").assign(x=degrees).x.tolist() == [0, 1, 2]
     assert frame.rename(columns={"user": "vertex"})[1:].assign(x=degrees).x.tolist() == [1, 2]
     with pytest.raises(TypeError, match=r"assign\(x=result\), frame\[COLUMN\].map"):
@@ -136,12 +138,68 @@ def test_nothing_goes_by_position():
     for as_array in (np.asarray, np.mean):
         with pytest.raises(TypeError, match=r"to_numpy\(\)"):
             as_array(degrees)
-    with pytest.warns(dg.InputWarning, match="ids are integers"):
-        assert frame.user.astype(str).map(degrees).isna().all()
-    with pytest.warns(dg.InputWarning, match="ids are integers"):
+    with pytest.raises(dg.InputError, match="ids are integers"):
         pd.DataFrame(index=["0", "1"]).assign(x=degrees)
     with pytest.raises(dg.VertexNotFound, match="boolean"):
         degrees[np.array([True, False, True])]
+
+
+def test_row_numbers_are_never_taken_for_ids():
+    g = dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr")
+    degrees, frame = dg.degree(g), pd.DataFrame({"user": [2, 1, 0], "score": [9, 7, 1]})
+    calls = (
+        lambda table: g.subgraph(table.score > 5),
+        lambda table: degrees[table.score > 5],
+        lambda table: g.contract(table.score),
+        lambda table: dg.modularity(g, table.score),
+        lambda table: dg.pagerank(g, personalization=table.score),
+        lambda table: dg.spmv(g, table.score),
+    )
+    for call in calls:
+        with pytest.raises(dg.InputError, match=r"may only number the rows.*set_index"):
+            call(frame)
+        call(frame.set_index("user"))
+    part = g.subgraph(frame.set_index("user").score > 5)
+    assert dg.degree(part).to_pandas().index.tolist() == [1, 2]
+
+
+def test_a_column_called_id_counts_only_if_nothing_else_could_hold_the_ids():
+    degrees = dg.degree(dg.build(([10, 10, 20], [20, 30, 30]), "g.zarr"))
+    orders = pd.DataFrame({"id": [30, 20, 10]}, index=[10, 20, 30])
+    assert orders.rename_axis("user").assign(x=degrees).x.tolist() == [2, 1, 0]
+    assert orders.reset_index(drop=True).assign(x=degrees).x.tolist() == [0, 1, 2]
+    for unclear in (orders, orders.reset_index(names="user")):
+        with pytest.raises(dg.InputError, match="not certain which are the ids"):
+            unclear.assign(x=degrees)
+
+
+def test_map_never_rounds_large_integers():
+    big = 2**60
+    g = dg.build(([big, big + 1], [big + 2, big + 3]), "g.zarr")
+    column = pd.Series([big + 2, big + 3, None], dtype=object)
+
+    def program(run):
+        run.property("x", "int64", np.array([0, 0, big, big + 1]))
+        return run.result("x")
+
+    for result in (dg.connected_components(g), dg.execute(g, program)):
+        assert column.map(result).tolist() == [big, big + 1, pd.NA]
+        with pytest.raises(dg.InputError, match="pandas would round"):
+            column.map(result, na_action="ignore")
+        with pytest.raises(dg.InputError, match="pandas would round"):
+            column.astype("category").map(result)
+
+
+@pytest.mark.parametrize("ids", [[10, 20, 30, 40], [3, 2, 1, 0], [2**60 + n for n in (0, 2, 1, 3)]])
+def test_groupby_acts_as_with_a_series(ids):
+    g = dg.build((ids[::2], ids[1::2]), "g.zarr")
+    frame = pd.DataFrame({"amount": [1, 2, 4, 8, 16]})
+    tables = (frame, frame.set_axis([*ids, 99]), frame[:4].set_axis(ids), frame.iloc[[4, 1]])
+    for result in (dg.connected_components(g), dg.degree(g), dg.degree(g) > 0):
+        for table in tables:
+            exact = result.to_pandas().convert_dtypes()  # or pandas rounds large labels
+            expected = table.groupby(exact).amount.sum()
+            assert table.groupby(result).amount.sum().to_dict() == expected.to_dict()
 
 
 def test_a_series_takes_a_mask_and_whole_floats_are_ids():
