@@ -27,6 +27,8 @@ from daskgraph.algorithms.common import (
 from daskgraph.errors import ConvergenceError, InputError
 from daskgraph.graph import access_to
 
+_SHIFT = 1 / 8  # of the eigenvalue. More slows other graphs down, and less a bipartite one
+_SLOW = 0.95  # an iteration's change, as a share of the one before
 _TRY_KATZ = ". A graph with few cycles suits katz_centrality better"
 
 
@@ -78,21 +80,32 @@ def _has_settled(run: Run, name: str, settings: _Settings, iteration: int, tip: 
     return change < settings.tol
 
 
-def _replace(v: int, score: Array, heard: Array, squares: float) -> Any:
-    new = (score[v] + heard[v]) / np.sqrt(squares)
+def _replace(v: int, score: Array, heard: Array, shift: float, squares: float) -> Any:
+    new = (shift * score[v] + heard[v]) / np.sqrt(squares)
     change, score[v], heard[v] = abs(new - score[v]), new, 0.0
     return change
 
 
 def _eigenvector_centrality(run: Run, settings: _Settings) -> Result:
-    """As in NetworkX, a vertex keeps its score too, or a bipartite graph would swing for ever."""
+    """A vertex keeps a multiple of its own score too, or a bipartite graph would swing for ever.
+
+    That *shift* starts at 1, as in NetworkX. It hardly damps the swing where the eigenvalue is
+    large, so it is raised whenever the change shrinks slowly.
+    """
     _declare(run, settings, 1 / math.sqrt(max(1, run.num_vertices)))
+    run.let(shift=1.0)
+    before = math.inf
     for iteration in range(1, settings.max_iter + 1):
         _multiply(run, settings)
-        run.vertex_map(lambda v, score, heard: (score[v] + heard[v]) ** 2, totals="squares")
+        run.vertex_map(
+            lambda v, score, heard, shift: (shift * score[v] + heard[v]) ** 2, totals="squares"
+        )
         run.vertex_map(_replace, totals="change")
         if _has_settled(run, "eigenvector_centrality", settings, iteration, _TRY_KATZ):
             break
+        if run.total("change") > _SLOW * before:
+            run.let(shift=max(1.0, _SHIFT * math.sqrt(run.total("squares"))))
+        before = run.total("change")
     return run.result("score")
 
 

@@ -98,3 +98,10 @@ def test_a_forest_is_not_begun_where_it_cannot_be_saved(monkeypatch):
     monkeypatch.setattr(dg.Run, "vertex_map", None)
     with pytest.raises(dg.StoreError, match="already exists"):
         dg.spanning_forest(g, path="g.zarr")
+
+
+@pytest.mark.parametrize("leaves", [100, 30_000, 1_000_000])
+def test_eigenvector_centrality_converges_on_a_star(leaves):
+    star = dg.build((np.zeros(leaves, int), np.arange(1, leaves + 1)), "g.zarr", directed=False)
+    expected = np.sqrt([1 / 2, *[1 / (2 * leaves)] * leaves])
+    np.testing.assert_allclose(dg.eigenvector_centrality(star).to_numpy(), expected, rtol=1e-5)
