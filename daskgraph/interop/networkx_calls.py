@@ -10,7 +10,7 @@ import networkx as nx
 
 import daskgraph as dg
 from daskgraph.errors import warn
-from daskgraph.interop.networkx_views import Declined, StoredView, View
+from daskgraph.interop.networkx_views import ConvertedView, Declined, StoredView, View, WrongWeight
 
 Function = Callable[..., Any]
 
@@ -27,12 +27,16 @@ def backed(directed: bool | None = None) -> Callable[[Function], Function]:
         @functools.wraps(function)
         def call(G: Any, *arguments: Any, **options: Any) -> Any:
             view = G if isinstance(G, View) else StoredView(G)
+            if isinstance(view, ConvertedView):
+                view.refresh()
             if directed is not None and view.is_directed() != directed:
                 refused = "undirected" if directed else "directed"
                 raise nx.NetworkXNotImplemented(f"not implemented for {refused} type")
             try:
                 try:
                     return function(view, *arguments, **options)
+                except WrongWeight:
+                    raise
                 except dg.InputError as error:
                     raise Declined(f"this call ({error})") from None
             except Declined as declined:

@@ -22,9 +22,11 @@ def _hops(G: View, node: Any, direction: str = "out", cutoff: float | None = Non
     return hops_from(G.graph, G.id(node), direction, most).to_numpy()
 
 
-def distances(G: View, node: Any, weight: Any, direction: str = "out") -> tuple[Array, Array]:
+def distances(
+    G: View, node: Any, weight: Any, direction: str = "out", argument: str = "weight"
+) -> tuple[Array, Array]:
     """From the node, or with ``"in"`` to it; and which nodes have one."""
-    start, weighted = G.id(node), G.weighted(weight)
+    start, weighted = G.id(node), G.weighted(weight, argument)
     if not weighted:
         return (hops := _hops(G, node, direction)), hops >= 0
     if direction == "in" and weighted.directed:
@@ -190,7 +192,7 @@ def ego_graph(
             "distance together with undirected",
             "merge opposite edges with g.to_undirected(duplicates=...) first",
         )
-        lengths, near = distances(G, n, distance)
+        lengths, near = distances(G, n, distance, argument="distance")
         near &= lengths <= max(radius, 0)
     ego = G.induced(near)
     if not center:

@@ -18,6 +18,17 @@ from daskgraph.interop.networkx_views import Declined, View
 
 _SAME_WITHOUT = "leave it out, which gives the same answer"
 _PATIENCE = 20  # times max_iter, where NetworkX iterates in another way
+_MOST_SCALED = 1000  # nodes, by which ``tol`` is multiplied
+
+
+def _stopping(G: View, tol: float, max_iter: int) -> dict[str, Any]:
+    """NetworkX multiplies the tolerance by the nodes, so on millions it stops after one iteration.
+
+    Where that is capped, it gets more iterations too, so that it fails no sooner than NetworkX.
+    """
+    if len(G) <= _MOST_SCALED:
+        return {"tol": tol * len(G), "max_iter": max_iter}
+    return {"tol": tol * _MOST_SCALED, "max_iter": _PATIENCE * max_iter}
 
 
 @backed()
@@ -46,11 +57,8 @@ def pagerank(
             raise dg.ConvergenceError
         weighted = G.weighted(weight)
         options = {"personalization": personalization, "weighted": weighted is not None}
-        return G.mapping(
-            dg.pagerank(
-                weighted or G.graph, damping=alpha, tol=tol * len(G), max_iter=max_iter, **options
-            ).to_numpy()
-        )
+        options |= _stopping(G, tol, max_iter)
+        return G.mapping(dg.pagerank(weighted or G.graph, damping=alpha, **options).to_numpy())
     except dg.ConvergenceError:
         raise nx.PowerIterationFailedConvergence(max_iter) from None
 
@@ -65,11 +73,10 @@ def eigenvector_centrality(
     if max_iter < 1:
         raise nx.PowerIterationFailedConvergence(max_iter)
     try:
+        options = _stopping(G, tol, max_iter)
         if weighted := G.weighted(weight):
-            options: Any = {"max_iter": _PATIENCE * max_iter, "weighted": True}
-        else:
-            options = {"max_iter": max_iter}
-        found = dg.eigenvector_centrality(weighted or G.graph, tol=tol * len(G), **options)
+            options |= {"max_iter": _PATIENCE * max_iter, "weighted": True}
+        found = dg.eigenvector_centrality(weighted or G.graph, **options)
     except dg.ConvergenceError:
         raise nx.PowerIterationFailedConvergence(max_iter) from None
     return G.mapping(found.to_numpy())
@@ -116,7 +123,7 @@ def hits(
     decline_if(not normalized, "normalized=False", "leave it out, which keeps the proportions")
     if max_iter < 1:
         raise nx.PowerIterationFailedConvergence(max_iter)
-    graph = G.weighted("weight") or G.graph
+    graph = G.weighted("weight", argument=None) or G.graph
     try:
         found = dg.hits(graph, tol=tol, max_iter=_PATIENCE * max_iter, weighted=True)
     except dg.ConvergenceError:
@@ -129,7 +136,7 @@ def harmonic_centrality(
     G: View, nbunch: Any = None, distance: Any = None, sources: Any = None
 ) -> Any:
     decline_if(sources is not None, "sources", "add up the reciprocals of dg.distances(g, sources)")
-    decline_if(G.weighted(distance), "distance", "leave it out, to count hops")
+    decline_if(G.weighted(distance, "distance"), "distance", "leave it out, to count hops")
     if nbunch is None:
         return G.mapping(dg.harmonic_centrality(G.graph).to_numpy())
     hops = ((node, distances(G, node, None, "in")[0]) for node in G.among(nbunch))
@@ -141,9 +148,11 @@ def closeness_centrality(
     G: View, u: Any = None, distance: Any = None, wf_improved: bool = True
 ) -> Any:
     if u is None:
-        decline_if(G.weighted(distance), "distance for all nodes", "give u, or count hops")
+        decline_if(
+            G.weighted(distance, "distance"), "distance for all nodes", "give u, or count hops"
+        )
         return G.mapping(dg.execute(G.graph, closeness, bool(wf_improved)).to_numpy())
-    lengths, reached = distances(G, u, distance, "in")
+    lengths, reached = distances(G, u, distance, "in", "distance")
     others, total = int(reached.sum()) - 1, float(lengths[reached].sum())
     return others / total * (others / (len(G) - 1) if wf_improved else 1) if total > 0 else 0.0
 

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
+import operator
 import os
-import shutil
-import tempfile
-import weakref
 from abc import ABC, abstractmethod
 from collections.abc import Container, Iterator
 from numbers import Real
@@ -16,11 +14,10 @@ import networkx as nx
 import numpy as np
 
 import daskgraph as dg
-from daskgraph.config import scratch_folder
-from daskgraph.errors import warn
 from daskgraph.export import edges_by_ordinal
 from daskgraph.graph import access_to
 from daskgraph.jit import Array
+from daskgraph.storage.disk.temporary import TemporaryFolder
 
 
 class Declined(NotImplementedError):
@@ -32,6 +29,10 @@ class Declined(NotImplementedError):
             f"daskgraph declines {what}; {instead}{instead and ', or '}set "
             "nx.config.fallback_to_nx = True and name no backend, to run it in memory"
         )
+
+
+class WrongWeight(dg.InputError):
+    """Unlike ``Declined``, it ends the call: in memory, NetworkX would count hops in silence."""
 
 
 def in_memory(graph: dg.Graph) -> Any:
@@ -62,7 +63,7 @@ class View(ABC):
     def _id(self, node: Any) -> Any: ...
 
     @abstractmethod
-    def _with_weight(self, name: Any) -> dg.Graph | None: ...
+    def _with_weight(self, name: Any, argument: str | None) -> dg.Graph | None: ...
 
     @abstractmethod
     def node(self, id: Any) -> Any: ...
@@ -96,11 +97,14 @@ class View(ABC):
             raise nx.NodeNotFound(f"Node {node} not found in graph")
         return self._id(node)
 
-    def weighted(self, weight: Any) -> dg.Graph | None:
-        """The graph whose weights are this edge attribute; None if every edge counts as 1."""
+    def weighted(self, weight: Any, argument: str | None = "weight") -> dg.Graph | None:
+        """The graph whose weights are this edge attribute; None if every edge counts as 1.
+
+        ``argument`` is the one of NetworkX's function that names the attribute, if it has one.
+        """
         if callable(weight):
             raise Declined("a weight function", "store its values as an edge attribute")
-        return None if weight is None else self._with_weight(weight)
+        return None if weight is None else self._with_weight(weight, argument)
 
     def mapping(self, values: Array, nodes: Any = None) -> Any:
         """All the values by node, or those of some nodes, or that of one."""
@@ -135,7 +139,7 @@ class View(ABC):
 
 
 class StoredView(View):
-    """A ``dg.Graph``. Its weights answer to ``"weight"``, and to the name they had in the input."""
+    """A ``dg.Graph``. Its weights answer to their name in the input, or else to ``"weight"``."""
 
     def __init__(self, graph: dg.Graph) -> None:
         self._graph = graph
@@ -174,24 +178,21 @@ class StoredView(View):
         with dg.spanning_forest(graph, maximum=maximum) as forest:
             return in_memory(forest)
 
-    def _with_weight(self, name: Any) -> dg.Graph | None:
-        graph, stored = self.graph, access_to(self.graph).layout.weight_name
-        if name == "weight" or (stored is not None and str(name).casefold() == stored.casefold()):
-            return graph if graph.weighted else None
-        if graph.weighted and stored is None:
-            warn(
-                f"the store's weights have no name, and are taken for {name!r}; pass "
-                'weight="weight" to use them, or weight=None to count every edge as 1'
+    def _with_weight(self, name: Any, argument: str | None) -> dg.Graph | None:
+        graph, stored = self.graph, access_to(self.graph).layout.weight_name or "weight"
+        if not graph.weighted and name != "weight":
+            raise WrongWeight(
+                f"the store has no weights, so none called {name!r}; build it with "
+                f"columns=(source, target, {name!r}), or give {argument}=None to count hops"
             )
-            return graph
-        has = (
-            f"the store's weights are {stored!r}" if graph.weighted else "the store has no weights"
-        )
-        warn(
-            f"{has}, so with weight={name!r} every edge counts as 1; build it with "
-            f"columns=(source, target, {name!r}), or pass weight=None"
-        )
-        return None
+        if graph.weighted and str(name).casefold() != stored.casefold():
+            advice = "call daskgraph's function of this name, which takes weighted=True or False"
+            if argument:
+                advice = (
+                    f'give {argument}="{stored}" to use them, or {argument}=None to ignore them'
+                )
+            raise WrongWeight(f"the store's weights are called {stored!r}, not {name!r}; {advice}")
+        return graph if graph.weighted else None
 
 
 class ConvertedView(View):
@@ -203,11 +204,33 @@ class ConvertedView(View):
     def __init__(self, original: Any) -> None:
         self.original = original
         self._stores: dict[Any, dg.Graph] = {}
+        self._weights: dict[Any, list[Any]] = {}  # from which each store was built
+        self._structure: list[list[Any]] = []
+        self._nodes: list[Any] = []
+        self._ids: dict[Any, int] = {}
         self.__networkx_cache__: dict[Any, Any] = {}
 
-    @functools.cached_property
-    def _ids(self) -> dict[Any, int]:
-        return {node: number for number, node in enumerate(self.original)}
+    def _values(self, name: Any) -> list[Any]:
+        """An attribute of every edge, from each of its ends."""
+        neighbors = map(operator.itemgetter(1), self.original.adjacency())
+        edges = itertools.chain.from_iterable(map(operator.methodcaller("values"), neighbors))
+        return [] if name is None else list(map(operator.methodcaller("get", name, 1), edges))
+
+    def refresh(self) -> None:
+        """Drop the stores that the graph no longer matches.
+
+        NetworkX clears its cache when a graph's methods change it. It cannot see an assignment to
+        an edge's attributes, or a change to the parent of a view, so each call compares.
+        """
+        adjacency = dict(self.original.adjacency())
+        nodes, neighbors = list(adjacency), list(itertools.chain.from_iterable(adjacency.values()))
+        structure = [nodes, list(map(len, adjacency.values())), neighbors]
+        if structure != self._structure:
+            self._structure, self._stores, self._weights = structure, {}, {}
+            self._nodes, self._ids = nodes, dict(zip(nodes, itertools.count()))
+        for name, before in list(self._weights.items()):
+            if not all(map(operator.is_, self._values(name), before)):
+                del self._stores[name], self._weights[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """NetworkX pickles and copies its cache with a graph. A None there is converted afresh."""
@@ -216,10 +239,6 @@ class ConvertedView(View):
     @property
     def graph(self) -> dg.Graph:
         return self._store(next(iter(self._stores), None))
-
-    @functools.cached_property
-    def _nodes(self) -> list[Any]:
-        return list(self._ids)
 
     @property
     def nodes(self) -> list[Any]:
@@ -264,7 +283,7 @@ class ConvertedView(View):
     def _id(self, node: Any) -> Any:
         return self._ids[node]
 
-    def _with_weight(self, name: Any) -> dg.Graph | None:
+    def _with_weight(self, name: Any, argument: str | None) -> dg.Graph | None:
         graph = self._store(name)
         return graph if graph.weighted else None
 
@@ -279,19 +298,21 @@ class ConvertedView(View):
         return (*ends, np.array(weights, float))
 
     def _built(self, columns: tuple[Array, ...]) -> dg.Graph:
-        folder = tempfile.mkdtemp(dir=scratch_folder())
-        weakref.finalize(self, shutil.rmtree, folder, ignore_errors=True)
-        return dg.build(
+        folder = TemporaryFolder()
+        graph = dg.build(
             columns,
-            os.path.join(folder, "graph.zarr"),
+            os.path.join(folder.path, "graph.zarr"),
             directed=self.is_directed(),
             vertices=range(len(self)),
             progress=False,
         )
+        access_to(graph).store.keep_alive(folder)
+        return graph
 
     def _store(self, name: Any) -> dg.Graph:
         if name not in self._stores:
             self._stores.setdefault(name, self._built(self._columns(name)))
+            self._weights[name] = self._values(name)
         return self._stores[name]
 
 

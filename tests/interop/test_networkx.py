@@ -10,6 +10,7 @@ from pathlib import Path
 
 import dask.config
 import networkx as nx
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -180,24 +181,48 @@ def test_a_store_knows_the_name_of_its_weights(source, monkeypatch):
     if source == "0.2.0":
         del g._layout.report["weight_name"]
         g._layout.report["input"] = ["a table, source = 'a', target = 'b', weight = 'length'"]
-    for weight in ("length", "weight"):
-        assert lengths(g, 0, weight=weight) == {0: 0, 1: 2.5, 2: 6.5}
+    assert lengths(g, 0, weight="length") == {0: 0, 1: 2.5, 2: 6.5}
     assert lengths(g, 0, weight=None) == {0: 0, 1: 1, 2: 2}
-    with pytest.warns(dg.InputWarning, match="weights are 'length', so with weight='toll' every"):
-        assert lengths(g, 0, weight="toll") == {0: 0, 1: 1, 2: 2}
     monkeypatch.setattr(nx.config, "fallback_to_nx", True)
     assert nx.dijkstra_path_length(g, 0, 2, weight="length") == 6.5
+    for call in (nx.pagerank, lambda g: lengths(g, 0), lambda g: lengths(g, 0, weight="toll")):
+        with pytest.raises(dg.InputError, match='weight="length" to use them, or weight=None'):
+            call(g)
 
 
 def test_a_weight_that_cannot_be_matched_is_never_dropped_in_silence():
     unnamed = dg.build(([0], [1], [2.5]), "unnamed.zarr")
-    with pytest.warns(dg.InputWarning, match="have no name, and are taken for 'length'") as caught:
-        assert lengths(unnamed, 0, weight="length") == {0: 0, 1: 2.5}
-    assert caught[0].filename == __file__
+    assert lengths(unnamed, 0) == {0: 0, 1: 2.5}
+    with pytest.raises(dg.InputError, match="called 'weight', not 'length'"):
+        lengths(unnamed, 0, weight="length")
     plain = dg.build(ROADS, "plain.zarr", columns=("a", "b"))
     assert lengths(plain, 0)[2] == 2
-    with pytest.warns(dg.InputWarning, match="has no weights"):
-        assert lengths(plain, 0, weight="length")[2] == 2
+    with pytest.raises(dg.InputError, match="has no weights"):
+        lengths(plain, 0, weight="length")
+
+
+def test_a_cached_conversion_follows_every_change():
+    graph = nx.Graph([(0, 1, {"weight": 1}), (1, 2, {"weight": 1})])
+    view = graph.subgraph([0, 1, 2])
+    changes = (
+        lambda: None,
+        lambda: graph[0][1].update(weight=50),
+        lambda: graph[1][2].clear(),
+        lambda: graph.add_edge(0, 2, weight=3),
+        lambda: graph.remove_edge(1, 2),
+    )
+    for change in changes:
+        change()
+        for G in (graph, view):
+            assert lengths(G, 0, backend="daskgraph") == lengths(G, 0)
+
+
+def test_the_tolerance_does_not_grow_with_a_large_graph():
+    count = 2_100_000  # times NetworkX's tolerance, more than any iteration can change
+    sources = np.arange(count)
+    g = dg.build((sources, sources // 2), "g.zarr")
+    exact = dg.pagerank(g, tol=1e-9, max_iter=1000).to_numpy()
+    assert np.abs(np.fromiter(nx.pagerank(g).values(), float) - exact).sum() < 0.01
 
 
 def test_a_converted_graph_can_be_pickled_and_copied():
