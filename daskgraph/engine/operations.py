@@ -17,6 +17,7 @@ from daskgraph.engine.runtime.process import GIVEN, Property
 from daskgraph.engine.runtime.steps import ENDLESS
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
+from daskgraph.results.result import Result
 
 _UNCOMPILABLE_TYPES = ("f2", "f16")  # kernels have no half and no long double
 
@@ -31,12 +32,34 @@ def check_combine(name: str, dtype: np.dtype[Any], combine: str | None, width: i
 
 def checked_constant(name: str, value: Any) -> Any:
     """A number as it is, or a copy of an array."""
+    if isinstance(value, Result):
+        raise InputError(
+            f"the constant {name!r} cannot be a Result; give that to run.property as the initial "
+            "values"
+        )
     array = np.asarray(value)
     if array.dtype.kind not in "iufb" or array.dtype.str[1:] in _UNCOMPILABLE_TYPES:
         raise InputError(
             f"the constant {name!r} must be a number or an array of numbers, not {array.dtype}"
         )
     return value if np.isscalar(value) else np.array(array, array.dtype.newbyteorder("="))
+
+
+def as_stored(name: str, values: Any, dtype: np.dtype[Any]) -> Array:
+    """Values for a property. As in a kernel, a float beyond an integer type becomes its extreme."""
+    given = np.asarray(values)
+    if given.dtype.kind in "US" or (given.dtype == object and isinstance(given.flat[0], str)):
+        raise InputError(f"the property {name!r} takes numbers, not text")
+    if given.dtype.kind != "f" or dtype.kind == "f":
+        return np.asarray(values, dtype)
+    if np.isnan(given).any():
+        raise InputError(f"the property {name!r} is {dtype}, so it cannot hold NaN")
+    limits, is_listed = np.iinfo(dtype), isinstance(values, list | tuple)  # with exact integers
+    is_high, is_low = given >= limits.max, given <= limits.min
+    inside = np.where(is_high | is_low, 0, np.asarray(values, object if is_listed else None))
+    return np.select(
+        [is_high, is_low], np.array([limits.max, limits.min], dtype), inside.astype(dtype)
+    )
 
 
 def checked_effort(effort: Any) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import builtins
+import functools
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.config import one_of, whole
+from daskgraph.engine import initials
 from daskgraph.engine.jobs import vertex_jobs
 from daskgraph.engine.jobs.label_jobs import Relabel
 from daskgraph.engine.kernels.combine import counts_once, identity
@@ -19,6 +21,7 @@ from daskgraph.engine.kernels.fused_kernels import NO_GOAL
 from daskgraph.engine.kernels.indicator import EMPTY
 from daskgraph.engine.operations import (
     Names,
+    as_stored,
     check_combine,
     checked_constant,
     checked_effort,
@@ -107,16 +110,26 @@ class Run:
         """Declare a value, or a row of ``width`` values, for each vertex. Do this first.
 
         ``combine`` says how messages to it merge: ``"min"``, ``"max"``, ``"sum"``, ``"logsum"``,
-        ``"or"`` or ``"union"``. It starts as ``initial``, or else as the message that changes
-        nothing. A union starts with each vertex naming itself.
+        ``"or"`` or ``"union"``. It starts as ``initial``, which is one value for all, a
+        ``Result``, or an array in ascending order of id. Without that it starts as the message
+        that changes nothing. A union starts with each vertex naming itself.
         """
         session, dtype = self._session, np.dtype(dtype)
         if session.started:
             raise InputError(f"declare the property {name!r} before the program's first operation")
         self._names.check_new(name)
         check_combine(name, dtype, combine, width)
-        initial = identity(combine, dtype) if initial is None else dtype.type(initial)
-        session.properties[name] = Property(dtype, initial, combine, width)
+        shared = identity(combine, dtype)
+        if initials.differ(initial, width):
+            batches = initials.by_vertex(name, initial, session.call.store, width)
+            session.at_start.append(functools.partial(self._fill, name, batches))
+        elif initial is not None:
+            shared = as_stored(name, initial, dtype)[()]
+        session.properties[name] = Property(dtype, shared, combine, width)
+
+    def _fill(self, name: str, batches: Iterable[tuple[Array, Array]]) -> None:
+        for vertices, values in batches:
+            self.assign(name, vertices, values)
 
     def let(self, **constants: Any) -> None:
         """Set numbers, or small arrays, that functions can take as arguments."""
@@ -128,12 +141,14 @@ class Run:
         self._session.let(constants)
 
     def assign(self, name: str, vertices: Vertices, values: Any) -> None:
-        """Set a property of some vertices."""
+        """Set a property of some vertices. ``values`` is one for all, or one for each of them."""
         session, declared = self._session, self._names.declared(name)
         vertices = self._checked(vertices)
         session.start()
         shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
-        values = np.broadcast_to(np.asarray(values, declared.dtype), shape)
+        if isinstance(values, Result):
+            values = values[self.ids(vertices)].to_numpy()
+        values = np.broadcast_to(as_stored(name, values, declared.dtype), shape)
         size = max(1, _ASSIGN_BYTES // (declared.dtype.itemsize * (declared.width or 1)))
         for start in range(0, len(vertices), size):
             some = vertices[start : start + size]

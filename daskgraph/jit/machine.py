@@ -20,6 +20,7 @@ from daskgraph.jit.translator.values import (
     View,
     constant,
     llvm_type,
+    number,
 )
 
 _INT32 = np.dtype("int32")
@@ -57,8 +58,14 @@ def compare_and_swap(_: Code, array: View, index: Value, expected: Value, value:
 
 @Instruction
 def as_element(code: Code, array: View, value: Value) -> Number:
-    """``value`` as the array would store it."""
-    return code.cast(value, array.dtype)
+    """``value`` as the array would store it. A float beyond an integer type becomes its extreme."""
+    given = number(value)
+    if given.dtype.kind != "f" or array.dtype.kind not in "iu":
+        return code.cast(given, array.dtype)
+    name = f"llvm.fpto{'s' if array.dtype.kind == 'i' else 'u'}i.sat"
+    widths = f"i{8 * array.dtype.itemsize}.f{8 * given.dtype.itemsize}"
+    saturated: Number = code.call(array.dtype, f"{name}.{widths}", given)
+    return saturated
 
 
 @Instruction

@@ -105,7 +105,9 @@ def make_room_for_pairs(part: Part) -> None:
     part.process.reserve_room("pairings")
 
 
-def top_pairs(part: Part, question: Question, operation: Operation, k: int) -> None:
+def top_pairs(
+    part: Part, question: Question, operation: Operation, constants: dict[str, Any], k: int
+) -> None:
     """The question's two sides are those of the first and the second hop."""
     process, asked = part.process, question.of_part(part)
     edges, held, count = process.edges, process.share.held, process.layout.vertices
@@ -113,7 +115,7 @@ def top_pairs(part: Part, question: Question, operation: Operation, k: int) -> N
     tables: Any = tuple(edges.table(edges.pieces(some)) for some in keys)
     shape, ordinals = (len(asked.askers), k), process.values("ordinal", held)
     best = Best(np.zeros(shape, np.uint32), np.zeros(shape), ordinals)
-    few, state = len(question.askers) <= _FEW_ASKERS, process.state(operation, held)
+    few, state = len(question.askers) <= _FEW_ASKERS, process.state(operation, held, constants)
     with _pairing(process, few) as room, process.lane(asked.superstep) as lane:
         arguments = asked.askers, room, best, state, process.halt
         kernels_of(operation)("top_pairs", tables, lane, *arguments)

@@ -217,6 +217,8 @@ def _blanks(operation: Operation) -> dict[str, Any]:
             "MERGE": combine.merge,
             "UPDATE": combine.update,
             "IDEMPOTENT": combine.idempotent,
+            "LOWERS": operation.combine == "min",
+            "RAISES": operation.combine == "max",
             "JOINS": operation.combine == "union",
         }
     return blanks

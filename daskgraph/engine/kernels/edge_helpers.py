@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from daskgraph.engine.kernels.indicator import word_range
-from daskgraph.engine.kernels.templates import EDGE, IDEMPOTENT, MERGE, Now, Scope
+from daskgraph.engine.kernels.templates import EDGE, MERGE, Now, Scope, as_message
 from daskgraph.jit import i64, inline, u32, u64
 from daskgraph.jit.machine import array_at, as_element, prefetch
 from daskgraph.storage.read.cursor import BASE, Lane, at_hand, plan
@@ -31,9 +31,7 @@ def is_whole(tile: Tile, row: int, start: int, stop: int) -> Any:
 
 @inline
 def message_of(u: int, v: int, weight: float, scope: Scope, now: Now) -> Any:
-    """A NaN is neither least nor greatest. Left in, it would hide the messages merged after it."""
-    message = as_element(scope.into, EDGE(u32(u), u32(v), weight, now, scope.state))
-    return scope.identity if IDEMPOTENT and message != message else message
+    return as_message(EDGE(u32(u), u32(v), weight, now, scope.state), scope)
 
 
 @inline

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 from daskgraph.engine.kernels.indicator import add
-from daskgraph.engine.kernels.templates import LIST, NO_STEP, TRIANGLE, Scope
+from daskgraph.engine.kernels.templates import LIST, NO_STEP, TRIANGLE, Scope, as_message
 from daskgraph.engine.kernels.vertex_kernels import deliver
 from daskgraph.jit import Array, i64, inline, kernel, u32, u64
 from daskgraph.jit.machine import as_element
@@ -45,7 +45,7 @@ def map_lists(vertices: Array, lists: Lists, scope: Scope, scratch: Array) -> No
             NO_STEP,
             scope.state,
         )
-        deliver(vertices[i], as_element(scope.into, message), False, scope)
+        deliver(vertices[i], as_message(message, scope), False, scope)
 
 
 @kernel

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from daskgraph.engine.kernels.indicator import Indicator
 from daskgraph.jit import Array, Blank, inline
-from daskgraph.jit.machine import prefetch
+from daskgraph.jit.machine import as_element, prefetch
 
 # Each takes its own arguments, then ``now`` and the operation's state.
 EDGE: Any = Blank("EDGE")  # (u, v, weight) -> message
@@ -33,6 +33,8 @@ TOTALS: Any = Blank("TOTALS")  # the numbers that VERTEX returns
 
 # Flags, which are off unless the operation sets them.
 JOINS: Any = Blank("JOINS", False)  # the combine is a union, which is applied and never merged
+LOWERS: Any = Blank("LOWERS", False)  # the combine is "min"
+RAISES: Any = Blank("RAISES", False)  # it is "max"
 IDEMPOTENT: Any = Blank("IDEMPOTENT", False)  # a message no better than the value changes nothing
 ALIKE: Any = Blank("ALIKE", False)  # EDGE does not take v, so it may be asked about another list
 FIRST: Any = Blank("FIRST", False)  # a vertex needs only one message
@@ -57,6 +59,21 @@ class Scope(NamedTuple):
     frontier: Indicator
     changed: Array  # a bitmap of changes to `into` that are yet to be settled; empty if none wait
     halt: Array  # set from another thread to make kernels return
+
+
+@inline
+def as_message(value: Any, scope: Scope) -> Any:
+    """What a function returned, in the type of its property.
+
+    Under min or max, what could not improve on any value is no message. That covers NaN, which
+    would hide the messages merged after it, and an integer that would wrap round.
+    """
+    message = as_element(scope.into, value)
+    if LOWERS:
+        return message if value < scope.identity else scope.identity
+    if RAISES:
+        return message if value > scope.identity else scope.identity
+    return message
 
 
 @inline

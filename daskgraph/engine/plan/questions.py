@@ -1,7 +1,7 @@
 """Turns a question about each of some vertices into a round.
 
 Its jobs depend on no state, so they run at once, even while a run is replayed, and leave nothing in
-the journal.
+the journal. They overtake the queued jobs, so they must change nothing that those use.
 """
 
 from __future__ import annotations
@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from daskgraph.engine.jobs import exchange_jobs, list_jobs, question_jobs, vertex_jobs
+from daskgraph.engine.jobs import exchange_jobs, list_jobs, question_jobs
 from daskgraph.engine.jobs.list_jobs import Sides
 from daskgraph.engine.jobs.question_jobs import Question
 from daskgraph.engine.kernels.compiler import Operation
@@ -71,13 +71,13 @@ def top_pairs(
 ) -> tuple[Array, Array]:
     session.stage(list_jobs.stage_all_lists, session.layout.sides)
     jobs, (distinct, places) = Round(session.shares), np.unique(vertices, return_inverse=True)
-    jobs.everyone(vertex_jobs.let, dict(session.constants))
     jobs.everyone(question_jobs.make_room_for_pairs)
     if session.exchange.divided:
         given = {"ordinal", *operation.names} & set(GIVEN)
         jobs.everyone(exchange_jobs.add_mirrors, dict.fromkeys(given, 4))
     question = Question(hops, False, distinct, distinct, -1)
+    arguments = operation, dict(session.constants), k
     others, scores = _ask(
-        session, jobs, question, _LEAST_PAIRERS, question_jobs.top_pairs, operation, k
+        session, jobs, question, _LEAST_PAIRERS, question_jobs.top_pairs, *arguments
     )
     return others[places], scores[places]

@@ -43,6 +43,7 @@ class Session:
         self.properties: dict[str, Property] = {}
         self.constants: dict[str, Any] = {}
         self.started: list[Started] = []
+        self.at_start: list[Callable[[], None]] = []  # they fill properties from the client
         self.cached: dict[str, int] = {}  # pages, over all processes
         self.edges_done = 0  # in the supersteps that the client has planned
         self.wide_unions = False  # they use the edges between intervals too
@@ -81,6 +82,8 @@ class Session:
         call.setbacks += bool(call.journal.snapshot) and not self.replaying
         split = not self.started[0].filled or self.exchange.divided
         self.round.by_interval(vertex_jobs.initialise, name="initialise", split=split)
+        while self.at_start:
+            self.at_start.pop(0)()
 
     def stage(self, function: Callable[..., None], *arguments: Any) -> None:
         """Have each process that reads a copy of the store fetch the files it will need."""

@@ -6,7 +6,7 @@ import itertools
 import threading
 import uuid
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple, TypeVar
 
@@ -38,6 +38,8 @@ _EXCHANGE_BITMAPS = 3  # what is stale, what this process uses, and what the oth
 _DESK_BYTES = 19  # for each entry of the longest list, beyond the 17 below
 _DESK_BATCH = 7 << 20  # bytes for a batch's weights and labels, however short the lists are
 _NO_BITS, _NO_TARGET = np.empty(0, np.uint64), np.empty(0, np.uint8)
+
+_NO_CONSTANTS: Mapping[str, Any] = {}
 
 
 class Property(NamedTuple):
@@ -315,8 +317,18 @@ class Process:
             spans = [span for i in intervals for span in self.share.owned.get(i, ())]
         return self.edges.index.vertex_array(given_array(self.layout, name), spans)
 
-    def state(self, operation: Operation, intervals: Sequence[int]) -> tuple[Any, ...]:
-        return (*(self.values(name, intervals) for name in operation.names), 0)
+    def state(
+        self,
+        operation: Operation,
+        intervals: Sequence[int],
+        constants: Mapping[str, Any] = _NO_CONSTANTS,
+    ) -> tuple[Any, ...]:
+        """Any ``constants`` are newer than the process's own."""
+        found = (
+            constants[name] if name in constants else self.values(name, intervals)
+            for name in operation.names
+        )
+        return (*found, 0)
 
     def _empty(self, inbox: VertexArray, combine: str | None) -> None:
         for low, high in map(self.layout.span, self.share.held):

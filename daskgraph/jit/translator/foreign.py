@@ -5,13 +5,17 @@ from __future__ import annotations
 import ctypes
 import functools
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from types import CellType, FunctionType
 from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.core import errors, types
+from llvmlite import ir
+from numba.core import cgutils, errors, types
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import cpu_target
 from numba.np.numpy_support import as_dtype
 
 from daskgraph.jit.freezing import restore_file_name
@@ -100,7 +104,34 @@ def _calls_numba(module: str) -> bool:
     return not all(name.startswith("llvm.") or hasattr(process, name) for name in called)
 
 
+@contextmanager
+def _saturating() -> Iterator[None]:
+    """Meanwhile, Numba turns a float that is beyond an integer type into that type's extreme.
+
+    Its own cast leaves that undefined, so LLVM may even drop the branch that stores ``math.inf``.
+    """
+    context = cpu_target.target_context
+    plain = context.cast
+
+    def cast(builder: Any, value: Any, given: Any, wanted: Any) -> Any:
+        if given not in types.real_domain or wanted not in types.integer_domain:
+            return plain(builder, value, given, wanted)
+        name = f"llvm.fpto{'s' if wanted.signed else 'u'}i.sat.i{wanted.bitwidth}.f{given.bitwidth}"
+        signature = ir.FunctionType(context.get_value_type(wanted), [value.type])
+        return builder.call(
+            cgutils.get_or_insert_function(builder.module, signature, name), [value]
+        )
+
+    with global_compiler_lock:  # so no other thread compiles meanwhile
+        context.cast = cast
+        try:
+            yield
+        finally:
+            del context.cast
+
+
 @functools.cache
+@_saturating()
 def _compiled(function: FunctionType, result: str | int, kinds: tuple[Any, ...]) -> _Compiled:
     users: dict[Any, Any] = {}
     user = _jitted(function, users)
