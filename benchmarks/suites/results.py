@@ -62,9 +62,9 @@ def _work(path: Path, count: int) -> list[list[Any]]:
     inner = step("subgraph(mask)", lambda: graph.subgraph(mask))
     columns = dg.table(label=labels, degree=degrees, mask=mask)
     step("table(...).save()", lambda: columns.save(saved))
-    frame = pd.DataFrame({"id": _ids(np.arange(_MAPPED), count)})
+    frame = pd.DataFrame({"vertex": _ids(np.arange(_MAPPED), count)})
     assigned = step("assign, a million rows", lambda: frame.assign(x=labels).x)
-    mapped = step("map, a million rows", lambda: frame.id.map(labels))
+    mapped = step("map, a million rows", lambda: frame.vertex.map(labels))
 
     starts = range(0, count, _BATCH)
     chains = (np.diff(np.flatnonzero(_openers(start)), append=_BATCH) for start in starts)
