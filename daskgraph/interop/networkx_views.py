@@ -206,31 +206,25 @@ class ConvertedView(View):
         self._stores: dict[Any, dg.Graph] = {}
         self._weights: dict[Any, list[Any]] = {}  # from which each store was built
         self._structure: list[list[Any]] = []
+        self._attributes: list[Any] = []  # NetworkX's own dict for each edge
         self._nodes: list[Any] = []
         self._ids: dict[Any, int] = {}
         self.__networkx_cache__: dict[Any, Any] = {}
 
-    def _values(self, name: Any) -> list[Any]:
-        """An attribute of every edge, from each of its ends."""
-        neighbors = map(operator.itemgetter(1), self.original.adjacency())
-        edges = itertools.chain.from_iterable(map(operator.methodcaller("values"), neighbors))
-        return [] if name is None else list(map(operator.methodcaller("get", name, 1), edges))
-
     def refresh(self) -> None:
-        """Drop the stores that the graph no longer matches.
+        """Read the nodes at first, and drop the stores of a view whose parent has changed.
 
-        NetworkX clears its cache when a graph's methods change it. It cannot see an assignment to
-        an edge's attributes, or a change to the parent of a view, so each call compares.
+        NetworkX clears a graph's cache when its methods change it, but not the caches of its views.
         """
+        if self._structure and not nx.is_frozen(self.original):  # as every view is
+            return
         adjacency = dict(self.original.adjacency())
         nodes, neighbors = list(adjacency), list(itertools.chain.from_iterable(adjacency.values()))
+        self._attributes = list(map(operator.itemgetter(2), self.original.edges(data=True)))
         structure = [nodes, list(map(len, adjacency.values())), neighbors]
         if structure != self._structure:
             self._structure, self._stores, self._weights = structure, {}, {}
             self._nodes, self._ids = nodes, dict(zip(nodes, itertools.count()))
-        for name, before in list(self._weights.items()):
-            if not all(map(operator.is_, self._values(name), before)):
-                del self._stores[name], self._weights[name]
 
     def __reduce__(self) -> tuple[Any, ...]:
         """NetworkX pickles and copies its cache with a graph. A None there is converted afresh."""
@@ -284,6 +278,11 @@ class ConvertedView(View):
         return self._ids[node]
 
     def _with_weight(self, name: Any, argument: str | None) -> dg.Graph | None:
+        """NetworkX cannot see an assignment to an edge's attributes, so each call compares them."""
+        values = list(map(operator.methodcaller("get", name, 1), self._attributes))
+        if not all(map(operator.is_, values, self._weights.get(name, ()))):
+            self._stores.pop(name, None)
+        self._weights[name] = values
         graph = self._store(name)
         return graph if graph.weighted else None
 
@@ -312,7 +311,6 @@ class ConvertedView(View):
     def _store(self, name: Any) -> dg.Graph:
         if name not in self._stores:
             self._stores.setdefault(name, self._built(self._columns(name)))
-            self._weights[name] = self._values(name)
         return self._stores[name]
 
 
