@@ -113,7 +113,10 @@ def _is_header(graph: Graph, path: Location, row: list[str], chosen: str | None)
     would_count = len(row) == 1 or row[1].lower() == str(chosen).lower()
     is_name = is_common(first) or first in layout.report.get("columns", ())
     if layout.id_type == "string" and would_count and not is_name:
-        raise InputError(f"{path}: {first!r} is no vertex; if it is a header, call it vertex")
+        raise InputError(
+            f"{path}: {first!r} is no vertex. If it is a header, call it vertex; if it is several "
+            "columns, put commas between them"
+        )
     return True
 
 

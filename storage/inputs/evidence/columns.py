@@ -77,10 +77,9 @@ def warn_of_unused(numeric: list[str], alone: bool, option: str, reading: Readin
     if alone:
         measures += [name for name in numeric if not (names.is_time(name) or names.is_label(name))]
     if measures and reading.duplicates != "count":
-        what = "each row weighs 1" if reading.duplicates == "sum" else "the graph is unweighted"
         reading.doubt(
             "weights",
-            f"{what}, though {measures[0]!r} could be its weights; give "
+            f"the graph is unweighted, though {measures[0]!r} could be its weights; give "
             f"columns=({option}, {measures[0]!r}) to use them, or columns=({option}) if not",
         )
 

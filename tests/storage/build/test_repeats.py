@@ -39,6 +39,15 @@ def test_rows_without_weights_are_counted(rule, directed, small_parts):
     assert edge_set(g) == {(*pair, count) for pair, count in counts.items()}
 
 
+def test_a_sum_does_not_count_rows_that_have_an_amount():
+    PAYMENTS.set_axis(["source", "target", "amount"], axis=1).to_csv("paid.csv", index=False)
+    with pytest.raises(dg.InputError, match=r"not certain what to sum.*'amount' could be"):
+        dg.build("paid.csv", "g.zarr", duplicates="sum")
+    for columns, most in (((0, 1, "amount"), 12 * 850), ((0, 1), 12)):
+        g = dg.build("paid.csv", "g.zarr", columns=columns, duplicates="sum", overwrite=True)
+        assert g.edges().compute().weight.max() == most
+
+
 @pytest.mark.parametrize("rule", [None, "min", "max"])
 def test_otherwise_they_are_one_edge(rule):
     g = dg.build(PAYMENTS[["source", "target"]], "g.zarr", duplicates=rule)
