@@ -86,8 +86,8 @@ def finite(name: str, value: Any, least: float = -math.inf) -> float:
     return float(value)
 
 
-def id_list(name: str, ids: Any) -> Any:
-    keys.check_list(name, ids)
+def id_list(graph: Graph, name: str, ids: Any) -> Any:
+    keys.check_list(access_to(graph).ids, name, ids)
     return np.asarray(ids) if hasattr(ids, "dtype") else list(ids)
 
 

@@ -158,7 +158,7 @@ def betweenness_centrality(
         raise InputError("give sources or k, not both")
     pairs = max(1, (g.num_vertices - 1) * (g.num_vertices - 2))
     factor = 1 / pairs if normalized else 1.0 if g.directed else 0.5
-    ids = None if sources is None else id_list("sources", sources)
+    ids = None if sources is None else id_list(g, "sources", sources)
     k = optional_whole("k", k, 1)
     arguments = ids, k, shared_seed(seed, checkpoint), factor
     count = min(k or g.num_vertices, g.num_vertices if ids is None else len(ids))

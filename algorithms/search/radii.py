@@ -111,7 +111,7 @@ def radii(
     >>> dg.radii(dg.build(([1, 2], [2, 3]), "g.zarr"), sources=[1, 2]).to_numpy().tolist()
     [0, 1, 2]
     """
-    sources = None if sources is None else id_list("sources", sources)
+    sources = None if sources is None else id_list(g, "sources", sources)
     check_graph(g)
     k = whole("k", k, 1)
     count = min(k, g.num_vertices) if sources is None else len(sources)
@@ -138,7 +138,7 @@ def distances(
     >>> dg.distances(dg.build(([1, 2], [2, 3]), "g.zarr"), [1, 2]).loc[3].tolist()
     [2, 1]
     """
-    if not len(listed := id_list("sources", sources)):
+    if not len(listed := id_list(g, "sources", sources)):
         raise InputError("distances needs at least one source")
     return execute(
         g,

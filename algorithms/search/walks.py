@@ -136,7 +136,7 @@ def random_walks(
     >>> dg.random_walks(dg.build(([1, 2], [2, 3]), "g.zarr"), [1], 3).loc[0].dropna().tolist()
     [1, 2, 3]
     """
-    access, listed = access_to(g), None if starts is None else id_list("starts", starts)
+    access, listed = access_to(g), None if starts is None else id_list(g, "starts", starts)
     if weighted := uses_weights(g, bool(weighted)):
         check_weights(g, "a weighted walk")
     p, q = between("p", p, 1 / _WIDEST, _WIDEST), between("q", q, 1 / _WIDEST, _WIDEST)

@@ -96,7 +96,7 @@ def similar(
     one_of("metric", metric, _METRICS)
     settings = max(1, min(whole("k", k, 1), g.num_vertices - 1)), _METRICS.index(metric)
     if sources is not None:
-        asked = np.unique(access.ids.ordinals(access.ids.vertices(id_list("sources", sources))))
+        asked = np.unique(access.ids.ordinals(access.ids.vertices(id_list(g, "sources", sources))))
 
     def compare(hand: slice, shown: Show) -> Array:
         ordinals = np.arange(hand.start, hand.stop) if asked is None else asked[hand]

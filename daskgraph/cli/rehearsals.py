@@ -38,7 +38,7 @@ def edges(weights: str | None, deep: bool = False) -> tuple[Any, ...]:
     rungs = _SOURCE + np.arange(2 * (_LAYERS if deep else _TARGET - _SOURCE))
     ladder = [(rungs, (rungs | 1) + step) for step in (1, 2)]
     pairs = -1 - np.arange(2 * _RINGS)
-    ends = np.hstack([tangle, *ladder, (pairs, pairs ^ 1)])
+    ends = np.unique(np.hstack([tangle, *ladder, (pairs, pairs ^ 1)]), axis=1)
     return (*ends, WEIGHTS[weights](1 + sum(ends) % 9)) if weights else tuple(ends)
 
 
@@ -153,12 +153,14 @@ def builds(folder: Path) -> None:
     path, orders = folder / "g.zarr", ("ioe", "bfs", "neighborhood", "balls", "components")
     for given, directed in itertools.product(_inputs(folder), (True, False)):
         dg.build(given, path, directed=directed, overwrite=True).close()
+    for weights, rule in itertools.product((None, *WEIGHTS), ("sum", "count")):
+        dg.build(edges(weights), path, duplicates=rule, overwrite=True).close()
     for order in orders:
         dg.build(edges(None), path, order=order, intervals=2, overwrite=True).close()
     for given in _inputs(folder):  # ids are sorted in many ranges
         with dask.config.set({"daskgraph.build.sort-entries": 100}):
             dg.build(given, path, overwrite=True).close()
-    dg.build(generate.weighted([edges(None)]), path, overwrite=True).close()
+    dg.build(generate.weighted([edges(None)]), path, duplicates="min", overwrite=True).close()
     dg.verify(path)
 
 
@@ -171,4 +173,4 @@ def rewrites(folder: Path) -> None:
             g.neighbors(_SOURCE)
         for graph in made:
             graph.close()
-        dg.update(path, add=given, remove=given[:2]).close()
+        dg.update(path, add=given, remove=given[:2], duplicates="min").close()

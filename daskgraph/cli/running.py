@@ -84,6 +84,12 @@ def _check_outputs(options: Namespace) -> None:
             raise dg.InputError(
                 f"{public(path)} is the graph itself; choose another name for the output"
             )
+        for key, about in PARAMETERS.items():
+            file = getattr(options, key) if about.get("metavar") == "FILE" else None
+            if file and os.path.realpath(path) == os.path.realpath(file):
+                raise dg.InputError(
+                    f"{public(path)} is the file of {flag(key)}; choose another name for the output"
+                )
 
 
 def _is_store(location: str, storage_options: dict[str, Any] | None) -> bool:

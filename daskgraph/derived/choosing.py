@@ -38,7 +38,7 @@ def _ids(access: Access, given: Any) -> Any:
     if isinstance(given, pd.Series) and pd.api.types.infer_dtype(given) == "boolean":
         index = keys.of_values(access.ids, mask := given.astype("boolean"), "the mask")
         return index[mask.fillna(False).to_numpy(bool)].to_numpy()
-    keys.check_list("vertices", given)
+    keys.check_list(access.ids, "vertices", given)
     if getattr(given, "dtype", None) == np.dtype(bool):
         raise InputError(
             "a boolean is never an id; give a mask as a boolean Result, or as a pandas Series or a "

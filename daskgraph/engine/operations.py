@@ -50,6 +50,9 @@ def as_stored(name: str, values: Any, dtype: np.dtype[Any]) -> Array:
     given = np.asarray(values)
     if given.dtype.kind in "US" or (given.dtype == object and isinstance(given.flat[0], str)):
         raise InputError(f"the property {name!r} takes numbers, not text")
+    may_wrap = given.dtype.kind in "iu" and dtype.kind in "iu" and given.dtype != dtype
+    if may_wrap and len(odd := given[given.astype(dtype) != given]):
+        raise InputError(f"the property {name!r} is {dtype}, so it cannot hold {odd[0]}")
     if given.dtype.kind != "f" or dtype.kind == "f":
         return np.asarray(values, dtype)
     if np.isnan(given).any():

@@ -148,6 +148,8 @@ class Run:
         shape = (len(vertices), declared.width) if declared.width else (len(vertices),)
         if isinstance(values, Result):
             values = values[self.ids(vertices)].to_numpy()
+        elif hasattr(values, "iloc") and values.index.name == "vertex":
+            values = values.loc[self.ids(vertices)].to_numpy()
         values = np.broadcast_to(as_stored(name, values, declared.dtype), shape)
         size = max(1, _ASSIGN_BYTES // (declared.dtype.itemsize * (declared.width or 1)))
         for start in range(0, len(vertices), size):

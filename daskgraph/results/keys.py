@@ -18,7 +18,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _SAMPLED_ROWS = 100
-_NAME_IT = 'If the index holds the ids, say so with rename_axis("vertex")'
+_SAY_WHERE = (
+    'If a column holds the ids, call set_index(COLUMN); if the index does, rename_axis("vertex")'
+)
 
 
 def as_id(key: Any, are_strings: bool) -> int | str | None:
@@ -60,10 +62,13 @@ def _share_of_vertices(ids: Ids, keys: Any) -> float:
     return float((ordinals_of(ids, sample) >= 0).mean()) if len(sample) else 0.0
 
 
+def _in_a_column(ids: Ids, frame: pd.DataFrame) -> bool:
+    return any(_share_of_vertices(ids, column) > 0.5 for _, column in frame.items())
+
+
 def _is_the_only_place(ids: Ids, frame: pd.DataFrame, name: str) -> bool:
     """Whether neither the index nor another column could hold the ids instead."""
-    others = (column for other, column in frame.items() if other != name)
-    if any(_share_of_vertices(ids, column) > 0.5 for column in others):
+    if _in_a_column(ids, frame.drop(columns=name)):
         return False
     if frame.index.tolist() == frame[name].tolist():
         return True
@@ -77,7 +82,11 @@ def of_rows(ids: Ids, frame: pd.DataFrame) -> Any:
         raise InputError("a MultiIndex holds no ids; use frame[COLUMN].map(result)")
     has_column = names.count("vertex") == 1 and index.name != "vertex"
     if not _may_number_rows(index):
-        if not has_column or index.tolist() == frame["vertex"].tolist():
+        if has_column:
+            is_certain = index.tolist() == frame["vertex"].tolist()
+        else:
+            is_certain = _share_of_vertices(ids, index) > 0 or not _in_a_column(ids, frame)
+        if is_certain or index.name == "vertex":
             return index
     elif has_column:
         return frame["vertex"]
@@ -87,7 +96,7 @@ def of_rows(ids: Ids, frame: pd.DataFrame) -> Any:
         return index
     raise InputError(
         "it is not certain which are the ids of these rows, since the index may only number them. "
-        f"{_NAME_IT}. If a column does, use frame[COLUMN].map(result), or set_index(COLUMN)"
+        f"{_SAY_WHERE}"
     )
 
 
@@ -108,13 +117,10 @@ def of_values(ids: Ids, given: Any, name: str) -> pd.Index[Any]:
     is_default = _counts_from_zero(index)
     if (is_whole and not is_default) or (not is_from_table and (is_whole or not is_default)):
         return index
-    raise InputError(
-        f"{name} goes by id, but its index may only number the rows. {_NAME_IT}. If a column of "
-        "the table does, call set_index(COLUMN) first"
-    )
+    raise InputError(f"{name} goes by id, but its index may only number the rows. {_SAY_WHERE}")
 
 
-def check_list(name: str, given: Any) -> None:
+def check_list(ids: Ids, name: str, given: Any) -> None:
     """Refuse what can be iterated over, but does not yield the ids that it seems to."""
     if isinstance(given, str | bytes):
         raise InputError(f"{name} must be a list of ids, not {given!r}; for one, give [{given!r}]")
@@ -122,7 +128,10 @@ def check_list(name: str, given: Any) -> None:
         raise InputError(f"{name} must be a list of ids, not {given!r}")
     if hasattr(given, "columns"):
         raise InputError(f"{name} must be a list of ids; give one column of the DataFrame")
-    if hasattr(given, "iloc") and given.index.name == "vertex":  # type: ignore[attr-defined]
+    index = getattr(given, "index", None) if hasattr(given, "iloc") else None
+    if index is None or _may_number_rows(index) or index.tolist() == list(given):
+        return
+    if index.name == "vertex" or (index.nlevels == 1 and _share_of_vertices(ids, index) > 0.5):
         raise InputError(
             f"{name} is a Series by vertex; give its .index for the vertices that it is about, or "
             "its .values if those are the ids"

@@ -188,6 +188,11 @@ class Result:
     __hash__ = object.__hash__
 
     def _combine(self, symbol: str, function: Callable[..., Array], other: Any) -> Any:
+        if hasattr(other, "iloc"):
+            raise InputError(
+                "a mask does not combine with a Series; make it a column first, as in "
+                "frame.assign(near=mask)"
+            )
         if not isinstance(other, Result):
             return NotImplemented
         check_mask(self)
@@ -201,6 +206,9 @@ class Result:
 
     def __or__(self, other: Result) -> Any:
         return self._combine("|", operator.or_, other)
+
+    __rand__, __ror__ = __and__, __or__
+    __pandas_priority__ = 5000  # above a DataFrame's, so that pandas leaves operators to these
 
     def __invert__(self) -> Result:
         check_mask(self)

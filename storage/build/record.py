@@ -5,12 +5,21 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from daskgraph.errors import InputError
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.origins import digests_of
 from daskgraph.storage.inputs.filters import Filters
 from daskgraph.storage.inputs.reading import Reading
 
-_KEPT_BY_REWRITES = ("columns", "bipartite", "counted", "options", "from_arrays", "input_files")
+_KEPT_BY_REWRITES = (
+    "columns",
+    "bipartite",
+    "counted",
+    "reversed",
+    "options",
+    "from_arrays",
+    "input_files",
+)
 _AS_READ = (
     "columns",
     "format",
@@ -58,4 +67,10 @@ def reusable(old: Layout, given: Mapping[str, Any], arrays: bool, removing: bool
     if arrays and not old.report.get("from_arrays"):
         roles = options.pop("columns", None) or [*old.report.get("columns", ()), old.weight_name]
         filters = filters and filters.by_position(roles)
+    is_reversed = old.directed and old.report.get("reversed") and not old.report.get("bipartite")
+    if is_reversed and "columns" in options:
+        raise InputError(
+            "the store is the reverse of the one that was built, so it is not certain which way "
+            f"these edges go; to turn them round too, give columns={tuple(options['columns'])}"
+        )
     return options | ({"filters": filters.tests()} if filters else {})

@@ -189,8 +189,6 @@ class Reading:
         self.notes.found("vertices: " * self.for_vertices + finding)
 
     def doubt(self, subject: str, message: str) -> None:
-        if subject == "weights" and self.duplicates == "sum" and not self.for_vertices:
-            raise InputError(f"{self.current}: it is not certain what to sum: {message}")
         self.notes.doubt("vertices " * self.for_vertices + subject, f"{self.current}: {message}")
 
     @property

@@ -53,6 +53,7 @@ def _check_against_store(batch: Batch, names: tuple[str, str], reading: Reading)
         )
     is_given = reading.columns and not (reading.stored and "columns" in reading.stored.reused)
     if reading.directed and not is_given and _is_turned_round(reading):
+        reading.notes.doubts.pop("columns", None)  # or the error would also advise the opposite
         raise InputError(
             f"{reading.current}: the store's edges go from {names[0]!r} to {names[1]!r}, and these "
             f"columns come the other way round; give columns={names}, and any weight after them"
@@ -185,7 +186,7 @@ def read(edges: Any, vertices: Any, reading: Reading, feed: Feed[Kept]) -> None:
     try:
         feed.take(parts.read(edges, reading), reading, _finish_edges)
         if reading.filters and not reading.notes.edges:
-            reading.notes.doubt("filters", "no edge passes the filters, so the graph has none")
+            reading.notes.doubt("filters", "no edge passes the filters, so this input gives none")
         if vertices is not None:
             _read_vertices(vertices, reading, feed)
     except InputError as error:

@@ -76,6 +76,7 @@ def derive(shop: Workshop, store: Store, change: Change) -> Layout:
     layout.report = report_of(reading, rows=layout.edges, repeats=0, loops=loops)
     layout.report |= inherited(old) | ({"weight_name": None, "counted": True} if counts else {})
     if change.reversed and old.directed:  # its source is now what the input called the target
+        layout.report["reversed"] = not old.report.get("reversed")
         names = layout.report.pop("columns", None)
         if old.report.get("bipartite"):
             layout.report["columns"] = names[::-1]

@@ -102,7 +102,9 @@ def _read(
         if reused := reading.stored and ", ".join(sorted(reading.stored.reused)):
             raise InputError(
                 f"{error}. It was read with these options of the store's build: {reused}. "
-                "Give an option to replace it, or filters=[] to take every row"
+                "Give an option to replace it"
+                + ", or filters=[] to take every row"
+                * ("filters" in reused)
             ) from error.__cause__
         raise
 
@@ -126,11 +128,12 @@ def _weight_type(old: Layout, reading: Reading, spills: list[Spill]) -> str | No
         return old.weight_type
     has_weights = bool(reading.notes.weighted) and not reading.counts_rows
     if old.edges and reading.counts_rows and not old.report.get("counted"):
-        kind = "are no counts" if old.weight_type else "were not kept"
+        way_out = "were not kept; build it again with that option"
+        if old.weight_type:
+            way_out = 'are no counts; give the rows weights, and duplicates="sum" to add those'
         raise InputError(
             f'with duplicates="{reading.duplicates}" each added row weighs 1, but the store\'s '
-            f"weights {kind}; build it again with that option"
-            + (", or give a column of weights" if old.weight_type else "")
+            f"weights {way_out}"
         )
     if old.edges and not reading.counts_rows and has_weights != bool(old.weight_type):
         raise InputError(

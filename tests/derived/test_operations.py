@@ -100,6 +100,8 @@ def test_bad_arguments(g, scratch, call, cause):
 def test_vertices_that_may_not_be_the_ones_meant(g):
     with pytest.raises(dg.InputError, match=r"give its \.index"):
         g.subgraph(dg.connected_components(g).top(2))
+    with pytest.raises(dg.InputError, match=r"give its \.index"):
+        g.subgraph(pd.Series(["a", "b", "a"], name="user").value_counts())
     with pytest.raises(dg.InputError, match=r"for one, give \['ab'\]"):
         g.subgraph("ab")
     with pytest.raises(dg.InputError, match="give one column"):

@@ -1,6 +1,7 @@
 """An update reads its inputs as the store's build did, or is refused."""
 
 import datetime
+import re
 from pathlib import Path
 
 import pandas as pd
@@ -83,9 +84,15 @@ def test_removals_are_not_filtered():
     assert dg.update("g.zarr", remove=FIRST[["payee", "payer"]]).num_edges == 0
 
 
-def test_a_reversed_store_takes_its_columns_the_other_way_round():
+def test_a_reversed_store_must_be_told_which_way_a_table_goes():
     dg.build(FIRST, "first.zarr", **OPTIONS).reverse(path="g.zarr")
-    assert edge_set(dg.update("g.zarr", add=LATER[:3])) == {("b", "a", 105), ("c", "a", 1)}
+    turned = ("payee", "payer", OPTIONS["columns"][2])
+    with pytest.raises(
+        dg.InputError, match=re.escape(f"turn them round too, give columns={turned}")
+    ):
+        dg.update("g.zarr", add=LATER[:3])
+    g = dg.update("g.zarr", add=LATER[:3], columns=turned)
+    assert edge_set(g) == {("b", "a", 105), ("c", "a", 1)}
 
 
 @pytest.mark.parametrize("rule", ["sum", "count"])

@@ -33,12 +33,13 @@ def test_a_result_gives_its_labels_as_ids_and_can_be_assigned():
     labels = dg.connected_components(g)
     assert dg.execute(g, starting_from, labels, "int64").to_numpy().tolist() == [10, 10, 30, 30]
 
-    def assigning(run):
+    def assigning(run, values):
         run.property("x", "int64")
-        run.assign("x", run.vertices([40, 20]), labels)
+        run.assign("x", run.vertices([40, 20]), values)
         return run.result("x")
 
-    assert dg.execute(g, assigning).to_numpy().tolist() == [0, 10, 0, 30]
+    for values in (labels, labels[[20, 40]]):
+        assert dg.execute(g, assigning, values).to_numpy().tolist() == [0, 10, 0, 30]
 
 
 def test_initial_values_that_do_not_fit_the_graph_are_refused():
@@ -49,6 +50,7 @@ def test_initial_values_that_do_not_fit_the_graph_are_refused():
         (dg.degree(dg.build(([1, 2], [2, 4]), "h.zarr")), "lacks some ids"),
         (degrees.to_pandas(), "ascending order of id"),
         ([1, math.nan, 3], "cannot hold NaN"),
+        (np.array([1, 2**63, 3], np.uint64), f"cannot hold {2**63}"),
     ):
         with pytest.raises(dg.InputError, match=cause):
             dg.execute(g, starting_from, initial, "int64")

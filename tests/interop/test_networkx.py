@@ -185,6 +185,7 @@ def test_a_store_knows_the_name_of_its_weights(source, monkeypatch):
     assert lengths(g, 0, weight=None) == {0: 0, 1: 1, 2: 2}
     monkeypatch.setattr(nx.config, "fallback_to_nx", True)
     assert nx.dijkstra_path_length(g, 0, 2, weight="length") == 6.5
+    assert nx.dijkstra_path_length(g, 0, 2) == 2  # as on a graph that has no attribute "weight"
     for call in (nx.pagerank, lambda g: lengths(g, 0), lambda g: lengths(g, 0, weight="toll")):
         with pytest.raises(dg.InputError, match='weight="length" to use them, or weight=None'):
             call(g)

@@ -147,6 +147,8 @@ def test_mistakes():
         (degrees > 0) & (dg.degree(dg.build(([1, 2], [2, 4]), "h.zarr")) > 0)
     with pytest.raises(dg.InputError, match="compare it first"):
         degrees & (degrees > 0)
+    with pytest.raises(dg.InputError, match="make it a column first"):
+        (degrees.to_pandas() > 0) & (degrees > 0)
     with pytest.raises(dg.InputError, match="never an id"):
         _ = labels == True  # noqa: E712
     with pytest.raises(dg.InputError, match="different ids"):

@@ -127,7 +127,7 @@ def test_nothing_goes_by_position():
     degrees = dg.degree(dg.build(([0, 0, 1], [1, 2, 2]), "g.zarr"))
     frame = pd.DataFrame({"user": [2, 1, 0]})
     for moved in (frame, frame[frame.user != 1], frame.sort_values("user"), frame.iloc[[2]]):
-        with pytest.raises(dg.InputError, match=r"may only number them.*frame\[COLUMN\]\.map"):
+        with pytest.raises(dg.InputError, match=r"may only number them.*set_index"):
             moved.assign(x=degrees)
         with pytest.raises(dg.InputError, match="may only number them"):
             moved[degrees > 0]
@@ -168,7 +168,8 @@ def test_a_column_called_id_counts_only_if_nothing_else_could_hold_the_ids():
     orders = pd.DataFrame({"id": [30, 20, 10]}, index=[10, 20, 30])
     assert orders.rename_axis("user").assign(x=degrees).x.tolist() == [2, 1, 0]
     assert orders.reset_index(drop=True).assign(x=degrees).x.tolist() == [0, 1, 2]
-    for unclear in (orders, orders.reset_index(names="user")):
+    by_order = orders.set_axis(pd.Index([7, 8, 9], name="order"))
+    for unclear in (orders, orders.reset_index(names="user"), by_order):
         with pytest.raises(dg.InputError, match="not certain which are the ids"):
             unclear.assign(x=degrees)
 

@@ -35,6 +35,14 @@ def test_no_result_is_saved_onto_an_input_of_its_graph():
         dg.degree(g).save("degrees.csv")
 
 
+def test_the_command_does_not_save_onto_its_other_files():
+    dg.build(([1], [2]), "g.zarr")
+    Path("x.csv").write_text(text := "vertex,value\n1,5\n2,6\n")
+    for arguments in (["spmv", "g.zarr", "--x"], ["modularity", "g.zarr", "--labels"]):
+        assert main(["run", *arguments, "x.csv", "-o", "./x.csv"]) == 1
+        assert Path("x.csv").read_text() == text
+
+
 def test_an_input_at_a_url_is_safe_too(bucket):
     bucket.put({"edges.csv": EDGES})
     name, options = f"{bucket.url}/edges.csv", bucket.options

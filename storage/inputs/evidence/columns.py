@@ -151,12 +151,28 @@ def _guess(sample: Sample, direction: int | None, reading: Reading) -> tuple[int
     return ends if weight is None else (*ends, weight)
 
 
+def _check_nothing_to_sum(sample: Sample, ends: tuple[int, ...], reading: Reading) -> None:
+    """Without a weight, a sum counts the rows. Digits in another column may be what was meant."""
+    for at in sample.places:
+        column = sample[at]
+        if at in ends or column.holds_times or end_columns.labels_rows(sample, at):
+            continue
+        if any(map(str.isdigit, "".join(column.present))):
+            given = tuple(map(sample.option, (*ends, at)))
+            raise InputError(
+                f"{reading.current}: it is not certain what to sum; give columns={given} to add up "
+                f'{sample.label(at)}, or duplicates="count" to count the rows'
+            )
+
+
 def _decide(sample: Sample, wanted: Sequence[str | int] | None, reading: Reading) -> Choice:
     direction = None if reading.for_vertices else _direction(sample, reading)
     if reading.for_vertices:
         chosen = vertices.id_columns(sample, reading)
     elif wanted is None:
         chosen = _guess(sample, direction, reading)
+        if len(chosen) == 2 and reading.duplicates == "sum":
+            _check_nothing_to_sum(sample, chosen, reading)
     else:
         chosen = tuple(map(sample.position, wanted))
     ends, weight = chosen[:2], chosen[2] if len(chosen) > 2 else None

@@ -39,9 +39,25 @@ def test_rows_without_weights_are_counted(rule, directed, small_parts):
     assert edge_set(g) == {(*pair, count) for pair, count in counts.items()}
 
 
-def test_a_sum_does_not_count_rows_that_have_an_amount():
+@pytest.mark.parametrize(
+    "text",
+    [
+        "payer,payee,amount\na,b,$5.00\na,b,$7.50\n",
+        'payer,payee,amount\na,b,"1,200.50"\na,b,7.50\n',
+        "source,target,eur,fee\na,b,5,1\na,b,7,1\n",
+        "source,target,note,paid\na,b,rent,5\na,b,food,7\n",
+        "1,2,5.5,0\n1,2,7.5,0\n",
+    ],
+)
+def test_a_sum_does_not_count_rows_that_have_numbers(text):
+    Path("paid.csv").write_text(text)
+    with pytest.raises(dg.InputError, match="not certain what to sum"):
+        dg.build("paid.csv", "g.zarr", duplicates="sum")
+
+
+def test_columns_say_what_to_sum():
     PAYMENTS.set_axis(["source", "target", "amount"], axis=1).to_csv("paid.csv", index=False)
-    with pytest.raises(dg.InputError, match=r"not certain what to sum.*'amount' could be"):
+    with pytest.raises(dg.InputError, match=r"columns=\('source', 'target', 'amount'\) to add up"):
         dg.build("paid.csv", "g.zarr", duplicates="sum")
     for columns, most in (((0, 1, "amount"), 12 * 850), ((0, 1), 12)):
         g = dg.build("paid.csv", "g.zarr", columns=columns, duplicates="sum", overwrite=True)
