@@ -113,7 +113,8 @@ def _communities(g: dg.Graph) -> None:
     for weighted in _both(g):
         for labels in (dg.leiden(g, weighted=weighted), dg.degree(g)):  # of 32 and of 64 bits
             dg.modularity(g, labels, weighted=weighted)
-    dg.leiden(g, resolution=0.1)  # so that a later level gains little
+    for resolution in (0.005, 0.03):  # so that in one of them a later level gains little
+        dg.leiden(g, resolution=resolution)
     dg.spanning_forest(g).close()
 
 
