@@ -104,6 +104,8 @@ def as_input(access: Access) -> tuple[Iterator[Any], Iterator[Any]]:
     """Tables of all ids, and batches of all edges, from which the graph can be built again."""
     import pyarrow as pa
 
+    name, ids = access.layout.weight_name, access.ids
+
     def edges() -> Iterator[Any]:
         labels, everyone = Labels(), np.arange(access.layout.vertices, dtype=np.uint32)
         for columns in map(partial(_once, access), edges_by_ordinal(access, everyone)):
@@ -113,5 +115,4 @@ def as_input(access: Access) -> tuple[Iterator[Any], Iterator[Any]]:
                 # As a table, the weights keep their name.
                 yield part if name is None else pa.table(list(part), ["source", "target", name])
 
-    name, ids = access.layout.weight_name, access.ids
     return (pa.table({"id": ids.slice(*span)}) for span in ids.spans()), edges()

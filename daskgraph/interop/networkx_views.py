@@ -38,7 +38,8 @@ class WrongWeight(dg.InputError):
 def in_memory(graph: dg.Graph) -> Any:
     """A NetworkX graph, whose weights answer to the same name as the store's."""
     copy, name = graph.to_networkx(), access_to(graph).layout.weight_name or "weight"
-    nx.set_edge_attributes(copy, nx.get_edge_attributes(copy, "weight"), name)
+    if name != "weight":
+        nx.set_edge_attributes(copy, nx.get_edge_attributes(copy, "weight"), name)
     if name.casefold() != "weight":
         nx.remove_edge_attributes(copy, "weight")
     return copy

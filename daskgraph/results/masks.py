@@ -49,7 +49,8 @@ def _is_reached(distances: Array) -> Array:
 
 
 def _compare_reached(form: Form, symbol: str, other: Any, stored: Array) -> Array:
-    return np.asarray(_compare(form, symbol, other, stored) & _is_reached(form.cast(stored)))
+    distances = form.cast(stored)
+    return np.asarray(_OPERATORS[symbol](distances, other) & _is_reached(distances))
 
 
 def _check_single(operand: Operand) -> None:

@@ -25,8 +25,8 @@ from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import staged
 from daskgraph.storage.format.ids import TEXT_BYTES, Ids
+from daskgraph.storage.format.input_files import is_input
 from daskgraph.storage.format.layout import CHUNK, ROOT
-from daskgraph.storage.format.origins import is_input
 from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:

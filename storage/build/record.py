@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from daskgraph.errors import InputError
+from daskgraph.storage.format.input_files import digests_of
 from daskgraph.storage.format.layout import Layout
-from daskgraph.storage.format.origins import digests_of
 from daskgraph.storage.inputs.filters import Filters
 from daskgraph.storage.inputs.reading import Reading
 

@@ -6,6 +6,7 @@ An id's *ordinal* is its place among all ids in ascending order. Its *vertex* is
 from __future__ import annotations
 
 import bisect
+import functools
 import reprlib
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
@@ -25,12 +26,18 @@ _FEW = 4  # ids, which are found one by one sooner than together
 _FEW_STRINGS = 1 / 16  # of a span, which are decoded one by one sooner than all of it
 
 
+@functools.cache
+def _exact_below(kind: Any) -> int:
+    """From here on, several integers round to one float: for a float64, 2**53 + 1 becomes 2**53."""
+    return int(2 ** (np.finfo(kind).nmant + 1))
+
+
 def as_integer(value: Any) -> Any:
     """A float that can only be one integer, as that; anything else as it is."""
-    is_whole = isinstance(value, float | np.floating) and value.is_integer()
-    # Above this, several integers round to one float: for a float64, 2**53 + 1 becomes 2**53.
-    limit = 2 ** (np.finfo(type(value)).nmant + 1) if is_whole else 0
-    return int(value) if is_whole and abs(int(value)) < limit else value
+    if not (isinstance(value, float | np.floating) and value.is_integer()):
+        return value
+    kind: type = type(value)
+    return int(value) if abs(int(value)) < _exact_below(kind) else value
 
 
 def hides_booleans(values: Any) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
-from daskgraph.storage.format.origins import full_name
+from daskgraph.storage.format.input_files import full_name
 from daskgraph.storage.inputs import finding, objects
 from daskgraph.storage.inputs.batch import Batch, NotEdges
 from daskgraph.storage.inputs.evidence.vertices import named_for_vertices

@@ -198,7 +198,7 @@ class Reading:
 
     @property
     def counts_rows(self) -> bool:
-        """Once the edges are read: whether each row weighs 1, and repeats add up."""
+        """Once some edges are read: whether each row weighs 1, and repeats add up."""
         return self.duplicates == "count" or (self.duplicates == "sum" and not self.notes.weighted)
 
     @property

@@ -13,7 +13,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
-from daskgraph.storage.format.origins import full_name
+from daskgraph.storage.format.input_files import full_name
 from daskgraph.storage.inputs import objects, parts
 from daskgraph.storage.inputs.batch import Batch, IdColumn
 from daskgraph.storage.inputs.cells import as_mask, as_text
@@ -81,8 +81,7 @@ def _finish_edges(given: Batch, reading: Reading) -> Iterator[Batch]:
             _check_against_store(batch, reading.stored_sides, reading)
         if reading.wants_ids:
             reading.notes.remember_ids(batch)
-        is_counted = reading.duplicates == "sum" and batch.weight is None
-        if is_counted or reading.duplicates == "count":
+        if reading.counts_rows:
             batch = batch._replace(weight=np.ones(len(batch.source)))
     batch = _two_sided(batch, reading) if reading.bipartite else batch
     yield batch

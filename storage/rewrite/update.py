@@ -26,8 +26,8 @@ from daskgraph.storage.build.tasks import Workers
 from daskgraph.storage.build.workshop import Workshop, lists_of, workshop
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.staging import work_folder
+from daskgraph.storage.format.input_files import digests_of
 from daskgraph.storage.format.layout import ROOT, WEIGHT_TYPES, Layout
-from daskgraph.storage.format.origins import digests_of
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES
 from daskgraph.storage.inputs.parts import peek_for_arrays
@@ -59,13 +59,13 @@ def _reading(old: Layout, given: dict[str, Any], arrays: bool, removing: bool) -
     Ids are read as the store has them, so that ``007`` finds the vertex that it did before.
     """
     reused = record.reusable(old, given, arrays, removing)
-    is_bipartite = old.report.get("bipartite")
     options = reused | given
     if options.get("filters") == []:
         del options["filters"]
     reading = checked_reading(**options)
     if removing and reading.columns:
         reading.columns = reading.columns[:2]
+    is_bipartite = old.report.get("bipartite")
     if is_bipartite and reading.bipartite is None:
         reading.bipartite = True
     names = old.report.get("columns") if is_bipartite or not reading.bipartite else None
@@ -99,14 +99,14 @@ def _read(
     try:
         return read_input(shop, edges, vertices, reading, workers), reading
     except InputError as error:
-        if reused := reading.stored and ", ".join(sorted(reading.stored.reused)):
-            raise InputError(
-                f"{error}. It was read with these options of the store's build: {reused}. "
-                "Give an option to replace it"
-                + ", or filters=[] to take every row"
-                * ("filters" in reused)
-            ) from error.__cause__
-        raise
+        reused = sorted(reading.stored.reused) if reading.stored else []
+        if not reused:
+            raise
+        or_unfiltered = ", or filters=[] to take every row" if "filters" in reused else ""
+        raise InputError(
+            f"{error}. It was read with these options of the store's build: {', '.join(reused)}. "
+            f"Give an option to replace it{or_unfiltered}"
+        ) from error.__cause__
 
 
 def _id_type(old: Layout, spills: list[Spill]) -> str:
