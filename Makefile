@@ -24,6 +24,7 @@ fuzz: $(VENV)/has-test
 		tests/storage/inputs/test_fuzz.py \
 		tests/algorithms/test_awkward_graphs.py tests/engine/test_random_programs.py \
 		tests/derived/test_against_networkx.py
+	DASKGRAPH_TRIALS=5000 $(BIN)/pytest -m slow -rP tests/storage/build/test_versions_model.py
 
 lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff check .

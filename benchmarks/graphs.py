@@ -13,7 +13,7 @@ import numpy as np
 import daskgraph as dg
 from benchmarks.shapes import SHARED, Public, edges_of, shape_of
 from daskgraph import generate
-from daskgraph.storage.disk.files import replacing
+from daskgraph.atomic import replacing
 
 _MOST_SOURCES = 100
 

@@ -70,7 +70,9 @@ __all__ = [  # noqa: F405
     "topological_generations",
     "triangles",
     "update",
+    "vacuum",
     "verify",
+    "versions",
 ]
 
 

@@ -52,3 +52,5 @@ from daskgraph.results.table import Table as Table
 from daskgraph.results.table import table as table
 from daskgraph.storage.read.verify import verify as verify
 from daskgraph.updating import update as update
+from daskgraph.versioning import vacuum as vacuum
+from daskgraph.versioning import versions as versions

@@ -44,7 +44,6 @@ DEFAULTS: dict[str, Any] = {
         "look-for-lakes": True,
         "read-bytes": 1 << 24,  # a tenth of a second of parsing
         "sort-entries": 1 << 20,  # larger buckets fall out of the processor's cache
-        "patience": "20s",  # for a writer at a URL that has begun its last three requests
     },
     "reader": {
         "depth": None,

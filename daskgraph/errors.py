@@ -1,7 +1,10 @@
 """daskgraph's errors and its warning. Each message gives the cause and the way out."""
 
+import errno
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 _PASSED_OVER = ("daskgraph", "networkx", "contextlib")
 
@@ -47,3 +50,17 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     while frame and str(frame.f_globals.get("__name__")).partition(".")[0] in _PASSED_OVER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+@contextmanager
+def writing(what: object) -> Iterator[None]:
+    """Turn a full disk or a refused write into an error that names what was being written."""
+    try:
+        yield
+    except OSError as error:
+        message = f"cannot write {what}: {error.strerror or error}"
+        if error.errno == errno.ENOSPC:
+            message += ". Free some space, or choose another folder"
+        elif isinstance(error, FileNotFoundError) and "://" in str(what):
+            message += ". Does its bucket exist?"
+        raise StoreError(message) from error

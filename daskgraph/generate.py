@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from daskgraph.atomic import replacing
 from daskgraph.errors import InputError
 from daskgraph.jit import Array, inline, kernel, u64
-from daskgraph.storage.disk.files import replacing
 
 Edges = tuple[Array, ...]  # sources, targets and perhaps weights
 _BATCH = 1 << 20

@@ -14,8 +14,9 @@ from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.result import Result
-from daskgraph.storage.disk.locations import Location, StorageOptions
-from daskgraph.storage.format.layout import FORMAT, PAGE
+from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.places import top_of, writable_top
+from daskgraph.storage.format.layout import PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.read.edges import Options
@@ -87,9 +88,11 @@ class Graph:
     def info(self) -> dict[str, Any]:
         """What the store holds, how it was built, and how this process reads it."""
         layout, edges = self._layout, self._access.host.edges
+        version = self._access.store.address.version
         return {
             "path": self._access.location,
-            "format": FORMAT,
+            "version": version.version,
+            "format": version.format,
             "num_vertices": layout.vertices,
             "num_edges": layout.edges,
             "directed": layout.directed,
@@ -285,7 +288,7 @@ class Graph:
         return self._with(stores.contracted(self._access, target, labels))
 
     def close(self) -> None:
-        """Stop any runs, and free the cache here and on workers. Results stay readable."""
+        """Stop any runs, and free the cache and the version. Results stay readable."""
         self._access.close()
 
     def is_directed(self) -> bool:
@@ -343,6 +346,7 @@ def builders(client: Any) -> Any:
 
 def open(
     path: str | os.PathLike[str],
+    version: int | None = None,
     *,
     memory: int | str | None = None,
     cache: int | str | None = None,
@@ -357,6 +361,9 @@ def open(
     ----------
     path
         A folder, or an fsspec URL.
+    version
+        The number of a retained version; by default, the newest. The graph goes on reading it
+        when the store is updated: on a disk always, and at a URL while it is retained.
     memory
         All that daskgraph may allocate for this graph in one process, such as ``"2GB"``. By
         default, half of what the machine, container, Dask worker or ``ulimit`` allows.
@@ -386,7 +393,7 @@ def open(
         io=io,
         direct=direct,
     )
-    return Graph(Store.open(Location(path, storage_options)), options, client)
+    return Graph(Store.open(top_of(path, storage_options), version), options, client)
 
 
 def build(
@@ -448,7 +455,7 @@ def build(
     intervals
         More than one lets vertex state be paged. By default, the fewest that fit ``memory``.
     overwrite
-        Replace a store that is at ``path``. Nothing else is ever replaced.
+        Make this the next version of a store that is at ``path``. Nothing else is ever replaced.
     delimiter, header, comments, decimal, encoding, quote
         Settle what a text file leaves open. ``quote=False`` makes quotes part of the text.
     missing
@@ -473,7 +480,7 @@ def build(
     >>> dg.build(([1, 2, 2], [2, 3, 3]), "small.zarr").num_edges
     2
     """
-    from daskgraph.storage.build import builder, options  # loads Arrow and Zarr
+    from daskgraph.storage.build import builder, options, publishing  # loads Arrow and Zarr
 
     reading = options.checked_reading(
         columns=columns,
@@ -491,7 +498,7 @@ def build(
         bipartite=bipartite,
         storage_options=storage_options,
     )
-    location = options.checked_location(path, storage_options)
+    top = writable_top(path, storage_options)
     plan = options.checked_plan(
         directed=directed,
         duplicates=duplicates,
@@ -499,12 +506,16 @@ def build(
         codec=codec,
         intervals=intervals,
         memory=memory,
-        manner="overwrite" if overwrite else "new",
-        location=location,
+        top=top,
     )
     workers = builders(client)
     with showing("build", progress) as shown:
         reading.progress = shown
-        builder.build_store(edges, vertices, location, plan, reading, workers)
-    where = path if location.is_url else location.name
-    return open(where, memory=memory, client=client, storage_options=storage_options)
+        destination = publishing.Destination(top, overwrite)
+        store = builder.build_store(edges, vertices, destination, plan, reading, workers)
+    return just_written(store, memory, client)
+
+
+def just_written(store: Store, memory: int | str | None, client: Any) -> Graph:
+    """That very version, though another writer may have followed it."""
+    return Graph(store, Options(None if memory is None else parse_size(memory, "memory")), client)

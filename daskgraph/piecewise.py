@@ -6,7 +6,6 @@ A *hand* of sources is one run. With a checkpoint, each hand's rows are kept unt
 from __future__ import annotations
 
 import os
-import shutil
 import uuid
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -16,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from daskgraph.atomic import replacing
 from daskgraph.config import memory_or_default
 from daskgraph.engine.access import Access
 from daskgraph.engine.identity import checkpoint_folder
@@ -25,7 +25,6 @@ from daskgraph.engine.runtime.parcels import Parcel
 from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.sealed import Sealed
-from daskgraph.storage.disk.files import replacing
 from daskgraph.storage.disk.locations import Location, StorageOptions
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.store import Store
@@ -69,16 +68,16 @@ def in_hands(
         named = (*work.arguments, size)
         folder = checkpoint_folder(checkpoint, access.layout.id, work.program, named)
     with ExitStack() as cleanup:
-        if folder:
-            cleanup.callback(Checkpoint(folder).release)
+        if saved := Checkpoint(folder) if folder else None:
+            cleanup.callback(saved.release)
         shown = cleanup.enter_context(showing(work.program.__name__.strip("_"), progress))
         for first in range(0, work.sources, size):
             shown.phase, shown.share = f"{work.sources:,} sources", first / work.sources
             hand = slice(first, min(work.sources, first + size))
             path = folder / f"{first}.npz" if folder else None
             yield hand, _kept(path, lambda hand=hand: work.run(hand, False))  # type: ignore[misc]
-        if folder:
-            shutil.rmtree(folder, ignore_errors=True)
+        if saved:
+            saved.remove()
 
 
 class _Rows:

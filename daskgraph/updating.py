@@ -8,9 +8,11 @@ from numbers import Real
 from typing import Any
 
 from daskgraph import graph
+from daskgraph.config import whole
 from daskgraph.errors import InputError
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.places import writable_top
 
 
 def _is_id_or_weight(value: Any) -> bool:
@@ -26,6 +28,7 @@ def update(
     add: Any = None,
     remove: Any = None,
     vertices: Any = None,
+    keep: int | None = None,
     duplicates: str | None = None,
     directed: bool | None = None,
     columns: Sequence[str | int] | None = None,
@@ -47,11 +50,11 @@ def update(
     storage_options: StorageOptions = None,
     client: Any = None,
 ) -> graph.Graph:
-    """Change the store at ``path``, and open it. docs/graphs-from-graphs.md has the details.
+    """Write the next version of a store, and open it. docs/updates.md has the details.
 
-    A graph that was opened before must be opened again. The options not listed here are those of
-    ``build``. They apply to both inputs, and each is by default what the store's build was given.
-    ``filters=[]`` takes every row, and the build's filters never apply to ``remove``.
+    A graph that was opened before goes on reading its own version. The options not listed here are
+    those of ``build``. They apply to both inputs, and each is by default what the store's build was
+    given. ``filters=[]`` takes every row, and the build's filters never apply to ``remove``.
 
     Parameters
     ----------
@@ -62,6 +65,9 @@ def update(
         Their vertices stay.
     vertices
         More ids, so that vertices without edges exist.
+    keep
+        How many of the newest versions the store retains, from now on. At first that is 1 on a
+        disk, and 2 at a URL.
     duplicates
         How an added edge merges with one that exists, as in ``build``. To replace its weight,
         remove it too.
@@ -74,10 +80,10 @@ def update(
     ([9], 4)
     """
     from daskgraph.storage.build import options  # loads Arrow
-    from daskgraph.storage.rewrite.update import Changes, update_store
+    from daskgraph.storage.rewrite.changes import Changes
+    from daskgraph.storage.rewrite.update import update_store
 
-    if not isinstance(path, str | os.PathLike):
-        raise InputError(f"update takes the path of a store, not a {type(path).__name__}")
+    top = writable_top(path, storage_options)
     if add is None and remove is None and vertices is None:
         raise InputError("an update needs add, remove or vertices")
     for name, edges in {"add": add, "remove": remove}.items():
@@ -100,7 +106,7 @@ def update(
         "storage_options": storage_options,
     }
     changes = Changes(add, remove, vertices, {k: v for k, v in how.items() if v is not None})
-    location = options.checked_location(path, storage_options)
+    keep = None if keep is None else whole("keep", keep, least=1)
     plan = options.checked_plan(
         directed=directed,
         duplicates=duplicates,
@@ -108,11 +114,9 @@ def update(
         codec="packed",  # it keeps the store's own
         intervals=intervals,
         memory=memory,
-        manner="update",
-        location=location,
+        top=top,
     )
     workers = graph.builders(client)
     with showing("update", progress) as shown:
-        update_store(location, plan, changes, shown, workers)
-    where = path if location.is_url else location.name
-    return graph.open(where, memory=memory, client=client, storage_options=storage_options)
+        store = update_store(top, plan, changes, keep, shown, workers)
+    return graph.just_written(store, memory, client)

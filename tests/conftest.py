@@ -1,5 +1,6 @@
 import gc
 import os
+import threading
 from unittest import mock
 
 import dask.config
@@ -7,6 +8,7 @@ import pytest
 
 from tests.helpers import local_cluster
 from tests.s3 import Bucket
+from tests.stores import storage_of_kind
 
 # Idle workers would otherwise sample their own stacks and clocks a hundred times a second.
 os.environ["DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED"] = "False"
@@ -43,17 +45,32 @@ def no_cloud():
 
 @pytest.fixture(scope="session")
 def s3_server():
+    """S3 checks the condition of a PUT and writes in one step. Moto needs a lock to do so."""
+    from moto.s3.responses import S3Response
     from moto.server import ThreadedMotoServer
 
+    put, lock = S3Response.put_object, threading.Lock()
+
+    def put_atomically(response):
+        with lock:
+            return put(response)
+
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
-    server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
-    server.stop()
+    with mock.patch.object(S3Response, "put_object", put_atomically):
+        server.start()
+        yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+        server.stop()
 
 
 @pytest.fixture
 def bucket(s3_server):
     return Bucket(s3_server)
+
+
+@pytest.fixture
+def storage(request, monkeypatch):
+    """A test names the kinds that it wants, with ``tests.stores.on``."""
+    return storage_of_kind(request.param, request, monkeypatch)
 
 
 @pytest.fixture(autouse=True)

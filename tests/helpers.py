@@ -12,6 +12,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph import generate
+from daskgraph.storage.format.store import Store
 
 ROOT = Path(__file__).resolve().parents[1]
 DATA = ROOT.parent / "shared" / "data"
@@ -56,6 +57,11 @@ def edge_set(graph):
     copy = graph.to_networkx()
     ends = (lambda u, v: (u, v)) if graph.directed else (lambda u, v: (min(u, v), max(u, v)))
     return {(*ends(u, v), *more.values()) for u, v, more in copy.edges(data=True)}
+
+
+def version_folder(path):
+    """Where the files of a store's newest version are."""
+    return Path(Store.open(path).location)
 
 
 def python(code, *arguments, **options):

@@ -22,7 +22,7 @@ from benchmarks.graphs import Case
 from benchmarks.limited import Limited, Ready, Timing
 from benchmarks.measure import isolated
 from benchmarks.peers import gap
-from daskgraph.storage.disk.files import replacing
+from daskgraph.atomic import replacing
 
 PEERS = ("gap", "scipy", "networkit", "igraph")  # those that are usually fast go first
 JOBS = ("build", *ours.JOBS)
@@ -212,7 +212,7 @@ def main(options: Namespace) -> None:
         print_graph(found)
         cells += found
         (options.work / "cliffs.json").write_text(json.dumps([c._asdict() for c in cells]))
-    for leftover in ("built.zarr", ".built.zarr.partial", "workers"):
+    for leftover in ("built.zarr", "workers"):
         shutil.rmtree(options.work / leftover, ignore_errors=True)
     if not cells:
         raise SystemExit(

@@ -23,7 +23,7 @@ from benchmarks.limited import WARM_UP
 from benchmarks.measure import ALLOWANCE, THREADS, isolated, peak_bytes, table
 from benchmarks.shapes import SHARED
 from daskgraph import generate
-from daskgraph.storage.disk.files import replacing
+from daskgraph.atomic import replacing
 
 GRAPHS = ("DBLP", "cnr-2000", "NE", "LFR", "kron22")
 _TIGHT, _LARGE = 512_000_000, 10_000_000  # bytes, for a graph of at least so many edges

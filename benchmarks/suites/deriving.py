@@ -18,7 +18,7 @@ import pyarrow.parquet as pq
 import daskgraph as dg
 from benchmarks.graphs import Case
 from benchmarks.measure import isolated, table, timed, workers
-from daskgraph.storage.disk.files import replacing
+from daskgraph.atomic import replacing
 
 _LEAST_WEIGHT = 128  # which half of the edges have
 _UPDATED = 0.01  # of the edges: half of those are removed, and half added

@@ -271,6 +271,12 @@ def parser() -> Parser:
     ):
         update.add_argument(flag(name), nargs="+", action="extend", metavar="INPUT", help=text)
     update.add_argument("--scheduler", metavar="ADDRESS", help="work on this Dask cluster")
+    update.add_argument(
+        "--keep",
+        type=int,
+        metavar="N",
+        help="retain N versions from now on (at first: 1 on a disk, 2 at a URL)",
+    )
     _add_input(update, "reading and layout", but=("order", "codec"))
 
     derived = [command(name.replace("_", "-"), text) for name, (text, _) in DERIVED.items()]
@@ -282,7 +288,18 @@ def parser() -> Parser:
     info.add_argument("--json", action="store_true")
     verify = command("verify", "read a whole store, and name any damaged file")
     verify.add_argument("store", metavar="STORE")
-    for takes_urls in (build, run, update, *derived, info, verify):
+    versions = command("versions", "list the versions that a store retains")
+    versions.add_argument("store", metavar="STORE")
+    vacuum = command("vacuum", "delete a store's older versions")
+    vacuum.add_argument("store", metavar="STORE")
+    vacuum.add_argument(
+        "--keep", type=int, default=1, metavar="N", help="the newest N stay (default: 1)"
+    )
+    for reads_a_store in (run, *derived, info, verify):
+        reads_a_store.add_argument(
+            "--version", type=int, metavar="N", help="a retained version (default: the newest)"
+        )
+    for takes_urls in (build, run, update, *derived, info, verify, versions, vacuum):
         takes_urls.add_argument(
             "--storage-options",
             action=_StorageOptions,

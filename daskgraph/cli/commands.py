@@ -17,6 +17,7 @@ from daskgraph.catalogue.scheduler import connect
 from daskgraph.cli.arguments import DERIVED
 from daskgraph.cli.running import run as run
 from daskgraph.cli.stores import build_store, say
+from daskgraph.cli.tables import print_table
 from daskgraph.graph import access_to
 from daskgraph.storage.disk.locations import Location, public
 from daskgraph.storage.read import device
@@ -80,7 +81,8 @@ def _counts(graph: dg.Graph) -> str:
 def update(options: Namespace) -> None:
     if not (options.add or options.remove or options.vertices):
         raise dg.InputError("update needs --add, --remove or --vertices")
-    began, names = time.perf_counter(), ("add", "remove", "memory", "progress", "storage_options")
+    began = time.perf_counter()
+    names = ("add", "remove", "keep", "memory", "progress", "storage_options")
     settings = {name: getattr(options, name) for name in names} | input_options(vars(options))
     with ExitStack() as cleanup:
         client = connect(options.scheduler, cleanup)
@@ -89,7 +91,8 @@ def update(options: Namespace) -> None:
     say(f"Read as: {'; '.join(known['input']) or 'empty'}")
     say(
         f"Updated in {time.perf_counter() - began:.1f} s: removed {known['removed']:,} edges, "
-        f"added {known['added']:,} and merged {known['repeats']:,}; now {_counts(graph)}"
+        f"added {known['added']:,} and merged {known['repeats']:,}; now {_counts(graph)}, "
+        f"in version {known['version']}"
     )
 
 
@@ -103,7 +106,11 @@ def derive(options: Namespace) -> None:
     with ExitStack() as cleanup:
         client = connect(options.scheduler, cleanup)
         graph = dg.open(
-            options.store, memory=options.memory, client=client, storage_options=secrets
+            options.store,
+            options.version,
+            memory=options.memory,
+            client=client,
+            storage_options=secrets,
         )
         cleanup.enter_context(graph)
         if name == "subgraph":
@@ -125,7 +132,7 @@ def derive(options: Namespace) -> None:
 
 
 def info(options: Namespace) -> None:
-    with dg.open(options.store, storage_options=options.storage_options) as graph:
+    with dg.open(options.store, options.version, storage_options=options.storage_options) as graph:
         known = graph.info()
     if options.json:
         print(json.dumps(known, indent=2))
@@ -138,8 +145,20 @@ def info(options: Namespace) -> None:
 
 
 def verify(options: Namespace) -> None:
-    dg.verify(options.store, storage_options=options.storage_options)
+    dg.verify(options.store, version=options.version, storage_options=options.storage_options)
     print(f"{plain(public(options.store))} is intact")
+
+
+def versions(options: Namespace) -> None:
+    retained = dg.versions(options.store, storage_options=options.storage_options)
+    print_table(retained.assign(time=retained["time"].dt.strftime("%Y-%m-%dT%H:%M:%SZ")))
+
+
+def vacuum(options: Namespace) -> None:
+    for number in dg.vacuum(options.store, options.keep, storage_options=options.storage_options):
+        say(f"Version {number} is still open. The first update or vacuum after that deletes it.")
+    retained = dg.versions(options.store, storage_options=options.storage_options)["version"]
+    say(f"Retained versions: {', '.join(map(str, retained))}")
 
 
 def calibrate(options: Namespace) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any
 
 import daskgraph as dg
+from daskgraph.atomic import replacing
 from daskgraph.catalogue import outcomes
 from daskgraph.catalogue.algorithms import PARAMETERS, described, function_of, parameters_of
 from daskgraph.catalogue.inputs import INPUT, input_options, store_name
@@ -24,7 +25,6 @@ from daskgraph.config import scratch_folder
 from daskgraph.graph import access_to
 from daskgraph.results.result import ROWS, frames_of, summary_of, top_of
 from daskgraph.results.table import rows_of
-from daskgraph.storage.disk.files import replacing
 from daskgraph.storage.disk.locations import Location, is_url, public
 from daskgraph.storage.format.layout import ROOT
 from daskgraph.views.charts import new_figure
@@ -118,6 +118,8 @@ def _input_flags(options: Namespace) -> Iterator[str]:
 def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
     client, path = connect(options.scheduler, cleanup), options.graph
     if not _is_store(path, options.storage_options):
+        if options.version is not None:
+            raise dg.InputError(f"--version is for stores, and {public(path)} is not one")
         folder = cleanup.enter_context(tempfile.TemporaryDirectory(dir=scratch_folder()))
         if build_store([options.graph], path := Path(folder, "graph.zarr"), options) > _SLOW_BUILD:
             file = public(options.graph)
@@ -129,6 +131,7 @@ def _open(options: Namespace, cleanup: ExitStack) -> dg.Graph:
         raise dg.InputError(f"{name} is for edge files, and {public(path)} is a store")
     graph = dg.open(
         path,
+        options.version,
         memory=options.memory,
         cache=options.cache,
         client=client,

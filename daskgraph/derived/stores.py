@@ -10,7 +10,6 @@ from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,15 +22,16 @@ from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.build import options
 from daskgraph.storage.build.builder import Rebuilt
-from daskgraph.storage.build.draft import Manner, check_folder
 from daskgraph.storage.build.plan import LEAST_MEMORY
+from daskgraph.storage.build.publishing import Destination, prepare
+from daskgraph.storage.build.workshop import Fill, make_store
 from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.places import writable_top
 from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import Batch
 from daskgraph.storage.rewrite import contraction, derive, replacing
 from daskgraph.storage.rewrite.lists import Bounds
-from daskgraph.storage.rewrite.making import Fill, make_store
 from daskgraph.storage.rewrite.origin import Origin
 
 
@@ -49,21 +49,20 @@ class Target:
     memory: int | str | None = None
     client: Any = None
 
+    def destination(self) -> Destination | None:
+        if self.path is None:
+            return None
+        return Destination(writable_top(self.path, self.storage_options), self.overwrite)
+
 
 def check_target(target: Target) -> None:
     """For work that is long, and comes before the store is begun."""
-    if target.path is not None:
-        location = options.checked_location(target.path, target.storage_options)
-        if not location.is_url:
-            check_folder(target.overwrite, Path(location.name).resolve())
+    if destination := target.destination():
+        prepare(destination)
 
 
 def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
-    location = None
-    manner: Manner = "temporary"
-    if target.path is not None:
-        location = options.checked_location(target.path, target.storage_options)
-        manner = "overwrite" if target.overwrite else "new"
+    destination = target.destination()
     plan = options.checked_plan(
         directed=None,
         duplicates=target.duplicates,
@@ -71,8 +70,7 @@ def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
         codec=target.codec or access.layout.codec,
         intervals=target.intervals,
         memory=access.options.memory if target.memory is None else target.memory,
-        manner=manner,
-        location=location,
+        top=destination.top if destination else None,
     )
     if target.memory is None:
         plan = dataclasses.replace(plan, memory=access.spare_memory(plan.memory, LEAST_MEMORY))
@@ -82,7 +80,7 @@ def _make(access: Access, name: str, target: Target, fill: Fill) -> Store:
 
         workers = Builders(client, asked=bool(target.client), reach=Origin(access.store).reach)
     with showing(name, target.progress) as shown:
-        return make_store(location, plan, shown, workers, fill)
+        return make_store(destination, plan, shown, workers, fill)
 
 
 def rewritten(access: Access, target: Target, name: str, **change: Any) -> Store:

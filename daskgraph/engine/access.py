@@ -38,7 +38,7 @@ class Access:
         self, store: Store, options: Options, client: Any = None, local: bool = False
     ) -> None:
         """A ``local`` graph stays on threads even if there is a current client."""
-        self.layout, self.location, self.options = store.layout, store.location, options
+        self.layout, self.location, self.options = store.layout, store.name, options
         self._store: Store | None = store
         self.own_client, self._local = client, local
         self._reset()

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shutil
 import time
 from collections.abc import Callable
 from contextlib import ExitStack, closing
@@ -117,7 +116,7 @@ def run_program(
             finally:
                 call.parcels = []  # a traceback would keep them
         if saved:
-            shutil.rmtree(saved.folder, ignore_errors=True)
+            saved.remove()
     except Uncompilable as error:
         raise explain(error) from None
     finally:

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import fcntl
 import functools
 import hashlib
 import os
 import platform
 import time
-import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from daskgraph.errors import warn
+from daskgraph.atomic import replacing
+from daskgraph.errors import StoreError, warn
 from daskgraph.jit.processors import host, target
+from daskgraph.locks import Lock
 
 _FEATURES = "features.txt"  # in each folder: those of a processor that its code may use
 _DIGEST_BYTES = 32
@@ -30,18 +30,13 @@ def roots() -> list[Path]:
 
 
 def _write(path: Path, data: bytes) -> None:
-    """Whole or not at all."""
-    partial = path.with_name(f"{uuid.uuid4().hex}.partial")
-    try:
-        partial.write_bytes(data)
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
+    with replacing(path, durable=False) as new:
+        new.write_bytes(data)
 
 
 def writable_folder() -> Path | None:
     for root in roots():
-        with suppress(OSError):
+        with suppress(OSError, StoreError):
             (folder := root / target().name).mkdir(parents=True, exist_ok=True)
             if not (folder / _FEATURES).exists():
                 _write(folder / _FEATURES, " ".join(sorted(target().needs)).encode())
@@ -93,22 +88,20 @@ def _say_once(message: str) -> None:
 @contextmanager
 def _turn(path: Path) -> Iterator[None]:
     """Wait while another process makes this file. Without locks both do, which is harmless."""
-    lock, handle, deadline = path.with_name(f"{path.name}.lock"), None, time.monotonic() + _PATIENCE
+    file, lock, deadline = path.with_name(f"{path.name}.lock"), None, time.monotonic() + _PATIENCE
     with suppress(OSError):
-        handle = os.open(lock, os.O_RDWR | os.O_CREAT, 0o666)
-        while time.monotonic() < deadline:
-            with suppress(BlockingIOError):
-                fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                break
-            time.sleep(0.005)
+        while not lock and time.monotonic() < deadline:
+            try:
+                lock = Lock.create(file)
+            except BlockingIOError:
+                time.sleep(0.005)
     try:
         yield
     finally:
-        if handle is not None:
+        if lock:
             with suppress(OSError):
-                fcntl.flock(handle, fcntl.LOCK_UN)  # a forked child may have the handle too
-                lock.unlink()
-            os.close(handle)
+                file.unlink()
+            lock.release()
 
 
 def kept(name: str, make: Callable[[], tuple[bytes, bool]]) -> bytes:
@@ -127,6 +120,6 @@ def kept(name: str, make: Callable[[], tuple[bytes, bool]]) -> bytes:
             return body
         body, lasting = make()
         if lasting:
-            with suppress(OSError):  # such as a full disk
+            with suppress(StoreError):  # such as a full disk
                 _write(folder / name, _digest(name, body) + body)
     return body

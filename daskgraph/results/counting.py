@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from daskgraph.errors import writing
 from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.labels import Labels
 from daskgraph.results.values import Batches, Values
-from daskgraph.storage.disk.files import writing
 from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.ids import TEXT_BYTES, Ids
 from daskgraph.storage.format.store import Store, chunk_spans

@@ -77,6 +77,7 @@ class Result:
         stats: Stats,
     ) -> None:
         self.name, self.stats = name, stats
+        store.pin_ids()
         self._store, self._values, self._ids = store, values, Ids(store)
         self._form = Form(dtype, ordinals, columns)
         self._shape = () if columns is None else (len(columns),)

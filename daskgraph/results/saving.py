@@ -16,17 +16,17 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from daskgraph.atomic import replacing
 from daskgraph.config import scratch_folder
-from daskgraph.errors import InputError, StoreError, warn
+from daskgraph.errors import InputError, StoreError, warn, writing
 from daskgraph.jit import Array
-from daskgraph.results.labels import STRING_BYTES
+from daskgraph.results import zarr_groups
 from daskgraph.results.values import Values
-from daskgraph.storage.disk.files import replacing, writing
 from daskgraph.storage.disk.locations import Location
-from daskgraph.storage.disk.staging import staged
-from daskgraph.storage.format.ids import TEXT_BYTES, Ids
+from daskgraph.storage.disk.places import Directory, Prefix, top_of
+from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.input_files import is_input
-from daskgraph.storage.format.layout import CHUNK, ROOT
+from daskgraph.storage.format.layout import ROOT
 from daskgraph.storage.format.store import Store
 
 if TYPE_CHECKING:
@@ -36,8 +36,6 @@ SUFFIXES = (".parquet", ".csv", ".zarr")
 # Also after apostrophes, or the id '@a would be saved as the id @a is.
 FORMULA = r"'*(?:\s*[=+\-@]|[\t\r])"
 _NUMBER = r"^-?\d+$"
-_NO_ZARR_NAME = r"[/\\\0]|^\.*$|^__|^zarr\.json$"  # the columns of `distances` are ids
-_MARK = "daskgraph_result"
 _PRIVATE = re.compile(r"(^|::)(memory|file|local)://", re.IGNORECASE)  # to a process or a machine
 Frames = Callable[[Values], Iterator["pd.DataFrame"]]
 
@@ -111,59 +109,6 @@ def _write_parquet(frames: Iterator[pd.DataFrame], file: IO[bytes]) -> None:
             writer.write_table(table)
 
 
-def _arrays_of(frame: pd.DataFrame) -> Iterator[tuple[str, Any]]:
-    """Zarr has no missing values, so a column of ids that lacks some comes with a mask."""
-    import pandas as pd
-
-    for name, column in frame.items():
-        if pd.api.types.is_extension_array_dtype(column) and column.hasnans:
-            yield f"{name}_missing", column.isna().to_numpy()
-            column = column.fillna(0 if column.dtype.kind in "iu" else "")
-        yield str(name), column.to_numpy()
-
-
-def _in_whole_chunks(frames: Iterator[pd.DataFrame], size: int) -> Iterator[pd.DataFrame]:
-    """Else Zarr would read a chunk and write it again for each frame that has a part of it."""
-    import pandas as pd
-
-    rest = next(frames)
-    for frame in frames:
-        if whole := len(rest) // size * size:
-            yield rest.iloc[:whole]
-        rest = pd.concat([rest.iloc[whole:], frame])
-    yield rest
-
-
-def _write_zarr(frames: Iterator[pd.DataFrame], rows: int, folder: Path, longest: int) -> None:
-    """Zarr holds a whole chunk as it writes, so the ``longest`` id decides the size of one."""
-    import zarr
-
-    size = TEXT_BYTES // (longest + STRING_BYTES) if longest else CHUNK
-    group, start = zarr.create_group(str(folder), attributes={_MARK: True}), 0
-    arrays: dict[str, Any] = {}
-    for frame in _in_whole_chunks(frames, size):
-        for name, values in _arrays_of(frame):
-            if name not in arrays:
-                if re.search(_NO_ZARR_NAME, name):
-                    raise InputError(f"Zarr cannot have a column called {name!r}; save as Parquet")
-                arrays[name] = group.create_array(
-                    name,
-                    shape=(rows,),
-                    chunks=(size,),
-                    dimension_names=["vertex"],
-                    dtype=str if values.dtype == object else values.dtype,
-                    config={"write_empty_chunks": True},
-                )
-            arrays[name][start : start + len(frame)] = values
-        start += len(frame)
-
-
-def _check_zarr_target(path: Path) -> None:
-    occupied = path.exists() and (not path.is_dir() or any(path.iterdir()))
-    if occupied and not ((path / ROOT).is_file() and _MARK.encode() in (path / ROOT).read_bytes()):
-        raise StoreError(f"{path} exists and is not a saved result; choose another path")
-
-
 def check_suffix(path: Location) -> str:
     suffix = Path(path.name).suffix.lower()
     if suffix not in SUFFIXES:
@@ -191,35 +136,48 @@ def save(
 
     Only Zarr needs the number of rows, so one that takes work to count comes as a function.
     """
-    suffix, path = check_suffix(place), place.name
+    suffix = check_suffix(place)
     check_target(store, place)
-    if place.is_url:
-        with writing(path), tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
-            with place.guarded():
-                system, target = place.connect()
-                if suffix == ".zarr" and system.exists(target):
-                    raise StoreError(
-                        f"{path} exists, and cannot be replaced in one step; remove it first"
-                    )
-            local = Path(folder, f"result{suffix}")
-            save(store, frames, rows, Location(local), exact)
-            with place.guarded():
-                system.put(str(local), target, recursive=suffix == ".zarr")
-    elif suffix == ".zarr":
-        with staged(Path(path), _check_zarr_target) as (new, _):
-            _write_zarr(frames, rows() if callable(rows) else rows, new, Ids(store).longest())
-    else:
-        with replacing(Path(path).resolve()) as partial, open(partial, "wb") as file:
+
+    def write(path: Path) -> None:
+        if suffix == ".zarr":
+            count = rows() if callable(rows) else rows
+            zarr_groups.write_group(frames, count, path, Ids(store).longest())
+            return
+        with open(path, "wb") as file:
             if suffix == ".csv":
                 write_csv(frames, file, exact)
             else:
                 _write_parquet(frames, file)
 
+    with writing(place):
+        if not isinstance(top := top_of(place), Directory):
+            _save_at_url(top, suffix, write)
+        elif suffix == ".zarr":
+            zarr_groups.save_on_disk(top.path.resolve(), write)
+        else:
+            with replacing(top.path.resolve()) as new:
+                write(new)
+
+
+def _save_at_url(prefix: Prefix, suffix: str, write: Callable[[Path], None]) -> None:
+    with prefix.url.guarded():
+        if suffix == ".zarr":
+            zarr_groups.refuse_if_taken(prefix)
+        elif prefix.system.isdir(prefix.path_of("")):
+            raise StoreError(f"{prefix} is a folder, and a result is one file; choose another name")
+    with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
+        write(local := Path(folder, "result"))
+        if suffix == ".zarr":
+            zarr_groups.upload(local, prefix)
+        else:
+            prefix.upload({"": local})
+
 
 def _size_at(place: Location) -> int:
     """Of a saved result at a URL, or of its metadata if it is a folder."""
     with place.guarded():
-        system, target = place.connect()
+        system, target = place.connect_uncached()
         return int(system.size(f"{target}/{ROOT}" if check_suffix(place) == ".zarr" else target))
 
 

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from daskgraph.config import scratch_folder
+from daskgraph.errors import writing
 from daskgraph.jit import Array
 from daskgraph.results.form import Form
 from daskgraph.results.values import Values
-from daskgraph.storage.disk.files import writing
 from daskgraph.storage.format.ids import Ids, Strings
 from daskgraph.storage.format.layout import CHUNK
 

@@ -90,7 +90,7 @@ def facts(info: dict[str, Any]) -> dict[str, str]:
     weights = f", {size(info['weight_bytes'])} of weights" * info["weighted"]
     skipped = f"; {info['bad_rows']:,} bad rows were left out" * bool(info["bad_rows"])
     return {
-        "store": f"{info['path']} (format {info['format']})",
+        "store": f"{info['path']} (version {info['version']}, format {info['format']})",
         "vertices": f"{info['num_vertices']:,}, {info['id_type']} ids",
         "edges": f"{info['num_edges']:,}, {kind}",
         "max degree": f"{info['max_degree']:,}" + (", of out-edges" if info["directed"] else ""),

@@ -6,10 +6,10 @@ import itertools
 import os
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from daskgraph.errors import InputError
-from daskgraph.storage.disk.staging import work_folder
 from daskgraph.storage.format.layout import ROOT
 from daskgraph.storage.inputs.finding import companions_of
 
@@ -44,7 +44,7 @@ def _is_listed(entry: os.DirEntry[str]) -> bool:
 
 
 def _links_below(folder: Path) -> Iterator[str]:
-    with os.scandir(folder) as entries:
+    with suppress(FileNotFoundError), os.scandir(folder) as entries:  # a writer may remove it
         for entry in entries:
             if entry.is_symlink():
                 yield entry.path
@@ -117,9 +117,6 @@ class Folder:
             if not overwrite:
                 raise InputError(f"{name} exists; choose another name, or to replace it")
             self.store(name)
-        if (work := self.inside(work_folder(Path(name)).name)).is_dir():
-            for link in _links_below(work):
-                raise self._refuse(link)
         return name
 
     def free_upload(self, name: str) -> str:

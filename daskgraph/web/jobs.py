@@ -14,8 +14,8 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from daskgraph.atomic import replacing
 from daskgraph.errors import Error, InputError
-from daskgraph.storage.disk.files import replacing
 from daskgraph.web.folder import JOBS, Absent, Folder
 
 _RECORD, _FORMAT = "job.json", 1

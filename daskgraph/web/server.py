@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import asyncio
-import fcntl
-import os
 import secrets
 import signal
 import socket
@@ -17,10 +15,11 @@ from tornado.httputil import HTTPServerRequest
 from tornado.netutil import bind_sockets
 from tornado.web import Application
 
+from daskgraph.atomic import clear_leftovers
 from daskgraph.catalogue.scheduler import connect
 from daskgraph.config import parse_size
-from daskgraph.errors import InputError
-from daskgraph.storage.disk.files import writing
+from daskgraph.errors import InputError, writing
+from daskgraph.locks import Lock
 from daskgraph.storage.format.layout import ROOT
 from daskgraph.web.folder import JOBS, UPLOADS, Folder
 from daskgraph.web.guard import refusal
@@ -29,6 +28,7 @@ from daskgraph.web.jobs import Jobs
 from daskgraph.web.routes import ROUTES
 
 _LOOPBACK = "127.0.0.1"
+_LOCK = ".daskgraph/lock"
 _LARGEST_BODY = 1 << 20  # bytes, of any request but an upload
 
 
@@ -49,17 +49,15 @@ def _take(root: str, cleanup: ExitStack) -> Folder:
         raise InputError(f"serve takes the folder that holds stores and edge files, and not {root}")
     with writing(root):
         folder.root.mkdir(exist_ok=True)
-        lock = os.open(folder.own_folder(JOBS), os.O_RDONLY)
-    cleanup.callback(os.close, lock)
-    try:
-        fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except BlockingIOError:
-        raise InputError(f"another `daskgraph serve` has {root}; use its page, or end it") from None
-    except OSError:  # some network file systems have no locks
-        pass
+        folder.own_folder(JOBS)
+        try:
+            cleanup.callback(Lock.create(folder.inside(_LOCK)).release)
+        except BlockingIOError:
+            raise InputError(
+                f"another `daskgraph serve` has {root}; use its page, or end it"
+            ) from None
     if not (uploads := folder.root / UPLOADS).is_symlink():
-        for partial in uploads.glob(f".{'[0-9a-f]' * 16}.partial"):
-            partial.unlink()
+        clear_leftovers(uploads / UPLOADS)
     return folder
 
 

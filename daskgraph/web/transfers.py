@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import io
-import secrets
 from collections.abc import Iterator
 from contextlib import closing, suppress
 from pathlib import Path
@@ -14,8 +13,9 @@ import pyarrow.parquet as pq
 from tornado.iostream import StreamClosedError
 from tornado.web import stream_request_body
 
+from daskgraph.atomic import Staging
+from daskgraph.errors import writing
 from daskgraph.results.saving import write_csv_part
-from daskgraph.storage.disk.files import writing
 from daskgraph.views.text import size
 from daskgraph.web.folder import SAVED, UPLOADS, checked_name
 from daskgraph.web.handlers import Handler, TooLarge
@@ -45,8 +45,8 @@ class Upload(Handler):
             )
         connection: Any = self.request.connection
         connection.set_max_body_size(limit)  # which also holds where no length is declared
-        partial = self.served.folder.own_folder(UPLOADS) / f".{secrets.token_hex(8)}.partial"
-        self._file = open(partial, "xb")  # noqa: SIM115
+        self._staging = Staging(self.served.folder.own_folder(UPLOADS) / UPLOADS)
+        self._file = open(self._staging.new, "xb")  # noqa: SIM115
 
     def data_received(self, chunk: bytes) -> None:
         """After a failure it reads on, since a browser hears no answer until it has sent all."""
@@ -63,15 +63,15 @@ class Upload(Handler):
             if self._file is None:
                 raise self._failure or ConnectionError()
             self._file.close()
-            Path(self._file.name).rename(self.served.folder.inside(name))
+            self._staging.publish(self.served.folder.inside(name), durable=False)
         self.finish({"file": name})
 
     def _discard(self) -> None:
         if file := self._file:
             self._file = None
-            Path(file.name).unlink(missing_ok=True)
             with suppress(OSError):
                 file.close()
+            self._staging.close()
 
     def on_finish(self) -> None:
         self._discard()

@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from daskgraph.config import scratch_folder
+from daskgraph.errors import writing
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.jit.machine import address_of, call_native
 from daskgraph.storage.build.buckets import Edges, Keying, deal
@@ -22,7 +23,6 @@ from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.sorting import Rows, sort_buckets
 from daskgraph.storage.build.tasks import Tasks
-from daskgraph.storage.disk.files import writing
 from daskgraph.storage.memory.space import zeros
 
 _READ = 1 << 18  # entries in a buffer that cannot hold them all

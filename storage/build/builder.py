@@ -11,13 +11,14 @@ from daskgraph.storage.build.buckets import Edges, Keying, deal
 from daskgraph.storage.build.ingest import ingest
 from daskgraph.storage.build.numbering import Numbered, id_arrays, number_ids
 from daskgraph.storage.build.plan import Plan
+from daskgraph.storage.build.publishing import Destination
 from daskgraph.storage.build.sorting import find_repeated_row, sort_buckets
-from daskgraph.storage.build.spill import Spill, id_type_of, weight_type_of
+from daskgraph.storage.build.spill import id_type_of, weight_type_of
 from daskgraph.storage.build.tasks import Workers
-from daskgraph.storage.build.workshop import Workshop, lists_of, workshop
+from daskgraph.storage.build.workshop import Workshop, lists_of, make_store
 from daskgraph.storage.build.writer import Segment, StoredArray
-from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.format.layout import WEIGHT_TYPES, Layout
+from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import ROW_BYTES
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
@@ -156,16 +157,6 @@ def weights_of(reading: Reading) -> dict[str, Any]:
     return {"weight_name": None if counted else reading.weight_name, "counted": counted}
 
 
-def read_input(
-    shop: Workshop, edges: Any, vertices: Any, reading: Reading, workers: Workers | None
-) -> list[Spill]:
-    if workers:
-        reading.compute = workers.compute
-    spills = ingest(shop.tasks, shop.asked, edges, vertices, reading)
-    shop.offer(sum(spill.rows for spill in spills) * ROW_BYTES)
-    return spills
-
-
 class Rebuilt(NamedTuple):
     """The edges of another store, whose record of its own build the new one keeps."""
 
@@ -177,14 +168,18 @@ class Rebuilt(NamedTuple):
 def build_store(
     edges: Any,
     vertices: Any,
-    location: Location,
+    destination: Destination,
     plan: Plan,
     reading: Reading,
     workers: Workers | None,
-) -> None:
-    with workshop(location, plan, reading.progress, workers) as shop:
-        edges, origin = edges if isinstance(edges, Rebuilt) else (edges, None)
-        spills = read_input(shop, edges, vertices, reading, workers)
+) -> Store:
+    edges, origin = edges if isinstance(edges, Rebuilt) else (edges, None)
+    if workers:
+        reading.compute = workers.compute
+
+    def fill(shop: Workshop) -> Layout:
+        spills = ingest(shop.tasks, shop.asked, edges, vertices, reading)
+        shop.offer(sum(spill.rows for spill in spills) * ROW_BYTES)
         directed = _is_directed(plan, reading)
         numbered = number_ids(shop.tasks, shop.plan, spills, id_type_of(spills))
         layout = Build(shop, reading, numbered, narrow=reading.counts_rows).run(directed)
@@ -193,4 +188,6 @@ def build_store(
         else:
             layout.report |= record.inherited(origin)
             layout.report |= weights_of(reading) if reading.counts_rows else {}
-        shop.finish(layout)
+        return layout
+
+    return make_store(destination, plan, reading.progress, workers, fill)

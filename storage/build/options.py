@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import codecs
-import os
 import re
 from collections.abc import Sequence
 from numbers import Integral
@@ -12,11 +11,11 @@ from typing import Any
 
 from daskgraph.config import memory_or_default, one_of, setting
 from daskgraph.errors import InputError
-from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.repeats import DUPLICATES
-from daskgraph.storage.disk.locations import Location, StorageOptions
+from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.places import Prefix, Top
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.filters import Filters
 from daskgraph.storage.inputs.reading import Reading
@@ -129,8 +128,7 @@ def checked_plan(
     codec: str,
     intervals: int | None,
     memory: int | str | None,
-    manner: Manner,
-    location: Location | None,
+    top: Top | None,
 ) -> Plan:
     one_of("directed", directed, (None, True, False))
     if duplicates is not None:
@@ -143,7 +141,7 @@ def checked_plan(
         raise InputError(
             f"intervals must be a whole number from 1 to {MAX_INTERVALS}, not {intervals!r}"
         )
-    scale = _LARGER_AT_A_URL if location and location.is_url else 1
+    scale = _LARGER_AT_A_URL if isinstance(top, Prefix) else 1
     return Plan(
         directed=None if directed is None else bool(directed),
         duplicates=duplicates,
@@ -152,23 +150,9 @@ def checked_plan(
         intervals=None if intervals is None else int(intervals),
         memory=memory_or_default(memory),
         memory_given=memory is not None,
-        manner=manner,
         task_entries=setting("build.sort-entries") * scale,
         stretch_bytes=setting("build.read-bytes") * scale,
         block_pages=setting("build.block-pages"),
         whole_lists=setting("build.whole-lists"),
         degree_bins=setting("build.degree-bins"),
-    )
-
-
-def checked_location(path: str | os.PathLike[str], options: StorageOptions) -> Location:
-    location = Location(path, options)
-    if location.is_http:
-        raise InputError(
-            f"HTTP cannot be written to; build in a local folder, and copy it to {location}"
-        )
-    return (
-        Location(location.name.removeprefix("file://"))
-        if location.name.startswith("file://")
-        else location
     )

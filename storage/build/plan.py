@@ -12,7 +12,6 @@ from typing import TypeVar
 
 from daskgraph.config import megabytes
 from daskgraph.errors import MemoryBudgetError
-from daskgraph.storage.build.draft import Manner
 from daskgraph.storage.memory.budget import fewest_intervals
 
 Item = TypeVar("Item")
@@ -32,7 +31,6 @@ class Plan:
     intervals: int | None
     memory: int
     memory_given: bool
-    manner: Manner
     task_entries: int  # from here on, the settings as the client has them
     stretch_bytes: int
     block_pages: int

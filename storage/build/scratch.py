@@ -53,11 +53,11 @@ class Scratch:
     def __reduce__(self) -> tuple[type[Scratch], tuple[Place]]:
         return Scratch, (self.place,)
 
-    def put(self, values: Array) -> Extent:
+    def put(self, values: Array, name: str | None = None) -> Extent:
         """The array must not change afterwards, nor be a small view of a large one."""
         if not len(values):
             return Extent(_NO_FILE, values.dtype.name, 0, 0)
-        extent = Extent(uuid.uuid4().hex, values.dtype.name, 0, len(values))
+        extent = Extent(name or uuid.uuid4().hex, values.dtype.name, 0, len(values))
         with self._lock:
             if fits := self._used + footprint(values) <= self.room:
                 self._held[extent.name] = values

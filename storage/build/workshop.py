@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import dataclasses
+import shutil
 import sys
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+import uuid
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
 
 import numpy as np
 
+from daskgraph.errors import writing
 from daskgraph.progress import Progress
 from daskgraph.storage.build import repeats, tiling
-from daskgraph.storage.build.draft import Draft, drafting
 from daskgraph.storage.build.plan import LEAST_MEMORY, Plan
+from daskgraph.storage.build.publishing import Destination, Draft, Write, publish
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.build.sorting import Repeat
 from daskgraph.storage.build.tasks import Tasks, Workers
 from daskgraph.storage.build.writer import Segment, StoredArray, write_arrays
-from daskgraph.storage.disk.locations import Location
+from daskgraph.storage.disk.places import Directory
+from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.ids import Ids
-from daskgraph.storage.format.layout import Layout
+from daskgraph.storage.format.layout import ROOT, Layout
+from daskgraph.storage.format.root import Version
 from daskgraph.storage.format.store import Store
 
 
@@ -74,21 +80,46 @@ class Workshop:
             ids = Ids(Store("", self.draft.store, layout)).of_vertices(np.array(repeat))
             raise repeats.refusal(self.asked, where, *ids.tolist())
 
-    def finish(self, layout: Layout) -> None:
-        self.draft.root = layout.encode()
-        self.tasks.progress.begin("finishing")
+
+Fill = Callable[[Workshop], Layout]
 
 
-@contextmanager
-def workshop(
-    location: Location, plan: Plan, progress: Progress, workers: Workers | None
-) -> Iterator[Workshop]:
-    """The store appears at ``location`` if the block ends well, after ``finish``."""
-    if not plan.fits(0):
-        raise plan.too_small(LEAST_MEMORY, "a build")
-    with drafting(location, plan.manner) as draft, ExitStack() as cleanup:
-        scratch = Scratch(draft.scratch, 0 if workers else plan.scratch_room)
-        cleanup.callback(scratch.close)
-        if workers:
-            cleanup.callback(workers.close)
-        yield Workshop(plan, Tasks(scratch, plan.memory, progress, workers), draft)
+def _temporary(write: Write) -> Store:
+    """A single version, which needs no root since nobody else writes there."""
+    folder = TemporaryFolder()
+    try:
+        files, scratch = (Directory(Path(folder.path, name)) for name in ("store.zarr", "scratch"))
+        with writing(files):
+            files.path.mkdir()
+            scratch.path.mkdir()
+            files.write({ROOT: write(Draft(uuid.uuid4().hex, files, scratch)).encode()})
+            shutil.rmtree(scratch.path, ignore_errors=True)
+        store = Store.at(files, Version())
+    except BaseException:
+        folder.remove()  # a traceback would keep it
+        raise
+    store.keep_alive(folder)
+    return store
+
+
+def make_store(
+    destination: Destination | None,
+    plan: Plan,
+    progress: Progress,
+    workers: Workers | None,
+    fill: Fill,
+) -> Store:
+    """Without a destination, its files last as long as the ``Store`` does."""
+    plan.require(0, "a build")
+
+    def write(draft: Draft) -> Layout:
+        with ExitStack() as cleanup:
+            scratch = Scratch(draft.scratch, 0 if workers else plan.scratch_room)
+            cleanup.callback(scratch.close)
+            if workers:
+                cleanup.callback(workers.close)
+            layout = fill(Workshop(plan, Tasks(scratch, plan.memory, progress, workers), draft))
+        progress.begin("finishing")
+        return layout
+
+    return publish(destination, write) if destination else _temporary(write)

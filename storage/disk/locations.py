@@ -81,6 +81,18 @@ class Location:
             layer = vars(layer).get("fs")
         return system, path
 
+    def connect_uncached(self) -> tuple[Any, str]:
+        """The same without any cache, since another process may write there at any time."""
+        from fsspec.implementations.cached import CachingFileSystem
+
+        system, path = self.connect()
+        while isinstance(system, CachingFileSystem):
+            system = system.fs
+        if system.async_impl and not self.is_http:
+            options = system.storage_options | {"use_listings_cache": False}
+            system = type(system)(*system.storage_args, **options)
+        return system, path
+
     def _secrets(self) -> list[str]:
         users = _USER.findall(self._address)
         parts = [part for user in users for part in user.split(":", 1)[-1].split("@")]

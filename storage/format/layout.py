@@ -1,4 +1,4 @@
-"""What a store's root metadata says; docs/format.md describes the format."""
+"""What the metadata of one version of a store says; docs/format.md describes the format."""
 
 from __future__ import annotations
 
@@ -13,10 +13,9 @@ import numpy as np
 
 from daskgraph.errors import StoreError
 
-FORMAT = 1  # of a store's own root
-SIGNPOST_FORMAT = 2  # of a root that only names the folder which holds the store
+FORMAT = 1  # of the metadata of a version
+ROOT_FORMAT = 3  # of the root that lists the versions
 ROOT = "zarr.json"
-REPLACED = "replaced.json"  # in object storage, the root of the store that was there before
 PAGE = 4096
 HEADER = 8  # bytes at the start of a page
 CHUNK = 1 << 17  # elements in a chunk of an index array: one id is found in under a millisecond
@@ -24,7 +23,6 @@ MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round interval
 MAX_INTERVALS = 256
 HUBS_FIRST = ("degree", "ioe")  # the orders that sort lists by length
 WEIGHT_TYPES = ("uint8", "float32", "float64")
-_FOLDER = re.compile(rb'"folder": "([0-9a-f]{32})"')
 _WEIGHT_FINDING = re.compile(r", weight = '([^'\\]*)'$")
 
 
@@ -158,7 +156,7 @@ class Layout:
         return replace(self, longest={}, degrees=[], report={}, tiles={}, arrays={}, files={})
 
     def encode(self) -> bytes:
-        return _seal({"format": FORMAT, **asdict(self)})
+        return seal({"format": FORMAT, **asdict(self)})
 
     def check(self) -> None:
         """Refuse numbers that a kernel could not safely rely on."""
@@ -194,7 +192,7 @@ def weight_pages(entries: int, item: int) -> int:
     return -(-entries // ((PAGE - HEADER) // item)) if item else 0
 
 
-def _seal(fields: dict[str, Any]) -> bytes:
+def seal(fields: dict[str, Any]) -> bytes:
     checksum = zlib.crc32(json.dumps(fields, sort_keys=True).encode())
     attributes = {"daskgraph": fields, "checksum": checksum}
     root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
@@ -205,18 +203,8 @@ def is_root(data: bytes) -> bool:
     return b'\n  "daskgraph": {\n' in data[:200]
 
 
-def signpost(folder: str) -> bytes:
-    return _seal({"format": SIGNPOST_FORMAT, "folder": folder})
-
-
-def folder_of(root: bytes) -> str:
-    """The folder that a signpost names. It is empty for any other root, and for a damaged one."""
-    found = _FOLDER.search(root[:200])
-    return found[1].decode() if found and signpost(found[1].decode()) == root else ""
-
-
-def decode(data: bytes, location: str) -> Layout:
-    """Parse the root metadata, of which every byte must be as the build wrote it."""
+def unseal(data: bytes, location: str) -> dict[str, Any]:
+    """The fields of some metadata, of which every byte must be as daskgraph wrote it."""
     try:
         fields = dict(json.loads(data)["attributes"]["daskgraph"])
         version = int(fields["format"])
@@ -224,14 +212,19 @@ def decode(data: bytes, location: str) -> Layout:
         raise StoreError(
             f"{location} is not a daskgraph store, or its {ROOT} is damaged; build it again"
         ) from None
-    if version > SIGNPOST_FORMAT:
+    if version > ROOT_FORMAT:
         raise StoreError(
             f"{location}/{ROOT} has format version {version}, and this daskgraph reads up to "
-            f"version {SIGNPOST_FORMAT}; upgrade daskgraph"
+            f"version {ROOT_FORMAT}; upgrade daskgraph"
         )
+    if seal(fields) != data:
+        raise damaged(location, ROOT, "its checksum does not match")
+    return fields
+
+
+def decode(data: bytes, location: str) -> Layout:
+    fields = unseal(data, location)
     try:
-        if _seal(fields) != data or version != FORMAT:
-            raise ValueError("its checksum does not match")
         del fields["format"]
         layout = Layout(**fields)
         layout.check()

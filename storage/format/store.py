@@ -1,4 +1,4 @@
-"""An open store: its layout, and checked reads of its index arrays."""
+"""An open version of a store: its layout, and checked reads of its index arrays."""
 
 from __future__ import annotations
 
@@ -6,34 +6,37 @@ import os
 import struct
 import weakref
 import zlib
-from collections.abc import Callable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from numcodecs import blosc
 
+from daskgraph.config import whole
 from daskgraph.errors import StoreError
 from daskgraph.jit import Array
+from daskgraph.locks import Lock
 from daskgraph.storage import _native
-from daskgraph.storage.disk.files import Folder, Remote, unreadable
-from daskgraph.storage.disk.locations import Location
-from daskgraph.storage.disk.places import Place
+from daskgraph.storage.disk.files import Folder, unreadable
+from daskgraph.storage.disk.places import Directory, Place, Prefix, Top, top_of
 from daskgraph.storage.format.layout import (
     CHUNK,
     PAGE,
-    REPLACED,
     ROOT,
     Layout,
     block_name,
     damaged,
-    decode,
-    folder_of,
 )
 from daskgraph.storage.format.lookups import Lookups
+from daskgraph.storage.format.root import Version, layout_of, not_retained, read_root
 
+# It holds the version's id, so it tells a foreign layout from the right one. On a disk, each reader
+# holds a shared lock on it.
+WITNESS = f"vertices/{ROOT}"
+ID_ARRAYS = ("ids", "id_offsets", "id_bytes", "vertices")
 _TYPES = {"id_bytes": "uint8", "id_offsets": "int64", "starts": "int64"}
 _PERMUTATIONS = ("vertices", "ordinals")
-_WITNESS = f"vertices/{ROOT}"  # holds the store's id, so it tells a foreign root from the right one
 _BLOSC_HEADER = struct.Struct("<4xI4xI")  # sizes: decoded, encoded
 _temporaries: weakref.WeakValueDictionary[str, Store] = weakref.WeakValueDictionary()
 
@@ -47,58 +50,101 @@ def chunk_spans(length: int) -> list[tuple[int, int]]:
     return [(start, min(length, start + CHUNK)) for start in range(0, length, CHUNK)]
 
 
+class Address(NamedTuple):
+    """What another process needs to open one version. It holds secrets, but prints none."""
+
+    top: Top
+    version: Version
+    id: str
+
+    def open(self) -> Store:
+        if (store := _temporaries.get(self.id)) and str(store.address.top) == str(self.top):
+            return store
+        store = Store.at(self.top, self.version)
+        if store.layout.id != self.id:
+            raise StoreError(f"{self.top} has been built again since it was opened; open it again")
+        return store
+
+
 class Store:
     """Reads chunks itself, because Zarr takes a missing chunk for zeros."""
 
-    def __init__(self, location: str, files: Folder | Remote | Place, layout: Layout) -> None:
+    def __init__(self, location: str, files: Folder | Place, layout: Layout) -> None:
+        """``location`` is the name of the folder that holds the files."""
         self.location = location
         self.files = files
         self.layout = layout
-        self.lookups = Lookups(weakref.proxy(self))  # a circle would keep a temporary folder
+        self.lookups = Lookups(weakref.proxy(self))  # a circle would keep the files for longer
+        self.address = Address(Directory(Path(location)), Version(), layout.id)
+        self._lock: Lock | None = None
         self._temporary: object = None
 
     def keep_alive(self, folder: object) -> None:
         """Hold a temporary store's folder, also for copies that pickles make in this process."""
+        self.release()
         self._temporary, _temporaries[self.layout.id] = folder, self
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str] | Location, root_name: str = ROOT) -> Store:
-        given = path if isinstance(path, Location) else Location(path)
-        location = given.name.rstrip("/") if given.is_url else os.path.abspath(given.name)
+    def open(cls, path: str | os.PathLike[str] | Top, number: int | None = None) -> Store:
+        """The newest version, or a retained one."""
+        top = path if isinstance(path, Directory | Prefix) else top_of(path)
+        number = None if number is None else whole("version", number, least=1)
+        root = read_root(top)
+        while True:
+            found = {version.version: version for version in root.versions}
+            if (wanted := number or root.number) not in found:
+                raise root.lacking(wanted, top)
+            try:
+                return cls.at(top, found[wanted])
+            except StoreError:
+                if root == (root := read_root(top)):  # else a writer may have just removed it
+                    raise
 
-        def files_in(folder: str) -> Folder | Remote:
-            return Remote(given, folder) if given.is_url else Folder(os.path.join(location, folder))
-
+    @classmethod
+    def at(cls, top: Top, version: Version) -> Store:
+        location, name, lock = f"{top}/{version.folder}".rstrip("/"), ROOT, None
         try:
-            root = (files := files_in("")).read(root_name)
-            if folder := folder_of(root):
-                root = (files := files_in(folder)).read(ROOT)
-        except (FileNotFoundError, NotADirectoryError):
-            why = f"it has no {ROOT}" if os.path.isdir(location) else "there is no such folder"
-            why = "it is a file" if os.path.isfile(location) else why
-            raise StoreError(
-                f"{location} is not a daskgraph store: {why}. Make one with `daskgraph build`"
-            ) from None
+            layout, name = layout_of(top, version), WITNESS
+            if isinstance(top, Directory):
+                lock = Lock(f"{location}/{WITNESS}", os.O_RDONLY, shared=True)
+            files = Prefix(top.url, version.folder) if isinstance(top, Prefix) else Folder(location)
+        except (FileNotFoundError, NotADirectoryError, BlockingIOError) as error:
+            raise not_retained(top, version) or unreadable(location, name, error) from None
         except OSError as error:
-            raise unreadable(location, ROOT, error) from None
-        store = cls(location, files, decode(root, location))
-        if not store.intact(_WITNESS, store.read_unchecked(_WITNESS)):
-            raise damaged(location, _WITNESS, f"it does not belong with {location}/{ROOT}")
+            raise unreadable(location, name, error) from None
+        store = cls(location, files, layout)
+        store.address, store._lock = Address(top, version, layout.id), lock
+        if not store.intact(WITNESS, store.read_unchecked(WITNESS)):
+            raise damaged(location, WITNESS, f"it does not belong with {location}/{ROOT}")
         return store
 
     @property
-    def address(self) -> str | Location:
-        """What another process needs to open this store. Unlike ``location``, it has secrets."""
-        return self.files.url if isinstance(self.files, Remote) else self.location
+    def name(self) -> str:
+        """The path or the URL of the whole store."""
+        return str(self.address.top)
 
-    def __reduce__(self) -> tuple[Callable[..., Store], tuple[str | Location, str]]:
-        return open_again, (self.address, self.layout.id)
+    def release(self) -> None:
+        """Let writers delete this version, though this object may linger."""
+        self._lock = None
+
+    def pin_ids(self) -> None:
+        """Keep the files that results read, even if the store's folder is deleted by hand."""
+        if self._lock and isinstance(self.files, Folder) and not self.files.pinned:
+            self.files.pin(self.files_of([*ID_ARRAYS, "ordinals"]))
+
+    def __reduce__(self) -> tuple[Callable[[Address], Store], tuple[Address]]:
+        return Address.open, (self.address,)
+
+    def unreadable(self, name: str, error: OSError) -> StoreError:
+        top, version, _ = self.address
+        gone = isinstance(error, FileNotFoundError) and not_retained(top, version)
+        return gone or unreadable(self.location, name, error)
 
     def read_unchecked(self, name: str) -> bytes:
         try:
             return self.files.read(name)
         except OSError as error:
-            raise unreadable(self.location, name, error) from None
+            raise self.unreadable(name, error) from None
 
     def intact(self, name: str, data: bytes) -> bool:
         return zlib.crc32(data) == self.layout.files.get(name)
@@ -156,6 +202,11 @@ class Store:
         stop = self.length(array) if stop is None else stop
         return [chunk_name(array, n) for n in range(start // CHUNK, -(-stop // CHUNK))]
 
+    def files_of(self, arrays: Iterable[str]) -> list[str]:
+        """The chunks of those of the arrays that it has."""
+        present = (array for array in arrays if array in self.layout.arrays)
+        return [name for array in present for name in self.chunk_names(array)]
+
     def check_block(self, column: str, pages: int, block: int, data: bytes) -> None:
         """Check every byte of one block of a column that has ``pages`` pages."""
         size = min(pages, self.layout.block_pages)
@@ -170,19 +221,6 @@ class Store:
         else:
             return
         raise damaged(self.location, block_name(column, block), why)
-
-
-def open_again(location: str | Location, identity: str) -> Store:
-    """Object storage still has a store after the next one has replaced it."""
-    if (store := _temporaries.get(identity)) and store.location == location:
-        return store
-    store = Store.open(location)
-    if store.layout.id != identity:
-        with suppress(StoreError):
-            store = Store.open(location, REPLACED)
-    if store.layout.id != identity:
-        raise StoreError(f"{location} has been built again since it was opened; open it again")
-    return store
 
 
 def by_chunk(indices: Array) -> Iterator[tuple[int, Array]]:

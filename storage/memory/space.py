@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from daskgraph.config import scratch_folder
+from daskgraph.errors import writing
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import writing
 
 _HUGE = 2 << 20  # a smaller array would waste most of a huge page
 _MOVED_BYTES = 8 << 20  # at a time, between memory and a scratch file

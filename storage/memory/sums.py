@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
+from daskgraph.errors import writing
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import writing
 from daskgraph.storage.disk.temporary import TemporaryFolder
 
 _ROW = np.dtype([("key", np.uint64), ("amount", np.float64)])

@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-import fcntl
 import os
 import shutil
+import time
 from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
+from daskgraph.atomic import LOCK, remove_unless_locked, replacing
 from daskgraph.config import megabytes
-from daskgraph.errors import StoreError
-from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.errors import StoreError, writing
+from daskgraph.locks import Lock
+from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.format.layout import PAGE, Layout, damaged
 from daskgraph.storage.format.store import Store
 
 _COPY_THREADS = 8  # hides the latency of an object store
+_POLL_SECONDS = 0.05
 
 
 class Missing(Exception):
@@ -32,6 +35,19 @@ def _size(folder: Path) -> int:
     return total
 
 
+def _hold(folder: Path) -> Lock:
+    """Make the folder of a copy, which only this user can read, since its store may be private."""
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(PermissionError):
+        folder.parent.chmod(0o700)
+    while True:
+        folder.mkdir(0o700, exist_ok=True)
+        with suppress(BlockingIOError, FileNotFoundError):  # someone is removing it
+            os.utime(folder)
+            return Lock.create(folder / LOCK, shared=True)
+        time.sleep(_POLL_SECONDS)
+
+
 class LocalCopy:
     """Copies live under ``root``, each in a folder named by its store's id.
 
@@ -44,10 +60,8 @@ class LocalCopy:
         self._source = source if isinstance(source, Store) else None
         self._path = root / layout.id
         with writing(self._path):
-            self._path.mkdir(parents=True, exist_ok=True)
+            self._lock = _hold(self._path)
             self.folder = Folder(str(self._path))
-            fcntl.flock(self.folder.descriptor, fcntl.LOCK_SH)
-            os.utime(self._path)
         self.store = Store(str(self._path), self.folder, layout)
         self._origin = source if isinstance(source, Store) else Store(source, self.folder, layout)
         self._used = _size(root)
@@ -93,9 +107,7 @@ class LocalCopy:
         root = self._path.parent
         for other in sorted(root.iterdir(), key=os.path.getmtime):
             with suppress(OSError):
-                folder = Folder(str(other))
-                fcntl.flock(folder.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-                shutil.rmtree(other)
+                remove_unless_locked(other, other)
             self._used = _size(root) + size
             if self._used <= self._limit:
                 return

@@ -18,11 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from daskgraph.atomic import replacing
 from daskgraph.config import cache_folder
-from daskgraph.errors import StoreError
+from daskgraph.errors import StoreError, writing
 from daskgraph.jit import Array
 from daskgraph.storage import _native
-from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.format.layout import HEADER, PAGE, block_name
 from daskgraph.storage.read.cursor import touch
 from daskgraph.storage.read.reader import Reader, counters, direct_allowed

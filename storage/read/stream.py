@@ -16,7 +16,8 @@ import numpy as np
 
 from daskgraph.jit import Array, kernel, u64
 from daskgraph.storage import _native
-from daskgraph.storage.disk.files import Folder, Remote, unreadable
+from daskgraph.storage.disk.files import Folder
+from daskgraph.storage.disk.places import Prefix
 from daskgraph.storage.format.layout import CHUNK, HEADER, PAGE, TileKey, block_name, damaged
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.space import empty
@@ -156,11 +157,11 @@ def _fetch(store: Store, name: str, pages: Array) -> Array:
     runs = [
         (int(pages[a]) * PAGE, data.data[a * PAGE : b * PAGE]) for a, b in itertools.pairwise(cuts)
     ]
-    assert isinstance(store.files, Folder | Remote)
+    assert isinstance(store.files, Folder | Prefix)
     try:
         whole = store.files.read_ranges(name, runs)
     except OSError as error:
-        raise unreadable(store.location, name, error) from None
+        raise store.unreadable(name, error) from None
     if not whole:
         raise damaged(store.location, name, FAULTS[CUT_SHORT].format(pages[-1]))
     return data

@@ -5,7 +5,8 @@ from __future__ import annotations
 import os
 
 from daskgraph.storage.disk.files import Folder
-from daskgraph.storage.disk.locations import Location, StorageOptions
+from daskgraph.storage.disk.locations import StorageOptions
+from daskgraph.storage.disk.places import top_of
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import block_name
 from daskgraph.storage.format.store import Store, chunk_spans
@@ -14,15 +15,20 @@ from daskgraph.storage.read.edges import Edges, Options
 
 
 @allocating()
-def verify(path: str | os.PathLike[str], *, storage_options: StorageOptions = None) -> None:
-    """Read a whole store, and raise ``StoreError`` naming the first damaged file.
+def verify(
+    path: str | os.PathLike[str],
+    *,
+    version: int | None = None,
+    storage_options: StorageOptions = None,
+) -> None:
+    """Read the newest version, or another, and raise ``StoreError`` naming the first damaged file.
 
     Examples
     --------
     >>> _ = dg.build(([1, 2], [2, 3]), "chain.zarr")
     >>> dg.verify("chain.zarr")
     """
-    store = Store.open(Location(path, storage_options))
+    store = Store.open(top_of(path, storage_options), version)
     layout = store.layout
     for name in layout.files:
         store.read(name)

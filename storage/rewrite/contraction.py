@@ -148,7 +148,7 @@ def _spills(shop: Workshop, store: Store, codes: Chain[Extent], fate: Fate) -> l
 
 def _build(shop: Workshop, store: Store, numbered: Numbered, fate: Fate) -> Layout:
     reading = Reading(current="contract")
-    reading.found(f"contraction of {store.location}")
+    reading.found(f"contraction of {store.name}")
     build = Build(shop, reading, numbered, narrow=fate.narrow)
     layout = build.run(fate.directed and store.layout.directed)
     layout.report["self_loops"] = build.stored_loops

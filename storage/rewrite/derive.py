@@ -69,7 +69,7 @@ def derive(shop: Workshop, store: Store, change: Change) -> Layout:
     else:
         table = vertices.select_vertices(shop, store, layout, chosen)
     reading = Reading(current=change.name)
-    reading.found(f"{change.name} of {store.location}")
+    reading.found(f"{change.name} of {store.name}")
     for side, rule in rules.items():
         rule = rule._replace(selection=table)
         loops, _ = rewrite_side(shop, store, layout, side, rule, divisions[side], change.name)

@@ -39,7 +39,7 @@ def with_edges(shop: Workshop, store: Store, name: str, batches: Iterable[Batch]
         pieces = [piece for some in kept for piece in some]
     shop.write_side(layout, "out", pieces)
     reading = Reading(current=name)
-    reading.found(f"{name} of {store.location}")
+    reading.found(f"{name} of {store.name}")
     loops = sum(piece.loops for piece in pieces)
     layout.report = report_of(reading, layout.edges, repeats=0, loops=loops)
     layout.report |= inherited(store.layout)

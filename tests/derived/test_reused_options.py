@@ -9,7 +9,7 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.graph import access_to
-from tests.helpers import edge_set
+from tests.helpers import edge_set, version_folder
 
 pytestmark = pytest.mark.filterwarnings("error::daskgraph.InputWarning")
 NAMES = ["day", "payee", "payer", "amount", "status"]
@@ -39,7 +39,7 @@ def as_built_by_release_0_3(path):
     layout = access_to(dg.open(path)).layout
     for key in ("options", "from_arrays", "counted", "input_files"):
         layout.report.pop(key, None)
-    Path(path, "zarr.json").write_bytes(layout.encode())
+    Path(version_folder(path), "zarr.json").write_bytes(layout.encode())
 
 
 @pytest.mark.parametrize(

@@ -4,10 +4,8 @@ import errno
 import itertools
 import os
 import shutil
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
-from unittest.mock import Mock
 
 import dask.config
 import networkx as nx
@@ -17,12 +15,12 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.graph import access_to
-from daskgraph.storage.build import draft
-from daskgraph.storage.disk.places import Directory, Prefix
+from daskgraph.storage.disk.places import Directory
 from daskgraph.storage.format.layout import CHUNK
 from tests.engine.test_identity import interrupted_after
 from tests.helpers import ROOT, edge_set, kronecker, python
 from tests.storage.format.test_format import FIXTURES, edges_of
+from tests.stores import Storage
 
 
 @pytest.fixture
@@ -62,7 +60,7 @@ def test_released_stores(name):
     new = (gone[0], "ü" if name == "1-intervals" else 2**50, *gone[2:])
     g = dg.update("g.zarr", add=tuple([x] for x in new), remove=([gone[0]], [gone[1]]))
     assert edge_set(g) == edge_set(g.reverse().reverse()) == {*kept, new}
-    assert set(os.listdir("g.zarr")) <= {*access_to(g).layout.arrays, "in", "out", "zarr.json"}
+    assert not Storage("g.zarr").debris()
 
 
 def test_inputs_are_read_as_the_store_was():
@@ -156,22 +154,18 @@ def test_what_the_user_keeps_in_the_folder_stays(g):
 
 
 @pytest.mark.parametrize("loaded", ["nothing", "index", "edges"])
-def test_an_open_graph_sees_the_old_edges_or_raises(loaded):
+def test_an_open_graph_sees_the_old_edges(loaded):
     g = kronecker("g.zarr", 10, duplicates="min")
     questions = [
         edge_set,
-        lambda g: dg.pagerank(g).top(9).tolist(),
+        lambda g: dg.pagerank(g).top(9).round(9).tolist(),
         lambda g: edge_set(g.reverse()),
     ]
     before = [ask(dg.open("g.zarr")) for ask in questions]
     if loaded != "nothing":
         g.preload(edges=loaded == "edges")
     dg.update("g.zarr", remove=dg.open("g.zarr").edges().compute()[::2].iloc[:, :2])
-    for ask, expected in zip(questions, before, strict=True):
-        try:
-            assert ask(g) == expected
-        except dg.StoreError as error:
-            assert "open it again" in str(error)
+    assert [ask(g) for ask in questions] == before
 
 
 def test_copies_and_checkpoints_are_not_taken_for_the_new_stores(client):
@@ -186,7 +180,7 @@ def test_copies_and_checkpoints_are_not_taken_for_the_new_stores(client):
     assert dg.pagerank(new, iterations=9, checkpoint="saved").stats.supersteps == 9
 
 
-def test_updates_at_once_take_turns(g):
+def test_updates_in_several_processes_all_take_effect(g):
     code = """
 import sys, daskgraph as dg
 for n in range(int(sys.argv[1]), 30, 3):
@@ -216,7 +210,7 @@ def test_a_full_disk_at_every_write(g, monkeypatch):
             new = dg.update("g.zarr", add=([3], [4], [1]), remove=([1], [2]), memory="99MB")
             break
         except dg.StoreError as error:
-            assert "No space left" in str(error) and os.listdir() == ["g.zarr"]
+            assert "No space left" in str(error) and not Storage("g.zarr").debris()
             assert edge_set(g) == {(1, 2, 5), (2, 3, 5)}
     assert last > 20 and edge_set(new) == {(2, 3, 5), (3, 4, 1)}
 
@@ -226,17 +220,15 @@ KILLS = """
 import itertools, os, signal, sys, warnings
 import daskgraph as dg
 from daskgraph.progress import Progress
-from daskgraph.storage.disk import staging
 from tests.helpers import edge_set
+from tests.stores import Storage
 
 warnings.simplefilter("ignore")
-if sys.argv[1] == "two renames":
-    staging._exchange = lambda first, second: False
 OLD, NEW = {("a", "b", 1), ("b", "c", 2)}, {("b", "c", 5), ("c", "d", 4)}
 
 def update():
     add, remove = (["b", "c"], ["c", "d"], [3, 4]), (["a"], ["b"])
-    dg.update("g.zarr", add=add, remove=remove, duplicates="sum", memory=sys.argv[2])
+    dg.update("g.zarr", add=add, remove=remove, duplicates="sum", memory=sys.argv[1])
 
 def reset():
     dg.build(tuple(map(list, zip(*OLD))), "g.zarr", overwrite=True)
@@ -246,7 +238,7 @@ def die_at(step):
     def audit(event, arguments):
         changes = event in ("os.rename", "os.remove", "os.rmdir", "os.mkdir", "os.truncate")
         writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
-        counts = event == "phase" or ((changes or writes) and sys.argv[3] == "files")
+        counts = event == "phase" or ((changes or writes) and sys.argv[2] == "files")
         if counts and next(steps) == step:
             os.kill(os.getpid(), signal.SIGKILL)
     Progress.begin = lambda self, phase: sys.audit("phase") or begin(self, phase)
@@ -260,106 +252,29 @@ for step in itertools.count():
         update()
         os._exit(0)
     status = os.waitpid(child, 0)[1]
-    if sys.argv[1] == "two renames" and not os.path.exists("g.zarr"):
-        dg.update("g.zarr", vertices=["a"])  # the next writer puts the old store back
     dg.verify("g.zarr")
     seen.append([OLD, NEW].index(edge_set(dg.open("g.zarr"))))
     if not seen[-1]:
         update()
         assert edge_set(dg.open("g.zarr")) == NEW
     reset()
-    assert os.listdir() == ["g.zarr"], os.listdir()
+    assert not (debris := Storage("g.zarr").debris()), debris
     if status != signal.SIGKILL:
         break
 assert status == 0 and seen == sorted(seen) and seen[0] == 0, seen
-assert seen[-2] == (sys.argv[3] == "files"), seen  # some kills come after it is published
+assert seen[-2] == (sys.argv[2] == "files"), seen  # some kills come after it is published
 print(len(seen))
 """
 
 
 @pytest.mark.parametrize(
-    ("way", "memory", "steps", "least"),
+    ("memory", "steps", "least"),
     [
-        ("exchange", "2GB", "phases", 20),
+        ("2GB", "phases", 20),
         # In little memory, scratch space is files.
-        pytest.param("exchange", "99MB", "files", 200, marks=pytest.mark.slow),
-        pytest.param("two renames", "2GB", "files", 100, marks=pytest.mark.slow),
+        pytest.param("99MB", "files", 200, marks=pytest.mark.slow),
     ],
 )
-def test_killed_at_every_step(way, memory, steps, least):
+def test_killed_at_every_step(memory, steps, least):
     environment = {**os.environ, "PYTHONPATH": str(ROOT), "DASK_NUM_WORKERS": "1"}
-    assert int(python(KILLS, way, memory, steps, env=environment)) > least
-
-
-class TestAtAUrl:
-    @pytest.fixture
-    def update(self, bucket):
-        url, options = f"{bucket.url}/g.zarr", {"storage_options": bucket.options}
-        self.first = dg.build(([0], [1]), url, directed=False, **options)
-        self.stored = lambda: dg.open(url, **options).neighbors(0).tolist()
-        return lambda n: dg.update(url, add=([0], [n]) if isinstance(n, int) else n, **options)
-
-    def test_an_open_graph_goes_on(self, update):
-        assert update(2).neighbors(0).tolist() == self.stored() == [1, 2]
-        assert edge_set(self.first) == edge_set(self.first.reverse()) == {(0, 1)}
-
-    def test_an_update_that_is_overtaken_says_so(self, update):
-        def batches():
-            yield [0], [2]
-            update(3)
-
-        with pytest.raises(dg.StoreError, match="being written by someone else"):
-            update(batches())
-        assert self.stored() == [1, 3]
-
-    def test_one_that_is_publishing_is_waited_for(self, update, monkeypatch):
-        write, names, later, listed = Prefix.write, Prefix.names, [], threading.Semaphore(0)
-
-        def slow(place, files):
-            if "replaced.json" in files and not later:
-                monkeypatch.setattr(
-                    Prefix, "names", lambda place: (names(place), listed.release())[0]
-                )
-                later.append(pool.submit(update, 3))
-                assert all(listed.acquire(timeout=60) for _ in range(4))
-            write(place, files)
-
-        monkeypatch.setattr(Prefix, "write", slow)
-        with ThreadPoolExecutor(1) as pool:
-            update(2), later[0].result()
-        assert self.stored() == [1, 2, 3]
-
-    def test_one_that_is_interrupted_as_it_waits_spoils_nothing(self, update, monkeypatch):
-        write = Prefix.write
-
-        def slow(place, files):
-            if "replaced.json" in files:
-                with pytest.raises(KeyboardInterrupt):
-                    update(3)
-            write(place, files)
-
-        monkeypatch.setattr(Prefix, "write", slow)
-        clock = Mock(monotonic=lambda: 0, sleep=Mock(side_effect=KeyboardInterrupt))
-        monkeypatch.setattr(draft, "time", clock)
-        update(2)
-        assert self.stored() == [1, 2]
-
-    @pytest.mark.parametrize(
-        "last", ["claim", "ids/c.0", "degree/c.0", "publishing", "replaced.json"]
-    )
-    def test_a_killed_one_leaves_the_old_store(self, update, last):
-        write, dead = Prefix.write, []
-
-        def dying(place, files):
-            if dead:
-                raise KeyboardInterrupt
-            write(place, files)
-            dead.extend(name for name in files if name.endswith(last))
-
-        with pytest.MonkeyPatch.context() as patch, pytest.raises(KeyboardInterrupt):
-            patch.setattr(Prefix, "write", dying)
-            patch.setattr(Prefix, "remove", lambda *_: None)
-            update(2)
-        assert self.stored() == [1]
-        with dask.config.set({"daskgraph.build.patience": "0.2s"}):
-            assert update(3).neighbors(0).tolist() == [1, 3]
+    assert int(python(KILLS, memory, steps, env=environment)) > least

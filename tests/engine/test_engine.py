@@ -147,7 +147,7 @@ def test_a_graph_pickles_by_reference(large):
     assert pickle.loads(data).num_edges == large.num_edges
     data = pickle.dumps(dg.build(([1], [2]), "g.zarr"))
     dg.build(([1], [3]), "g.zarr", overwrite=True)
-    with pytest.raises(dg.StoreError, match="built again"):
+    with pytest.raises(dg.StoreError, match=r"version 1 of .* is no longer retained"):
         pickle.loads(data)
 
 

@@ -1,10 +1,15 @@
 """Saving a result loses nothing: neither the graph's input, nor a difference between two ids."""
 
 import os
+import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+import s3fs
+import zarr
+from fsspec.implementations.memory import MemoryFileSystem
 
 import daskgraph as dg
 from daskgraph.cli import main
@@ -77,3 +82,82 @@ def test_distances_are_saved_whatever_their_sources(sources, columns, suffix):
         return
     saved = pd.read_csv("d.csv") if suffix == "csv" else pd.read_parquet("d.parquet")
     assert saved.columns.tolist() == columns and saved.a.tolist() == [0, 1, 2]
+
+
+@pytest.fixture
+def degrees():
+    return dg.degree(dg.build((range(200_000), range(1, 200_001)), "g.zarr"))
+
+
+def test_a_saved_zarr_keeps_what_its_user_has_added(degrees):
+    dg.table(old=degrees).save("r.zarr")
+    zarr.open_group("r.zarr").create_array("mine", data=np.arange(3))
+    Path("r.zarr/notes.txt").write_text("mine")
+    degrees.save("r.zarr")
+    assert set(os.listdir("r.zarr")) == {"zarr.json", "vertex", "value", "mine", "notes.txt"}
+    assert zarr.open_group("r.zarr")["mine"][:].tolist() == [0, 1, 2]
+    with pytest.raises(dg.StoreError, match="not a part of the result"):
+        dg.table(mine=degrees).save("r.zarr")
+    assert zarr.open_group("r.zarr")["value"][:].sum() == 200_000
+
+
+@pytest.mark.parametrize("can_tidy", [False, True])
+@pytest.mark.parametrize("failing", ["value/c/1", "value/zarr.json", "r.zarr/zarr.json"])
+def test_a_failed_upload_never_reads_as_zeros(degrees, bucket, monkeypatch, failing, can_tidy):
+    url, options = f"{bucket.url}/r.zarr", {"storage_options": bucket.options}
+    call = s3fs.S3FileSystem._call_s3
+
+    async def breaking(system, method, *more, **arguments):
+        if arguments.get("Key", "").endswith(failing) and method == "put_object":
+            raise ConnectionError
+        if method == "delete_object" and not can_tidy:
+            raise ConnectionError
+        return await call(system, method, *more, **arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(dg.StoreError, match="cannot write"):
+        patch.setattr(s3fs.S3FileSystem, "_call_s3", breaking)
+        degrees.save(url, **options)
+    names = bucket.names()
+    assert "r.zarr/zarr.json" not in names
+    assert "r.zarr/value/zarr.json" not in names or "r.zarr/value/c/1" in names
+    if can_tidy:
+        assert not names
+        degrees.save(url, **options)
+        assert zarr.open_group(url, mode="r", **options)["value"][:].sum() == 200_000
+    with pytest.raises(dg.StoreError, match="remove it first"):
+        degrees.save(url, **options)
+
+
+def test_a_file_is_not_saved_into_a_folder(degrees, bucket):
+    bucket.put({"r.parquet/part.0.parquet": b"rows"})
+    with pytest.raises(dg.StoreError, match="is a folder"):
+        degrees.save(f"{bucket.url}/r.parquet", storage_options=bucket.options)
+    Path("r.parquet").mkdir()
+    for place in ("r.parquet", f"file://{os.getcwd()}/r.parquet"):
+        with pytest.raises(dg.StoreError, match="Is a directory"):
+            degrees.save(place)
+    for name in ("run[1].parquet", "run[1].parquet", "run[1].zarr"):
+        degrees.save(f"simplecache::{bucket.url}/{name}", storage_options={"s3": bucket.options})
+    tops = {name.partition("/")[0] for name in bucket.names()}
+    assert tops == {"r.parquet", "run[1].parquet", "run[1].zarr"} and not os.listdir("r.parquet")
+
+
+def test_a_storage_that_shows_partial_files_gets_the_result_by_a_rename(degrees, monkeypatch):
+    class LikeSftp(MemoryFileSystem):
+        breaks = False
+
+        def put_file(self, local, remote):
+            self.pipe_file(remote, Path(local).read_bytes()[: 9 if self.breaks else None])
+            if self.breaks:
+                raise ConnectionError
+
+        def mv(self, old, new):
+            self.store[new] = self.store.pop(old)
+
+    monkeypatch.setitem(sys.modules["fsspec.registry"]._registry, "memory", LikeSftp)
+    degrees.save(url := f"memory://{Path.cwd().name}/r.csv")
+    LikeSftp.breaks = True
+    with pytest.raises(dg.StoreError, match="cannot write"):
+        degrees.save(url)
+    (saved,) = LikeSftp().find(Path.cwd().name)
+    assert LikeSftp().cat_file(saved).count(b"\n") == 200_002

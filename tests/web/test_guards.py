@@ -149,15 +149,14 @@ def test_links_are_not_followed(server, outside):
         "link.csv": "private.csv",
         "pair.v": "private.csv",
         "link.zarr": "private.zarr",
-        "inner.zarr/out/extra": "private.zarr",
-        ".fresh.zarr.partial": "private.zarr",
+        "inner.zarr/extra": "private.zarr",
         "dangling.zarr": "absent.zarr",
     }
     for name, target in links.items():
         (folder / name).symlink_to(outside / target)
     answers = [*ways_to_read(server, "link.csv"), *ways_to_read(server, "pair.e")]
     answers += [*ways_to_open(server, "link.zarr"), *ways_to_open(server, "inner.zarr")]
-    for store in ("link", "inner", "fresh", "dangling"):
+    for store in ("link", "inner", "dangling"):
         request = {"kind": "build", "file": "e.txt", "store": store, "overwrite": True}
         answers.append(server.ask("POST", "jobs", request))
     for answer in answers:
@@ -247,7 +246,7 @@ def test_an_upload_is_limited_and_whole_or_absent(server):
         assert b" 400 " in connection.recv(100)
     with begin("Content-Length: 2000000") as connection:
         connection.sendall(bytes(1_500_000))
-        wait_until(lambda: sum(path.stat().st_size for path in partials()) > 1_000_000)
+        wait_until(lambda: sum((path / "new").stat().st_size for path in partials()) > 1_000_000)
     wait_until(lambda: not partials())
     assert not (server.folder / "uploads/big.txt").exists()
 

@@ -156,10 +156,10 @@ def test_a_job_that_fails_is_killed_or_is_cancelled_leaves_all_whole(server, sma
 def test_a_cancelled_build_leaves_the_store_that_it_would_have_replaced(server, small):
     assert main(["generate", "kronecker", str(server.folder / "k.parquet"), "--scale", "19"]) == 0
     job = server.start("build", file="k.parquet", store=small, overwrite=True)
-    wait_until((server.folder / f".{small}.partial").exists)
+    wait_until(lambda: list((server.folder / small).glob(".*.partial")))
     server.ask("POST", f"jobs/{job}/cancel")
     assert server.end_of(job)["state"] == "cancelled"
-    assert not list(server.folder.glob(".*.partial"))
+    assert not list((server.folder / small).glob(".*.partial"))
     dg.verify(server.folder / small)
     assert dg.open(server.folder / small).num_edges == 4
 

@@ -14,13 +14,12 @@ from distributed import get_worker
 
 from daskgraph.config import setting
 from daskgraph.errors import StoreError
-from daskgraph.storage.disk.locations import Location, is_url
+from daskgraph.storage.disk.locations import is_url
 from daskgraph.storage.format.layout import decode
-from daskgraph.storage.format.store import Store, open_again
+from daskgraph.storage.format.store import ID_ARRAYS, Address, Store
 from daskgraph.storage.read.copies import LocalCopy, Missing
 from daskgraph.storage.read.edges import Options
 
-ID_ARRAYS = ("vertices", "ids", "id_offsets", "id_bytes")
 _copies: weakref.WeakValueDictionary[object, LocalCopy] = weakref.WeakValueDictionary()
 _lock = threading.Lock()
 
@@ -35,7 +34,7 @@ class Source(NamedTuple):
     """A store as the client has it."""
 
     location: str
-    address: str | Location
+    address: Address
     root: bytes
     machine: str | None  # the client's; None makes every worker copy
     options: Options
@@ -67,7 +66,7 @@ def store_or_copy(source: Source) -> Store | LocalCopy:
             return copy
         store = None
         with suppress(StoreError):
-            store = open_again(source.address, layout.id)
+            store = source.address.open()
         if store and source.machine == machine() and not is_url(source.location):
             return store
         _copies[key] = copy = LocalCopy(folder, layout, store or source.location, source.copy_limit)
@@ -84,8 +83,7 @@ def with_files(source: Source, names: Callable[[Store], list[str]]) -> Store:
 
 
 def id_files(store: Store) -> list[str]:
-    arrays = [array for array in ID_ARRAYS if array in store.layout.arrays]
-    return [name for array in arrays for name in store.chunk_names(array)]
+    return store.files_of(ID_ARRAYS)
 
 
 def asking(function: Callable[..., Any], *inputs: Any) -> Any:

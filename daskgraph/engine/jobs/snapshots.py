@@ -74,7 +74,7 @@ def rebuild_indicators(part: Part) -> None:
 
 
 def discard_all_but(part: Part, folder: str, snapshot: str) -> None:
-    for path in Path(folder).glob("*.*"):
+    for path in Path(folder).glob("[!.]*.*"):
         if not path.name.startswith(snapshot):
             path.unlink(missing_ok=True)
 

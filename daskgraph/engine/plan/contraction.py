@@ -25,6 +25,7 @@ from daskgraph.results.result import Result
 from daskgraph.storage.build import options
 from daskgraph.storage.build.plan import LEAST_MEMORY
 from daskgraph.storage.build.tasks import return_memory
+from daskgraph.storage.build.workshop import make_store
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.format.spans import overlap
 from daskgraph.storage.format.store import Store
@@ -32,7 +33,6 @@ from daskgraph.storage.memory.budget import THREAD_BYTES
 from daskgraph.storage.memory.space import zeros
 from daskgraph.storage.rewrite import contraction
 from daskgraph.storage.rewrite.contraction import Fate as Fate
-from daskgraph.storage.rewrite.making import make_store
 from daskgraph.storage.rewrite.origin import Origin
 
 _LABELS_IN_A_ROUND = 1 << 22  # 16 MB, which pass through the client
@@ -86,8 +86,7 @@ def _contracted(
         codec=store.layout.codec,
         intervals=1 if session.call.whole_lists else None,
         memory=memory,
-        manner="temporary",
-        location=None,
+        top=None,
     )
     shared = max(_LEAST_TASK, store.layout.entries // _FEWEST_TASKS)
     plan = dataclasses.replace(plan, task_entries=min(plan.task_entries, shared))

@@ -7,16 +7,17 @@ journal and its work skipped, until it reaches the snapshot.
 
 from __future__ import annotations
 
-import fcntl
 import json
+import shutil
 import zlib
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from daskgraph.errors import StoreError
-from daskgraph.storage.disk.files import Folder, replacing, writing
+from daskgraph.atomic import LOCK, replacing
+from daskgraph.errors import StoreError, writing
+from daskgraph.locks import Lock
 from daskgraph.storage.format.spans import Span
 
 
@@ -38,14 +39,13 @@ class Checkpoint:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         with writing(self.folder):
-            self.folder.mkdir(parents=True, exist_ok=True)
-            self._lock = Folder(str(self.folder))
-        try:
-            fcntl.flock(self._lock.descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            raise StoreError(
-                f"{self.folder} is in use by the same call, which is still running"
-            ) from None
+            self.folder.mkdir(0o700, parents=True, exist_ok=True)  # the store may be private
+            try:
+                self._lock = Lock.create(self.folder / LOCK)
+            except BlockingIOError:
+                raise StoreError(
+                    f"{self.folder} is in use by the same call, which is still running"
+                ) from None
 
     def _checksum(self, body: bytes) -> bytes:
         return b"%08x" % zlib.crc32(self.folder.name.encode() + body)
@@ -64,4 +64,8 @@ class Checkpoint:
             partial.write_bytes(self._checksum(body) + body)
 
     def release(self) -> None:
-        fcntl.flock(self._lock.descriptor, fcntl.LOCK_UN)
+        self._lock.release()
+
+    def remove(self) -> None:
+        self.release()  # NFS does not delete a file that is open
+        shutil.rmtree(self.folder, ignore_errors=True)

@@ -13,9 +13,10 @@ from typing import IO, Any
 
 import numpy as np
 
+from daskgraph.atomic import replacing
 from daskgraph.config import scratch_folder
+from daskgraph.errors import writing
 from daskgraph.jit import Array
-from daskgraph.storage.disk.files import replacing, writing
 
 PIECE = 1 << 20  # bytes that are copied at a time
 

@@ -21,6 +21,7 @@ from daskgraph.storage.inputs.streams import Again
 from daskgraph.storage.inputs.trees import _Anchored
 from tests.helpers import edge_set, kronecker, wait_until
 from tests.storage.build.helpers import contents, skewed
+from tests.stores import Storage
 
 OPTIONS = {"duplicates": "sum", "memory": "300MB"}
 ROWS = 200_000  # about four blocks of text
@@ -226,13 +227,13 @@ dask.config.set({{"daskgraph.build.sort-entries": 2000}})
 dg.build({write(frame, "e.csv")!r}, "g.zarr", overwrite=True, duplicates="sum",
          client=distributed.Client({cluster.address!r}))"""
     process = cluster.start([sys.executable, "-c", code], Path.cwd())
-    wait_until(lambda: list(Path(".g.zarr.partial/new").glob("*")))
+    wait_until(lambda: list(Path("g.zarr").glob(".version.*/new/*")))
     process.kill()
     assert process.wait() == -signal.SIGKILL
     assert edge_set(dg.open("g.zarr")) == {(1, 2)}
     dg.build(([3], [4]), "g.zarr", overwrite=True, client=cluster.client)
     dg.verify("g.zarr")
-    assert sorted(os.listdir()) == ["e.csv", "g.zarr"]
+    assert sorted(os.listdir()) == ["e.csv", "g.zarr"] and not Storage("g.zarr").debris()
 
 
 def rewrites(graph, client):

@@ -1,6 +1,7 @@
 """What is done with a result on the workers that hold it."""
 
 import os
+import shutil
 from pathlib import Path
 
 import dask.config
@@ -79,8 +80,11 @@ def test_a_table_whose_store_the_workers_cannot_open(where, client):
         assert [len(client.compute(table).result()) for table in tables] == [2, 3]
         tables = [table.head(9, compute=False) for table in tables]
         dg.build(([1], [2]), where, overwrite=True)
+        assert [len(client.compute(table).result()) for table in tables] == [2, 3]
+        tables = [table.head(8, compute=False) for table in tables]
+        shutil.rmtree(where)
     for table in tables:
-        with pytest.raises(dg.StoreError, match=r"not a daskgraph store|built again") as caught:
+        with pytest.raises(dg.StoreError, match="it is missing") as caught:
             client.compute(table).result(timeout=60)
         assert 'scheduler="threads"' in caught.value.__notes__[0]
     assert client.nthreads() == workers

@@ -76,18 +76,6 @@ def test_two_builds_to_one_path_cannot_mix():
     assert edge_set(dg.build(batches(), "g.zarr")) == {(1, 2), (2, 3)}
 
 
-def test_an_open_graph_keeps_its_answers_or_raises_when_replaced():
-    loaded, untouched = dg.build(([1, 2], [2, 3]), "g.zarr"), dg.open("g.zarr")
-    loaded.preload()
-    ranks = dg.pagerank(loaded).to_numpy()
-    dg.build(([3, 2], [2, 1]), "g.zarr", overwrite=True)
-    for graph in (loaded, untouched):
-        try:
-            assert (dg.pagerank(graph).to_numpy() == ranks).all()
-        except dg.StoreError as error:
-            assert "replaced" in str(error)
-
-
 @pytest.mark.parametrize(("memory", "order"), [("40MB", "ioe"), ("1MB", "auto")])
 def test_too_little_memory_names_enough(memory, order):
     edges = np.arange(600_000) * 7, np.arange(600_000) * 7 + 1

@@ -9,9 +9,12 @@ SCRIPT = """
 import itertools, os, signal, sys, warnings
 import pandas as pd, zarr
 import daskgraph as dg
+from daskgraph import atomic
 
 warnings.simplefilter("ignore")
 target = sys.argv[1]
+if sys.argv[2] == "two renames":
+    atomic._exchange = lambda first, second: False
 graphs = [dg.build(([1], [size]), f"../{size}.zarr") for size in (2, 3)]
 results = [dg.degree(graph) for graph in graphs]
 
@@ -40,6 +43,8 @@ def die_at(step):
 
 seen = []
 write(0), read()
+if is_folder := os.path.isdir(target) and sys.argv[2] != "new":
+    open(f"{target}/notes.txt", "w").close()
 for step in itertools.count():
     if sys.argv[2] == "new":
         os.rename(target, f"../old-{step}")
@@ -51,16 +56,28 @@ for step in itertools.count():
     seen.append(int(read()) if os.path.exists(target) else None)
     write(0)
     assert os.listdir() == [target], os.listdir()
+    if is_folder:
+        assert os.path.exists(f"{target}/notes.txt")
+    if target == "store":
+        assert len(os.listdir(target)) == 2 + is_folder, os.listdir(target)
     if not killed:
         break
-assert seen[-1] == 1 and set(seen) == {1, None if sys.argv[2] == "new" else 0}, seen
+before = {"new": [None], "old": [0], "two renames": [0, None]}[sys.argv[2]]
+assert seen[-1] == 1 and set(seen) == {1, *before}, seen
 print(len(seen))
 """
 
 
 @pytest.mark.parametrize(
     ("target", "state"),
-    [("store", "new"), ("store", "old"), ("r.csv", "old"), ("r.parquet", "old"), ("r.zarr", "old")],
+    [
+        ("store", "new"),
+        ("store", "old"),
+        ("r.csv", "old"),
+        ("r.parquet", "old"),
+        ("r.zarr", "old"),
+        ("r.zarr", "two renames"),
+    ],
 )
 def test_killed_at_every_step(target, state, tmp_path):
     (tmp_path / "work").mkdir()

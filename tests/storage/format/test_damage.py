@@ -16,7 +16,7 @@ import daskgraph as dg
 from daskgraph.graph import access_to
 from daskgraph.storage import _native
 from daskgraph.storage.format.store import Store
-from tests.helpers import random_graph
+from tests.helpers import random_graph, version_folder
 from tests.storage.read.test_reader import TRIALS
 
 
@@ -54,23 +54,24 @@ def rewritten(path):
 
 
 def test_damage_to_any_file(stores):
-    store, other = Path(shutil.copytree(stores[0], "g.zarr")), stores[1]
+    store = Path(shutil.copytree(stores[0], "g.zarr"))
+    own, other = version_folder(store).name, version_folder(stores[1])
     expected, generator = answers(store, None), random.Random(0)
     others = rewritten(store)
     files = sorted(path for path in store.rglob("*") if path.is_file())
     kinds = ["flip", "cut", "delete", "sibling", "foreign"]
     cases = [(path, kind) for path in files for kind in kinds]
     generator.shuffle(cases)
-    cases = [(store / "zarr.json", kind) for kind in kinds] + cases
+    cases = [(root / "zarr.json", kind) for root in (store, store / own) for kind in kinds] + cases
     for path, kind in (cases * (TRIALS // len(cases) + 1))[:TRIALS]:
-        name = path.relative_to(store)
+        name = str(path.relative_to(store)).removeprefix(f"{own}/")
         partner = generator.choice(
             [p for p in files if p.name[0] == path.name[0] and p.parent.name == path.parent.name]
             if generator.random() < 0.7
             else files
         )
         saved = {path: path.read_bytes(), partner: partner.read_bytes()}
-        content, names = bytearray(saved[path]), [str(name)]
+        content, names = bytearray(saved[path]), [name]
         if kind == "flip":
             content[generator.randrange(len(content))] ^= 1 << generator.randrange(8)
         elif kind == "cut":
@@ -78,7 +79,7 @@ def test_damage_to_any_file(stores):
         elif kind == "sibling":
             content = saved[partner]
             partner.write_bytes(saved[path])
-            names.append(str(partner.relative_to(store)))
+            names.append(str(partner.relative_to(store)).removeprefix(f"{own}/"))
         elif kind == "foreign" and (other / name).exists():
             content = (other / name).read_bytes()
         path.unlink() if kind == "delete" else path.write_bytes(content)
@@ -100,7 +101,7 @@ def test_damage_to_any_file(stores):
 def reseal(path, change):
     layout = Store.open(path).layout
     change(layout)
-    Path(path, "zarr.json").write_bytes(layout.encode())
+    Path(version_folder(path), "zarr.json").write_bytes(layout.encode())
 
 
 def test_impossible_contents_under_valid_checksums_stay_in_bounds(stores):
@@ -115,7 +116,9 @@ def test_impossible_contents_under_valid_checksums_stay_in_bounds(stores):
         values[generator.integers(len(values))] = generator.choice(
             [0, 1, 300, 439, 440, 70_000, 2**32 - 1]
         )
-        Path("g.zarr", array, "c.0").write_bytes(content := blosc.compress(values, b"zstd", 1))
+        Path(store.location, array, "c.0").write_bytes(
+            content := blosc.compress(values, b"zstd", 1)
+        )
         reseal(
             "g.zarr",
             lambda layout, a=array, c=content: layout.files.update({f"{a}/c.0": zlib.crc32(c)}),
@@ -132,7 +135,7 @@ def test_impossible_contents_under_valid_checksums_stay_in_bounds(stores):
 @pytest.mark.parametrize("codec", ["packed", "raw"])
 def test_a_neighbour_that_does_not_exist(codec):
     g = dg.build((range(100), range(1, 101)), "g.zarr", codec=codec)
-    block = Path("g.zarr/in/0.0/neighbors/c.0.0")
+    block = version_folder("g.zarr") / "in/0.0/neighbors/c.0.0"
     page = np.fromfile(block, np.uint8)
     page[12:40] = 0x7F
     page[8] = 20
@@ -166,7 +169,7 @@ def test_impossible_metadata(change):
 def test_a_newer_format_is_refused():
     dg.build(([1], [2]), "g.zarr")
     root = json.loads(Path("g.zarr/zarr.json").read_text())
-    root["attributes"]["daskgraph"]["format"] = 3
+    root["attributes"]["daskgraph"]["format"] = 4
     Path("g.zarr/zarr.json").write_text(json.dumps(root))
-    with pytest.raises(dg.StoreError, match=r"format version 3.*upgrade daskgraph"):
+    with pytest.raises(dg.StoreError, match=r"format version 4.*upgrade daskgraph"):
         dg.open("g.zarr")

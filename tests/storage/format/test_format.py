@@ -16,6 +16,7 @@ FIXTURES = {
     "1-raw": {"directed": False, "codec": "raw"},
     "1-intervals": {"directed": False, "intervals": 2},
     "2-signpost": {"directed": False},  # copied out of object storage
+    "3-versions": {"directed": False},  # 1-raw, with an edge removed and added again
 }
 
 
@@ -55,6 +56,7 @@ def test_zarr_reads_every_array():
     with dask.config.set({"daskgraph.build.block-pages": 50}):
         g = dg.build(tuple(ends), "g.zarr", codec="raw")
     group = zarr.open_group("g.zarr", mode="r")
+    group = group[group.attrs["daskgraph"]["folder"]]
     arrays = {
         name: node[:]
         for name, node in group.members(max_depth=None)

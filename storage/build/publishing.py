@@ -1,0 +1,209 @@
+"""Writes a version into a folder of its own, and then swaps the root for one that lists it.
+
+The steps are the same on a disk and at a URL. docs/format.md has them, and what they guarantee.
+"""
+
+from __future__ import annotations
+
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
+from typing import NamedTuple
+
+from daskgraph.atomic import Staging, settle, sync
+from daskgraph.errors import StoreError, writing
+from daskgraph.storage.build.cleaning import DRAFT, SCRATCH, clean, clear_staging, delete, number_in
+from daskgraph.storage.disk.places import Directory, Place, Prefix, Top
+from daskgraph.storage.disk.swapping import contents, swap
+from daskgraph.storage.format.layout import ROOT, Layout, is_root
+from daskgraph.storage.format.root import REPLACED, Root, Version, decode_root, described
+from daskgraph.storage.format.store import Store
+
+_KEPT_ON_A_DISK, _KEPT_AT_A_URL = 1, 2  # versions; only on a disk can a reader hold its own
+
+
+class Draft(NamedTuple):
+    """A version that is being written."""
+
+    id: str
+    store: Place
+    scratch: Place
+
+
+class Destination(NamedTuple):
+    top: Top
+    overwrite: bool = False
+    base: Store | None = None  # the version that an update changes; it must still be the newest
+    keep: int | None = None
+
+
+Write = Callable[[Draft], Layout]
+
+
+class Overtaken(StoreError):
+    """Another writer has published first, and this one has changed nothing."""
+
+
+def _overtaken(top: Top) -> Overtaken:
+    return Overtaken(f"{top} is being written by someone else, so this call has changed nothing")
+
+
+def _read(top: Top) -> tuple[bytes | None, Root]:
+    """A damaged root lists no versions, so that a build can replace it."""
+    if data := contents(top, ROOT):
+        with suppress(StoreError):
+            return data, decode_root(data, str(top))
+    return data, Root()
+
+
+def prepare(destination: Destination) -> bool:
+    """Refuse a place where something would be lost, and clear what killed writers left there.
+
+    Return whether another writer is known to be at work.
+    """
+    top = destination.top
+    if "-" in (name := str(top).rpartition("/")[2]) and number_in(name):
+        raise StoreError(f"{top} is one version of a store; give the folder above it")
+    with writing(top):
+        foreign = [e for e in top.entries() if not (number_in(e) or e.endswith(SCRATCH))]
+        data = contents(top, ROOT)
+        if not is_root(data) if data else foreign:
+            raise StoreError(f"{top} exists and is not a daskgraph store; choose another path")
+        if data and not destination.overwrite:
+            raise StoreError(f"{top} already exists; replace it with overwrite=True or --overwrite")
+        return isinstance(top, Directory) and clear_staging(top)
+
+
+def _draft_on_disk(top: Directory, folder: str, store_id: str, write: Write) -> Layout:
+    """In a staging area, whose lock lets the next writer remove it at once if this one dies."""
+    root = top.path / ROOT
+    may_read = root.stat().st_mode & 0o044 if root.exists() else 0o044
+    with closing(Staging(top.path / DRAFT, 0o722 | may_read | may_read >> 2)) as staging:
+        try:
+            files, scratch = Directory(staging.new, lasting=True), Directory(staging.area / SCRATCH)
+            files.path.mkdir()
+            scratch.path.mkdir()
+            layout = write(Draft(store_id, files, scratch))
+            files.write({ROOT: layout.encode()})
+            settle(staging.new, top.path, root)
+            staging.publish(top.path / folder)
+        except (OSError, StoreError):
+            if staging.revoked:  # where locks do not work, another writer takes it for dead
+                raise _overtaken(top) from None
+            raise
+    return layout
+
+
+def _draft_at_url(top: Prefix, folder: str, store_id: str, write: Write) -> Layout:
+    files, scratch = Prefix(top.url, folder), Prefix(top.url, f"{folder}/{SCRATCH}")
+    layout = write(Draft(store_id, files, scratch))
+    files.write({ROOT: layout.encode()})
+    files.clear(SCRATCH, lambda _: True)
+    return layout
+
+
+@contextmanager
+def _deleted_on_failure(top: Top, old: Root, version: Version) -> Iterator[None]:
+    try:
+        yield
+    except BaseException as error:
+        with suppress(OSError):
+            delete(top, version)
+        # The winner deletes the draft, and the version that it was made from.
+        if isinstance(error, OSError | StoreError) and _read(top)[1].folder != old.folder:
+            raise _overtaken(top) from None
+        raise
+
+
+def _commit(top: Top, old: Root, version: Version, keep: int | None) -> None:
+    """A swap that seems to fail may have worked, if its answer was lost and it was sent again."""
+    default = _KEPT_ON_A_DISK if isinstance(top, Directory) else _KEPT_AT_A_URL
+    was_sent = False
+    while True:
+        data, root = _read(top)
+        if root.folder != old.folder:
+            if was_sent and root.has_had(version):
+                return
+            if was_sent and root.has_had(version) is None:
+                raise StoreError(
+                    f"{top} has had many versions since this call tried to publish, so it is not "
+                    "known whether that took effect; look at the store before you repeat it"
+                )
+            raise _overtaken(top)
+        if data and not root.folder:  # in format 1, the root is also the layout of the version
+            top.write({REPLACED: data})
+            if isinstance(top, Directory):
+                settle(top.path / REPLACED, top.path, top.path / ROOT)
+        root = root._replace(versions=old.versions[-len(root.versions) :])
+        try:
+            if swap(top, ROOT, data, root.followed_by(version, keep, default).encode()):
+                return
+        except OSError as error:
+            raise StoreError(
+                f"cannot write {top}/{ROOT}: {error.strerror or error}. Version {version.version} "
+                "may have been published all the same, so look at the store before you try again"
+            ) from error
+        was_sent = True
+
+
+def _add_version(destination: Destination, write: Write) -> Store:
+    top, overwrite, base, keep = destination
+    data, old = _read(top)
+    if base and base.address.version.folder != old.folder:
+        raise _overtaken(top)
+    if data and not overwrite:
+        raise _overtaken(top)
+    last = old.number
+    if data and not old.versions:  # the root is damaged
+        last = max(number_in(entry) or 0 for entry in top.entries())
+    store_id = uuid.uuid4().hex
+    version = Version(last + 1, f"{last + 1}-{store_id}")
+    with _deleted_on_failure(top, old, version):
+        old = described(top, old)
+        if isinstance(top, Directory):
+            layout = _draft_on_disk(top, version.folder, store_id, write)
+        else:
+            layout = _draft_at_url(top, version.folder, store_id, write)
+        time = datetime.now(UTC).isoformat()
+        version = version._replace(time=time, vertices=layout.vertices, edges=layout.edges)
+        store = Store.at(top, version)  # before the next writer could delete it
+    try:
+        _commit(top, old, version, keep)
+    except BaseException:
+        store.release()
+        raise
+    finally:
+        if base:
+            base.release()
+        with suppress(OSError, StoreError):  # the next writer will try again
+            clean(top)
+    return store
+
+
+def _create(top: Directory, write: Write) -> Store:
+    """A new store is made beside its place, so that the path exists only once it is whole."""
+    path = top.path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with closing(Staging(path, mode=0o777)) as staging:
+        try:
+            staging.new.mkdir()
+            staged = _add_version(Destination(Directory(staging.new)), write)
+            staging.publish(path, durable=False)
+        except (OSError, StoreError):
+            if staging.revoked or path.exists():
+                raise _overtaken(top) from None
+            raise
+    sync(path.parent)
+    return Store.at(top, staged.address.version)
+
+
+def publish(destination: Destination, write: Write) -> Store:
+    """Raise ``Overtaken`` if another version has come first. Readers see all of it, or nothing."""
+    top = destination.top
+    if not destination.base and prepare(destination):  # a build could not be applied again
+        raise _overtaken(top)
+    with writing(top):
+        if isinstance(top, Directory) and not destination.base and not top.path.exists():
+            return _create(top, write)
+        return _add_version(destination, write)
