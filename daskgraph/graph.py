@@ -15,7 +15,7 @@ from daskgraph.jit import Array
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.results.result import Result
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import top_of, writable_top
+from daskgraph.storage.disk.places import place_of, writable_place
 from daskgraph.storage.format.layout import PAGE
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.memory.allocation import allocating
@@ -393,7 +393,7 @@ def open(
         io=io,
         direct=direct,
     )
-    return Graph(Store.open(top_of(path, storage_options), version), options, client)
+    return Graph(Store.open(place_of(path, storage_options), version), options, client)
 
 
 def build(
@@ -498,7 +498,7 @@ def build(
         bipartite=bipartite,
         storage_options=storage_options,
     )
-    top = writable_top(path, storage_options)
+    top = writable_place(path, storage_options)
     plan = options.checked_plan(
         directed=directed,
         duplicates=duplicates,

@@ -36,7 +36,7 @@ class Lock:
     @classmethod
     def create(cls, path: Path, shared: bool = False) -> Lock:
         """On a file that is there only to be locked."""
-        return cls(path, os.O_RDWR | os.O_CREAT, shared)
+        return cls(path, os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, shared)
 
     def check(self) -> None:
         """Raise ``FileNotFoundError`` if the file has been removed or moved."""

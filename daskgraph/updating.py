@@ -12,7 +12,7 @@ from daskgraph.config import whole
 from daskgraph.errors import InputError
 from daskgraph.progress import ProgressOption, showing
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import writable_top
+from daskgraph.storage.disk.places import writable_place
 
 
 def _is_id_or_weight(value: Any) -> bool:
@@ -83,7 +83,7 @@ def update(
     from daskgraph.storage.rewrite.changes import Changes
     from daskgraph.storage.rewrite.update import update_store
 
-    top = writable_top(path, storage_options)
+    top = writable_place(path, storage_options)
     if add is None and remove is None and vertices is None:
         raise InputError("an update needs add, remove or vertices")
     for name, edges in {"add": add, "remove": remove}.items():

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from daskgraph.config import whole
 from daskgraph.storage.build import cleaning
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import top_of, writable_top
+from daskgraph.storage.disk.places import place_of, writable_place
 from daskgraph.storage.format.root import described, read_root
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ def versions(
     """
     import pandas as pd
 
-    top = top_of(path, storage_options)
+    top = place_of(path, storage_options)
     frame = pd.DataFrame(described(top, read_root(top)).versions).drop(columns="folder")
     return frame.assign(time=pd.to_datetime(frame["time"], utc=True, format="ISO8601"))
 
@@ -49,4 +49,4 @@ def vacuum(
     >>> dg.vacuum("years.zarr"), first.num_edges
     ([1], 1)
     """
-    return cleaning.vacuum(writable_top(path, storage_options), whole("keep", keep, least=1))
+    return cleaning.vacuum(writable_place(path, storage_options), whole("keep", keep, least=1))

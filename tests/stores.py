@@ -10,7 +10,7 @@ import pytest
 import s3fs
 
 import daskgraph as dg
-from daskgraph.storage.disk.places import top_of
+from daskgraph.storage.disk.places import place_of
 from daskgraph.storage.format.layout import block_name
 from daskgraph.storage.format.root import layout_of, read_root
 
@@ -68,7 +68,7 @@ class Storage:
 
     def debris(self):
         """All files that belong to no retained version, each of which must be whole."""
-        top, wanted = top_of(self.path, self.options["storage_options"]), {"zarr.json"}
+        top, wanted = place_of(self.path, self.options["storage_options"]), {"zarr.json"}
         for version in read_root(top).versions:
             layout = layout_of(top, version)
             names = [*layout.files, "zarr.json" if version.folder else "replaced.json"]

@@ -26,7 +26,7 @@ from daskgraph.storage.build.plan import LEAST_MEMORY
 from daskgraph.storage.build.publishing import Destination, prepare
 from daskgraph.storage.build.workshop import Fill, make_store
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import writable_top
+from daskgraph.storage.disk.places import writable_place
 from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.store import Store
 from daskgraph.storage.inputs.batch import Batch
@@ -52,7 +52,7 @@ class Target:
     def destination(self) -> Destination | None:
         if self.path is None:
             return None
-        return Destination(writable_top(self.path, self.storage_options), self.overwrite)
+        return Destination(writable_place(self.path, self.storage_options), self.overwrite)
 
 
 def check_target(target: Target) -> None:

@@ -23,7 +23,7 @@ from daskgraph.jit import Array
 from daskgraph.results import zarr_groups
 from daskgraph.results.values import Values
 from daskgraph.storage.disk.locations import Location
-from daskgraph.storage.disk.places import Directory, Prefix, top_of
+from daskgraph.storage.disk.places import Directory, Prefix, place_of
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.input_files import is_input
 from daskgraph.storage.format.layout import ROOT
@@ -151,7 +151,7 @@ def save(
                 _write_parquet(frames, file)
 
     with writing(place):
-        if not isinstance(top := top_of(place), Directory):
+        if not isinstance(top := place_of(place), Directory):
             _save_at_url(top, suffix, write)
         elif suffix == ".zarr":
             zarr_groups.save_on_disk(top.path.resolve(), write)

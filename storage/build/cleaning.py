@@ -13,9 +13,9 @@ from contextlib import suppress
 from daskgraph.atomic import clear_leftovers
 from daskgraph.errors import writing
 from daskgraph.locks import Lock
-from daskgraph.storage.disk.places import Directory, Top
-from daskgraph.storage.disk.swapping import swap
-from daskgraph.storage.format.layout import ROOT
+from daskgraph.storage.disk.places import Directory, Place
+from daskgraph.storage.disk.swapping import contents, swap
+from daskgraph.storage.format.layout import ROOT, ROOT_FORMAT, is_root
 from daskgraph.storage.format.root import FOLDER, REPLACED, Version, decode_root, read_root
 from daskgraph.storage.format.store import WITNESS
 
@@ -46,7 +46,11 @@ def _stop_readers(top: Directory, version: Version) -> None:
             lock.release()
 
 
-def delete(top: Top, version: Version) -> None:
+def delete(top: Place, version: Version) -> None:
+    if version.format != ROOT_FORMAT and version.folder:  # a user might choose such a name too
+        data = contents(top, version.file(ROOT))
+        if data and not is_root(data):
+            return
     if isinstance(top, Directory):
         _stop_readers(top, version)
     for folder in [version.folder] if version.folder else _ARRAYS:
@@ -61,7 +65,7 @@ def clear_staging(top: Directory) -> bool:
     return clear_leftovers(top.path / DRAFT) | clear_leftovers(top.path.resolve())
 
 
-def clean(top: Top) -> list[int]:
+def clean(top: Place) -> list[int]:
     """Return the versions that stay only because they are open."""
     entries = top.entries()  # first, so that a version which is published meanwhile is not in it
     root, still_open = read_root(top), []
@@ -79,7 +83,7 @@ def clean(top: Top) -> list[int]:
     return sorted(still_open)
 
 
-def vacuum(top: Top, keep: int) -> list[int]:
+def vacuum(top: Place, keep: int) -> list[int]:
     """Retain only the newest versions. A writer that is at work is not disturbed."""
     read_root(top)  # for its message, if there is no store
     with writing(top):

@@ -15,7 +15,7 @@ from daskgraph.storage.build.ordering import ORDERS
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.repeats import DUPLICATES
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import Prefix, Top
+from daskgraph.storage.disk.places import Place, Prefix
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.filters import Filters
 from daskgraph.storage.inputs.reading import Reading
@@ -128,7 +128,7 @@ def checked_plan(
     codec: str,
     intervals: int | None,
     memory: int | str | None,
-    top: Top | None,
+    top: Place | None,
 ) -> Plan:
     one_of("directed", directed, (None, True, False))
     if duplicates is not None:

@@ -5,6 +5,7 @@ The steps are the same on a disk and at a URL. docs/format.md has them, and what
 
 from __future__ import annotations
 
+import re
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
@@ -14,13 +15,15 @@ from typing import NamedTuple
 from daskgraph.atomic import Staging, settle, sync
 from daskgraph.errors import StoreError, writing
 from daskgraph.storage.build.cleaning import DRAFT, SCRATCH, clean, clear_staging, delete, number_in
-from daskgraph.storage.disk.places import Directory, Place, Prefix, Top
+from daskgraph.storage.disk.places import Directory, Place, Prefix
 from daskgraph.storage.disk.swapping import contents, swap
 from daskgraph.storage.format.layout import ROOT, Layout, is_root
 from daskgraph.storage.format.root import REPLACED, Root, Version, decode_root, described
 from daskgraph.storage.format.store import Store
 
 _KEPT_ON_A_DISK, _KEPT_AT_A_URL = 1, 2  # versions; only on a disk can a reader hold its own
+_VERSION = re.compile(r"\d+-[0-9a-f]{32}")  # the name of its folder
+_FROM_A_WRITER = re.compile(rf"{_VERSION.pattern}|\.({DRAFT}|{ROOT})\..*")  # that has not published
 
 
 class Draft(NamedTuple):
@@ -32,7 +35,7 @@ class Draft(NamedTuple):
 
 
 class Destination(NamedTuple):
-    top: Top
+    top: Place
     overwrite: bool = False
     base: Store | None = None  # the version that an update changes; it must still be the newest
     keep: int | None = None
@@ -45,11 +48,11 @@ class Overtaken(StoreError):
     """Another writer has published first, and this one has changed nothing."""
 
 
-def _overtaken(top: Top) -> Overtaken:
+def _overtaken(top: Place) -> Overtaken:
     return Overtaken(f"{top} is being written by someone else, so this call has changed nothing")
 
 
-def _read(top: Top) -> tuple[bytes | None, Root]:
+def _read(top: Place) -> tuple[bytes | None, Root]:
     """A damaged root lists no versions, so that a build can replace it."""
     if data := contents(top, ROOT):
         with suppress(StoreError):
@@ -63,12 +66,12 @@ def prepare(destination: Destination) -> bool:
     Return whether another writer is known to be at work.
     """
     top = destination.top
-    if "-" in (name := str(top).rpartition("/")[2]) and number_in(name):
+    if _VERSION.fullmatch(str(top).rpartition("/")[2]):
         raise StoreError(f"{top} is one version of a store; give the folder above it")
     with writing(top):
-        foreign = [e for e in top.entries() if not (number_in(e) or e.endswith(SCRATCH))]
+        is_empty = all(map(_FROM_A_WRITER.fullmatch, top.entries()))
         data = contents(top, ROOT)
-        if not is_root(data) if data else foreign:
+        if not (is_root(data) if data else is_empty):
             raise StoreError(f"{top} exists and is not a daskgraph store; choose another path")
         if data and not destination.overwrite:
             raise StoreError(f"{top} already exists; replace it with overwrite=True or --overwrite")
@@ -104,7 +107,7 @@ def _draft_at_url(top: Prefix, folder: str, store_id: str, write: Write) -> Layo
 
 
 @contextmanager
-def _deleted_on_failure(top: Top, old: Root, version: Version) -> Iterator[None]:
+def _deleted_on_failure(top: Place, old: Root, version: Version) -> Iterator[None]:
     try:
         yield
     except BaseException as error:
@@ -116,7 +119,7 @@ def _deleted_on_failure(top: Top, old: Root, version: Version) -> Iterator[None]
         raise
 
 
-def _commit(top: Top, old: Root, version: Version, keep: int | None) -> None:
+def _commit(top: Place, old: Root, version: Version, keep: int | None) -> None:
     """A swap that seems to fail may have worked, if its answer was lost and it was sent again."""
     default = _KEPT_ON_A_DISK if isinstance(top, Directory) else _KEPT_AT_A_URL
     was_sent = False
@@ -134,7 +137,8 @@ def _commit(top: Top, old: Root, version: Version, keep: int | None) -> None:
         if data and not root.folder:  # in format 1, the root is also the layout of the version
             top.write({REPLACED: data})
             if isinstance(top, Directory):
-                settle(top.path / REPLACED, top.path, top.path / ROOT)
+                with suppress(FileNotFoundError):  # another writer has won, and cleaned
+                    settle(top.path / REPLACED, top.path, top.path / ROOT)
         root = root._replace(versions=old.versions[-len(root.versions) :])
         try:
             if swap(top, ROOT, data, root.followed_by(version, keep, default).encode()):
@@ -171,11 +175,11 @@ def _add_version(destination: Destination, write: Write) -> Store:
     try:
         _commit(top, old, version, keep)
     except BaseException:
-        store.release()
+        store.close()
         raise
     finally:
         if base:
-            base.release()
+            base.close()
         with suppress(OSError, StoreError):  # the next writer will try again
             clean(top)
     return store

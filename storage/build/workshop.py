@@ -96,7 +96,7 @@ def _temporary(write: Write) -> Store:
             shutil.rmtree(scratch.path, ignore_errors=True)
         store = Store.at(files, Version())
     except BaseException:
-        folder.remove()  # a traceback would keep it
+        folder.close()  # a traceback would keep it
         raise
     store.keep_alive(folder)
     return store

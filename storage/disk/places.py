@@ -14,7 +14,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 from daskgraph.errors import InputError, StoreError
 from daskgraph.storage.disk.files import Range, fill, start_writing
@@ -30,18 +30,6 @@ class Request(NamedTuple):
     name: str
     offset: int
     into: memoryview
-
-
-class Place(Protocol):
-    """What a build's tasks need of a folder."""
-
-    def write(self, files: Mapping[str, bytes | memoryview]) -> None: ...
-
-    def read(self, name: str) -> bytes: ...
-
-    def fetch(self, requests: Sequence[Request]) -> None: ...
-
-    def remove(self, names: Sequence[str]) -> None: ...
 
 
 def _cut_short() -> OSError:
@@ -247,10 +235,10 @@ class Prefix:
                         system.rmdir(path)
 
 
-Top = Directory | Prefix  # the folder of a whole store, or the place of a saved result
+Place = Directory | Prefix
 
 
-def top_of(path: str | os.PathLike[str] | Location, options: StorageOptions = None) -> Top:
+def place_of(path: str | os.PathLike[str] | Location, options: StorageOptions = None) -> Place:
     """A URL that leads to this machine's disk is a folder like any other."""
     if not isinstance(path, str | os.PathLike | Location):
         raise InputError(f"this takes the path of a store, not a {type(path).__name__}")
@@ -266,7 +254,7 @@ def top_of(path: str | os.PathLike[str] | Location, options: StorageOptions = No
     return Directory(Path(prefix.path_of(""))) if is_local else prefix
 
 
-def writable_top(path: str | os.PathLike[str], options: StorageOptions) -> Top:
-    if isinstance(top := top_of(path, options), Prefix) and top.url.is_http:
+def writable_place(path: str | os.PathLike[str], options: StorageOptions) -> Place:
+    if isinstance(top := place_of(path, options), Prefix) and top.url.is_http:
         raise InputError(f"HTTP cannot be written to; work in a local folder, and copy it to {top}")
     return top

@@ -12,14 +12,14 @@ from contextlib import closing, suppress
 
 from daskgraph.atomic import Staging, copy_permissions, staging_areas
 from daskgraph.errors import StoreError
-from daskgraph.storage.disk.places import Directory, Prefix, Top
+from daskgraph.storage.disk.places import Directory, Place, Prefix
 
 _REFUSED, _NOT_IMPLEMENTED = (404, 409, 412), 501  # HTTP's answers to a conditional PUT
 _PAUSE = 0.2  # seconds at most, at random, so that two writers do not meet again
 _TRIES = 100  # after which a writer gives up, having changed nothing
 
 
-def contents(top: Top, name: str) -> bytes | None:
+def contents(top: Place, name: str) -> bytes | None:
     try:
         return top.read(name)
     except (FileNotFoundError, NotADirectoryError):
@@ -67,7 +67,7 @@ def _in_s3(top: Prefix, name: str, expected: bytes | None, data: bytes) -> bool:
     return contents(top, name) == expected and not _conditional_put(top, name, data, IfMatch=tag)
 
 
-def _lock_files(top: Top, name: str) -> list[str]:
+def _lock_files(top: Place, name: str) -> list[str]:
     return [e for e in top.entries() if e.startswith(f".{name}.") and e.endswith(".lock")]
 
 
@@ -90,7 +90,7 @@ def _at_url(top: Prefix, name: str, expected: bytes | None, data: bytes) -> bool
         top.remove([lock])
 
 
-def swap(top: Top, name: str, expected: bytes | None, data: bytes) -> bool:
+def swap(top: Place, name: str, expected: bytes | None, data: bytes) -> bool:
     """Return false if the file has been changed, which may be by a request that was sent twice."""
     for _ in range(_TRIES):
         if isinstance(top, Directory):

@@ -23,6 +23,7 @@ MAX_VERTICES = 2**32 - 2**20  # vertices are uint32, with room to round interval
 MAX_INTERVALS = 256
 HUBS_FIRST = ("degree", "ioe")  # the orders that sort lists by length
 WEIGHT_TYPES = ("uint8", "float32", "float64")
+_BLANKS = b" \n"
 _WEIGHT_FINDING = re.compile(r", weight = '([^'\\]*)'$")
 
 
@@ -192,19 +193,22 @@ def weight_pages(entries: int, item: int) -> int:
     return -(-entries // ((PAGE - HEADER) // item)) if item else 0
 
 
-def seal(fields: dict[str, Any]) -> bytes:
+def seal(fields: dict[str, Any], indent: int | None = 1) -> bytes:
     checksum = zlib.crc32(json.dumps(fields, sort_keys=True).encode())
     attributes = {"daskgraph": fields, "checksum": checksum}
     root = {"zarr_format": 3, "node_type": "group", "attributes": attributes}
-    return json.dumps(root, sort_keys=True, indent=1).encode()
+    return json.dumps(root, sort_keys=True, indent=indent).encode()
 
 
 def is_root(data: bytes) -> bool:
-    return b'\n  "daskgraph": {\n' in data[:200]
+    return b'"daskgraph":{' in data[:200].translate(None, _BLANKS)
 
 
 def unseal(data: bytes, location: str) -> dict[str, Any]:
-    """The fields of some metadata, of which every byte must be as daskgraph wrote it."""
+    """The fields of some metadata, which must be as daskgraph wrote it in all but its indentation.
+
+    Python takes five times as long to write JSON with indentation, which would be most of ``open``.
+    """
     try:
         fields = dict(json.loads(data)["attributes"]["daskgraph"])
         version = int(fields["format"])
@@ -217,7 +221,7 @@ def unseal(data: bytes, location: str) -> dict[str, Any]:
             f"{location}/{ROOT} has format version {version}, and this daskgraph reads up to "
             f"version {ROOT_FORMAT}; upgrade daskgraph"
         )
-    if seal(fields) != data:
+    if seal(fields, indent=None).translate(None, _BLANKS) != data.translate(None, _BLANKS):
         raise damaged(location, ROOT, "its checksum does not match")
     return fields
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from daskgraph.errors import StoreError
 from daskgraph.storage.disk.files import unreadable
-from daskgraph.storage.disk.places import Top
+from daskgraph.storage.disk.places import Place
 from daskgraph.storage.format.layout import (
     FORMAT,
     ROOT,
@@ -66,7 +66,7 @@ class Root(NamedTuple):
     def retains(self, folder: str) -> bool:
         return any(version.folder == folder for version in self.versions)
 
-    def lacking(self, number: int, top: Top) -> StoreError:
+    def lacking(self, number: int, top: Place) -> StoreError:
         """The error for a version that is not retained."""
         first = self.versions[0].version
         has = f"versions {first} to {self.number}" if first < self.number else f"version {first}"
@@ -116,7 +116,7 @@ def decode_root(data: bytes, location: str) -> Root:
     return root
 
 
-def read_root(top: Top) -> Root:
+def read_root(top: Place) -> Root:
     location = str(top)
     try:
         return decode_root(top.read(ROOT), location)
@@ -130,25 +130,26 @@ def read_root(top: Top) -> Root:
         raise unreadable(location, ROOT, error) from None
 
 
-def layout_of(top: Top, version: Version) -> Layout:
+def layout_of(top: Place, version: Version) -> Layout:
     data = top.read(version.file(ROOT))
-    if not version.folder and f'"format": {FORMAT},'.encode() not in data:
+    if not version.folder and b'"folder":' in data[:200]:  # it is a root of a later format
         data = top.read(REPLACED)
     return decode(data, f"{top}/{version.folder}".rstrip("/"))
 
 
-def described(top: Top, root: Root) -> Root:
+def described(top: Place, root: Root) -> Root:
     """With the time and the size of a version that an earlier release wrote."""
     if not root.versions or (version := root.versions[0]).edges is not None:
         return root
-    layout, time = layout_of(top, version), top.modified(version.file(ROOT))
-    version = version._replace(
-        time=time.isoformat() if time else None, vertices=layout.vertices, edges=layout.edges
-    )
-    return root._replace(versions=(version,))
+    with suppress(OSError, StoreError):  # a damaged version can still be replaced
+        layout, time = layout_of(top, version), top.modified(version.file(ROOT))
+        version = version._replace(
+            time=time.isoformat() if time else None, vertices=layout.vertices, edges=layout.edges
+        )
+    return root._replace(versions=(version, *root.versions[1:]))
 
 
-def not_retained(top: Top, version: Version) -> StoreError | None:
+def not_retained(top: Place, version: Version) -> StoreError | None:
     """Why a version's files are missing, if a writer has removed them."""
     with suppress(StoreError):
         root = read_root(top)

@@ -19,7 +19,7 @@ from daskgraph.jit import Array
 from daskgraph.locks import Lock
 from daskgraph.storage import _native
 from daskgraph.storage.disk.files import Folder, unreadable
-from daskgraph.storage.disk.places import Directory, Place, Prefix, Top, top_of
+from daskgraph.storage.disk.places import Directory, Place, Prefix, place_of
 from daskgraph.storage.format.layout import (
     CHUNK,
     PAGE,
@@ -53,7 +53,7 @@ def chunk_spans(length: int) -> list[tuple[int, int]]:
 class Address(NamedTuple):
     """What another process needs to open one version. It holds secrets, but prints none."""
 
-    top: Top
+    top: Place
     version: Version
     id: str
 
@@ -81,13 +81,13 @@ class Store:
 
     def keep_alive(self, folder: object) -> None:
         """Hold a temporary store's folder, also for copies that pickles make in this process."""
-        self.release()
+        self.close()
         self._temporary, _temporaries[self.layout.id] = folder, self
 
     @classmethod
-    def open(cls, path: str | os.PathLike[str] | Top, number: int | None = None) -> Store:
+    def open(cls, path: str | os.PathLike[str] | Place, number: int | None = None) -> Store:
         """The newest version, or a retained one."""
-        top = path if isinstance(path, Directory | Prefix) else top_of(path)
+        top = path if isinstance(path, Place) else place_of(path)
         number = None if number is None else whole("version", number, least=1)
         root = read_root(top)
         while True:
@@ -101,7 +101,7 @@ class Store:
                     raise
 
     @classmethod
-    def at(cls, top: Top, version: Version) -> Store:
+    def at(cls, top: Place, version: Version) -> Store:
         location, name, lock = f"{top}/{version.folder}".rstrip("/"), ROOT, None
         try:
             layout, name = layout_of(top, version), WITNESS
@@ -123,7 +123,7 @@ class Store:
         """The path or the URL of the whole store."""
         return str(self.address.top)
 
-    def release(self) -> None:
+    def close(self) -> None:
         """Let writers delete this version, though this object may linger."""
         self._lock = None
 

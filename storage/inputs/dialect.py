@@ -13,7 +13,7 @@ from daskgraph.errors import InputError
 from daskgraph.storage.inputs import attributes, syntax
 from daskgraph.storage.inputs.evidence import columns, header, matrix, names, stored
 from daskgraph.storage.inputs.evidence.columns import Choice
-from daskgraph.storage.inputs.evidence.header import Header, Row, Top, usual_width
+from daskgraph.storage.inputs.evidence.header import Header, Place, Row, usual_width
 from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS, Sample, column_of
 from daskgraph.storage.inputs.evidence.vertices import named_for_vertices
 from daskgraph.storage.inputs.fields import Block, Fields, Syntax
@@ -42,7 +42,7 @@ def _family(path: str) -> str:
     return re.sub(r"[0-9a-f-]{8,}|\d+|(?<=[x._-])[a-d][a-z]$", "", name)
 
 
-def _as_earlier(top: Top, fields: Fields, earlier: Dialect, reading: Reading) -> Header | None:
+def _as_earlier(top: Place, fields: Fields, earlier: Dialect, reading: Reading) -> Header | None:
     """The header of the part before this one, if this one has none and goes on from it."""
     before = earlier.sample
     if top.rows[0] in (before.names, [name for name in before.names or () if name]):
@@ -65,7 +65,7 @@ def _as_earlier(top: Top, fields: Fields, earlier: Dialect, reading: Reading) ->
     return Header(before.names, 0)
 
 
-def _header(top: Top, fields: Fields, style: Syntax, reading: Reading) -> Header:
+def _header(top: Place, fields: Fields, style: Syntax, reading: Reading) -> Header:
     earlier: Dialect | None = reading.dialect
     if reading.header is False or style.attributes:
         return Header(None, 0)
@@ -138,7 +138,7 @@ def _decimals(sample: Sample, choice: Choice, style: Syntax, reading: Reading) -
     }
 
 
-def _read_comments(fields: Fields, top: Top, reading: Reading) -> None:
+def _read_comments(fields: Fields, top: Place, reading: Reading) -> None:
     """What the comments say of the direction, and whether they are comments at all."""
     rows = np.flatnonzero(fields.remarks[: top.numbers[-1]])[:SAMPLE_ROWS].tolist()
     lines = {row: fields.line(row).decode(errors="replace").strip() for row in rows}
@@ -171,7 +171,7 @@ def detect(stream: Stream, block: Block, reading: Reading) -> Dialect | None:
         return None
     numbers = list(rows)
     quoted = fields.quoted(fields.firsts[numbers]).tolist()
-    top = Top(list(rows.values()), numbers, quoted, fields.where)
+    top = Place(list(rows.values()), numbers, quoted, fields.where)
     found = _header(top, fields, style, reading)
     body = (
         numbers[found.body - 1] + 1

@@ -64,4 +64,4 @@ def sums_by_key(batches: Iterable[tuple[Array, Array]], count: int) -> Iterator[
             rows = np.fromfile(path, _ROW)
             yield _summed(rows["key"], rows["amount"])["amount"]
     finally:
-        folder.remove()
+        folder.close()

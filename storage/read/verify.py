@@ -6,7 +6,7 @@ import os
 
 from daskgraph.storage.disk.files import Folder
 from daskgraph.storage.disk.locations import StorageOptions
-from daskgraph.storage.disk.places import top_of
+from daskgraph.storage.disk.places import place_of
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.layout import block_name
 from daskgraph.storage.format.store import Store, chunk_spans
@@ -28,7 +28,7 @@ def verify(
     >>> _ = dg.build(([1, 2], [2, 3]), "chain.zarr")
     >>> dg.verify("chain.zarr")
     """
-    store = Store.open(top_of(path, storage_options), version)
+    store = Store.open(place_of(path, storage_options), version)
     layout = store.layout
     for name in layout.files:
         store.read(name)

@@ -1,14 +1,14 @@
 """Reads the inputs of an update, once, and keeps them for as many attempts as it takes.
 
 A generator or a pipe cannot be read again, and at a URL the writer that wins deletes the scratch
-files of those that lose. So the client reads them, into a scratch file of its own.
+files of those that lose. So the client reads them, into a temporary folder.
 """
 
 from __future__ import annotations
 
 from typing import Any, NamedTuple
 
-from daskgraph.errors import InputError, StoreError
+from daskgraph.errors import InputError, StoreError, writing
 from daskgraph.progress import Progress
 from daskgraph.storage.build import record
 from daskgraph.storage.build.ingest import ingest
@@ -17,7 +17,7 @@ from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.build.scratch import Scratch
 from daskgraph.storage.build.spill import Spill, id_type_of
 from daskgraph.storage.build.tasks import Tasks, Workers
-from daskgraph.storage.disk.temporary import UnnamedFiles
+from daskgraph.storage.disk.places import Directory
 from daskgraph.storage.format.layout import Layout
 from daskgraph.storage.inputs.parts import peek_for_arrays
 from daskgraph.storage.inputs.reading import Reading, Stored
@@ -74,12 +74,19 @@ class ReadChanges:
     """The spills of the edges to remove and of those to add, as they were read for ``old``."""
 
     def __init__(
-        self, old: Layout, changes: Changes, plan: Plan, progress: Progress, workers: Workers | None
+        self,
+        old: Layout,
+        changes: Changes,
+        plan: Plan,
+        folder: Directory,
+        progress: Progress,
+        workers: Workers | None,
     ) -> None:
         self._old, self._options, self._plan, self._workers = old, changes.options, plan, workers
-        self._tasks = Tasks(Scratch(UnnamedFiles()), plan.memory, progress, workers=None)
-        self.gone, removals = self._read(changes.remove, None, removing=True)
-        self.new, self.reading = self._read(changes.add, changes.vertices, removing=False)
+        self._tasks = Tasks(Scratch(folder), plan.memory, progress, workers=None)
+        with writing(folder):
+            self.gone, removals = self._read(changes.remove, None, removing=True)
+            self.new, self.reading = self._read(changes.add, changes.vertices, removing=False)
         notes, more = self.reading.notes, removals.notes
         for finding in more.findings:
             notes.found(f"removals: {finding}")

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+from contextlib import closing, suppress
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
@@ -21,7 +23,8 @@ from daskgraph.storage.build.sorting import Sorter, find_repeated_row
 from daskgraph.storage.build.spill import Spill, id_type_of, weight_type_of
 from daskgraph.storage.build.tasks import Workers
 from daskgraph.storage.build.workshop import Workshop, lists_of, make_store
-from daskgraph.storage.disk.places import Top
+from daskgraph.storage.disk.places import Directory, Place
+from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.input_files import digests_of
 from daskgraph.storage.format.layout import WEIGHT_TYPES, Layout
 from daskgraph.storage.format.store import Store
@@ -164,7 +167,7 @@ def _update(shop: Workshop, store: Store, changes: ReadChanges) -> Layout:
 
 @allocating()
 def update_store(
-    top: Top,
+    top: Place,
     plan: Plan,
     changes: Changes,
     keep: int | None,
@@ -180,14 +183,11 @@ def update_store(
     prepare(Destination(top, overwrite=True))
     duplicates = plan.duplicates or old.report.get("options", {}).get("duplicates")
     plan = dataclasses.replace(plan, directed=old.directed, duplicates=duplicates)
-    read = ReadChanges(old, changes, plan, progress, workers)
-    while True:
-        base = Store.open(top)
-        plan = dataclasses.replace(plan, codec=base.layout.codec)
-        fill = partial(_update, store=base, changes=read)
-        try:
-            return make_store(Destination(top, True, base, keep), plan, progress, workers, fill)
-        except Overtaken:
-            continue
-        finally:
-            base.release()
+    with closing(TemporaryFolder()) as folder:
+        read = ReadChanges(old, changes, plan, Directory(Path(folder.path)), progress, workers)
+        while True:
+            with closing(Store.open(top)) as base, suppress(Overtaken):
+                plan = dataclasses.replace(plan, codec=base.layout.codec)
+                destination = Destination(top, overwrite=True, base=base, keep=keep)
+                fill = partial(_update, store=base, changes=read)
+                return make_store(destination, plan, progress, workers, fill)

@@ -239,8 +239,6 @@ def test_no_temporary_store_outlives_its_process(g):
     assert killed.returncode == -signal.SIGKILL
     with dask.config.set({"daskgraph.scratch": "scratch"}):
         living = g.reverse()
-    for name in os.listdir("scratch"):
-        os.utime(Path("scratch", name), (0, 0))
     forks = "if not os.fork(): sys.exit()\nos.wait(); dg.verify(kept.info()['path'])"
     python(start + forks, env=environment)
     assert os.listdir("scratch") == [Path(access_to(living).location).parent.name]

@@ -22,7 +22,7 @@ _LINKED_ROWS = 10  # among so many rows that all share ids, one that shares none
 Row = list[str]
 
 
-class Top(NamedTuple):
+class Place(NamedTuple):
     """A file's first rows, without its blank rows and comments."""
 
     rows: list[Row]
@@ -65,7 +65,7 @@ def is_numbering(row: Row) -> bool:
 class _Candidate:
     """A row that may be a header, and the evidence of the rows below it."""
 
-    def __init__(self, top: Top, index: int, reading: Reading) -> None:
+    def __init__(self, top: Place, index: int, reading: Reading) -> None:
         self._top, self._reading = top, reading
         self.index, self.below = index, top.rows[index + 1 :]
         self.row = top.rows[index]
@@ -206,7 +206,7 @@ class _Candidate:
         return linked and len(self.below) >= _LINKED_ROWS
 
 
-def _first_full_row(top: Top, reading: Reading) -> _Candidate:
+def _first_full_row(top: Place, reading: Reading) -> _Candidate:
     """The first row that is no title."""
     width = usual_width(top.rows)
     first = next(at for at, row in enumerate(top.rows) if len(row) == width)
@@ -215,7 +215,7 @@ def _first_full_row(top: Top, reading: Reading) -> _Candidate:
     return _Candidate(top, first, reading)
 
 
-def _by_name(top: Top, reading: Reading) -> Header | None:
+def _by_name(top: Place, reading: Reading) -> Header | None:
     wanted = {name.casefold() for name in reading.columns or () if isinstance(name, str)}
     width = usual_width(top.rows)
     for index, row in enumerate(top.rows[:TITLE_ROWS]):
@@ -237,7 +237,7 @@ def _by_name(top: Top, reading: Reading) -> Header | None:
     return None
 
 
-def _above_integers(top: Top, reading: Reading) -> Header | None:
+def _above_integers(top: Place, reading: Reading) -> Header | None:
     """Words above integer ids are titles and perhaps a header."""
     rows, width = top.rows, usual_width(top.rows)
     wanted = reading.columns or ((0,) if reading.for_vertices else (0, 1))
@@ -260,7 +260,7 @@ def _above_integers(top: Top, reading: Reading) -> Header | None:
     return last.header if len(last.row) == width else Header(None, lead)
 
 
-def evident(top: Top, reading: Reading) -> Header | None:
+def evident(top: Place, reading: Reading) -> Header | None:
     """The header that the rows themselves show."""
     if len(top.rows) > 1 and all(_RULER.fullmatch(cell) for cell in top.rows[1] if cell):
         return Header(top.rows[0], 2)  # as SQL shells and Markdown underline it
@@ -276,7 +276,7 @@ def evident(top: Top, reading: Reading) -> Header | None:
     return candidate.header if candidate.is_evident() else None
 
 
-def presumed(top: Top, reading: Reading) -> Header:
+def presumed(top: Place, reading: Reading) -> Header:
     """Where the rows show no header: the user's word for it, or none."""
     candidate = _first_full_row(top, reading)
     above = top.rows[: candidate.index]
@@ -293,7 +293,7 @@ def presumed(top: Top, reading: Reading) -> Header:
     return Header(None, 0)
 
 
-def check_first_row(top: Top, reading: Reading) -> None:
+def check_first_row(top: Place, reading: Reading) -> None:
     """For one that is taken as an edge."""
     if _Candidate(top, 0, reading).stands_out():
         reading.doubt(

@@ -228,7 +228,7 @@ def test_a_killed_writer_leaves_the_old_store_or_none(storage, monkeypatch, exis
 
 @on("disk", "s3", "memory")
 def test_nothing_is_replaced_by_accident(storage):
-    storage.put({"notes.txt": b"mine"})
+    storage.put({f"{'a' * 32}/zarr.json": b"mine"})
     with pytest.raises(dg.StoreError, match="not a daskgraph store"):
         storage.build(1, overwrite=True)
     storage.path = storage.path.replace("g.zarr", "h.zarr")
@@ -249,6 +249,7 @@ def test_only_files_that_daskgraph_wrote_are_deleted(storage):
     (folder,) = {name.partition("/")[0] for name in storage.files()} - {"zarr.json"}
     names = ["README", "in/notes.txt", "out/zarr.json", "ids/c.0", f"{'a' * 32}/notes.txt"]
     names += [f"{folder}/notes.txt", f"{folder}/out/c.txt", ".partial/notes.txt"]
+    names += [f"{'b' * 32}/zarr.json", f"{'b' * 32}/ids/zarr.json"]
     storage.put(dict.fromkeys(names, b"mine"))
     storage.build(2, overwrite=True).close(), storage.update(3).close(), storage.vacuum()
     assert storage.debris() == set(names) and storage.stored() == [2, 3]
