@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import fsspec
@@ -15,7 +16,7 @@ from daskgraph.storage.format.layout import block_name
 from daskgraph.storage.format.root import layout_of, read_root
 
 DISKS = ["disk", "disk whose locks do not reach", "disk without locks"]
-URLS = ["s3", "s3 that ignores conditions", "memory"]
+URLS = ["s3", "s3 like MinIO", "s3 that ignores conditions", "memory"]
 
 
 def on(*kinds):
@@ -91,11 +92,16 @@ def storage_of_kind(kind, request, monkeypatch):
         monkeypatch.setattr(fcntl, "flock", lambda *_: None)
     elif kind == "disk without locks":
         monkeypatch.setattr(fcntl, "flock", _no_locks)
-    elif kind == "s3 that ignores conditions":
+    elif kind.startswith("s3 "):
         call = s3fs.S3FileSystem._call_s3
 
-        def ignoring(system, method, *more, IfMatch=None, IfNoneMatch=None, **arguments):
-            return call(system, method, *more, **arguments)
+        async def ignoring(system, method, *more, **arguments):
+            """MinIO ignores If-Match where there is no object."""
+            if kind == "s3 like MinIO":
+                with suppress(FileNotFoundError):
+                    return await call(system, method, *more, **arguments)
+            plain = {key: value for key, value in arguments.items() if not key.startswith("If")}
+            return await call(system, method, *more, **plain)
 
         monkeypatch.setattr(s3fs.S3FileSystem, "_call_s3", ignoring)
     if kind.startswith("s3"):

@@ -58,6 +58,14 @@ def _conditional_put(top: Prefix, name: str, data: bytes, **condition: str) -> i
     return None
 
 
+def _has_conditions(top: Prefix, probe: str, creating: bool) -> bool:
+    """Some servers that speak S3 ignore conditions, and some do so until the object exists."""
+    false = {"IfNoneMatch": "*"} if creating else {"IfMatch": '"0"'}
+    return "s3" in top.system.protocol and any(
+        _conditional_put(top, probe, b"", **false) in _REFUSED for _ in range(2)
+    )
+
+
 def _in_s3(top: Prefix, name: str, expected: bytes | None, data: bytes) -> bool:
     """The tag is read before the contents, so it is never newer than they are."""
     if expected is None:
@@ -77,10 +85,12 @@ def _at_url(top: Prefix, name: str, expected: bytes | None, data: bytes) -> bool
     Nobody breaks such a lock, since its owner could still wake up and write.
     """
     lock = f".{name}.{uuid.uuid4().hex}.lock"
-    # Some servers that speak S3 ignore conditions. One that honours them refuses this one.
-    if "s3" in top.system.protocol and _conditional_put(top, lock, b"", IfMatch='"0"') in _REFUSED:
-        return _in_s3(top, name, expected, data)
     try:
+        if _has_conditions(top, lock, creating=expected is None):
+            probes = _lock_files(top, name)
+            if swapped := _in_s3(top, name, expected, data):
+                top.remove(probes)  # whoever made one expects what has now been replaced
+            return swapped
         top.write({lock: b"publishing"})
         if _lock_files(top, name) != [lock] or contents(top, name) != expected:
             return False

@@ -69,7 +69,7 @@ def test_a_stalled_update_is_applied_again(storage, monkeypatch, step):
     assert storage.stored() == [1, 2, 3, 4, 5] and not storage.debris()
 
 
-@on("disk", "disk whose locks do not reach", "s3")
+@on("disk", "disk whose locks do not reach", "s3", "s3 like MinIO")
 def test_a_writer_that_stalls_after_it_has_compared_the_root(storage, monkeypatch):
     storage.build(1)
 
@@ -197,7 +197,7 @@ def test_a_swap_that_arrives_after_its_writer_gave_up_finds_its_version(storage,
     assert late[0]() is None and storage.stored() == [1, 2]
 
 
-@on("s3")
+@on("s3", "s3 like MinIO")
 @pytest.mark.parametrize("exists", [False, True])
 @pytest.mark.parametrize(
     "last", ["vertices/c.0", "out/degree/c.0", "/zarr.json", "g.zarr/zarr.json"]
