@@ -120,7 +120,10 @@ def save_on_disk(path: Path, write: Callable[[Path], None]) -> None:
 
 def refuse_if_taken(prefix: Prefix, own: str | None = None) -> None:
     if set(prefix.entries()) - {own}:
-        raise StoreError(f"{prefix} exists, and cannot be replaced in one step; remove it first")
+        raise StoreError(
+            f"{prefix} exists; choose another path. If it is an earlier result, remove it first, "
+            "since a folder at a URL cannot be replaced in one step"
+        )
 
 
 def upload(folder: Path, prefix: Prefix) -> None:

@@ -17,7 +17,7 @@ from daskgraph.storage.disk.places import Directory, Place
 from daskgraph.storage.disk.swapping import contents, swap
 from daskgraph.storage.format.layout import ROOT, ROOT_FORMAT, is_root
 from daskgraph.storage.format.root import FOLDER, REPLACED, Version, decode_root, read_root
-from daskgraph.storage.format.store import WITNESS
+from daskgraph.storage.format.store import WITNESS, Store
 
 DRAFT = "version"  # on a disk, what the staging area of a new version is named after
 SCRATCH = ".partial"  # a writer's scratch files, in its version's folder
@@ -47,9 +47,9 @@ def _stop_readers(top: Directory, version: Version) -> None:
 
 
 def delete(top: Place, version: Version) -> None:
-    if version.format != ROOT_FORMAT and version.folder:  # a user might choose such a name too
-        data = contents(top, version.file(ROOT))
-        if data and not is_root(data):
+    if version.format != ROOT_FORMAT:  # a user might choose the names of earlier formats too
+        data = contents(top, version.file(ROOT) if version.folder else REPLACED)
+        if data is not None and not is_root(data):
             return
     if isinstance(top, Directory):
         _stop_readers(top, version)
@@ -85,7 +85,7 @@ def clean(top: Place) -> list[int]:
 
 def vacuum(top: Place, keep: int) -> list[int]:
     """Retain only the newest versions. A writer that is at work is not disturbed."""
-    read_root(top)  # for its message, if there is no store
+    Store.open(top)  # if the newest version does not open, the others are all that is left
     with writing(top):
         while len((root := decode_root(data := top.read(ROOT), str(top))).versions) > keep:
             swap(top, ROOT, data, root._replace(versions=root.versions[-keep:]).encode())

@@ -23,7 +23,7 @@ from daskgraph.storage.format.store import Store
 
 _KEPT_ON_A_DISK, _KEPT_AT_A_URL = 1, 2  # versions; only on a disk can a reader hold its own
 _VERSION = re.compile(r"\d+-[0-9a-f]{32}")  # the name of its folder
-_FROM_A_WRITER = re.compile(rf"{_VERSION.pattern}|\.({DRAFT}|{ROOT})\..*")  # that has not published
+_FROM_A_FIRST_BUILD = re.compile(rf"1-[0-9a-f]{{32}}|\.({DRAFT}|{ROOT})\..*")  # still unpublished
 
 
 class Draft(NamedTuple):
@@ -49,7 +49,10 @@ class Overtaken(StoreError):
 
 
 def _overtaken(top: Place) -> Overtaken:
-    return Overtaken(f"{top} is being written by someone else, so this call has changed nothing")
+    return Overtaken(
+        f"{top} is being written by someone else, or just has been, so this call has changed "
+        "nothing; run it again afterwards"
+    )
 
 
 def _read(top: Place) -> tuple[bytes | None, Root]:
@@ -69,12 +72,13 @@ def prepare(destination: Destination) -> bool:
     if _VERSION.fullmatch(str(top).rpartition("/")[2]):
         raise StoreError(f"{top} is one version of a store; give the folder above it")
     with writing(top):
-        is_empty = all(map(_FROM_A_WRITER.fullmatch, top.entries()))
-        data = contents(top, ROOT)
-        if not (is_root(data) if data else is_empty):
-            raise StoreError(f"{top} exists and is not a daskgraph store; choose another path")
-        if data and not destination.overwrite:
-            raise StoreError(f"{top} already exists; replace it with overwrite=True or --overwrite")
+        if not all(map(_FROM_A_FIRST_BUILD.fullmatch, entries := top.entries())):
+            if not (any(map(_VERSION.fullmatch, entries)) or is_root(contents(top, ROOT) or b"")):
+                raise StoreError(f"{top} exists and is not a daskgraph store; choose another path")
+            if not destination.overwrite:
+                raise StoreError(
+                    f"{top} already exists; replace it with overwrite=True or --overwrite"
+                )
         return isinstance(top, Directory) and clear_staging(top)
 
 
@@ -134,7 +138,7 @@ def _commit(top: Place, old: Root, version: Version, keep: int | None) -> None:
                     "known whether that took effect; look at the store before you repeat it"
                 )
             raise _overtaken(top)
-        if data and not root.folder:  # in format 1, the root is also the layout of the version
+        if data and not root.folder and "vertices" in top.entries():  # format 1: it is the layout
             top.write({REPLACED: data})
             if isinstance(top, Directory):
                 with suppress(FileNotFoundError):  # another writer has won, and cleaned
@@ -156,11 +160,12 @@ def _add_version(destination: Destination, write: Write) -> Store:
     data, old = _read(top)
     if base and base.address.version.folder != old.folder:
         raise _overtaken(top)
-    if data and not overwrite:
+    if data is not None and not overwrite:
         raise _overtaken(top)
     last = old.number
-    if data and not old.versions:  # the root is damaged
-        last = max(number_in(entry) or 0 for entry in top.entries())
+    if overwrite and not old.versions:  # the root may be lost or damaged
+        last = max((number_in(entry) or 0 for entry in top.entries()), default=0)
+        last = 0 if data is None and last == 1 else last  # a first build was killed
     store_id = uuid.uuid4().hex
     version = Version(last + 1, f"{last + 1}-{store_id}")
     with _deleted_on_failure(top, old, version):

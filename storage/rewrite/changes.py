@@ -6,6 +6,10 @@ files of those that lose. So the client reads them, into a temporary folder.
 
 from __future__ import annotations
 
+import os
+import stat
+from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from daskgraph.errors import InputError, StoreError, writing
@@ -19,7 +23,7 @@ from daskgraph.storage.build.spill import Spill, id_type_of
 from daskgraph.storage.build.tasks import Tasks, Workers
 from daskgraph.storage.disk.places import Directory
 from daskgraph.storage.format.layout import Layout
-from daskgraph.storage.inputs.parts import peek_for_arrays
+from daskgraph.storage.inputs.parts import is_path, peek_for_arrays
 from daskgraph.storage.inputs.reading import Reading, Stored
 
 _HOW_IT_IS_READ = ("options", "columns", "bipartite", "reversed", "from_arrays")  # in a report
@@ -70,6 +74,21 @@ def _reading(old: Layout, given: dict[str, Any], arrays: bool, removing: bool) -
     return reading
 
 
+def _streams_in(given: Any) -> set[object]:
+    """What identifies each part of an input that can be read only once."""
+    found: set[object] = set()
+    is_parts = isinstance(given, list) and given and not isinstance(given[0], tuple | list)
+    for part in given if is_parts else [given]:
+        if isinstance(part, Iterator):
+            found.add(id(part))
+        elif is_path(part):
+            with suppress(OSError, ValueError):
+                facts = os.stat(0 if part == "-" else part)
+                if part == "-" or stat.S_ISFIFO(facts.st_mode) or stat.S_ISSOCK(facts.st_mode):
+                    found.add((facts.st_dev, facts.st_ino))
+    return found
+
+
 class ReadChanges:
     """The spills of the edges to remove and of those to add, as they were read for ``old``."""
 
@@ -83,6 +102,11 @@ class ReadChanges:
         workers: Workers | None,
     ) -> None:
         self._old, self._options, self._plan, self._workers = old, changes.options, plan, workers
+        if _streams_in(changes.remove) & (_streams_in(changes.add) | _streams_in(changes.vertices)):
+            raise InputError(
+                "one pipe or iterator is given both to remove and to add, but it can be read only "
+                "once; save it to a file or a list first"
+            )
         self._tasks = Tasks(Scratch(folder), plan.memory, progress, workers=None)
         with writing(folder):
             self.gone, removals = self._read(changes.remove, None, removing=True)

@@ -134,6 +134,15 @@ def test_bad_input_changes_nothing(g, options, cause):
     assert edge_set(g) == {(1, 2, 5), (2, 3, 5)} and os.listdir() == ["g.zarr"]
 
 
+def test_one_stream_cannot_be_both_removed_and_added(g):
+    rows = iter([(1, 2, 9)])
+    os.mkfifo("pipe")
+    for add, remove in ((rows, rows), ([rows], rows), (["-"], ["-"]), ("pipe", Path("./pipe"))):
+        with pytest.raises(dg.InputError, match="can be read only once"):
+            dg.update("g.zarr", add=add, remove=remove)
+    assert dg.versions("g.zarr").version.tolist() == [1]
+
+
 def test_only_a_store_is_updated(g):
     with pytest.raises(dg.InputError, match="takes the path of a store"):
         dg.update(g, add=([1], [2]))

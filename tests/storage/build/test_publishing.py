@@ -3,6 +3,7 @@
 import errno
 import fcntl
 import os
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -14,8 +15,8 @@ import daskgraph as dg
 from daskgraph import atomic
 from daskgraph.storage.build import publishing
 from daskgraph.storage.disk import swapping
-from daskgraph.storage.disk.places import Prefix
-from tests.helpers import edge_set
+from daskgraph.storage.disk.places import Prefix, place_of
+from tests.helpers import edge_set, version_folder
 from tests.stores import DISKS, URLS, Storage, on
 
 everywhere = on(*DISKS, *URLS)
@@ -247,7 +248,14 @@ def test_nothing_is_replaced_by_accident(storage):
 def test_only_files_that_daskgraph_wrote_are_deleted(storage):
     storage.build(1).close()
     (folder,) = {name.partition("/")[0] for name in storage.files()} - {"zarr.json"}
-    names = ["README", "in/notes.txt", "out/zarr.json", "ids/c.0", f"{'a' * 32}/notes.txt"]
+    names = [
+        "README",
+        "replaced.json",
+        "in/notes.txt",
+        "out/zarr.json",
+        "ids/c.0",
+        f"{'a' * 32}/notes.txt",
+    ]
     names += [f"{folder}/notes.txt", f"{folder}/out/c.txt", ".partial/notes.txt"]
     names += [f"{'b' * 32}/zarr.json", f"{'b' * 32}/ids/zarr.json"]
     storage.put(dict.fromkeys(names, b"mine"))
@@ -317,16 +325,30 @@ def test_a_marked_folder_is_empty_and_a_missing_bucket_is_not_made(bucket):
 
 
 @on("disk", "s3")
-def test_a_store_with_a_damaged_root_can_be_built_again_but_is_never_cleaned(storage):
+@pytest.mark.parametrize("root", [b'{"attributes": {"daskgraph": {', b"", None])
+def test_a_store_without_a_whole_root_can_be_overwritten_but_is_never_cleaned(storage, root):
     storage.build(1).close(), storage.update(2, keep=2).close()
+    if root is None:
+        place_of(storage.path, storage.options["storage_options"]).remove(["zarr.json"])
+    else:
+        storage.put({"zarr.json": root})
     before = storage.files()
-    storage.put({"zarr.json": b'{\n "attributes": {\n  "daskgraph": {\n'})
-    for call in (storage.vacuum, lambda: storage.update(3)):
-        with pytest.raises(dg.StoreError, match="damaged"):
+    for call in (storage.vacuum, lambda: storage.update(3), lambda: storage.build(3)):
+        with pytest.raises(dg.StoreError, match=r"not a daskgraph store|already exists"):
             call()
     assert storage.files() == before
     storage.build(4, overwrite=True)
     assert storage.versions() == [3] and not storage.debris()
+
+
+def test_a_vacuum_spares_the_last_version_that_opens():
+    storage = Storage("g.zarr")
+    storage.build(1).close(), storage.update(2, keep=2).close()
+    shutil.rmtree(version_folder("g.zarr"))
+    with pytest.raises(dg.StoreError, match="it is missing"):
+        storage.vacuum()
+    storage.open(1).filter(path="g.zarr", overwrite=True)
+    assert storage.stored() == [1]
 
 
 def test_every_lock_is_on_a_regular_file(monkeypatch):
