@@ -11,7 +11,6 @@ import uuid
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
-from functools import partial
 from pathlib import Path
 
 from daskgraph.errors import writing
@@ -45,24 +44,24 @@ def copy_permissions(model: Path, path: Path) -> None:
             path.chmod(wanted.st_mode & ~stat.S_IRWXG)
 
 
-def _rights(path: Path) -> tuple[int, int, int]:
-    facts = path.stat()
+def _rights(path: Path) -> tuple[int, int, int] | None:
+    try:
+        facts = path.stat()
+    except FileNotFoundError:
+        return None
     return facts.st_mode, facts.st_uid, facts.st_gid
 
 
-def _settle(folder_model: Path, file_model: Path, path: Path) -> None:
-    model = folder_model if path.is_dir() else file_model
-    with suppress(FileNotFoundError):  # there is no model yet
-        if _rights(path) != _rights(model):
-            copy_permissions(model, path)
-    sync(path)
-
-
-def settle(folder: Path, folder_model: Path, file_model: Path) -> None:
-    """Give a path, and all that is in it, the permissions of the models, and sync them."""
-    paths = [path for path in (*folder.rglob("*"), folder) if not path.is_symlink()]
+def settle(path: Path, folder_model: Path, file_model: Path) -> None:
+    """Sync a path and all that is in it. They get the permissions of the models, if those exist."""
+    paths = [each for each in (*path.rglob("*"), path) if not each.is_symlink()]
+    wanted = {model: _rights(model) for model in (folder_model, file_model)}
+    for each in paths:
+        model = folder_model if each.is_dir() else file_model
+        if wanted[model] and wanted[model] != _rights(each):
+            copy_permissions(model, each)
     with ThreadPoolExecutor(_SYNC_THREADS) as pool:
-        list(pool.map(partial(_settle, folder_model, file_model), paths))
+        list(pool.map(sync, paths))
 
 
 def _staging_name(path: Path) -> Path:

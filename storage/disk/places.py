@@ -21,6 +21,7 @@ from daskgraph.storage.disk.files import Range, fill, start_writing
 from daskgraph.storage.disk.locations import Location, StorageOptions
 
 _WORTH_STARTING = 1 << 16  # bytes
+_DELETERS = 4  # threads; on one, deleting a version takes a tenth of the time of an update
 _REQUESTS_AT_ONCE = 32  # hides the latency of an object store
 
 
@@ -85,12 +86,17 @@ class Directory(NamedTuple):
 
     def clear(self, folder: str, chosen: Callable[[str], object]) -> None:
         """Remove the chosen files below a folder, and the folders that are then empty."""
-        if not (self.path / folder).is_symlink():
-            for parent, _, files in os.walk(self.path / folder, topdown=False):
-                names = (f"{os.path.relpath(parent, self.path)}/{file}" for file in files)
-                self.remove(list(filter(chosen, names)))
-                with suppress(OSError):
-                    os.rmdir(parent)
+        if (self.path / folder).is_symlink():
+            return
+        walk = os.walk(self.path / folder, topdown=False)
+        found = {os.path.relpath(parent, self.path): files for parent, _, files in walk}
+        names = [f"{parent}/{file}" for parent, files in found.items() for file in files]
+        names = list(filter(chosen, names))
+        with ThreadPoolExecutor(_DELETERS) as pool:
+            list(pool.map(self.remove, (names[n::_DELETERS] for n in range(_DELETERS))))
+        for parent in found:
+            with suppress(OSError):
+                os.rmdir(self.path / parent)
 
 
 class Prefix:
