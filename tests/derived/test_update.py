@@ -263,11 +263,10 @@ for step in itertools.count():
     status = os.waitpid(child, 0)[1]
     dg.verify("g.zarr")
     seen.append([OLD, NEW].index(edge_set(dg.open("g.zarr"))))
-    if not seen[-1]:
-        update()
-        assert edge_set(dg.open("g.zarr")) == NEW
+    update()  # it clears what was left, which would add steps to the next child's
+    assert seen[-1] or edge_set(dg.open("g.zarr")) == NEW
+    assert not (debris := Storage("g.zarr").debris() or os.listdir("scratch")), debris
     reset()
-    assert not (debris := Storage("g.zarr").debris()), debris
     if status != signal.SIGKILL:
         break
 assert status == 0 and seen == sorted(seen) and seen[0] == 0, seen
@@ -286,4 +285,5 @@ print(len(seen))
 )
 def test_killed_at_every_step(memory, steps, least):
     environment = {**os.environ, "PYTHONPATH": str(ROOT), "DASK_NUM_WORKERS": "1"}
+    environment["DASK_DASKGRAPH__SCRATCH"] = "scratch"
     assert int(python(KILLS, memory, steps, env=environment)) > least
