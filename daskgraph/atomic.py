@@ -52,7 +52,7 @@ def _rights(path: Path) -> tuple[int, int, int] | None:
     return facts.st_mode, facts.st_uid, facts.st_gid
 
 
-def settle(path: Path, folder_model: Path, file_model: Path) -> None:
+def sync_with_permissions(path: Path, folder_model: Path, file_model: Path) -> None:
     """Sync a path and all that is in it. They get the permissions of the models, if those exist."""
     paths = [each for each in (*path.rglob("*"), path) if not each.is_symlink()]
     wanted = {model: _rights(model) for model in (folder_model, file_model)}

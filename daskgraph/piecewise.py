@@ -68,7 +68,8 @@ def in_hands(
         named = (*work.arguments, size)
         folder = checkpoint_folder(checkpoint, access.layout.id, work.program, named)
     with ExitStack() as cleanup:
-        if saved := Checkpoint(folder) if folder else None:
+        saved = Checkpoint(folder) if folder else None
+        if saved:
             cleanup.callback(saved.release)
         shown = cleanup.enter_context(showing(work.program.__name__.strip("_"), progress))
         for first in range(0, work.sources, size):

@@ -66,7 +66,7 @@ def update(
     vertices
         More ids, so that vertices without edges exist.
     keep
-        How many of the newest versions the store retains, from now on. At first that is 1 on a
+        How many of the newest versions the store retains, from now on. The default is 1 on a
         disk, and 2 at a URL.
     duplicates
         How an added edge merges with one that exists, as in ``build``. To replace its weight,

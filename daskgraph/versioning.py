@@ -9,7 +9,7 @@ from daskgraph.config import whole
 from daskgraph.storage.build import cleaning
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.disk.places import place_of, writable_place
-from daskgraph.storage.format.root import described, read_root
+from daskgraph.storage.format.root import read_root, with_time_and_size
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +30,7 @@ def versions(
     import pandas as pd
 
     top = place_of(path, storage_options)
-    frame = pd.DataFrame(described(top, read_root(top)).versions).drop(columns="folder")
+    frame = pd.DataFrame(with_time_and_size(top, read_root(top)).versions).drop(columns="folder")
     return frame.assign(time=pd.to_datetime(frame["time"], utc=True, format="ISO8601"))
 
 

@@ -275,7 +275,7 @@ def parser() -> Parser:
         "--keep",
         type=int,
         metavar="N",
-        help="retain N versions from now on (at first: 1 on a disk, 2 at a URL)",
+        help="retain N versions from now on (default: 1 on a disk, 2 at a URL)",
     )
     _add_input(update, "reading and layout", but=("order", "codec"))
 

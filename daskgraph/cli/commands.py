@@ -156,7 +156,7 @@ def versions(options: Namespace) -> None:
 
 def vacuum(options: Namespace) -> None:
     for number in dg.vacuum(options.store, options.keep, storage_options=options.storage_options):
-        say(f"Version {number} is still open. The first update or vacuum after that deletes it.")
+        say(f"Version {number} is still open. Once it is closed, an update or a vacuum deletes it.")
     retained = dg.versions(options.store, storage_options=options.storage_options)["version"]
     say(f"Retained versions: {', '.join(map(str, retained))}")
 

@@ -23,7 +23,7 @@ from daskgraph.cli.stores import build_store, say
 from daskgraph.cli.tables import print_summary, print_table
 from daskgraph.config import scratch_folder
 from daskgraph.graph import access_to
-from daskgraph.results.result import ROWS, frames_of, place_of, summary_of
+from daskgraph.results.result import ROWS, frames_of, summary_of, top_of
 from daskgraph.results.table import rows_of
 from daskgraph.storage.disk.locations import Location, is_url, public
 from daskgraph.storage.format.layout import ROOT
@@ -156,7 +156,7 @@ def _deliver_frames(graph: dg.Graph, frames: outcomes.Frames, options: Namespace
 
 def _top(whole: dg.Result | dg.Table, rows: int, options: Namespace) -> Any:
     if isinstance(whole, dg.Result):
-        return place_of(whole, rows)
+        return top_of(whole, rows)
     return whole.top(rows, "authority" if options.algorithms[0] == "hits" else None).reset_index()
 
 

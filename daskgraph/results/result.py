@@ -349,7 +349,7 @@ def _top(result: Result, n: int) -> tuple[Array, Array]:
     return ids_of(ordinals), form.convert(ids_of, stored)
 
 
-def place_of(result: Result, n: int) -> dict[str, Array]:
+def top_of(result: Result, n: int) -> dict[str, Array]:
     """The columns of ``top``, for a command that need not wait for pandas to load."""
     (ids, values), names = _top(result, n), parts_of(result).form.columns
     if names is None:

@@ -8,7 +8,7 @@ import os
 import re
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any
 
@@ -17,13 +17,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.atomic import replacing
-from daskgraph.config import scratch_folder
 from daskgraph.errors import InputError, StoreError, warn, writing
 from daskgraph.jit import Array
 from daskgraph.results import zarr_groups
 from daskgraph.results.values import Values
 from daskgraph.storage.disk.locations import Location
 from daskgraph.storage.disk.places import Directory, Prefix, place_of
+from daskgraph.storage.disk.temporary import TemporaryFolder
 from daskgraph.storage.format.ids import Ids
 from daskgraph.storage.format.input_files import is_input
 from daskgraph.storage.format.layout import ROOT
@@ -166,8 +166,8 @@ def _save_at_url(prefix: Prefix, suffix: str, write: Callable[[Path], None]) -> 
             zarr_groups.refuse_if_taken(prefix)
         elif prefix.system.isdir(prefix.path_of("")):
             raise StoreError(f"{prefix} is a folder, and a result is one file; choose another name")
-    with tempfile.TemporaryDirectory(dir=scratch_folder()) as folder:
-        write(local := Path(folder, "result"))
+    with closing(TemporaryFolder()) as folder:
+        write(local := folder.path / "result")
         if suffix == ".zarr":
             zarr_groups.upload(local, prefix)
         else:

@@ -14,7 +14,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from daskgraph.atomic import Staging, clear_leftovers, copy_permissions, settle
+from daskgraph.atomic import Staging, clear_leftovers, copy_permissions, sync_with_permissions
 from daskgraph.errors import InputError, StoreError
 from daskgraph.results.labels import STRING_BYTES
 from daskgraph.storage.disk.places import Directory, Prefix
@@ -105,7 +105,7 @@ def save_on_disk(path: Path, write: Callable[[Path], None]) -> None:
     _users_files(path)
     with closing(Staging(path)) as staging:
         write(staging.new)
-        settle(staging.new, path, path / ROOT)
+        sync_with_permissions(staging.new, path, path / ROOT)
         for name, file in _users_files(path).items():
             if (copy := staging.new / name).exists():
                 raise StoreError(f"{file} is not a part of the result there; move it away first")
@@ -114,7 +114,7 @@ def save_on_disk(path: Path, write: Callable[[Path], None]) -> None:
                 copy_permissions(path / folder, staging.new / folder)
             shutil.copy2(file, copy, follow_symlinks=False)
             if not copy.is_symlink():
-                settle(copy, file, file)
+                sync_with_permissions(copy, file, file)
         staging.exchange()
 
 

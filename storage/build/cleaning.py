@@ -36,7 +36,7 @@ def number_in(entry: str) -> int | None:
     return found and int(found[1] or 1)
 
 
-def _stop_readers(top: Directory, version: Version) -> None:
+def _exclude_readers(top: Directory, version: Version) -> None:
     """Raise ``BlockingIOError`` if it has any. Without its witness, no more can come."""
     witness = top.path / version.file(WITNESS)
     if witness.parent.resolve().is_relative_to(top.path.resolve()):  # links are not followed
@@ -52,7 +52,7 @@ def delete(top: Place, version: Version) -> None:
         if data is not None and not is_root(data):
             return
     if isinstance(top, Directory):
-        _stop_readers(top, version)
+        _exclude_readers(top, version)
     for folder in [version.folder] if version.folder else _ARRAYS:
         top.clear(folder, _OURS.fullmatch)
     if not version.folder:

@@ -12,13 +12,13 @@ from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from typing import NamedTuple
 
-from daskgraph.atomic import Staging, settle, sync
+from daskgraph.atomic import Staging, sync, sync_with_permissions
 from daskgraph.errors import StoreError, writing
 from daskgraph.storage.build.cleaning import DRAFT, SCRATCH, clean, clear_staging, delete, number_in
 from daskgraph.storage.disk.places import Directory, Place, Prefix
 from daskgraph.storage.disk.swapping import contents, swap
 from daskgraph.storage.format.layout import ROOT, Layout, is_root
-from daskgraph.storage.format.root import REPLACED, Root, Version, decode_root, described
+from daskgraph.storage.format.root import REPLACED, Root, Version, decode_root, with_time_and_size
 from daskgraph.storage.format.store import Store
 
 _KEPT_ON_A_DISK, _KEPT_AT_A_URL = 1, 2  # versions; only on a disk can a reader hold its own
@@ -33,6 +33,12 @@ class Draft(NamedTuple):
     store: Place
     scratch: Place
 
+    @classmethod
+    def on_disk(cls, store_id: str, store: Directory, scratch: Directory) -> Draft:
+        store.path.mkdir()
+        scratch.path.mkdir()
+        return cls(store_id, store, scratch)
+
 
 class Destination(NamedTuple):
     top: Place
@@ -41,7 +47,7 @@ class Destination(NamedTuple):
     keep: int | None = None
 
 
-Write = Callable[[Draft], Layout]
+Write = Callable[[Draft], Layout]  # writes all files of the version
 
 
 class Overtaken(StoreError):
@@ -89,11 +95,8 @@ def _draft_on_disk(top: Directory, folder: str, store_id: str, write: Write) -> 
     with closing(Staging(top.path / DRAFT, 0o722 | may_read | may_read >> 2)) as staging:
         try:
             files, scratch = Directory(staging.new, lasting=True), Directory(staging.area / SCRATCH)
-            files.path.mkdir()
-            scratch.path.mkdir()
-            layout = write(Draft(store_id, files, scratch))
-            files.write({ROOT: layout.encode()})
-            settle(staging.new, top.path, root)
+            layout = write(Draft.on_disk(store_id, files, scratch))
+            sync_with_permissions(staging.new, top.path, root)
             staging.publish(top.path / folder)
         except (OSError, StoreError):
             if staging.revoked:  # where locks do not work, another writer takes it for dead
@@ -105,7 +108,6 @@ def _draft_on_disk(top: Directory, folder: str, store_id: str, write: Write) -> 
 def _draft_at_url(top: Prefix, folder: str, store_id: str, write: Write) -> Layout:
     files, scratch = Prefix(top.url, folder), Prefix(top.url, f"{folder}/{SCRATCH}")
     layout = write(Draft(store_id, files, scratch))
-    files.write({ROOT: layout.encode()})
     files.clear(SCRATCH, lambda _: True)
     return layout
 
@@ -123,36 +125,41 @@ def _deleted_on_failure(top: Place, old: Root, version: Version) -> Iterator[Non
         raise
 
 
+def _keep_layout_of_format_1(top: Place, data: bytes) -> None:
+    """In format 1 the root is the layout of the only version, which outlives that root."""
+    top.write({REPLACED: data})
+    if isinstance(top, Directory):
+        with suppress(FileNotFoundError):  # another writer has won, and cleaned
+            sync_with_permissions(top.path / REPLACED, top.path, top.path / ROOT)
+
+
 def _commit(top: Place, old: Root, version: Version, keep: int | None) -> None:
-    """A swap that seems to fail may have worked, if its answer was lost and it was sent again."""
     default = _KEPT_ON_A_DISK if isinstance(top, Directory) else _KEPT_AT_A_URL
-    was_sent = False
-    while True:
-        data, root = _read(top)
-        if root.folder != old.folder:
-            if was_sent and root.has_had(version):
-                return
-            if was_sent and root.has_had(version) is None:
-                raise StoreError(
-                    f"{top} has had many versions since this call tried to publish, so it is not "
-                    "known whether that took effect; look at the store before you repeat it"
-                )
-            raise _overtaken(top)
-        if data and not root.folder and "vertices" in top.entries():  # format 1: it is the layout
-            top.write({REPLACED: data})
-            if isinstance(top, Directory):
-                with suppress(FileNotFoundError):  # another writer has won, and cleaned
-                    settle(top.path / REPLACED, top.path, top.path / ROOT)
-        root = root._replace(versions=old.versions[-len(root.versions) :])
+    data, root = _read(top)
+    if root.folder != old.folder:
+        raise _overtaken(top)
+    if data and not root.folder and "vertices" in top.entries():
+        _keep_layout_of_format_1(top, data)
+    while root.folder == old.folder:  # a vacuum changes the root, but not its newest version
+        new = with_time_and_size(top, root).followed_by(version, keep, default)
         try:
-            if swap(top, ROOT, data, root.followed_by(version, keep, default).encode()):
+            if swap(top, ROOT, data, new.encode()):
                 return
         except OSError as error:
             raise StoreError(
                 f"cannot write {top}/{ROOT}: {error.strerror or error}. Version {version.version} "
                 "may have been published all the same, so look at the store before you try again"
             ) from error
-        was_sent = True
+        data, root = _read(top)
+    # A swap that seems to fail may have worked, if its answer was lost and it was sent again.
+    was_published = root.has_had(version)
+    if was_published is None:
+        raise StoreError(
+            f"{top} has had many versions since this call tried to publish, so it is not "
+            "known whether that took effect; look at the store before you repeat it"
+        )
+    if not was_published:
+        raise _overtaken(top)
 
 
 def _add_version(destination: Destination, write: Write) -> Store:
@@ -169,7 +176,6 @@ def _add_version(destination: Destination, write: Write) -> Store:
     store_id = uuid.uuid4().hex
     version = Version(last + 1, f"{last + 1}-{store_id}")
     with _deleted_on_failure(top, old, version):
-        old = described(top, old)
         if isinstance(top, Directory):
             layout = _draft_on_disk(top, version.folder, store_id, write)
         else:

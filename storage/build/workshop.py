@@ -8,7 +8,6 @@ import sys
 import uuid
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from pathlib import Path
 
 import numpy as np
 
@@ -88,11 +87,9 @@ def _temporary(write: Write) -> Store:
     """A single version, which needs no root since nobody else writes there."""
     folder = TemporaryFolder()
     try:
-        files, scratch = (Directory(Path(folder.path, name)) for name in ("store.zarr", "scratch"))
+        files, scratch = (Directory(folder.path / name) for name in ("store.zarr", "scratch"))
         with writing(files):
-            files.path.mkdir()
-            scratch.path.mkdir()
-            files.write({ROOT: write(Draft(uuid.uuid4().hex, files, scratch)).encode()})
+            write(Draft.on_disk(uuid.uuid4().hex, files, scratch))
             shutil.rmtree(scratch.path, ignore_errors=True)
         store = Store.at(files, Version())
     except BaseException:
@@ -120,6 +117,7 @@ def make_store(
                 cleanup.callback(workers.close)
             layout = fill(Workshop(plan, Tasks(scratch, plan.memory, progress, workers), draft))
         progress.begin("finishing")
+        draft.store.write({ROOT: layout.encode()})
         return layout
 
     return publish(destination, write) if destination else _temporary(write)

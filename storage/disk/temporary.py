@@ -30,7 +30,7 @@ class TemporaryFolder:
         with writing(f"temporary files in {parent}"):
             parent.mkdir(parents=True, exist_ok=True)
             staging = Staging(parent / _NAME)
-        self.path = str(staging.area)
+        self.path = staging.area
         self._remove = weakref.finalize(self, _remove, staging, os.getpid())
         try:
             Lock.create(staging.area / LOCK)

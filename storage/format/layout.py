@@ -229,7 +229,8 @@ def unseal(data: bytes, location: str) -> dict[str, Any]:
 def decode(data: bytes, location: str) -> Layout:
     fields = unseal(data, location)
     try:
-        del fields["format"]
+        if fields.pop("format") != FORMAT:
+            raise ValueError("it does not describe one version")
         layout = Layout(**fields)
         layout.check()
     except (ValueError, KeyError, TypeError, AttributeError) as error:

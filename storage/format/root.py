@@ -137,8 +137,8 @@ def layout_of(top: Place, version: Version) -> Layout:
     return decode(data, f"{top}/{version.folder}".rstrip("/"))
 
 
-def described(top: Place, root: Root) -> Root:
-    """With the time and the size of a version that an earlier release wrote."""
+def with_time_and_size(top: Place, root: Root) -> Root:
+    """The roots of earlier formats lack these, so they are read from the version itself."""
     if not root.versions or (version := root.versions[0]).edges is not None:
         return root
     with suppress(OSError, StoreError):  # a damaged version can still be replaced

@@ -37,7 +37,7 @@ class Changes(NamedTuple):
     options: dict[str, Any]  # for reading, as far as they were given
 
 
-def has_kind(old: Layout) -> bool:
+def has_id_type(old: Layout) -> bool:
     """A store that was built from nothing says that its ids are int64, but takes any."""
     return old.vertices > 0 or old.id_type != "int64"
 
@@ -66,7 +66,7 @@ def _reading(old: Layout, given: dict[str, Any], arrays: bool, removing: bool) -
         had_bad_rows=bool(old.report.get("bad_rows")),
     )
     own = "string" if old.id_type == "string" else "integer"
-    if has_kind(old) and not (reading.bipartite and own == "string"):
+    if has_id_type(old) and not (reading.bipartite and own == "string"):
         if reading.bipartite or reading.id_type not in (None, own):
             option = "bipartite=True" if reading.bipartite else f"id_type={reading.id_type!r}"
             raise InputError(f"the store has {own} ids, so it cannot be updated with {option}")
@@ -89,6 +89,15 @@ def _streams_in(given: Any) -> set[object]:
     return found
 
 
+def _refuse_shared_stream(changes: Changes) -> None:
+    removed = _streams_in(changes.remove)
+    if removed and removed & (_streams_in(changes.add) | _streams_in(changes.vertices)):
+        raise InputError(
+            "one pipe or iterator is given both to remove and to add, but it can be read only "
+            "once; save it to a file or a list first"
+        )
+
+
 class ReadChanges:
     """The spills of the edges to remove and of those to add, as they were read for ``old``."""
 
@@ -102,11 +111,7 @@ class ReadChanges:
         workers: Workers | None,
     ) -> None:
         self._old, self._options, self._plan, self._workers = old, changes.options, plan, workers
-        if _streams_in(changes.remove) & (_streams_in(changes.add) | _streams_in(changes.vertices)):
-            raise InputError(
-                "one pipe or iterator is given both to remove and to add, but it can be read only "
-                "once; save it to a file or a list first"
-            )
+        _refuse_shared_stream(changes)
         self._tasks = Tasks(Scratch(folder), plan.memory, progress, workers=None)
         with writing(folder):
             self.gone, removals = self._read(changes.remove, None, removing=True)
@@ -143,12 +148,12 @@ class ReadChanges:
     def check_fit(self, base: Layout, name: str) -> None:
         """Refuse a version for which the inputs would have been read in another way."""
         old, spills = self._old, [*self.gone, *self.new]
-        are_strings = (old.id_type if has_kind(old) else id_type_of(spills)) == "string"
+        are_strings = (old.id_type if has_id_type(old) else id_type_of(spills)) == "string"
         if (
             base.directed != old.directed
             or any(base.report.get(key) != old.report.get(key) for key in _HOW_IT_IS_READ)
             or (old.edges and base.edges and base.weight_name != old.weight_name)
-            or (spills and has_kind(base) and are_strings != (base.id_type == "string"))
+            or (spills and has_id_type(base) and are_strings != (base.id_type == "string"))
         ):
             raise StoreError(
                 f"someone else has made {name} another kind of store during this update, which "

@@ -6,7 +6,6 @@ import dataclasses
 import itertools
 from contextlib import closing, suppress
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
@@ -33,13 +32,13 @@ from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.memory.allocation import allocating
 from daskgraph.storage.memory.budget import fewest_intervals
 from daskgraph.storage.rewrite import joining, vertices
-from daskgraph.storage.rewrite.changes import Changes, ReadChanges, has_kind
+from daskgraph.storage.rewrite.changes import Changes, ReadChanges, has_id_type
 from daskgraph.storage.rewrite.derive import successor
 from daskgraph.storage.rewrite.sides import Division, Rule, Sorted, divide, rewrite_side
 
 
 def _id_type(old: Layout, spills: list[Spill]) -> str:
-    if not has_kind(old):
+    if not has_id_type(old):
         return id_type_of(spills)
     if old.id_type != "string":
         limits = np.iinfo(old.id_type)
@@ -184,7 +183,7 @@ def update_store(
     duplicates = plan.duplicates or old.report.get("options", {}).get("duplicates")
     plan = dataclasses.replace(plan, directed=old.directed, duplicates=duplicates)
     with closing(TemporaryFolder()) as folder:
-        read = ReadChanges(old, changes, plan, Directory(Path(folder.path)), progress, workers)
+        read = ReadChanges(old, changes, plan, Directory(folder.path), progress, workers)
         while True:
             with closing(Store.open(top)) as base, suppress(Overtaken):
                 plan = dataclasses.replace(plan, codec=base.layout.codec)

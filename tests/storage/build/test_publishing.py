@@ -52,7 +52,7 @@ def test_updates_at_once_all_take_effect_once(storage):
 
 
 @everywhere
-@pytest.mark.parametrize("step", ["settle or clear", "_commit", "swap"])
+@pytest.mark.parametrize("step", ["drafting", "_commit", "swap"])
 def test_a_stalled_update_is_applied_again(storage, monkeypatch, step):
     """The others delete its draft, and the version that it was made from."""
     storage.build(1)
@@ -60,10 +60,10 @@ def test_a_stalled_update_is_applied_again(storage, monkeypatch, step):
     def others():
         return [storage.update(n).close() for n in (3, 4, 5)]
 
-    if step != "settle or clear":
+    if step != "drafting":
         stalled = before_first(monkeypatch, publishing, step, others)
     elif storage.on_disk:
-        stalled = before_first(monkeypatch, publishing, "settle", others)
+        stalled = before_first(monkeypatch, publishing, "sync_with_permissions", others)
     else:
         stalled = before_first(monkeypatch, Prefix, "write", others)
     assert storage.update(iter([([0], [2])])).info()["version"] == 5 and stalled
