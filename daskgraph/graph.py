@@ -414,6 +414,7 @@ def build(
     header: bool | None = None,
     comments: str | None = None,
     decimal: str | None = None,
+    date_format: str | None = None,
     encoding: str | None = None,
     progress: ProgressOption = None,
     quote: str | bool | None = None,
@@ -432,7 +433,7 @@ def build(
     edges
         A path, glob, folder or URL; a pandas, Polars, Arrow or Dask table; a SciPy sparse array; a
         NetworkX graph; a tuple of arrays ``(source, target[, weight])``; or a list or an iterator
-        of these. A doubtful guess about it gets an ``InputWarning``.
+        of these. If it is ambiguous, the ``InputError`` names the option to give.
     path
         The folder to create, or an fsspec URL such as ``s3://bucket/graph.zarr``.
     directed
@@ -458,6 +459,9 @@ def build(
         Make this the next version of a store that is at ``path``. Nothing else is ever replaced.
     delimiter, header, comments, decimal, encoding, quote
         Settle what a text file leaves open. ``quote=False`` makes quotes part of the text.
+    date_format
+        How text spells the dates that ``filters`` test, such as ``"%d/%m/%Y"``. It is needed only
+        if day and month cannot be told apart.
     missing
         The ids that stand for a missing end, such as ``["NULL"]``. Their rows are bad rows.
     id_type
@@ -489,6 +493,7 @@ def build(
         header=header,
         comments=comments,
         decimal=decimal,
+        date_format=date_format,
         encoding=encoding,
         quote=quote,
         missing=missing,

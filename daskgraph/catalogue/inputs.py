@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ast
 import re
+import shlex
 from argparse import BooleanOptionalAction
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -22,7 +23,11 @@ INPUT: dict[str, dict[str, Any]] = {
     "delimiter": {"metavar": "CHAR", "help": "'tab', ' ' for runs of spaces, or any other"},
     "header": {"action": BooleanOptionalAction, "help": "whether the first row has names"},
     "comments": {"metavar": "CHARS", "help": "those that start a comment (default: #%%)"},
-    "decimal": {"metavar": "CHAR", "help": "the decimal mark of the weights"},
+    "decimal": {"metavar": "CHAR", "help": "the decimal mark of numbers"},
+    "date_format": {
+        "metavar": "FORMAT",
+        "help": "such as %%d/%%m/%%Y, if day and month are unclear",
+    },
     "encoding": {"help": "of text that is not UTF-8"},
     "quote": {"metavar": "CHAR", "help": "the quote character, or 'none'"},
     "missing": {"metavar": "ID,ID,...", "help": "those that stand for a missing end; '' for none"},
@@ -83,7 +88,7 @@ def _test(text: str) -> tuple[str | int, str, Any]:
 
 
 def _listed(text: str, convert: Callable[[str], Any]) -> list[Any]:
-    """Words between commas; or a list or a tuple as Python writes it, as a warning does."""
+    """Words between commas; or a list or a tuple as Python writes it, as a message does."""
     if text.lstrip().startswith(("(", "[")):
         with suppress(ValueError, SyntaxError, TypeError):
             if isinstance(value := ast.literal_eval(text.strip()), list | tuple):
@@ -117,6 +122,24 @@ def input_options(options: Mapping[str, Any]) -> dict[str, Any]:
     if "filters" in given:
         given["filters"] = _filters(given["filters"])
     return given
+
+
+def as_flag(name: str, value: Any) -> str:
+    """An argument of ``build`` as it is typed on the command line."""
+    flag = name.replace("_", "-")
+    if name == "directed":
+        return "--directed" if value else "--undirected"
+    if name == "quote" and value is False:
+        return "--quote none"
+    if isinstance(value, bool):
+        return f"--{flag}" if value else f"--no-{flag}"
+    if isinstance(value, list | tuple):
+        text = ",".join(map(str, value))
+        is_same = name != "filters" and list(input_options({name: text})[name]) == list(value)
+        value = text if is_same else repr(value)
+    return (
+        f"--{flag}={shlex.quote(value)}" if value[:1] == "-" else f"--{flag} {shlex.quote(value)}"
+    )
 
 
 def store_name(file: str) -> str:

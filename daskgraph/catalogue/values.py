@@ -103,7 +103,7 @@ def _table(graph: Graph, path: Location) -> Any:
 
 def _is_header(graph: Graph, path: Location, row: list[str], chosen: str | None) -> bool:
     """``chosen`` is the value for which a row counts, beside one that has no value."""
-    from daskgraph.storage.inputs.evidence.names import is_common  # loads Arrow
+    from daskgraph.storage.inputs.tables.names import is_common  # loads Arrow
 
     first, layout = _id(graph, row[0]), access_to(graph).layout
     if row == ["vertex", "value"]:

@@ -12,13 +12,18 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from daskgraph.catalogue.inputs import as_flag
 from daskgraph.cli.arguments import DERIVED, parse
-from daskgraph.errors import Error
+from daskgraph.errors import Advising, Error
 from daskgraph.views.text import plain
 
 
+def _worded(message: object) -> str:
+    return message.worded(as_flag) if isinstance(message, Advising) else str(message)
+
+
 def _notice(message: Warning | str, *_: object, **__: object) -> None:
-    print(f"daskgraph: note: {plain(str(message))}", file=sys.stderr)
+    print(f"daskgraph: note: {plain(_worded(message))}", file=sys.stderr)
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,7 +46,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (Error, OSError, MemoryError) as error:
-        lines = map(plain, (str(error) or "out of memory; lower --memory").split("\n"))
+        lines = map(plain, (_worded(error) or "out of memory; lower --memory").split("\n"))
         print("daskgraph: error:", "\n".join(lines), file=sys.stderr)
         return 1
     return 0

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from daskgraph.errors import InputError
 from daskgraph.storage.format.layout import ROOT
-from daskgraph.storage.inputs.finding import companions_of
+from daskgraph.storage.inputs.files.finding import companions_of
 
 # Uploads have a folder of their own, since Python would import a numpy.py from where it starts.
 UPLOADS, JOBS = "uploads", ".daskgraph/jobs"

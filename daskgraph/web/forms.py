@@ -8,7 +8,7 @@ from daskgraph.catalogue.algorithms import ALGORITHMS, Parameter, parameters_of
 from daskgraph.catalogue.inputs import INPUT
 from daskgraph.config import one_of
 from daskgraph.errors import InputError
-from daskgraph.storage.inputs.recognise import READERS
+from daskgraph.storage.inputs.formats.recognise import READERS
 from daskgraph.web.folder import Folder
 
 Form = dict[str, Parameter]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import partial
 from typing import Any, NamedTuple
 
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, give
 from daskgraph.storage.build import census, ordering, record, repeats, survey, tiling
 from daskgraph.storage.build.buckets import Edges, Keying, deal
 from daskgraph.storage.build.ingest import ingest
@@ -27,8 +27,9 @@ from daskgraph.storage.memory.allocation import allocating
 def _is_directed(plan: Plan, reading: Reading) -> bool:
     if plan.directed is None and len(reading.declared) > 1:
         raise InputError(
-            f"{reading.declared[True]} is directed and {reading.declared[False]} is not; "
-            "settle it with the option directed"
+            f"{reading.declared[True]} is directed and {reading.declared[False]} is not",
+            give("to have the undirected edges go both ways", directed=True),
+            give("to drop the directions", directed=False),
         )
     return False not in reading.declared if plan.directed is None else plan.directed
 
@@ -143,7 +144,7 @@ class Build:
 def report_of(reading: Reading, rows: int, repeats: int, loops: int) -> dict[str, Any]:
     return {
         "input": reading.notes.findings,
-        "warnings": list(reading.notes.doubts.values()),
+        "warnings": list(map(str, reading.notes.warnings.values())),
         "rows": rows,
         "bad_rows": reading.notes.skipped,
         "repeats": repeats,

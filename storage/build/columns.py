@@ -12,8 +12,7 @@ import pyarrow.compute as pc
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.storage.build.scratch import Extent, Scratch
 from daskgraph.storage.inputs.batch import IdColumn
-from daskgraph.storage.inputs.cells import as_text
-from daskgraph.storage.inputs.strings import as_strings, gathered, offsets_of, string_parts
+from daskgraph.storage.inputs.strings import as_strings, as_text, gathered, offsets_of, string_parts
 from daskgraph.storage.memory.space import empty
 
 

@@ -50,9 +50,9 @@ def _check_room(plan: Plan, vertices: int, held_bytes: int) -> None:
 def ingest(tasks: Tasks, plan: Plan, edges: Any, vertices: Any, reading: Reading) -> list[Spill]:
     size = spill_bytes(plan)
     readers = _Readers(tasks, _PARSING_BYTES + 3 * size)
-    reading.directed, reading.threads = plan.directed, readers.threads
+    reading.directed, reading.duplicates = plan.directed, plan.duplicates
     reading.check_room, reading.for_workers = partial(_check_room, plan), tasks.offer
-    reading.stretch_bytes, reading.duplicates = plan.stretch_bytes, plan.duplicates
+    reading.split_bytes = plan.split_bytes
     reading.progress.begin("reading")
     feed = Feed(readers, partial(Spiller, tasks.scratch, size))
     try:

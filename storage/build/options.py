@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from numbers import Integral
 from string import punctuation
 from typing import Any
@@ -18,9 +19,10 @@ from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.disk.places import Place, Prefix
 from daskgraph.storage.format.layout import MAX_INTERVALS
 from daskgraph.storage.inputs.filters import Filters
+from daskgraph.storage.inputs.formats.recognise import READERS
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.recognise import READERS
 
+_SOME_TIME = datetime(2001, 2, 3, tzinfo=UTC)
 _LARGER_AT_A_URL = 4  # tasks are so many times as large there, since each request takes long
 
 
@@ -56,6 +58,15 @@ def _checked_missing(missing: Any) -> list[str] | None:
     return list(map(str, listed))
 
 
+def _checked_date_format(form: Any) -> str | None:
+    try:
+        if form is not None and datetime.strptime(_SOME_TIME.strftime(form), form).year != 2001:
+            raise ValueError("it has no year")
+    except (TypeError, ValueError, re.error) as error:
+        raise InputError(f'date_format must be like "%d/%m/%Y", not {form!r} ({error})') from None
+    return None if form is None else str(form)
+
+
 def _check_text(delimiter: str | None, comments: str | None, encoding: str | None) -> None:
     for name, value in {"delimiter": delimiter, "comments": comments, "encoding": encoding}.items():
         if value and not isinstance(value, str):
@@ -83,6 +94,7 @@ def checked_reading(
     header: bool | None = None,
     comments: str | None = None,
     decimal: str | None = None,
+    date_format: str | None = None,
     encoding: str | None = None,
     quote: str | bool | None = None,
     missing: Any = None,
@@ -109,6 +121,7 @@ def checked_reading(
         header=None if header is None else bool(header),
         comments=comments,
         decimal=decimal,
+        date_format=_checked_date_format(date_format),
         encoding=encoding,
         quote=_checked_quote(quote, delimiter, comments),
         missing=_checked_missing(missing),
@@ -151,7 +164,7 @@ def checked_plan(
         memory=memory_or_default(memory),
         memory_given=memory is not None,
         task_entries=setting("build.sort-entries") * scale,
-        stretch_bytes=setting("build.read-bytes") * scale,
+        split_bytes=setting("build.read-bytes") * scale,
         block_pages=setting("build.block-pages"),
         whole_lists=setting("build.whole-lists"),
         degree_bins=setting("build.degree-bins"),

@@ -32,7 +32,7 @@ class Plan:
     memory: int
     memory_given: bool
     task_entries: int  # from here on, the settings as the client has them
-    stretch_bytes: int
+    split_bytes: int
     block_pages: int
     whole_lists: bool
     degree_bins: bool

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, give
 from daskgraph.storage.build.plan import Plan
 from daskgraph.storage.inputs.reading import Reading
 
@@ -27,12 +27,15 @@ def rule_for(plan: Plan, reading: Reading, weighted: bool, directed: bool) -> st
 
 def refusal(plan: Plan, where: str, source: object, target: object) -> InputError:
     repeated = f"{where}: the edge from {source!r} to {target!r} is repeated"
+    keeping = give("to keep the least", duplicates="min"), give("the greatest", duplicates="max")
     if plan.duplicates == "sum":
         return InputError(
-            f"{repeated}, and its weights add up to NaN or overflow a float64; scale them down, "
-            'or merge repeats with duplicates="min" or "max"'
+            f"{repeated}, and its weights add up to NaN or overflow a float64 unless scaled down",
+            *keeping,
         )
     return InputError(
-        f'{repeated}. Say how to merge repeats: duplicates="sum" adds up their weights, "count" '
-        'counts them, and "min" or "max" keeps one'
+        repeated,
+        give("to add up the weights of repeats", duplicates="sum"),
+        give("to count them", duplicates="count"),
+        *keeping,
     )

@@ -1,4 +1,1 @@
-"""Turns users' files and objects into batches of edges.
-
-It may import ``read``, ``memory``, ``format`` and ``disk``, and knows nothing of ``build``.
-"""
+"""Turns users' files and objects into batches of edges, or refuses them with the way to go on."""

@@ -1,12 +1,11 @@
-"""The option ``filters``: which rows stay, and which files and row groups need no reading."""
+"""The option ``filters``, as Arrow expressions that treat nulls as pandas does."""
 
 from __future__ import annotations
 
-import base64
 import functools
-from collections.abc import Callable, Collection, Sequence
-from decimal import Decimal
-from numbers import Integral, Real
+import operator
+from collections.abc import Collection, Mapping
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,41 +14,32 @@ import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.cells import MARKERS, TEXT_TYPES, among, as_mask
+from daskgraph.storage.inputs.spelling import Booleans, Numbers, Times
+from daskgraph.storage.inputs.strings import integers_if_all, is_text
 
-_COMPARISONS = {
-    "=": "equal",
-    "==": "equal",
-    "!=": "not_equal",
-    "<": "less",
-    "<=": "less_equal",
-    ">": "greater",
-    ">=": "greater_equal",
-}
-_MEMBERSHIP = ("in", "not in")
+_ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_MEMBERSHIP, _NEGATIONS = ("in", "not in"), ("!=", "not in")
+_OPERATORS = ("=", "==", "!=", *_ORDERS, *_MEMBERSHIP)
 _FAILURES = (pa.ArrowException, OverflowError, TypeError, ValueError)
 
 
-def _cast(texts: Any, *types: Any) -> Any:
-    """To the first of the types that every text fits."""
-    for kind in types[:-1]:
-        try:
-            return texts.cast(kind)
-        except pa.ArrowInvalid:
-            continue
-    return texts.cast(types[-1])
+def _is_time(kind: Any) -> bool:
+    return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
 
 
-def _parsed(texts: Any, like: Any) -> Any:
-    """Texts as values that can be compared with those of the type ``like``."""
-    texts = pc.if_else(among(texts, ["", *MARKERS]), None, texts)
-    if pa.types.is_integer(like):
-        return _cast(texts, pa.int64(), pa.uint64(), pa.float64())
-    if pa.types.is_decimal(like):
-        return _cast(texts, like, pa.float64())
-    if pa.types.is_timestamp(like) or pa.types.is_date(like):
-        return _cast(texts, pa.timestamp("us"), pa.timestamp("us", "UTC"))
-    return texts.cast(like)
+def _parsed(texts: Any, kind: Any) -> Any:
+    """A test's values, which were given as text, for a column of another type."""
+    if _is_time(kind):
+        values = Times.of(texts.drop_null().to_pylist(), None, "filters").parse(texts, "filters")
+    elif pa.types.is_boolean(kind):
+        values = Booleans().parse(texts, "filters")
+    elif pa.types.is_temporal(kind):
+        values = texts.cast(kind)
+    elif is_text((values := integers_if_all(texts)).type):
+        values = Numbers().parse(texts, "filters")
+    if values.null_count > texts.null_count:
+        raise ValueError(f"the column has the type {kind}")
+    return values
 
 
 class Test(NamedTuple):
@@ -57,62 +47,35 @@ class Test(NamedTuple):
     operator: str
     values: tuple[Any, ...]  # one, except for membership
 
-    def _comparable(self, column: Any) -> tuple[Any, Any]:
-        """A column and the values. If just one of the two is text, it is parsed."""
-        values = pa.array(self.values)
-        if isinstance(column, pa.ChunkedArray):
-            column = column.combine_chunks()
-        if pa.types.is_dictionary(column.type):
-            column = column.dictionary_decode()
+    @property
+    def is_ordering(self) -> bool:
+        return self.operator in _ORDERS
+
+    def as_given(self) -> tuple[str | int, str, Any]:
+        value = self.values if self.operator in _MEMBERSHIP else self.values[0]
+        return self.column, self.operator, value
+
+    def expression(self, field: Any) -> Any:
+        """For the column that an Arrow field describes, in whose type the values are compared."""
+        column, kind, values = pc.field(field.name), field.type, pa.array(self.values)
+        kind = kind.value_type if pa.types.is_dictionary(kind) else kind
         if pa.types.is_null(values.type):
-            return column, values.cast(column.type)
-        if column.type in TEXT_TYPES:
-            column = column.cast(pa.large_string())
-            if values.type not in TEXT_TYPES:
-                column = _parsed(column, values.type)
-        elif values.type in TEXT_TYPES:
-            values = _parsed(values, column.type)
-        if pa.types.is_timestamp(column.type) and pa.types.is_temporal(values.type):
-            values = values.cast(pa.timestamp("us", column.type.tz))  # no zone means UTC
-        if pa.types.is_decimal(column.type) and pa.types.is_floating(values.type):
+            values = values.cast(kind)
+        elif pa.types.is_null(kind):
+            column = column.cast(values.type)
+        elif is_text(values.type) and not is_text(kind) and "binary" not in str(kind):
+            values = _parsed(values, kind)
+        if _is_time(kind) and _is_time(values.type):
+            values = values.cast(pa.timestamp("us", getattr(kind, "tz", None)))
+        elif pa.types.is_decimal(kind) and pa.types.is_floating(values.type):
             column = column.cast(pa.string()).cast(pa.float64())
-        if column.type in (pa.float16(), pa.float32()) and pa.types.is_floating(values.type):
-            values = values.cast(column.type).cast(pa.float32())  # as a float32, 0.9 is less
+        elif kind in (pa.float16(), pa.float32()) and pa.types.is_floating(values.type):
             column = column.cast(pa.float32())
-        return column, values
-
-    def holds(self, column: Any, where: str) -> Array:
-        """As in pandas, a missing value passes nothing but ``not in``."""
-        if column.null_count == len(column):
-            return np.full(len(column), self.operator == "not in" and None not in self.values)
-        try:
-            column, values = self._comparable(column)
-            if self.operator in _MEMBERSHIP:
-                inside = as_mask(pc.is_in(column, values))
-                return inside if self.operator == "in" else ~inside
-            return as_mask(pc.call_function(_COMPARISONS[self.operator], [column, values[0]]))
-        except _FAILURES as error:
-            raise InputError(
-                f"{where}: filters cannot compare the column {self.column!r} with "
-                f"{self.values[0] if len(self.values) == 1 else self.values!r} ({error})"
-            ) from None
-
-    def may_hold(self, bounds: Any) -> bool:
-        """``bounds`` has a column's only value, or its least and its greatest."""
-        try:
-            if len(bounds) == 1:
-                return bool(self.holds(bounds, "")[0])
-            column, values = self._comparable(bounds)
-            if bounds.null_count or (bounds.type in TEXT_TYPES) != (column.type in TEXT_TYPES):
-                return True  # as text, 9 comes after 10
-            if self.operator in ("!=", "not in") or values.null_count:
-                return True
-            if self.operator in ("=", "==", "in"):
-                inside = pc.less_equal(column[0], values), pc.less_equal(values, column[1])
-                return bool(as_mask(pc.and_(*inside)).any())
-            return bool(self.holds(bounds, "").any())
-        except _FAILURES:
-            return True  # the rows will say what is wrong
+            values = values.cast(kind).cast(pa.float32())  # as a float32, 0.9 is less
+        if self.is_ordering:
+            return _ORDERS[self.operator](column, values[0])
+        holds = column.isin(values) if self.operator in _MEMBERSHIP else column == values[0]
+        return ~pc.coalesce(holds, False) if self.operator in _NEGATIONS else holds
 
 
 def _is_test(item: Any) -> bool:
@@ -122,92 +85,70 @@ def _is_test(item: Any) -> bool:
 def _checked(item: Any) -> Test:
     if not _is_test(item) or not isinstance(item[0], str | Integral):
         raise InputError(f"filters must be a list of (column, operator, value), and has {item!r}")
-    column, operator, value = item
-    if operator not in (*_COMPARISONS, *_MEMBERSHIP):
-        known = ", ".join((*_COMPARISONS, *_MEMBERSHIP))
-        raise InputError(f"filters has the operator {operator!r}, which is none of {known}")
+    column, name, value = item
+    if name not in _OPERATORS:
+        known = ", ".join(_OPERATORS)
+        raise InputError(f"filters has the operator {name!r}, which is none of {known}")
     many = isinstance(value, Collection) and not isinstance(value, str | bytes)
-    if many != (operator in _MEMBERSHIP) or value is None:
-        wanted = "a list of values" if operator in _MEMBERSHIP else "one value"
-        raise InputError(f"in filters, {operator!r} takes {wanted}, not {value!r}")
+    if many != (name in _MEMBERSHIP) or value is None:
+        wanted = "a list of values" if name in _MEMBERSHIP else "one value"
+        raise InputError(f"in filters, {name!r} takes {wanted}, not {value!r}")
     values = tuple(value) if many else (value,)
-    return Test(column if isinstance(column, str) else int(column), operator, values)
-
-
-def _encoded(test: Test) -> list[Any]:
-    """JSON has no times, decimals or bytes, so the values are an Arrow stream."""
     try:
-        table, sink = pa.table([pa.array(test.values)], ["values"]), pa.BufferOutputStream()
+        pa.array(values)
     except _FAILURES as error:
-        raise InputError(f"filters cannot use the values {test.values!r} ({error})") from None
-    with pa.ipc.new_stream(sink, table.schema) as writer:
-        writer.write_table(table)
-    return [test.column, test.operator, base64.b64encode(sink.getvalue()).decode()]
+        raise InputError(f"filters cannot use the values {values!r} ({error})") from None
+    return Test(column if isinstance(column, str) else int(column), name, values)
 
 
-def _as_given(test: Test) -> tuple[str | int, str, Any]:
-    return (
-        test.column,
-        test.operator,
-        test.values if test.operator in _MEMBERSHIP else test.values[0],
-    )
-
-
-def _decoded(column: str | int, operator: str, text: str) -> tuple[str | int, str, Any]:
-    values = pa.ipc.open_stream(base64.b64decode(text)).read_all()["values"].to_pylist()
-    return _as_given(Test(column, operator, tuple(values)))
+def role_of(column: str | int) -> str:
+    """The name that a tested column has in ``Rows``."""
+    return f"column {column!r}"
 
 
 class Filters:
     """A list of tests that must all hold, or several such lists of which one must."""
 
     def __init__(self, given: Any) -> None:
-        if not isinstance(given, list | tuple) or not given:
-            raise InputError(f"filters must be a list of (column, operator, value), not {given!r}")
-        groups = [given] if _is_test(given[0]) else given
+        is_list = isinstance(given, list | tuple) and given
+        groups = given if is_list and not _is_test(given[0]) else [given]
         if not all(isinstance(group, list | tuple) and group for group in groups):
             raise InputError(f"filters must be a list of (column, operator, value), not {given!r}")
-        self._groups = [[_checked(item) for item in group] for group in groups]
-        tests = [test for group in self._groups for test in group]
-        self.columns = list(dict.fromkeys(test.column for test in tests))
-        self.numeric = {
-            test.column
-            for test in tests
-            if any(isinstance(value, Real | Decimal) for value in test.values)
-        }
+        self.groups = [[_checked(item) for item in group] for group in groups]
+        self.columns: dict[str | int, list[Test]] = {}
+        for group in self.groups:
+            for test in group:
+                self.columns.setdefault(test.column, []).append(test)
 
     def tests(self) -> list[list[Any]]:
         """As the option takes them."""
-        return [list(map(_as_given, group)) for group in self._groups]
+        return [[test.as_given() for test in group] for group in self.groups]
 
-    def encoded(self) -> list[list[Any]]:
-        """For JSON."""
-        return [list(map(_encoded, group)) for group in self._groups]
+    def on(self, columns: Collection[str | int], negations: bool = True) -> Filters | None:
+        """The tests of some columns, which keep the same rows or more; ``None`` if all."""
+        groups = [
+            [
+                test
+                for test in group
+                if test[0] in columns and (negations or test[1] not in _NEGATIONS)
+            ]
+            for group in self.tests()
+        ]
+        return Filters(groups) if all(groups) else None
 
-    @classmethod
-    def decoded(cls, groups: list[list[Any]]) -> Filters:
-        return cls([[_decoded(*test) for test in group] for group in groups])
+    def expression(self, fields: Mapping[str | int, Any]) -> Any:
+        groups = ([test.expression(fields[test.column]) for test in each] for each in self.groups)
+        return functools.reduce(operator.or_, (functools.reduce(operator.and_, g) for g in groups))
 
-    def by_position(self, columns: Sequence[str | int | None]) -> Filters | None:
-        """For a table of just these columns; None if another is tested."""
-        if not set(self.columns) <= set(columns):
-            return None
-        groups = self.tests()
-        return Filters([[(columns.index(c), *rest) for c, *rest in group] for group in groups])
-
-    def keep(self, column: Callable[[str | int], Any], where: str) -> Array:
-        """Which rows stay, given each column as an Arrow array."""
-        columns = {name: column(name) for name in self.columns}
-        passed = (
-            np.logical_and.reduce([test.holds(columns[test.column], where) for test in group])
-            for group in self._groups
-        )
-        return np.asarray(functools.reduce(np.logical_or, passed))
-
-    def may_keep(self, bounds: Callable[[str | int], Any]) -> bool:
-        """Whether any row could stay, given what is known of each column's range, or ``None``."""
-        known = {name: bounds(name) for name in self.columns}
-        return any(
-            all(known[test.column] is None or test.may_hold(known[test.column]) for test in group)
-            for group in self._groups
-        )
+    def keep(self, columns: Mapping[str | int, Any], name: str) -> Array:
+        """The positions of the rows that pass, given each tested column as an Arrow array."""
+        table = pa.table({role_of(column): values for column, values in columns.items()})
+        table = table.append_column("position", pa.array(np.arange(len(table))))
+        fields = {column: table.field(role_of(column)) for column in columns}
+        try:
+            return np.asarray(table.filter(self.expression(fields))["position"].to_numpy())
+        except _FAILURES as error:
+            if isinstance(error, InputError):
+                raise
+            tests = self.tests() if len(self.groups) > 1 else self.tests()[0]
+            raise InputError(f"{name}: filters cannot compare as in {tests} ({error})") from None

@@ -3,23 +3,36 @@
 from __future__ import annotations
 
 import itertools
+import math
 import sys
 from collections.abc import Iterable, Iterator
+from functools import partial
 from numbers import Real
+from operator import methodcaller
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from dask.delayed import delayed
 
 from daskgraph.errors import InputError
-from daskgraph.storage.inputs import frames, tables
-from daskgraph.storage.inputs.batch import BATCH_ROWS, Batch, rows_at_once, text_bytes
-from daskgraph.storage.inputs.columnar import record_batches
-from daskgraph.storage.inputs.evidence.columns import warn_of_unused
-from daskgraph.storage.inputs.evidence.sample import SAMPLE_ROWS
+from daskgraph.storage.inputs.batch import (
+    BATCH_ROWS,
+    Found,
+    Rows,
+    Splits,
+    Tally,
+    rows_at_once,
+    text_bytes,
+)
+from daskgraph.storage.inputs.formats.attributes import warn_of_unused
+from daskgraph.storage.inputs.formats.columnar import record_batches
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.stretches import Found
-from daskgraph.storage.inputs.tables import Piece, Table
+from daskgraph.storage.inputs.tables import matrix, table
+from daskgraph.storage.inputs.tables.roles import Roles
+from daskgraph.storage.inputs.tables.sample import SAMPLE_ROWS
+from daskgraph.storage.inputs.tables.settling import no_such_weight
+from daskgraph.storage.inputs.tables.table import Slice, Table
 
 _FEW_ROWS = 128  # which are taken from an iterator at once, however long their ids
 
@@ -40,6 +53,15 @@ def is_table(value: Any) -> bool:
     return has_columns or _is_sparse(value) or _is(value, "networkx", "Graph")
 
 
+def is_arrays(value: Any) -> bool:
+    """Whether it is ``(source, target)`` or ``(source, target, weight)``."""
+    if not isinstance(value, tuple) or len(value) not in (2, 3):
+        return False
+    return all(
+        hasattr(v, "__len__") and not (isinstance(v, str | bytes) or is_table(v)) for v in value
+    )
+
+
 def groups(items: Iterable[Any]) -> Iterator[list[Any]]:
     """Lists of ids or rows that make a batch each. One in each few shows how long they are."""
     iterator, group, most = iter(items), [], BATCH_ROWS
@@ -53,40 +75,37 @@ def groups(items: Iterable[Any]) -> Iterator[list[Any]]:
         yield group
 
 
-def read_ids(vertices: Any, reading: Reading) -> Iterator[Batch]:
-    if isinstance(vertices, range):
-        starts = range(0, len(vertices), BATCH_ROWS)
-        spans = (vertices[start : start + BATCH_ROWS] for start in starts)
-        parts: Iterable[Any] = (np.arange(span.start, span.stop, span.step) for span in spans)
-    elif hasattr(vertices, "to_delayed"):
-        parts = map(reading.compute, np.ravel(vertices.to_delayed()))
+def read_ids(vertices: Any, reading: Reading) -> Iterator[Rows]:
+    if isinstance(vertices, range) and vertices.step == 1:
+        return reading.vertices(vertices.start, vertices.stop - vertices.start)
+    if hasattr(vertices, "to_delayed"):
+        parts: Iterable[Any] = map(reading.compute, np.ravel(vertices.to_delayed()))
     elif hasattr(vertices, "dtype") or isinstance(vertices, pa.Array | pa.ChunkedArray):
         parts = [vertices]
     elif isinstance(vertices, Iterable):
         parts = groups(vertices)
     else:
         raise InputError(f"vertices must be ids, a table or a file, not {type(vertices).__name__}")
-    for part in parts:
-        yield from tables.plain([part], reading)
+    return (rows for part in parts for rows in table.plain([part], reading))
 
 
-def _sparse(matrix: Any, reading: Reading) -> Iterator[Batch]:
-    if matrix.ndim != 2:
-        raise InputError(f"the sparse array has shape {matrix.shape}, and a graph's is square")
+def _sparse(array: Any, reading: Reading) -> Iterator[Rows]:
+    if array.ndim != 2:
+        raise InputError(f"the sparse array has shape {array.shape}, and a graph's is square")
     reading.found("a SciPy sparse array")
-    yield from reading.matrix_vertices(0, matrix.shape, reading.current)
-    if matrix.format != "csr" or not matrix.has_canonical_format:
-        matrix = matrix.tocsr(copy=True)
-        matrix.sum_duplicates()  # in SciPy, repeated entries are parts of one value
-    for start in range(0, matrix.nnz, BATCH_ROWS):
-        places = np.arange(start, min(matrix.nnz, start + BATCH_ROWS))
-        parts = [np.searchsorted(matrix.indptr, places, "right") - 1, matrix.indices[places]]
-        if matrix.dtype != bool:
-            parts.append(matrix.data[places])
-        yield from tables.plain(parts, reading)
+    yield from matrix.numbered_vertices(0, array.shape, reading)
+    if array.format != "csr" or not array.has_canonical_format:
+        array = array.tocsr(copy=True)
+        array.sum_duplicates()  # in SciPy, repeated entries are parts of one value
+    for start in range(0, array.nnz, BATCH_ROWS):
+        places = np.arange(start, min(array.nnz, start + BATCH_ROWS))
+        ends = [np.searchsorted(array.indptr, places, "right") - 1, array.indices[places]]
+        yield from table.plain(
+            ends if array.dtype == bool else [*ends, array.data[places]], reading
+        )
 
 
-def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
+def _networkx(graph: Any, reading: Reading) -> Iterator[Rows]:
     reading.found("a NetworkX graph")
     reading.declare(graph.is_directed())
     if len({isinstance(node, str) for node in graph}) > 1:
@@ -96,62 +115,111 @@ def _networkx(graph: Any, reading: Reading) -> Iterator[Batch]:
         return
     name = reading.attribute
     reading.is_multigraph |= graph.is_multigraph()
-    weighted = name is not None and any(name in data for *_, data in graph.edges(data=True))
-    if weighted:
+    if weighted := name is not None and any(name in data for *_, data in graph.edges(data=True)):
         reading.weight_names.add(str(name))
-    elif reading.columns is None:
+    elif name not in (None, "weight") and graph.number_of_edges():
+        raise no_such_weight(reading)
+    else:
         first = itertools.islice(graph.edges(data=True), SAMPLE_ROWS)
         seen = {str(key): value for *_, data in first for key, value in data.items()}
         numeric = [k for k, v in seen.items() if isinstance(v, Real) and not isinstance(v, bool)]
-        warn_of_unused(numeric, len(seen) == 1, "0, 1", reading)
-    elif name not in (None, "weight") and graph.number_of_edges():
-        raise reading.no_such_weight()
+        warn_of_unused(numeric, len(seen) == 1, reading)
     for group in groups(graph.edges(data=name or "weight", default=1)):
-        parts = [list(part) for part in zip(*group, strict=True)]
-        yield from tables.plain(parts[: 2 + weighted], reading)
+        yield from table.plain(list(map(list, zip(*group, strict=True)))[: 2 + weighted], reading)
 
 
-def _array(edges: Any, reading: Reading) -> Iterator[Found]:
-    edges = np.asarray(edges) if isinstance(edges, np.matrix) else edges
-    sideways, width = tables.of_array(edges.shape, edges.dtype, reading)
-    names, by_column = edges.dtype.names, edges if sideways else edges.T
-    whole = Piece(lambda at: by_column[names[at] if names else at], edges.shape[sideways])
-    return tables.read_array(
-        Table("an array", names, width, whole, lambda _: [whole], whole.rows), reading
+def _slice(frame: Any, levels: list[int], start: int) -> Slice:
+    def column(at: int) -> Any:
+        if at < len(frame.columns):
+            return frame.iloc[:, at]
+        return frame.index.get_level_values(levels[at - len(frame.columns)])
+
+    return Slice(column, len(frame), start)
+
+
+def _read_partition(
+    levels: list[int],
+    roles: Roles,
+    reading: Reading,
+    tally: Tally,
+    before: Tally | None,
+    frame: Any,
+) -> Iterator[Rows]:
+    tally.lines = len(frame)
+    return table.rows_of(
+        [_slice(frame, levels, before.lines if before else 0)], roles, reading.current
     )
 
 
-def _arrays(parts: Any, reading: Reading) -> Iterator[Found]:
-    reading.current, reading.from_arrays = "the arrays", True
-    if len(set(map(len, parts))) > 1:
-        raise InputError(f"the arrays: the lengths differ: {list(map(len, parts))}")
-    whole = Piece(parts.__getitem__, len(parts[0]))
-    table = Table("arrays", None, len(parts), whole, lambda _: [whole], roles=range(len(parts)))
-    return tables.read_rows(table, reading)
+def _frames(
+    kind: str, first: Any, frames: Iterable[Any], reading: Reading, partitions: Any = ()
+) -> Table:
+    """``first`` has at least the first rows of ``frames``. A named index is a column too."""
+    index = first.index
+    levels = {
+        at: f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)
+    }
+    if index.nlevels == 1 and index.name is None:
+        counts_rows = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
+        levels = {0: "index"} if reading.for_vertices and not counts_rows else {}
+    levels = {at: name for at, name in levels.items() if name not in map(str, first.columns)}
+
+    def slices(_: list[int]) -> Iterator[Slice]:
+        start = 0
+        for frame in frames:
+            yield _slice(frame, list(levels), start)
+            start += len(frame)
+
+    def split(roles: Roles) -> Splits:
+        reads = [partial(_read_partition, list(levels), roles)] * len(partitions)
+        return Splits(reads, Tally(), portable=True, whole_file=True, partitions=partitions)
+
+    head, extras = _slice(first, list(levels), 0), list(levels.values())
+    return Table(
+        kind, first.columns, head, slices, extras=extras, split=split if partitions else None
+    )
 
 
-def _is_column(value: Any) -> bool:
-    return hasattr(value, "__len__") and not isinstance(value, str | bytes) and not is_table(value)
+def _pandas(frame: Any, reading: Reading) -> Table:
+    may_guess = not (reading.columns or reading.format or reading.for_vertices)
+    is_square = frame.index.equals(frame.columns) and frame.index.dtype.kind not in "iu"
+    if reading.format == "matrix" or (may_guess and is_square):  # its index has the rows' labels
+        whole = Slice(lambda at: frame.iloc[:, at - 1] if at else frame.index, len(frame))
+        return Table(
+            "a pandas DataFrame", ["", *frame.columns], whole, lambda _: [whole], len(frame)
+        )
+    found = _frames("a pandas DataFrame", frame, [frame], reading)._replace(rows=len(frame))
+    if may_guess and frame.columns.name is not None and found.extras:
+        sample = table.sample_of(found, reading)
+        as_edges = sample.option((0, 1), "if those are the ends")
+        raise sample.refusal("it seems to be pivoted", matrix.AS_MATRIX, as_edges)
+    return found
 
 
-def is_arrays(value: Any) -> bool:
-    """Whether it is ``(source, target)`` or ``(source, target, weight)``."""
-    return isinstance(value, tuple) and len(value) in (2, 3) and all(map(_is_column, value))
+def _dask(frame: Any, reading: Reading) -> Table:
+    """On a cluster, partitions stay where they are. Otherwise one at a time is computed."""
+    partitions, far = frame.to_delayed(), reading.for_workers(math.inf)
+    frames = map(reading.compute, partitions)
+    heads = (
+        map(reading.compute, map(delayed(methodcaller("head", SAMPLE_ROWS)), partitions))
+        if far
+        else frames
+    )
+    first = next(heads)
+    while not len(first) and (later := next(heads, None)) is not None:
+        first = later
+    everything = frames if far else itertools.chain([first], frames)
+    return _frames("a Dask DataFrame", first, everything, reading, partitions if far else ())
 
 
 def read(edges: Any, reading: Reading) -> Iterator[Found]:
-    reading.current = "vertices" if reading.for_vertices else f"the {type(edges).__name__}"
-    if _is(edges, "pandas", "Series"):
-        edges = edges.to_frame()
-    if _is(edges, "pandas", "DataFrame"):
-        return frames.read_pandas(edges, reading)
+    if _is(edges, "pandas", "Series") or _is(edges, "pandas", "DataFrame"):
+        return table.read(_pandas(edges if edges.ndim == 2 else edges.to_frame(), reading), reading)
     if _is(edges, "dask.dataframe", "DataFrame"):
-        return frames.read_dask(edges, reading)
+        return table.read(_dask(edges, reading), reading)
     if _is(edges, "polars", "LazyFrame"):
         reading.several = True
-        return itertools.chain.from_iterable(
-            read(part, reading) for part in edges.collect_batches()
-        )
+        return (found for part in edges.collect_batches() for found in read(part, reading))
     if _is(edges, "pyarrow.dataset", "Dataset"):
         edges = edges.scanner(batch_readahead=1, fragment_readahead=1).to_reader()
     if _is(edges, "deltalake", "DeltaTable"):
@@ -167,9 +235,17 @@ def read(edges: Any, reading: Reading) -> Iterator[Found]:
     if _is(edges, "networkx", "Graph"):
         return _networkx(edges, reading)
     if isinstance(edges, np.ndarray):
-        return _array(edges, reading)
+        sideways, names = table.of_array(edges.shape, edges.dtype, reading)
+        columns = np.asarray(edges) if sideways else np.asarray(edges).T
+        whole = Slice(lambda at: columns[names[at] or at], edges.shape[sideways])
+        return table.read(Table("an array", names, whole, lambda _: [whole], whole.rows), reading)
     if is_arrays(edges):
-        return _arrays(edges, reading)
+        reading.current, reading.from_arrays = "the arrays", True
+        if len(set(map(len, edges))) > 1:
+            raise InputError(f"the arrays: the lengths differ: {list(map(len, edges))}")
+        whole = Slice(edges.__getitem__, len(edges[0]))
+        arrays = Table("arrays", [""] * len(edges), whole, lambda _: [whole])
+        return table.read(arrays, reading, given=range(len(edges)))
     raise InputError(
         f"cannot read edges from a {type(edges).__name__}; give a path, a table, a sparse "
         "array, a NetworkX graph, or a tuple of arrays (source, target[, weight])"

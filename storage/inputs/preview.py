@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 
 from daskgraph.storage.inputs import sources
 from daskgraph.storage.inputs.batch import Batch
-from daskgraph.storage.inputs.cells import as_text
 from daskgraph.storage.inputs.feed import Feed
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.strings import as_text
 
-_ENOUGH_EDGES, _STRETCH_BYTES = 200_000, 1 << 20  # a tenth of a second
+_ENOUGH_EDGES, _SPLIT_BYTES = 200_000, 1 << 20  # a tenth of a second
 
 
 class Preview(NamedTuple):
@@ -33,7 +33,7 @@ class _Glance:
         self.edges: list[tuple[Any, ...]] = []
 
     def _check(self) -> None:
-        if self._notes.edges + self._notes.filtered > _ENOUGH_EDGES and self.edges:
+        if self._notes.seen > _ENOUGH_EDGES and self.edges:
             raise _Enough
 
     def add(self, batch: Batch) -> None:
@@ -64,8 +64,8 @@ class _Glance:
 
 
 def preview(file: str, reading: Reading, rows: int) -> Preview:
-    """What was found and doubted is in the reading's notes, and doubts are warned of."""
-    glance, reading.stretch_bytes = _Glance(reading, rows), _STRETCH_BYTES
+    """What was found is in the reading's notes, and what is left out is warned of."""
+    glance, reading.split_bytes = _Glance(reading, rows), _SPLIT_BYTES
     with suppress(_Enough):
         sources.read(file, None, reading, Feed(glance, lambda: glance))
         return Preview(glance.edges, True)

@@ -1,196 +1,171 @@
-"""The way in: the batches of a build's ``edges`` and ``vertices``, and what to say of them."""
+"""The way in: goes through all that the user gave as ``edges`` and ``vertices``."""
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
 import os
-from collections.abc import Iterator
-from functools import partial
+from collections.abc import Iterator, Set
+from contextlib import ExitStack
 from typing import Any
-
-import numpy as np
-import pyarrow.compute as pc
 
 from daskgraph.errors import InputError
 from daskgraph.storage.format.input_files import full_name
-from daskgraph.storage.inputs import objects, parts
-from daskgraph.storage.inputs.batch import Batch, IdColumn
-from daskgraph.storage.inputs.cells import as_mask, as_text
-from daskgraph.storage.inputs.ends import of_type, on_side
-from daskgraph.storage.inputs.feed import Feed, Kept
+from daskgraph.storage.inputs import objects
+from daskgraph.storage.inputs.batch import Found, NotEdges, Rows
+from daskgraph.storage.inputs.feed import Feed
+from daskgraph.storage.inputs.files import finding
+from daskgraph.storage.inputs.files.streams import as_archive, opened
+from daskgraph.storage.inputs.files.trees import File
+from daskgraph.storage.inputs.formats.recognise import READERS, format_of
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.settling import reversed_edges
-from daskgraph.storage.inputs.stretches import Found
+from daskgraph.storage.inputs.tables.roles import partition_passes
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".arrow", ".feather", ".npy", ".v", ".gz", ".zip")
 
 
-def _sides(reading: Reading) -> tuple[str, str]:
-    if reading.stored_sides and not _is_turned_round(reading):
-        return reading.stored_sides
-    return reading.sides or ("0", "1")
+def is_path(value: Any) -> bool:
+    return isinstance(value, str | os.PathLike)
 
 
-def _is_turned_round(reading: Reading) -> bool:
-    """Whether an update's columns have the names of the build's, the other way round."""
-    names = reading.sides
-    return bool(names and names[::-1] == reading.stored_sides and not names[0].isdigit())
+def _one(everything: Iterator[Found], reading: Reading) -> Iterator[Found]:
+    for found in everything:
+        if not isinstance(found, Rows) or found.get("target") is not None:
+            reading.least_is_meant &= reading.keeps_least
+        yield found
 
 
-def _have_sides(ids: IdColumn, reading: Reading) -> bool:
-    marked = (as_mask(pc.starts_with(as_text(ids), f"{side}:")) for side in _sides(reading))
-    return bool(np.logical_or(*marked).all())
+def _file(file: File, reading: Reading, optional: bool) -> Iterator[Found]:
+    reading.begin(file.name, optional)
+    if not partition_passes({name: file.partition[name] for name in file.prunable}, reading):
+        reading.found("without the partitions that the filters rule out")
+        return
+    with opened(file) as stream, ExitStack() as cleanup:
+        if stream.packed:
+            reading.found(stream.packed.compression)
+        if archive := as_archive(stream, cleanup):
+            if not (members := finding.data_files(archive, "", archive.below(""), reading)):
+                raise NotEdges(f"{file.name} holds no data files")
+            yield from _files(members, reading, optional)
+            return
+        if file.directed is not None:
+            reading.declare(file.directed)
+        yield from _one(READERS[format_of(stream, reading)](stream, reading), reading)
+    reading.notes.read.add(full_name(file.name))
 
 
-def _check_against_store(batch: Batch, names: tuple[str, str], reading: Reading) -> None:
-    """The build may have been given an option that an update, which cannot be undone, lacks."""
-    first_row = tuple(as_text(ids[:1])[0].as_py() for ids in batch[:2])
-    if first_row == names and reading.dialect and reading.header is None and not names[0].isdigit():
-        raise InputError(
-            f"{reading.current}: the row {names} has the names of the store's columns; "
-            "give header=True, or header=False if it is an edge"
-        )
-    is_given = reading.columns and not (reading.stored and "columns" in reading.stored.reused)
-    if reading.directed and not is_given and _is_turned_round(reading):
-        reading.notes.doubts.pop("columns", None)  # or the error would also advise the opposite
-        raise InputError(
-            f"{reading.current}: the store's edges go from {names[0]!r} to {names[1]!r}, and these "
-            f"columns come the other way round; give columns={names}, and any weight after them"
-        )
-
-
-def _two_sided(batch: Batch, reading: Reading) -> Batch:
-    first, second = sides = _sides(reading)
-    if batch.target is not None:
-        if reading.stored_sides and all(_have_sides(ids, reading) for ids in batch[:2]):
-            return Batch(as_text(batch.source), as_text(batch.target), batch.weight)
-        return Batch(on_side(batch.source, first), on_side(batch.target, second), batch.weight)
-    if batch.side is None:
-        raise InputError(
-            f"{reading.current} has one set of vertices, so it cannot be read with bipartite=True"
-        )
-    return Batch(on_side(batch.source, sides[batch.side]))
-
-
-def _finish_edges(given: Batch, reading: Reading) -> Iterator[Batch]:
-    batch = of_type(given, reading)
-    if batch.target is not None and len(batch.source):
-        reading.notes.count_edges(len(batch.source), batch.weight is not None, reading.current)
-        if reading.stored_sides:
-            _check_against_store(batch, reading.stored_sides, reading)
-        if reading.wants_ids:
-            reading.notes.remember_ids(batch)
-        if reading.counts_rows:
-            batch = batch._replace(weight=np.ones(len(batch.source)))
-    batch = _two_sided(batch, reading) if reading.bipartite else batch
-    yield batch
-    if reading.directed and reading.symmetric and batch.target is not None:
-        yield reversed_edges(batch)
-
-
-def _names_files(vertices: Any, reading: Reading) -> bool:
-    """Strings in a list are ids, unless they are data files here and the edges' ids are not."""
-    if not isinstance(vertices, list | tuple) or not vertices:
-        return parts.is_path(vertices)
-    if all(isinstance(item, os.PathLike) for item in vertices):
-        return True
-    if any(name.endswith(_TABLES) for name in reading.edge_ids):
-        return False
-    return all(
-        isinstance(item, str) and item.endswith(_TABLES) and os.path.isfile(item)
-        for item in vertices
-    )
-
-
-def _listed(vertices: Any, reading: Reading) -> Iterator[Found]:
-    if isinstance(vertices, range) and vertices.step == 1:
-        return reading.vertices(vertices.start, vertices.stop - vertices.start, "vertices")
-    if _names_files(vertices, reading) or objects.is_table(vertices):
-        return parts.read(vertices, reading)
-    if isinstance(vertices, list | tuple | Iterator):
-        first = list(itertools.islice(rest := iter(vertices), 1))
-        vertices = itertools.chain(first, rest)
-        if first and (objects.is_table(first[0]) or isinstance(first[0], os.PathLike)):
-            return parts.read(vertices, reading)
-    return objects.read_ids(vertices, reading)
-
-
-def _on_its_side(ids: IdColumn, reading: Reading) -> IdColumn:
-    first, second = sides = _sides(reading)
-    if reading.vertex_column in sides and not str(reading.vertex_column).isdigit():
-        return on_side(ids, str(reading.vertex_column))
-    if not _have_sides(ids, reading):
-        raise InputError(
-            f"{reading.current}: with bipartite=True, each vertex must start with {first + ':'!r} "
-            f"or {second + ':'!r}, or be in a column named {first!r} or {second!r}"
-        )
-    return ids
-
-
-def _finish_vertices(integers: bool, batch: Batch, reading: Reading) -> Iterator[Batch]:
-    """``integers`` says that the edges' ids are."""
-    for ids in (batch if reading.bipartite else of_type(batch, reading))[:2]:
-        if ids is None or not len(ids):
-            continue
-        if reading.bipartite:
-            ids = _on_its_side(ids, reading)
-        elif integers and reading.dialect and not isinstance(ids, np.ndarray):
-            what = "it has names, and the edges have integers, so all ids become strings"
-            reading.doubt("types", f'{what}; give id_type="string" if that is meant')
-        yield Batch(ids)
-
-
-def _read_vertices(vertices: Any, edges: Reading, feed: Feed[Kept]) -> None:
-    """The options that describe the edges' own table do not apply here."""
-    edge_ids = edges.notes.edge_ids
-    reading = dataclasses.replace(
-        edges,
-        columns=None,
-        format=None,
-        delimiter=None,
-        header=None,
-        filters=None,
-        dialect=None,
-        current="vertices",
-        several=False,
-        declared={},
-        choices={},
-        weight_names=set(),
-        for_vertices=True,
-        edge_ids=edge_ids,
-    )
-    integers = bool(edge_ids) and all(name.lstrip("-").isdigit() for name in edge_ids)
-    integers &= reading.id_type is None
-    feed.take(_listed(vertices, reading), reading, partial(_finish_vertices, integers))
-
-
-def _sum_up(reading: Reading) -> None:
-    notes = reading.notes
-    for name, why in notes.left_out.items():
-        if full_name(name) not in notes.read:
-            notes.found(f"without {name}")
-            notes.doubt(
-                "left out",
-                f"{why}; it is left out. Give it as vertices if it lists them, "
-                "or name just the files of edges",
+def _files(files: list[File], reading: Reading, optional: bool = False) -> Iterator[Found]:
+    """A file that was only found, and holds something else, is left out if others hold edges."""
+    files, aside = finding.with_companions(files), []
+    reading.several |= len(files) > 1
+    for number, file in enumerate(files):
+        if not file.tree.archive:
+            reading.files = number, len(files)
+        try:
+            yield from _file(
+                file, reading, may_go := optional or (len(files) > 1 and not file.named)
             )
+        except NotEdges as error:
+            if not may_go:
+                raise
+            aside.append((file, error))
+    if optional and len(aside) == len(files):
+        raise aside[0][1]
+    for file, why in aside:
+        if len(aside) == len(files) or why.key in reading.earlier:  # it has the edges' header
+            yield from _file(file, reading, optional=False)
+        else:
+            reading.aside[file.name] = why.reason
+
+
+def _paths(addresses: list[str], reading: Reading) -> Iterator[Found]:
+    files: list[File] = []
+    for address in [a for a in addresses if not finding.LEFTOVERS.search(a)] or addresses:
+        if isinstance(found := finding.find(address, reading), list):
+            files += found
+        else:
+            yield from _read(found, reading)
+    yield from _files(files, reading)
+
+
+def _is_row(value: Any) -> bool:
+    if not isinstance(value, list | tuple) or len(value) not in (2, 3):
+        return False
+    return all(isinstance(cell, str) or not hasattr(cell, "__len__") for cell in value)
+
+
+def _is_collection(value: Any) -> bool:
+    listed = isinstance(value, list | tuple | Set | Iterator)
+    return listed and not objects.is_arrays(value) and not objects.is_table(value)
+
+
+def _peeked(items: Any) -> tuple[Any, Iterator[Any]]:
+    """The first item or ``None``, and all of them."""
+    first = list(itertools.islice(rest := iter(items), 1))
+    return next(iter(first), None), itertools.chain(first, rest)
+
+
+def peek_for_arrays(value: Any) -> tuple[Any, bool]:
+    """An input to read in place of this one, and whether it is arrays or pairs, and no table."""
+    first, value = _peeked(value) if _is_collection(value) else (value, value)
+    return value, objects.is_arrays(first) or _is_row(first)
+
+
+def _read(value: Any, reading: Reading) -> Iterator[Found]:
+    if not (is_path(value) or _is_collection(value)):
+        reading.begin("vertices" if reading.for_vertices else f"the {type(value).__name__}")
+        yield from _one(objects.read(value, reading), reading)
+        return
+    first, items = _peeked([value] if is_path(value) else value)
+    for rows in objects.groups(items) if _is_row(first) else ():
+        are_listed = all(issubclass(kind, list | tuple) for kind in set(map(type, rows)))
+        if not are_listed or len(set(map(len, rows))) > 1:
+            raise InputError("in a list of edges, all must be pairs, or all triples with a weight")
+        yield from _read(tuple(map(list, zip(*rows, strict=True))), reading)
+    for are_paths, group in itertools.groupby(items, is_path):
+        if are_paths:
+            yield from _paths(list(map(os.fspath, group)), reading)
+        else:
+            reading.several = True
+            yield from (found for part in group for found in _read(part, reading))
+
+
+def _vertices(vertices: Any, reading: Reading) -> Iterator[Found]:
+    """Strings in a list are ids, unless they are data files here and the edges' ids are not."""
+    first = vertices
+    if isinstance(vertices, list | tuple | Iterator) and not objects.is_table(vertices):
+        are_files = isinstance(vertices, list | tuple) and all(
+            isinstance(item, str) and item.endswith(_TABLES) and os.path.isfile(item)
+            for item in vertices
+        )
+        if are_files and not any(name.endswith(_TABLES) for name in reading.edge_ids):
+            return _read(vertices, reading)
+        first, vertices = _peeked(vertices)
+    is_input = (
+        isinstance(vertices, str) or isinstance(first, os.PathLike) or objects.is_table(first)
+    )
+    return _read(vertices, reading) if is_input else objects.read_ids(vertices, reading)
+
+
+def read(edges: Any, vertices: Any, reading: Reading, feed: Feed) -> None:
+    notes, reading.wants_ids = reading.notes, vertices is not None
+    feed.take(_read(edges, reading), reading)
+    if reading.filters and not notes.edges:
+        reading.left_out("filters", "no edge passes the filters, so this input gives none")
+    if vertices is not None:  # the options that describe the edges' own table do not apply
+        unset: Any = dict.fromkeys(("columns", "format", "delimiter", "header", "filters"))
+        fresh: Any = {"declared": {}, "earlier": {}, "weight_names": set(), "several": False}
+        own = dataclasses.replace(
+            reading, for_vertices=True, edge_ids=notes.edge_ids, **unset, **fresh
+        )
+        own.begin("vertices")
+        feed.take(_vertices(vertices, own), own)
+    for name, why in reading.aside.items():
+        if full_name(name) not in notes.read:
+            reading.found(f"without {name}")
+            way = "Give it as vertices if it lists them, or name just the files of edges"
+            reading.left_out("files", f"{why}; it is left out. {way}")
     if notes.skipped:
-        rows = f"{notes.skipped:,} bad row{'s' * (notes.skipped > 1)}"
-        notes.doubt("skipped", f'on_bad_rows="skip" left out {rows}, such as {notes.first_skipped}')
-
-
-def read(edges: Any, vertices: Any, reading: Reading, feed: Feed[Kept]) -> None:
-    reading.wants_ids = vertices is not None
-    try:
-        feed.take(parts.read(edges, reading), reading, _finish_edges)
-        if reading.filters and not reading.notes.edges:
-            reading.notes.doubt("filters", "no edge passes the filters, so this input gives none")
-        if vertices is not None:
-            _read_vertices(vertices, reading, feed)
-    except InputError as error:
-        guesses = [reading.notes.doubts.get(subject) for subject in ("header", "columns")]
-        causes = "".join(f". The cause may be a guess about {guess}" for guess in guesses if guess)
-        raise InputError(f"{error}{causes}") from error.__cause__
-    _sum_up(reading)
-    reading.notes.say()
+        rows = f"{notes.skipped:,} bad row{'s' if notes.skipped > 1 else ''}"
+        reading.left_out("skipped", f"it left out {rows}, such as {notes.first_skipped}")
+    notes.say()

@@ -1,16 +1,19 @@
-"""Many strings as two arrays, their offsets and their bytes, which is how Arrow holds them."""
+"""Helpers for Arrow's arrays of strings, which are two buffers: offsets and bytes."""
 
 from __future__ import annotations
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from daskgraph.jit import Array, kernel
 from daskgraph.jit.machine import prefetch
 from daskgraph.storage.memory.space import empty
 
+_GLANCE = 64  # strings that mostly show at once that a column has names
 _AHEAD = 8  # strings between a prefetch and its use
 
 
@@ -54,3 +57,42 @@ def gathered(text: Array, starts: Array, lengths: Array) -> tuple[Array, Array]:
     out = empty(offsets[-1], np.uint8)
     _copy(frozen(text), starts, offsets, out)
     return offsets, out
+
+
+def as_mask(booleans: Any) -> Array:
+    """Arrow's booleans for NumPy. A null is false."""
+    return np.asarray(pc.fill_null(booleans, False).to_numpy(zero_copy_only=False))
+
+
+def matches(texts: Any, pattern: str) -> Array:
+    return as_mask(pc.match_substring_regex(texts, pattern))
+
+
+def among(texts: Any, words: Any) -> Array:
+    return as_mask(pc.is_in(texts, pa.array(words, texts.type)))
+
+
+def as_text(values: Any) -> Any:
+    return (pa.array(values) if isinstance(values, np.ndarray) else values).cast(pa.large_string())
+
+
+def is_text(kind: Any) -> bool:
+    return kind in (pa.string(), pa.large_string(), pa.string_view())
+
+
+def integers_if_all(texts: Any) -> Any:
+    """Integers if each text is one as Python would print it, and they fit 64 bits."""
+    for some in (texts[:_GLANCE], texts):
+        if pc.all(pc.match_substring_regex(some, r"^(0|-?[1-9]\d*)$")).as_py() is False:
+            return texts
+    for kind in (pa.int64(), pa.uint64()):
+        with suppress(pa.ArrowInvalid):
+            return texts.cast(kind)
+    return texts
+
+
+def spread(values: Any, is_there: Array) -> Any:
+    """The values where a mask is true, and nulls elsewhere."""
+    if len(values) == len(is_there):
+        return values
+    return values.take(pa.array(np.cumsum(is_there) - 1, mask=~is_there))

@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
 
-from daskgraph.errors import InputError, StoreError, writing
+from daskgraph.errors import InputError, StoreError, give, writing
 from daskgraph.progress import Progress
 from daskgraph.storage.build import record
 from daskgraph.storage.build.ingest import ingest
@@ -23,8 +23,9 @@ from daskgraph.storage.build.spill import Spill, id_type_of
 from daskgraph.storage.build.tasks import Tasks, Workers
 from daskgraph.storage.disk.places import Directory
 from daskgraph.storage.format.layout import Layout
-from daskgraph.storage.inputs.parts import is_path, peek_for_arrays
-from daskgraph.storage.inputs.reading import Reading, Stored
+from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.sources import is_path, peek_for_arrays
+from daskgraph.storage.rewrite.stored import Stored
 
 _HOW_IT_IS_READ = ("options", "columns", "bipartite", "reversed", "from_arrays")  # in a report
 _CHOOSING_ROWS = {"columns", "filters", "missing"}  # whoever gives one is repeating the options
@@ -65,6 +66,8 @@ def _reading(old: Layout, given: dict[str, Any], arrays: bool, removing: bool) -
         is_unknown="options" not in old.report and not given.keys() & _CHOOSING_ROWS,
         had_bad_rows=bool(old.report.get("bad_rows")),
     )
+    if is_bipartite:
+        reading.sides = reading.stored.ends
     own = "string" if old.id_type == "string" else "integer"
     if has_id_type(old) and not (reading.bipartite and own == "string"):
         if reading.bipartite or reading.id_type not in (None, own):
@@ -118,8 +121,8 @@ class ReadChanges:
             self.new, self.reading = self._read(changes.add, changes.vertices, removing=False)
         notes, more = self.reading.notes, removals.notes
         for finding in more.findings:
-            notes.found(f"removals: {finding}")
-        notes.doubts |= {f"removals: {subject}": doubt for subject, doubt in more.doubts.items()}
+            self.reading.found(f"removals: {finding}")
+        notes.warnings |= {f"removals: {subject}": each for subject, each in more.warnings.items()}
         notes.skipped += more.skipped
         notes.read |= more.read
 
@@ -139,11 +142,13 @@ class ReadChanges:
             reused = sorted(reading.stored.reused) if reading.stored else []
             if not reused:
                 raise
-            or_unfiltered = ", or filters=[] to take every row" if "filters" in reused else ""
-            raise InputError(
-                f"{error}. It was read with these options of the store's build: "
-                f"{', '.join(reused)}. Give an option to replace it{or_unfiltered}"
-            ) from error.__cause__
+            error.reason += (
+                ". It was read with these options of the store's build, which you can replace: "
+                + ", ".join(reused)
+            )
+            if "filters" in reused:
+                error.advice.append(give("to take every row", filters=[]))
+            raise
 
     def check_fit(self, base: Layout, name: str) -> None:
         """Refuse a version for which the inputs would have been read in another way."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+import pytest
 
 import daskgraph as dg
 from tests.helpers import edge_set
@@ -33,6 +34,13 @@ def build(edges, says=(), **options):
     assert all(e.category is dg.InputWarning for e in caught if str(e.message) in said)
     assert graph.info()["warnings"] == said
     return graph
+
+
+def refusal(edges, words, **options):
+    with pytest.raises(dg.InputError, match=words) as caught:
+        dg.build(edges, "refused.zarr", **options)
+    assert not Path("refused.zarr").exists()
+    return caught.value
 
 
 def from_text(content, says=(), name="edges.txt", **options):

@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse
 
 import daskgraph as dg
-from daskgraph.storage.inputs import text
+from daskgraph.storage.inputs.text import blocks
 from tests.helpers import data, edge_set, random_graph
 from tests.storage.inputs.helpers import build, edges_of, from_text, ids
 
@@ -101,7 +101,7 @@ def test_forms(content, directed, expected):
 @pytest.mark.parametrize("writer", [nx.write_graphml, nx.write_gexf, nx.write_gml, nx.write_pajek])
 @pytest.mark.parametrize("directed", [False, True])
 def test_compressed_and_cut_into_pieces_anywhere(writer, directed, monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 601)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 601)
     expected = nx.relabel_nodes(random_graph(directed, 40, 150), lambda v: f"v {v} é")
     writer(expected, file := io.BytesIO())
     found = from_text(gzip.compress(file.getvalue())).to_networkx()
@@ -170,7 +170,8 @@ def test_adjacency_lists(content):
 def test_what_stands_above_adjacency_lists():
     assert ids(from_text("sep=;\na;b;c\n", format="adjacency")) == {"a", "b", "c"}
     titled = "Friends;\n;\na;b;c\n"
-    assert "Friends" in ids(from_text(titled, "header=True", format="adjacency"))
+    with pytest.raises(dg.InputError, match="header=True if it is a title"):
+        from_text(titled, format="adjacency")
     assert ids(from_text(titled, format="adjacency", header=True)) == {"a", "b", "c"}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.inputs import text
+from daskgraph.storage.inputs.text import blocks
 from tests.storage.inputs.helpers import parquet
 from tests.storage.read.test_reader import TRIALS
 
@@ -86,7 +86,7 @@ OPTIONS = [
 
 @pytest.mark.parametrize("kind", SEEDS)
 def test_damaged_files_build_or_get_an_input_error(kind, monkeypatch):
-    generator, built, whole = random.Random(0), 0, text.BLOCK_BYTES
+    generator, built, whole = random.Random(0), 0, blocks.BLOCK_BYTES
     for _ in range(TRIALS):
         content = bytearray(generator.choice(SEEDS[kind]))
         for _ in range(generator.randint(0, 3)):
@@ -96,7 +96,7 @@ def test_damaged_files_build_or_get_an_input_error(kind, monkeypatch):
         options = {}
         for more in generator.sample(OPTIONS, generator.choice([0, 0, 1, 2])):
             options |= more
-        monkeypatch.setattr(text, "BLOCK_BYTES", generator.choice([whole, whole, 40]))
+        monkeypatch.setattr(blocks, "BLOCK_BYTES", generator.choice([whole, whole, 40]))
         Path("fuzzed").write_bytes(content)
         try:
             dg.build("fuzzed", "g.zarr", overwrite=True, memory="64MB", **options).preload()

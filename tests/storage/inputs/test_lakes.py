@@ -12,7 +12,7 @@ import pytest
 
 import daskgraph as dg
 from tests.helpers import edge_set
-from tests.storage.inputs.helpers import build, parquet, write
+from tests.storage.inputs.helpers import build, parquet, refusal, write
 
 TABLE = pa.table({"src": [1, 1, 2], "dst": [2, 3, 3], "ts": [1700, 1701, 1702]})
 EDGES = {(1, 2), (1, 3), (2, 3)}
@@ -71,7 +71,7 @@ def test_a_deleted_edge_stays_deleted(by):
     for edges in ("lake", "lake/t/**/*.parquet", shutil.make_archive("t", "zip", "lake/t")):
         with pytest.raises(dg.InputError, match="Delta"):
             dg.build(edges, "h.zarr")
-    build(next(Path("lake/t").rglob("*.parquet")), "one file of the Delta table")
+    refusal(next(Path("lake/t").rglob("*.parquet")), "Delta, whose files also hold rows")
 
 
 def test_a_delta_column_that_was_added_later():

@@ -14,7 +14,7 @@ import scipy.io
 import scipy.sparse
 
 import daskgraph as dg
-from daskgraph.storage.inputs import text
+from daskgraph.storage.inputs.text import blocks
 from tests.helpers import edge_set
 from tests.storage.inputs.helpers import build, edges_of, from_text, ids, parquet, write
 
@@ -36,7 +36,8 @@ def test_markers_among_names():
     }
     for marker in ("NULL", "\\N", "None", "nan"):
         content, joined = f"from,to\na,b\nc,{marker}\nd,{marker}\n", {("c", marker), ("d", marker)}
-        assert edges_of(content, "missing=") == {("a", "b"), *joined}
+        with pytest.raises(dg.InputError, match=r"missing=\[\] if it is an id"):
+            from_text(content)
         assert edges_of(content, missing=[]) == {("a", "b"), *joined}
         assert edges_of(content, "2 bad rows", missing=[marker], on_bad_rows="skip") == {("a", "b")}
     assert edges_of("from,to\na,b\nc,NULL\n", "1 bad row", on_bad_rows="skip") == {("a", "b")}
@@ -50,9 +51,8 @@ def test_a_bare_marker_among_quoted_names_is_missing():
 def test_the_type_of_the_ids():
     np.savetxt("numpy.txt", [[1, 2], [2, 30]])
     pd.DataFrame({"src": [1, 2, 3], "dst": [2, 30, None]}).to_csv("pandas.csv")
-    build("numpy.txt", 'id_type="integer"')
-    assert edge_set(build("numpy.txt", id_type="integer")) == {(1, 2), (2, 30)}
-    graph = build("pandas.csv", "1 bad row", id_type="integer", on_bad_rows="skip")
+    assert edge_set(build("numpy.txt")) == {(1, 2), (2, 30)}
+    graph = build("pandas.csv", "1 bad row", on_bad_rows="skip")
     assert edge_set(graph) == {(1, 2), (2, 30)}
     content = f"from,to,weight\n007,{2**63 + 1}.0,1\n1.5,2,2\n+3,-0,3\n4,Total,4\n"
     with pytest.raises(dg.InputError, match=r"'1\.5' is not an integer"):
@@ -69,8 +69,8 @@ def test_an_integer_may_mark_a_missing_end():
 
 
 def test_every_kind_of_bad_row_is_counted_across_blocks(monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 300)
-    bad = ["7", ",8,1", "7,8,heavy", "7,8,nan", "7,8,1,1", '"7"x,8,1', "#N/A,8,1", "src,dst,weight"]
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 300)
+    bad = ["7", ",8,1", "7,8,heavy", "7,8,nan", "7,8,1,1", '"7"x,8,1', "#N/A,8,1", "7,Total,1"]
     good = [(i, i + 1, i / 2) for i in range(100, 200)]
     lines = [",".join(map(str, row)) for row in good]
     for at, line in enumerate(bad * 2):
@@ -109,6 +109,19 @@ SCORES = pd.DataFrame(
 )
 
 
+OPERATORS = {"=": "eq", "==": "eq", "!=": "ne", "<": "lt", "<=": "le", ">": "gt", ">=": "ge"}
+
+
+def kept_by_pandas(frame, filters):
+    def holds(column, name, value):
+        if name in OPERATORS:
+            return getattr(frame[column], OPERATORS[name])(value)
+        return frame[column].isin(value) == (name == "in")
+
+    groups = filters if isinstance(filters[0], list) else [filters]
+    return frame[np.any([np.all([holds(*test) for test in each], 0) for each in groups], 0)]
+
+
 @pytest.mark.parametrize(
     "filters",
     [
@@ -120,7 +133,11 @@ SCORES = pd.DataFrame(
         [("src", "in", [2, 11])],
         [("src", "<=", 2.5)],
         [("day", ">", datetime.datetime(2024, 1, 9))],
+        [("day", "<=", "2024-01-03")],
         [("ok", "=", True)],
+        [("score", "!=", 0.5)],
+        [("score", "not in", [0.5, 1])],
+        [("kind", ">", "a")],
     ],
     ids=str,
 )
@@ -128,7 +145,7 @@ def test_filters_keep_what_pandas_keeps(filters):
     SCORES.to_parquet("e.parquet", row_group_size=3)
     SCORES.to_csv("e.csv", index=False)
     SCORES.to_csv("commas.csv", index=False, sep=";", decimal=",")
-    kept = pd.read_parquet("e.parquet", filters=filters)
+    kept = kept_by_pandas(SCORES, filters)
     for edges in ("e.parquet", "e.csv", "commas.csv", SCORES, pa.table(SCORES)):
         graph = build(edges, filters=filters, columns=("src", "dst"))
         assert edge_set(graph) == set(zip(kept.src, kept.dst, strict=True))
@@ -195,7 +212,7 @@ def test_two_sides():
     more = pd.DataFrame({"title": ["Up"], "movieId": [9]})
     graph = from_text(content, bipartite=True, columns=(0, 1), vertices=more)
     assert ids(graph) == {"userId:1", "userId:2", "movieId:1", "movieId:2", "movieId:9"}
-    with pytest.raises(dg.InputError, match="must start with 'userId:'"):
+    with pytest.raises(dg.InputError, match="must start with .*'userId:'"):
         from_text(content, bipartite=True, columns=(0, 1), vertices=[9])
     with pytest.raises(dg.InputError, match="one set of vertices"):
         from_text("p edge 2 1\ne 1 2\n", bipartite=True)

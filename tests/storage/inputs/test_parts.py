@@ -16,7 +16,7 @@ import pytest
 
 import daskgraph as dg
 from tests.helpers import edge_set
-from tests.storage.inputs.helpers import build, from_text, ids, parquet, write
+from tests.storage.inputs.helpers import build, from_text, ids, parquet, refusal, write
 
 CHAIN = {(1, 2), (2, 3)}
 PAYMENTS = {("ann", "bo"), ("bo", "cy"), ("cy", "di")}
@@ -82,7 +82,8 @@ def test_a_file_about_vertices_is_not_edges(name, content):
 
 def test_parts_with_headers_of_their_own():
     files = {"may.csv": "p,q\nann,bo\nbo,cy\n", "june.csv": "r,s\ncy,di\n"}
-    assert edge_set(in_folder(files, "in a list", header=True)) == PAYMENTS
+    with pytest.raises(dg.InputError, match="in a list"):
+        in_folder(files, header=True)
     assert edge_set(build(["in/may.csv", "in/june.csv"], header=True)) == PAYMENTS
 
 
@@ -98,16 +99,17 @@ def test_vertices_with_a_header_file_of_their_own():
 
 @pytest.mark.parametrize(
     ("content", "says"),
-    [("town,country\na,FR\nb,DE\n", "may be a header"), ("town,zone\n1,7\n", "in a list")],
+    [("town,country\na,FR\nb,DE\n", "is a header"), ("town,zone\n1,7\n", "in a list")],
 )
-def test_a_file_unlike_the_others_is_reported(content, says):
-    in_folder({"edges.csv": "src,dst\na,b\nb,c\n", "towns.csv": content}, says)
+def test_a_file_unlike_the_others_is_refused(content, says):
+    with pytest.raises(dg.InputError, match=f"towns.csv.*{says}"):
+        in_folder({"edges.csv": "src,dst\na,b\nb,c\n", "towns.csv": content})
 
 
 def test_naming_the_file_of_vertices_settles_it():
     files = {"edges.csv": "source,target\n1,2\n2,3\n", "nodes.csv": "id,label\n1,ann\n9,bo\n"}
     assert ids(in_folder(files, vertices="in/nodes.csv")) == {1, 2, 3, 9}
-    assert build(["in/edges.csv", "in/nodes.csv"], "describe vertices").num_edges == 4
+    refusal(["in/edges.csv", "in/nodes.csv"], "nodes.csv: it seems to list vertices")
 
 
 SPARK = {
@@ -229,6 +231,7 @@ def test_a_list_of_strings_is_files_only_if_the_ids_are_not():
     assert ids(build((["x.csv"], ["y.csv"]), vertices=["n/a.csv"])) == {"x.csv", "y.csv", "n/a.csv"}
 
 
-def test_vertices_that_would_turn_integers_into_strings_are_reported():
+def test_vertices_that_would_turn_integers_into_strings_are_refused():
     write({"nodes": "ann\nbo\n"})
-    assert ids(build(([1], [2]), "become strings", vertices="nodes")) == {"1", "2", "ann", "bo"}
+    refusal(([1], [2]), "'ann' is not an integer", vertices="nodes")
+    assert ids(build(([1], [2]), vertices="nodes", id_type="string")) == {"1", "2", "ann", "bo"}

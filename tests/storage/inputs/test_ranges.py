@@ -8,7 +8,7 @@ import random
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.inputs import feed, text
+from daskgraph.storage.inputs.text import blocks, ranges
 from tests.helpers import edge_set
 from tests.storage.inputs.helpers import build, write
 
@@ -17,13 +17,18 @@ TRICKY = ["a\nb", 'say ""\n"",x\n', "1,2\n3,4\n5,6\n7,8\n9", '",\n"', "\r\nq", "
 
 @pytest.fixture(autouse=True)
 def small_blocks(monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 256)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 256)
 
 
 @pytest.fixture
 def second_readings(monkeypatch):
-    calls, again = [], feed.Feed._again
-    monkeypatch.setattr(feed.Feed, "_again", lambda *given: calls.append(1) or again(*given))
+    calls, read = [], ranges._read_range
+
+    def counted(*given):
+        calls.extend(filter(None, given[-1:]))  # only then is it known what came before
+        return read(*given)
+
+    monkeypatch.setattr(ranges, "_read_range", counted)
     return calls
 
 
@@ -82,7 +87,8 @@ def test_what_ranges_know_only_together():
     write({"e.csv": b"source,target\n" + filler + b"None,a\n" + filler})
     build("e.csv")
     write({"e.csv": b"source,target\n" + (filler + b"None,a\n") * 2})
-    build("e.csv", "'None' is taken as a name")
+    with pytest.raises(dg.InputError, match="several rows have the id 'None'"):
+        build("e.csv")
     write({"e.txt": "# Nodes: 5 Edges: 3001\n" + "1 2\n" * 3000})
     with pytest.raises(dg.InputError, match="declares 3,001 edges but has 3,000"):
         build("e.txt")

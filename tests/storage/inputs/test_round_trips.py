@@ -134,7 +134,7 @@ def test_igraph(writer, directed):
         with pytest.raises(dg.InputError, match=IGRAPH_REFUSED[writer]):
             dg.build(name, "g.zarr")
     elif writer == "adjacency":
-        check(build(name, "adjacency matrix", directed=directed), NUMBERED, directed, False)
+        check(build(name, directed=directed), NUMBERED, directed, False)
     elif writer == "edgelist":
         check(build(name, directed=directed), NUMBERED, directed, weighted=False)
     elif writer == "dimacs":

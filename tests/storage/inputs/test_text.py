@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import daskgraph as dg
-from daskgraph.storage.inputs import text
+from daskgraph.storage.inputs.text import blocks
 from tests.helpers import edge_set
 
 PLAIN = {(1, 2), (2, 30)}
@@ -37,7 +37,7 @@ def read(content, name="edges.txt", **options):
         ("sep=;\nA;B\n1;2\n2;30\n", PLAIN),
         ("My network\n\nalpha,beta\n1,2\n2,30\n", PLAIN),
         ('Exported 2024,,\nTo,Note,FROM\n2,x,1\n30,"y,\nz",2\n', PLAIN),
-        ("1 2 x 7\n2 30 y 8\n", PLAIN),
+        ("1 2 x p\n2 30 y q\n", PLAIN),
         ("source,target,year\n1,2,2020\n2,30,\n", PLAIN),
         ("# target,source\n2,1\n30,2\n", PLAIN),
         ("1 2\n2 30\n".encode("utf-16"), PLAIN),
@@ -66,42 +66,39 @@ def test_forms(content, expected):
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        ("1,2\n,3\n4,5\n", "line 2: an endpoint is empty"),
-        ("1 2\r\n\r\n3\r\n4 5\r\n", "line 3: too few fields"),
+        ("1,2\n,3\n4,5\n", "line 2: the source is missing"),
+        ("1 2\r\n\r\n3\r\n4 5\r\n", "line 3: the target is missing"),
         ("1 2\n2 3\n3 4 5\n", "line 3: 3 fields"),
         ("1 2 1\n2 3 nan\n", "line 2: the weight 'nan' is not a number"),
         ("1 2 1\n2 3 1\n3 4 heavy\n", "line 3: the weight 'heavy'"),
         ('a,b\n"c,d\ne,f\n', "line 2: a quote is never closed"),
-        ("1\t2\t1,234\n", "line 1: .*thousands"),
-        ("1;2;1,5\n2;3;1.234\n", "line 2: .*decimal"),
-        ("id,user,friend\n1,2,3\n", "line 1: .*columns="),
+        ("1\t2\t1,234\n", "'1,234' may have a decimal mark or a thousands"),
+        ("1;2;1,5\n2;3;1.234\n", "'1.234' may have a decimal mark"),
+        ("id,user,friend\n1,2,3\n", "columns="),
         ("a,b\n#c,d\n", "line 2: a comment, or an edge"),
-        ("from,to\n1,2\nfrom,to\n", "line 3: the header appears again"),
-        ("Анна,Борис\n".encode("cp1251"), "line 1: .*option encoding"),
+        ("from,to\n1,2\nto,from\n", "line 3: the header appears again"),
+        ("Анна,Борис\n".encode("cp1251"), "line 1: the encoding is not UTF-8"),
         ("# Nodes: 3 Edges: 2\n1 2\n", "line 1: .*cut off"),
-        ("src,dst\n1,2\n#N/A,3\n", "line 3: #N/A is a spreadsheet's error"),
-        ("target,weight\na,1.5\n", "line 1: .*columns="),
+        ("src,dst\n1,2\n#N/A,3\n", "line 3: it starts with a spreadsheet's error"),
+        ("target,weight\na,1.5\n", "columns="),
         ("1 2\n3 4\x00\n", "line 2: a zero byte"),
         ("a " + "b" * 70_000, "line 1: an id is over"),
     ],
     ids=lambda value: repr(value[:24]),
 )
 def test_bad_rows(content, words):
-    with pytest.raises(dg.InputError, match=f"edges.txt, {words}"):
+    with pytest.raises(dg.InputError, match=f"edges.txt.*{words}"):
         read(content)
     assert [path.name for path in Path().iterdir()] == ["edges.txt"]
 
 
-@pytest.mark.parametrize("name", ["1.0", "1.000000e+00", "1,400"])
-def test_numbers_in_another_spelling_are_names_with_a_warning(name):
-    with pytest.warns(dg.InputWarning, match="taken as names"):
-        assert read(f"from\tto\n{name}\t1\n") == {(name, "1")}
+@pytest.mark.parametrize("name", ["1400.0", "1.400000e+03", "1,400", "1.4E+03"])
+def test_an_integer_in_another_spelling_is_the_same_vertex(name):
+    assert read(f"from\tto\n{name}\t1\n2\t1400\n") == {(1400, 1), (2, 1400)}
 
 
-def test_windows_1252_is_a_guess():
-    content = "José\tZoë\nZoë\tAnn Lee\n".encode("cp1252")
-    with pytest.warns(dg.InputWarning, match='encoding="cp1252"'):
-        assert read(content) == NAMES
+def test_windows_1252():
+    assert read("José\tZoë\nZoë\tAnn Lee\n".encode("cp1252")) == NAMES
 
 
 @pytest.mark.parametrize(
@@ -116,31 +113,32 @@ def test_hashtags_do_not_vanish(content):
 def test_options_settle_what_is_ambiguous():
     assert read("1\t2\t1,234\n", decimal=",") == {(1, 2, 1.234)}
     assert read("id,user,friend\n1,2,3\n", columns=("USER", 2)) == {(2, 3)}
-    assert read("a,b\n#c,d\n", comments="") == {("a", "b"), ("#c", "d")}
+    assert read("a,b\n#c,d\n", comments="", header=False) == {("a", "b"), ("#c", "d")}
     assert read("Анна,Борис\n".encode("cp1251"), encoding="cp1251") == {("Анна", "Борис")}
     assert read("from:to\n", delimiter=":", header=False) == {("from", "to")}
     assert read("x,y\na,b\n", header=True) == {("a", "b")}
 
 
 def test_rows_and_line_numbers_across_blocks(monkeypatch):
-    monkeypatch.setattr(text, "BLOCK_BYTES", 50)
+    monkeypatch.setattr(blocks, "BLOCK_BYTES", 50)
     rows = [(f"a\r\n{i}", f"b{i}") for i in range(100)]
     content = "from,to\r\n" + "".join(f'"{a}",{b}\r\n' for a, b in rows)
     assert read(content) == set(rows)
-    with pytest.raises(dg.InputError, match="line 202: too few"):
+    with pytest.raises(dg.InputError, match="line 202: the target is missing"):
         read(content + "c\r\n")
 
 
 def test_an_endless_line_is_refused(monkeypatch):
-    monkeypatch.setattr(text, "MAX_LINE", 1 << 20)
+    monkeypatch.setattr(blocks, "MAX_LINE", 1 << 20)
     with pytest.raises(dg.InputError, match="longer than the limit"):
         read("x" * (3 << 20))
 
 
 def test_one_text_id_after_a_million_numbers():
     Path("e.txt").write_text("".join(f"{i} {i + 1}\n" for i in range(10**6)) + "5 end\n")
-    with pytest.warns(dg.InputWarning, match="'end' stands among integer ids"):
-        g = dg.build("e.txt", "g.zarr")
+    with pytest.raises(dg.InputError, match="line 1000001: the id 'end' is not an integer"):
+        dg.build("e.txt", "g.zarr")
+    g = dg.build("e.txt", "g.zarr", id_type="string")
     assert (g.num_vertices, g.num_edges) == (10**6 + 2, 10**6 + 1)
     assert g.neighbors("5").tolist() == ["6", "end"]
     assert dg.bfs(g, "999990")["1000000"] == 10

@@ -1,0 +1,1 @@
+"""Has a reader for each format of files."""

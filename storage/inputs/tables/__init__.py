@@ -1,0 +1,1 @@
+"""Decides what the columns of any table mean, and turns its rows into edges."""
