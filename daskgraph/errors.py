@@ -54,13 +54,17 @@ class Advising(Exception):
         """For each way to settle the question, the arguments to add."""
         return [advice.options for advice in self.advice]
 
-    def worded(self, spell: Callable[[str, Any], str]) -> str:
-        """The whole message. ``spell`` writes one option, given its name and its value."""
+    def sentences(self, spell: Callable[[str, Any], str] = _as_argument) -> str:
+        """The reason and the advice. ``spell`` writes one option, given its name and its value."""
         ways = [
             f"{' and '.join(spell(*option) for option in options.items())} {purpose}".rstrip()
             for options, purpose in self.advice
         ]
-        text = f"{self.reason}. Give {', or '.join(ways)}" if ways else self.reason
+        return f"{self.reason}. Give {', or '.join(ways)}" if ways else self.reason
+
+    def worded(self, spell: Callable[[str, Any], str]) -> str:
+        """The whole message."""
+        text = self.sentences(spell)
         return f"{text}. Its first rows are:\n{_table(self.rows)}" if any(self.rows) else text
 
     def __str__(self) -> str:

@@ -34,6 +34,8 @@ class Job:
     python: str = ""
     warnings: list[str] = field(default_factory=list)
     error: str = ""
+    rows: list[list[str]] = field(default_factory=list)  # the first of an input that is not clear
+    options: list[dict[str, Any]] = field(default_factory=list)  # that would settle it
     outcome: dict[str, Any] | None = None
 
     def hear(self, news: dict[str, Any]) -> None:

@@ -184,6 +184,9 @@ def main() -> None:
         tell(outcome=outcome)
     except (KeyboardInterrupt, BrokenPipeError):
         sys.exit(130)
+    except dg.InputError as error:
+        rows = [[short(text, _LONGEST_CELL) for text in row[:_MOST_COLUMNS]] for row in error.rows]
+        tell(error=error.sentences(), rows=rows, options=error.options)
     except (dg.Error, OSError, MemoryError) as error:
         tell(error=str(error) or "out of memory")
 

@@ -271,12 +271,12 @@ def test_ids_stay_text_in_a_spreadsheet(server):
 
 
 def test_the_folders_around_a_parquet_file_are_not_looked_into():
-    """A reader would list them, to warn that the file is part of a table."""
+    """A reader would list them, to see whether the file is part of a table."""
     for name in ("graphs", "_delta_log", "elsewhere"):
         os.mkdir(name)
     Path("elsewhere/v1.metadata.json").touch()
     pd.DataFrame({"source": [1], "target": [2]}).to_parquet("graphs/e.parquet")
-    with pytest.warns(dg.InputWarning, match="Delta table"):
+    with pytest.raises(dg.InputError, match="table of Delta"):
         dg.build("graphs/e.parquet", "own.zarr")
     Path("graphs/metadata").symlink_to("../elsewhere")
     with serving("graphs") as server:

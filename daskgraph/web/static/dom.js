@@ -41,6 +41,13 @@ export function problem(message) {
   return h("p", { class: "problem", role: "alert" }, message);
 }
 
+/** Why a job failed, with the first rows of its input if that was not clear. */
+export function failure({ error, rows }) {
+  const width = Math.max(0, ...rows.map((row) => row.length));
+  const numbers = Array.from({ length: width }, (_, place) => `column ${place}`);
+  return [problem(error), width > 0 && table("Its first rows", numbers, rows)];
+}
+
 export function warnings(messages) {
   return messages.map((text) => h("p", { class: "warning" }, h("strong", {}, "Warning: "), text));
 }

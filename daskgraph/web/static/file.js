@@ -1,7 +1,7 @@
 // An edge file: how it is read, the options that correct that, and the build.
 
 import { get, post } from "./api.js";
-import { card, fill, h, handler, place, problem, table, warnings } from "./dom.js";
+import { card, failure, fill, h, handler, place, problem, table, warnings } from "./dom.js";
 import { filesIn } from "./folder.js";
 import { fields, labelled, optionsOf } from "./forms.js";
 
@@ -16,12 +16,13 @@ const COMMON = [
   "on_bad_rows",
 ];
 
-function readingOf({ outcome, error, warnings: doubts }) {
-  if (!outcome) return [warnings(doubts), problem(error)];
+function readingOf(job) {
+  const { outcome, warnings: leftOut } = job;
+  if (!outcome) return [warnings(leftOut), failure(job)];
   const { findings, listing, edges, whole } = outcome;
   const count = edges.toLocaleString("en");
   return [
-    warnings(edges || doubts.length ? doubts : ["the file holds no edges"]),
+    warnings(edges || leftOut.length ? leftOut : ["the file holds no edges"]),
     h(
       "ul",
       {},

@@ -1,7 +1,7 @@
 // A job: its progress while it runs, and then what came of it.
 
 import { address, get, post, remove } from "./api.js";
-import { card, fill, h, handler, place, problem, table, warnings } from "./dom.js";
+import { card, failure, fill, h, handler, place, problem, table, warnings } from "./dom.js";
 import { isActive, titleOf } from "./folder.js";
 import { lookup } from "./neighborhood.js";
 
@@ -106,7 +106,7 @@ function builtOf({ request, outcome }) {
 function finished(job, query) {
   const made = job.request.kind === "build" ? builtOf : resultOf;
   return [
-    job.state === "failed" && problem(job.error),
+    job.state === "failed" && failure(job),
     warnings(job.warnings),
     job.state === "done" && made(job, query),
     job.python && pythonCard(job.python),

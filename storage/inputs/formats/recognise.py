@@ -48,7 +48,8 @@ _OPENINGS = {
 }
 _SUFFIXES = {".parquet": "parquet", ".mtx": "matrix-market", ".metis": "metis", ".graph": "metis"}
 _SUFFIXES |= {".gr": "dimacs", ".adjlist": "adjacency"}
-_NETWORKX_LISTS = r"#[^\n]*\n# GMT [^\n]*\n#"  # what NetworkX writes above adjacency lists
+# What NetworkX writes above adjacency lists, or lines that each start with a vertex and a colon.
+_LISTS = r"#.*\n# GMT .*\n#|(\s*[^\s:,;]+:([ \t].*)?(\n|\Z)){1,50}+((?=.*:\s)|\s*\Z)"
 
 
 def _looks_like_metis(text: str) -> bool:
@@ -77,7 +78,7 @@ def _by_content(stream: Stream, reading: Reading) -> str:
         return _SUFFIXES.get(stream.suffix, "text")
     if stream.suffix == ".sif":
         return "sif"
-    if re.match(_NETWORKX_LISTS, text):
+    if re.match(_LISTS, text):
         return "adjacency"
     return "metis" if _looks_like_metis(text) else "text"
 

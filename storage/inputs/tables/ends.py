@@ -39,11 +39,8 @@ def _likeliest(sample: Sample, places: Sequence[int]) -> list[Ends]:
 
 def _unclear(sample: Sample, likely: Sequence[Ends]) -> Exception:
     why = "it is not clear which columns hold the ends of the edges"
-    if not likely:
-        return sample.refusal(f"{why}; if two of them do, name those with the option columns")
-    first, *others = list(dict.fromkeys(likely))[:3]
-    ways = (sample.option(ends, "") for ends in others)
-    return sample.refusal(why, sample.option(first, "if those are the ends"), *ways)
+    ways = zip(dict.fromkeys(likely), ("if those are the ends", "", ""), strict=False)
+    return sample.refusal(why, *itertools.starmap(sample.option, ways))
 
 
 def _by_names(sample: Sample, usable: list[int]) -> list[Ends]:
@@ -88,8 +85,9 @@ def _with_header(sample: Sample) -> Ends:
     for some in () if named else (extras + own, uncounted, keys, places):
         if len(some) == 2 and _overlap(sample, some):
             return some[0], some[1]
-    fewest = [(some[0], some[1]) for some in (extras + own, keys, places) if len(some) == 2]
-    raise _unclear(sample, [*named, *rivals[:1], *(_likeliest(sample, usable)[:1] or fewest)])
+    fewest = next((some for some in (keys, uncounted, extras + own) if len(some) > 1), places)
+    likely = [*named, *rivals[:1], *_likeliest(sample, usable)[:1]]
+    raise _unclear(sample, likely or list(itertools.combinations(fewest[:3], 2)))
 
 
 def _rival(sample: Sample, places: list[int]) -> Ends | None:

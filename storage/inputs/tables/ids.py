@@ -33,7 +33,7 @@ _NAMES = ("NA", "?")  # as likely to be Namibia, or a word's neighbour
 _GROUPS = "[, '\u00a0\u202f]"
 # Integers as pandas, NumPy, R, Java and spreadsheets write them.
 _WHOLE = rf"-?(\d+(\.0+|,00?)?|[1-9]\d?\d?({_GROUPS}\d\d\d)+|\d(\.\d+)?[eE]\+\d+|\d\.\d+E\d+)"
-_LIKE_INTEGER = re.compile(rf"{_WHOLE}|[1-9]\d?\d?\.\d\d\d", re.ASCII)
+_LIKE_INTEGER = re.compile(rf"{_WHOLE}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
 _AS_STRINGS = give("to take every id as it is written", id_type="string")
 
 

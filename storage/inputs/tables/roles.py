@@ -121,8 +121,9 @@ def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -
     column = sample[at]
     value = next((v for test in tests for v in test.values if v is not None), "")
     is_date = isinstance(value, datetime.date) or shape(str(value)) == "date"
-    if is_date and reading.date_format and column.kind == "integer":
-        return Times.of((), reading.date_format, sample.where)
+    form = reading.date_format or ({*map(len, column.present)} == {8} and "%Y%m%d")
+    if is_date and form and column.kind == "integer":
+        return Times((form,))
     if not (column.type is None or is_text(column.type) or pa.types.is_null(column.type)):
         return None
     kind = column.kind if column.present and isinstance(value, str) else shape(str(value))

@@ -60,8 +60,6 @@ def _from_python(values: Any) -> Any:
 
 def as_arrow(values: Any, name: str) -> Any:
     """One plain Arrow array."""
-    if hides_booleans(values):
-        raise InputError(f"{name}: a column has booleans among its integers or strings")
     if isinstance(values, np.ndarray):
         is_objects = values.dtype.kind in "OT"
         values = (
@@ -74,6 +72,8 @@ def as_arrow(values: Any, name: str) -> Any:
     except (pa.ArrowException, OverflowError, TypeError) as error:
         why = "a column must have one type, such as all 64-bit integers or all strings"
         raise InputError(f"{name}: {why} ({error})") from None
+    if array.type != pa.bool_() and hides_booleans(values):
+        raise InputError(f"{name}: a column has booleans among its integers or strings")
     if isinstance(array, pa.ChunkedArray):
         array = array.combine_chunks()
     if pa.types.is_dictionary(array.type):

@@ -14,7 +14,6 @@ from daskgraph.storage.inputs.text.fields import Fields
 from daskgraph.storage.inputs.text.syntax import TITLE_ROWS, Row, has_integers, usual_width
 
 _NAME_SHAPES = ("word", "code", "missing")
-_SHORT_CODE = 3  # characters, as airports and countries have
 NO_HEADER = give("if it is an edge", header=False)
 COUNTS = give("if it counts the vertices and the edges", header=True), NO_HEADER
 
@@ -57,15 +56,18 @@ class Top:
             else row
         )
 
+    def _others(self, index: int) -> list[Row]:
+        """The rows below one, without its repeats, as files that were joined have of a header."""
+        return [row for row in self.rows[index + 1 :] if row != self.rows[index]]
+
     def _recurs(self, index: int) -> bool:
-        """One of its cells is also a value further down, other than in a repeated header."""
-        row = self.rows[index]
-        below = {cell for other in self.rows[index + 1 :] if other != row for cell in other}
-        return not (below | self._reading.edge_ids).isdisjoint(filter(None, row))
+        """One of its cells is also a value further down."""
+        below = {cell for row in self._others(index) for cell in row}
+        return not (below | self._reading.edge_ids).isdisjoint(filter(None, self.rows[index]))
 
     def _is_like_below(self, index: int) -> bool:
         """As ``node1`` is like ``node7``, and ``user_a`` like ``user_bo``."""
-        others = {cell for row in self.rows[index + 1 :][:TITLE_ROWS] for cell in row[:2]}
+        others = {cell for row in self._others(index)[:TITLE_ROWS] for cell in row[:2]}
         stems = {
             words[0] for words in map(names.words, others | self._reading.edge_ids) if words[1:]
         }
@@ -75,7 +77,7 @@ class Top:
 
     def is_header(self, index: int) -> bool:
         """Whether that is certain."""
-        row, below, reading = self._names(index), self.rows[index + 1 :], self._reading
+        row, below, reading = self._names(index), self._others(index), self._reading
         cells = {at: cell for at, cell in enumerate(row) if cell}
         if self._wanted and self._wanted <= {cell.casefold() for cell in row}:
             return True
@@ -170,19 +172,20 @@ class Top:
 
     def is_edge(self, index: int) -> bool:
         """Whether it is certain that a row is no header."""
-        row, ids = self.rows[index], {cell for row in self.rows[index + 1 :] for cell in row[:2]}
+        row, ids = self.rows[index], {cell for row in self._others(index) for cell in row[:2]}
         if is_numbering(row):
             return not ids or not ids.isdisjoint("01234")
-        if names.sure_pair(row) or any(cell and shape(cell) not in ("word", "code") for cell in row):
+        if names.sure_pair(row) or any(
+            cell and shape(cell) not in ("word", "code") for cell in row
+        ):
             return not names.sure_pair(row)
-        is_coded = len(row[0]) <= _SHORT_CODE and len({*map(len, ids), *map(len, row[:2])}) == 1
-        is_plain = re.search(r"\d", "".join(row[:2])) or (is_coded and ids)
-        if is_plain and (row[0].lower() == "a" or not names.pairs(row)):
+        are_coded = all(re.search(r"\d|^.$", cell) for cell in (*row[:2], *ids))
+        if are_coded and (row[0].lower() == "a" or not names.pairs(row)):
             return True
         return self._recurs(index) or self._is_like_below(index) or self._recurs_later(row)
 
     def check_is_edge(self, index: int) -> None:
-        row, below, reading = self.rows[index], self.rows[index + 1 :], self._reading
+        row, below, reading = self.rows[index], self._others(index), self._reading
         if not below or len(row) < 2 or reading.for_vertices or reading.header is not None:
             return
         error = functools.partial(self._fields.error, self.numbers[index])

@@ -17,8 +17,7 @@ from daskgraph.cli import main
 from daskgraph.engine.cluster import builders
 from daskgraph.storage.build.scratch import Scratch
 from daskgraph.storage.build.spill import Spiller
-from daskgraph.storage.inputs.streams import Again
-from daskgraph.storage.inputs.trees import _Anchored
+from daskgraph.storage.inputs.files.trees import File
 from tests.helpers import edge_set, kronecker, wait_until
 from tests.storage.build.helpers import contents, skewed
 from tests.stores import Storage
@@ -112,12 +111,10 @@ def test_a_workers_file_of_the_same_name_is_not_read(frame, client, monkeypatch)
     os.mkdir("theirs")
     write(frame.assign(weight=7.0), "theirs/e.csv")
 
-    def elsewhere(again):
-        return vars(again) | {
-            "file": again.file._replace(tree=_Anchored(os.path.abspath("theirs")))
-        }
+    def elsewhere(file):
+        return tuple(file._replace(path=os.path.abspath("theirs/e.csv")))
 
-    monkeypatch.setattr(Again, "__getstate__", elsewhere, raising=False)
+    monkeypatch.setattr(File, "__getnewargs__", elsewhere)
     assert edge_set(dg.build("e.csv", "far.zarr", client=client, **OPTIONS)) == expected
 
 

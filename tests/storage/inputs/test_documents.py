@@ -88,7 +88,29 @@ WEIGHT = '<key id="w" for="edge" attr.name="Weight"><default>2</default></key>'
             True,
             {(1, 2), (1, 3)},
         ),
+        (
+            'graph [ node [ id 1 label "&#133;" ] node [ id 2 label "&#x80;&hellip;" ]\n'
+            "edge [ source 1 target 2 ] ]",
+            False,
+            {("\x80\u2026", "\x85")},
+        ),
+        (
+            graphml(
+                EDGE.replace("/>", '><data key="w">4</data></edge>'), WEIGHT.replace("edge", "node")
+            ),
+            True,
+            {("a", "b", 4)},
+        ),
+        (
+            graphml(
+                f'<node id="a"><data key="w">4</data></node>{EDGE}', WEIGHT.replace("edge", "node")
+            ),
+            True,
+            {("a", "b")},
+        ),
         ("*Vertices 3 1\n*Matrix\n0 1\n", True, {(1, 3)}),
+        ("Who knows whom\n/* in 2020 */\n*Vertices 2\n*Edges\n1 2\n", False, {(1, 2)}),
+        ('*Vertices 3\n*Arcs :1 "a"\n1 2\n*Arcs :2 "b"\n2: 2 3 5\n', True, {(1, 2, 1), (2, 3, 5)}),
         ("c a\np tw 3 2\n1 2\nc b\n3 2\n", False, {(1, 2), (2, 3)}),
     ],
     ids=lambda value: repr(value[:50]) if isinstance(value, str | bytes) else "",

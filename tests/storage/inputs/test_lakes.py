@@ -1,11 +1,13 @@
 """Hive partitions, and tables that have a log."""
 
+import json
 import shutil
 import sys
 from pathlib import Path
 
 import deltalake
 import fsspec
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -108,3 +110,47 @@ def test_other_tables_are_refused_by_name(marker, kind):
     for edges in ("lake", "lake/t", "lake/t/data", "lake/t/data/*/*.parquet"):
         with pytest.raises(dg.InputError, match=f"does not read {kind}"):
             dg.build(edges, "g.zarr")
+
+
+def test_a_range_index_is_a_column_only_while_its_table_is_whole():
+    frame = pd.DataFrame({"dst": [7, 8, 9], "day": [1, 2, 2]}).rename_axis("src")
+    frame.to_parquet("whole.parquet")
+    assert edge_set(build("whole.parquet")) == {(0, 7), (1, 8), (2, 9)}
+    assert edge_set(build("whole.parquet", filters=[("day", "==", 2)])) == {(1, 8), (2, 9)}
+    pq.write_to_dataset(table := pa.table(frame), "lake", partition_cols=["day"])
+    pq.write_table(table[1:], "part.parquet")
+    for edges in ("lake", "part.parquet", table[1:]):
+        refusal(edges, "index 'src' were lost")
+
+
+def test_a_damaged_page_is_found_by_its_checksum():
+    table = pa.table({"src": [1234567, 2], "dst": [3, 4]})
+    options = {"compression": "none", "use_dictionary": False, "write_statistics": False}
+    pq.write_table(table, "e.parquet", write_page_checksum=True, **options)
+    good, bad = (number.to_bytes(8, "little") for number in (1234567, 1234568))
+    write({"e.parquet": Path("e.parquet").read_bytes().replace(good, bad)})
+    refusal("e.parquet", "damaged.*checksum")
+
+
+PARTS = {f"part-{n}-tid-{n}-a.parquet": parquet(src=[n], dst=[n + 1]) for n in (1, 2, 3)}
+FIRST, SECOND, THIRD = PARTS
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        {"_spark_metadata/0": f'v1\n{{"path":"file:///moved/{SECOND}","action":"add"}}'},
+        {
+            "_committed_1": json.dumps({"added": [FIRST], "removed": []}),
+            "_committed_2": json.dumps({"added": [SECOND], "removed": [FIRST]}),
+            "_started_3": "",
+        },
+    ],
+    ids=["streaming", "commits"],
+)
+def test_files_that_spark_has_not_committed_are_left_out(log):
+    write({f"out/{name}": content for name, content in (PARTS | log).items()})
+    for edges in ("out", "out/*", "out/*.parquet", shutil.make_archive("out", "zip", "out")):
+        assert edge_set(build(edges)) == {(2, 3)}, edges
+    write({f"out/{next(iter(log))}": "v1\n{"})
+    refusal("out", "does not show which files are committed")

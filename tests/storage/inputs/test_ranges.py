@@ -3,11 +3,14 @@
 import csv
 import gzip
 import io
+import os
 import random
 
+import pandas as pd
 import pytest
 
 import daskgraph as dg
+from daskgraph.storage.inputs.tables import roles
 from daskgraph.storage.inputs.text import blocks, ranges
 from tests.helpers import edge_set
 from tests.storage.inputs.helpers import build, write
@@ -98,3 +101,23 @@ def test_a_delimiter_of_several_marks_before_a_quoted_line_end():
     rows = [(f"s{n}", f"t\n{n}") for n in range(500)]
     write({"e.txt": "".join(f'{source}::"{target}"\n' for source, target in rows)})
     assert edge_set(build("e.txt", delimiter="::", header=False, quote='"')) == set(rows)
+
+
+@pytest.mark.parametrize("name", ["e.csv", "e.parquet"])
+@pytest.mark.parametrize("in_place", [False, True])
+def test_an_input_that_changes_during_the_build_is_refused(name, in_place, monkeypatch):
+    def save(path, first):
+        frame = pd.DataFrame({"src": range(first, first + 3000), "dst": 1000})
+        (frame.to_csv if name.endswith("csv") else frame.to_parquet)(path, index=False)
+
+    def changing(*given):
+        if not changes:
+            changes.append(save(name if in_place else "new", 5000))
+            os.replace(name if in_place else "new", name)
+        return choose(*given)
+
+    save(name, 1000)
+    changes, choose = [], roles._decide
+    monkeypatch.setattr(roles, "_decide", changing)
+    with pytest.raises(dg.InputError, match="changed while it was being read"):
+        dg.build(name, "g.zarr")

@@ -1,8 +1,5 @@
 """Files in the layouts that other tools write. They are in `inputs`, beside the public data."""
 
-import networkx as nx
-import numpy as np
-import pandas as pd
 import pytest
 
 import daskgraph as dg
@@ -10,6 +7,7 @@ from tests.helpers import data, edge_set
 from tests.storage.inputs.helpers import build, ids, refusal
 
 CHAIN, TENS = {(1, 2), (2, 3)}, {(10, 20), (20, 30)}
+ADDRESSES = ["0x" + digit * 40 for digit in "01a"]
 PAID = {"columns": ("payer", "payee", "amount")}
 NAMED_IN_GERMAN = {"columns": ("Auftraggeber", "Empfänger", "Betrag")}
 
@@ -34,6 +32,9 @@ def sample(name):
         ("hive", {}, {(1, 2), (1, 3), (2, 3)}),
         ("delta", {}, {(1, 2), (3, 4)}),
         ("adj.csv", {"format": "adjacency"}, {("a", "b"), ("b", "c"), ("b", "d"), ("c", "d")}),
+        ("matrix.csv", {}, {("a", "b"), ("b", "c")}),
+        ("matrix.txt", {}, {(0, 1), (1, 2), (2, 3)}),
+        ("transfers.csv", {}, {(ADDRESSES[0], ADDRESSES[1]), (ADDRESSES[1], ADDRESSES[2])}),
         ("decimal_ids.parquet", {}, CHAIN),
     ],
 )
@@ -67,7 +68,11 @@ def test_weights(name, options, expected):
         ("unknown_header.csv", {"header": True}, {"num_edges": 4}),
         ("dash_row.tsv", {}, {"num_vertices": 5, "num_edges": 6}),
         ("days.csv", {"filters": [("amount", ">=", "1000")]}, {"num_edges": 1}),
-        ("days.csv", {"filters": [("day", ">=", "2010-06-01")]}, {"num_edges": 1}),
+        (
+            "days.csv",
+            {"filters": [("day", ">=", "2010-06-01")], "columns": (0, 1)},
+            {"num_edges": 1},
+        ),
         ("nulls.csv", {"filters": [("flag", "!=", "spam")]}, {"num_edges": 3}),
         ("linked_records.csv", {"bipartite": True}, {"num_vertices": 8}),
         ("pajek_comment.net", {}, {"num_vertices": 3, "num_edges": 2, "directed": False}),
@@ -97,7 +102,7 @@ def test_sizes(name, options, expected):
         ("equal_payments.csv", "duplicates"),
         ("linked_records.csv", "bipartite=True"),
         ("cyto_edges.csv", "which columns"),
-        ("dynamic_weight.gexf", "several values of 'weight'"),
+        ("dynamic_weight.gexf", "several values of 'Weight'"),
         ("counts_first.txt", "header=True"),
         ("temporal.txt", "looks like times"),
         ("null.csv", "marks a missing end"),

@@ -78,6 +78,10 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("0 1\n1 0\n", {(0, 1), (1, 0)}),
         ("1 2 1\n2 3 1\n3 1 1\n", {(1, 2, 1), (2, 3, 1), (3, 1, 1)}),
         ("go from a to b\tx\nx\ty\n", {("go from a to b", "x"), ("x", "y")}),
+        ("10: 20\n20: 30\n30:\n", CHAIN),
+        ("ann: bo\nbo: cy", NAMED),
+        ("src_id,dst_id\nann,bo\nsrc_id,dst_id\nbo,cy\n", NAMED),
+        ("from_me,to_me\nann,bo\nfrom_me,to_me\nbo,cy\n", NAMED),
         # NetworkX's dicts.
         ("10 20 {}\n20 30 {}\n", CHAIN),
         ("10\t20\t{}\n20\t30\t{'color': 'red'}\n", CHAIN),
@@ -138,7 +142,9 @@ def test_what_is_clear_is_read_in_silence(content, expected):
         ("from,to,type\n10,20,undirected\n20,30,x\n", "other values", {"directed": True}, CHAIN),
         ("from,to\n1,2\n2,x\n", "not an integer", {"id_type": "string"}, {("1", "2"), ("2", "x")}),
         ("id,label\n1,a\n", "list vertices", {"columns": ("id", "label")}, {("1", "a")}),
-        ("10: 20\n20: 30\n", "neighbours", {"format": "adjacency"}, CHAIN),
+        ("DEP,ARR\nJFK,LAX\n", "is a header", {"header": True}, {("JFK", "LAX")}),
+        ("Giver 24,Taker 24\nann,bo\nbo,cy\n", "is a header", {"header": True}, NAMED),
+        ("1 2;\n2 1;\n", "not an integer", {"id_type": "string"}, {("1", "2;"), ("2", "1;")}),
         (
             "1 2 3 4\n2 1 3 4\n3 1 2 4 5\n",
             "differ in length",
@@ -152,10 +158,10 @@ def test_what_is_clear_is_read_in_silence(content, expected):
             {(0, 1, 1), (0, 2, 5), (1, 0, 1), (1, 2, 6), (2, 0, 1), (2, 1, 2)},
         ),
         (
-            'Pear\t"Heroes"\nPear\tHeroes\n',
+            'Pear\t"Heroes"\nPear\tHeroes\nHeroes\tPear\n',
             "in quotes",
             {"quote": False},
-            {("Pear", '"Heroes"'), ("Pear", "Heroes")},
+            {("Pear", '"Heroes"'), ("Pear", "Heroes"), ("Heroes", "Pear")},
         ),
         (
             "userId,movieId\n1,2\n2,1\n",
