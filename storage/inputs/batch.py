@@ -59,7 +59,7 @@ class Rows(NamedTuple):
     numbers: Array  # of each row in its input
     unit: str = "row {} (from 0)"  # how a message names a row
     spellings: Mapping[str, Any] = {}  # of the columns that are text
-    side: int | None = None  # the end that these vertices belong to, if the ends are two sets
+    side: int | None = None  # that the first column belongs to, if the ends are two sets
     name: str = ""  # of the input
 
     @classmethod

@@ -36,6 +36,12 @@ def as_strings(offsets: Array, text: Array) -> Any:
     return pa.LargeStringArray.from_buffers(len(offsets) - 1, *buffers)
 
 
+def as_integers(values: Array) -> Any:
+    """``pa.array`` would import pandas, which takes longer than to build a small graph."""
+    buffer = pa.py_buffer(np.ascontiguousarray(values))
+    return pa.Array.from_buffers(pa.from_numpy_dtype(values.dtype), len(values), [None, buffer])
+
+
 def offsets_of(lengths: Array) -> Array:
     offsets = np.zeros(len(lengths) + 1, np.int64)
     np.cumsum(lengths, out=offsets[1:])

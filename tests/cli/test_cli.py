@@ -1,6 +1,7 @@
 import json
 import os
 import pty
+import shlex
 import subprocess
 import sys
 from pathlib import Path
@@ -10,7 +11,9 @@ import pytest
 
 import daskgraph as dg
 from daskgraph.catalogue.algorithms import ALGORITHMS, ALIASES
+from daskgraph.catalogue.inputs import as_flag, input_options
 from daskgraph.cli import main
+from daskgraph.cli.arguments import parse
 from tests.helpers import data, edge_set, python
 
 COMMAND = [sys.executable, "-m", "daskgraph"]
@@ -150,8 +153,34 @@ def test_errors(run, line, words):
     Path("bad.txt").write_text("1 2\n3\n4 5\n")
     dg.build(([1], [2]), "g.zarr")
     out, err = run(line, status=1)
-    assert not out and words in err and err.count("\n") == 1
+    assert not out and words in err and err.partition("Its first rows")[0].count("\n") <= 1
     assert sorted(os.listdir()) == ["bad.txt", "g.zarr"]
+
+
+def test_an_unclear_table_is_shown_with_the_flags_that_settle_it(run):
+    Path("e.csv").write_text("src ip,src port,dst ip,dst port\nann,1,bo,2\n")
+    first, *rows = run("build e.csv g.zarr", status=1).err.splitlines()
+    assert "Give --columns 'src ip,dst ip' if those are the ends" in first
+    assert [row.split()[0] for row in rows] == ["[0]", "src", "ann"]
+    assert main(["build", "e.csv", "g.zarr", "--columns", "src ip,dst ip"]) == 0
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"columns": ("a,b", "1", 2)},
+        {"columns": (0, 1)},
+        {"header": False, "bipartite": True, "directed": False},
+        {"missing": ["-1"], "on_bad_rows": "skip"},
+        {"missing": [], "comments": "", "quote": False},
+        {"date_format": "%d/%m/%Y", "decimal": ",", "quote": '"', "filters": []},
+    ],
+    ids=str,
+)
+def test_an_advised_flag_means_what_the_argument_does(options):
+    flags = " ".join(as_flag(*option) for option in options.items())
+    given = input_options(vars(parse(["build", "e.csv", "g.zarr", *shlex.split(flags)])))
+    assert json.dumps({name: given[name] for name in options}) == json.dumps(options)
 
 
 def test_help_imports_nothing_heavy():

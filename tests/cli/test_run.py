@@ -136,11 +136,11 @@ def test_a_slow_temporary_build_says_how_to_keep_it(capfd, monkeypatch):
     assert edge_set(dg.open("e.zarr")) == {(1, 2), (2, 3), (1, 3), (3, 4)}
 
 
-def test_info_shows_the_degrees_and_the_guesses(capfd):
-    Path("e.csv").write_text("ann,bob\nann,eve\nann,NULL\n")
+def test_info_shows_the_degrees_and_what_was_left_out(capfd):
+    Path("e.csv").write_text("src,dst,cost\nann,bob,1\nann,eve,2\nann,cy,3\n")
     assert main(["build", "e.csv", "g.zarr"]) == main(["info", "g.zarr"]) == 0
     shown = capfd.readouterr().out
-    assert re.search(r"2 to 3 +1 +#", shown) and re.search("warnings .*NULL", shown)
+    assert re.search(r"2 to 3 +1 +#", shown) and re.search("warnings .*cost", shown)
 
 
 @pytest.mark.parametrize(
@@ -153,5 +153,5 @@ def test_info_shows_the_degrees_and_the_guesses(capfd):
         ("[x]", ["[x]"]),
     ],
 )
-def test_missing_ends_can_be_given_as_a_warning_writes_them(text, expected):
+def test_missing_ends_can_be_given_as_python_writes_them(text, expected):
     assert input_options({"missing": text}) == {"missing": expected}

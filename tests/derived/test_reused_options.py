@@ -87,9 +87,7 @@ def test_removals_are_not_filtered():
 def test_a_reversed_store_must_be_told_which_way_a_table_goes():
     dg.build(FIRST, "first.zarr", **OPTIONS).reverse(path="g.zarr")
     turned = ("payee", "payer", OPTIONS["columns"][2])
-    with pytest.raises(
-        dg.InputError, match=re.escape(f"turn them round too, give columns={turned}")
-    ):
+    with pytest.raises(dg.InputError, match=re.escape(f"columns={turned} to turn them round")):
         dg.update("g.zarr", add=LATER[:3])
     g = dg.update("g.zarr", add=LATER[:3], columns=turned)
     assert edge_set(g) == {("b", "a", 105), ("c", "a", 1)}

@@ -67,7 +67,7 @@ def test_inputs_are_read_as_the_store_was():
     Path("e.csv").write_text("from,to,score\nx,007,0.5\n007,8,0.7\n")
     Path("add.csv").write_text("from,to,score\n007,9,0.9\n8,9,0.1\n")
     Path("remove.csv").write_text("from,to\n007,8\n7,8\n")
-    dg.build("e.csv", "g.zarr", columns=(0, 1, 2))
+    dg.build("e.csv", "g.zarr", columns=(0, 1, 2), id_type="string")
     g = dg.update("g.zarr", add="add.csv", remove="remove.csv", columns=(0, 1, 2), vertices=[4])
     assert edge_set(g) == {("x", "007", 0.5), ("007", "9", 0.9), ("8", "9", 0.1)}
     assert dg.degree(g).to_pandas().index.tolist() == ["007", "4", "8", "9", "x"]
@@ -99,9 +99,7 @@ def test_the_header_of_the_build_is_not_taken_for_an_edge():
     Path("e.csv").write_text("cust,shop\nq,r\n")
     Path("add.csv").write_text("cust,shop\nz,r\n")
     dg.build(pd.read_csv("e.csv"), "g.zarr")
-    with pytest.raises(dg.InputError, match="give header=True"):
-        dg.update("g.zarr", add="add.csv")
-    assert edge_set(dg.update("g.zarr", add="add.csv", header=True)) == {("q", "r"), ("z", "r")}
+    assert edge_set(dg.update("g.zarr", add="add.csv")) == {("q", "r"), ("z", "r")}
     dg.update("g.zarr", add=[("cust", "shop")]).reverse(path="r.zarr")
     assert dg.update("r.zarr", add="add.csv", header=True).num_edges == 4
 

@@ -56,7 +56,10 @@ def download(server, job):
 def test_a_doubt_is_shown_and_settled_before_the_build(server):
     file = server.upload("rated.csv", "userId,movieId,rating\n1,1,4\n1,2,5\n2,1,3\n")
     first = server.ask("POST", "preview", {"file": file}).json()
-    assert any("bipartite" in warning for warning in first["warnings"])
+    assert "two sets" in first["error"] and not first["outcome"]
+    assert first["options"] == [{"bipartite": True}, {"bipartite": False}]
+    assert first["rows"][:2] == [["userId", "movieId", "rating"], ["1", "1", "4"]]
+    first = server.ask("POST", "preview", {"file": file, "options": {"bipartite": "no"}}).json()
     assert first["outcome"]["listing"]["rows"][0] == ["1", "1"]
     columns = re.search(r"columns=(\([^)]*rating.\))", " ".join(first["warnings"]))[1]
     options = {"bipartite": "yes", "columns": columns, "filters": "rating>3\n"}

@@ -89,6 +89,8 @@ class Tree:
         return public(self._system.unstrip_protocol(path))
 
     def exists(self, path: str) -> bool:
+        if self.is_local:
+            return os.path.exists(path)
         with suppress(OSError):  # the user may have been given one prefix, and nothing above it
             return not self.location.is_http and bool(self.ask("exists", path))
         return False
@@ -107,7 +109,9 @@ class Tree:
     def below(self, folder: str) -> list[str]:
         """The files in a folder and its folders; none if there is no such folder."""
         prefix = folder.rstrip("/") + "/" if folder else ""
-        paths = [p for p in self.ask("find", prefix) if p.startswith(prefix) and p[-1] != "/"]
+        found = self.ask("find", prefix, detail=True)
+        paths = [path for path in found if path.startswith(prefix) and path[-1] != "/"]
+        paths = [path for path in paths if found[path]["size"] or not self.archive]  # nor links
         folders = {path[:cut] for path in paths for cut, mark in enumerate(path) if mark == "/"}
         return [path for path in paths if path not in folders]
 

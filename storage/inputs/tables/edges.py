@@ -116,7 +116,7 @@ def _on_sides(batch: Batch, side: int | None, reading: Reading) -> Batch:
         raise InputError(f"{reading.current}: {why}")
     marked = (
         pc.binary_replace_slice(ids, 0, 0, prefix)
-        for ids, prefix in zip(ends, prefixes[side or 0 :], strict=False)
+        for ids, prefix in zip(ends, prefixes[::-1] if side else prefixes, strict=False)
     )
     return Batch(*marked)._replace(weight=batch.weight)
 

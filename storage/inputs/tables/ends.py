@@ -137,7 +137,11 @@ def find(sample: Sample, places: list[int], reading: Reading) -> Ends:
     """``places`` are the table's own columns, without its row labels."""
     if len(sample.names if sample.has_header else places) < 2:
         raise sample.refusal("an edge needs two columns; see the options delimiter and format")
-    return _with_header(sample) if sample.has_header else _without_header(sample, places, reading)
+    if not sample.has_header:
+        return _without_header(sample, places, reading)
+    first = [sample.names[at] for at in places[:2]]
+    is_clear = reading.bipartite and names.are_two_sets(first) and not names.pairs(sample.names)
+    return (places[0], places[1]) if is_clear else _with_header(sample)
 
 
 def check_sides(sample: Sample, ends: Sequence[int]) -> None:
@@ -149,7 +153,7 @@ def check_sides(sample: Sample, ends: Sequence[int]) -> None:
     apart = give("to keep the two sets apart", bipartite=True)
     together = give("if an id means the same in both", bipartite=False)
     why = f"{sample.label(ends[0])} and {sample.label(ends[1])} may be two sets of ids"
-    if names.are_two_sets(*(sample.names[at] for at in ends)):
+    if names.are_two_sets([sample.names[at] for at in ends]):
         raise sample.refusal(why, apart, together)
     for one, other, _ in names.pairs(sample.names):  # such as source_type and target_type
         if one in ends or names.KINDS.isdisjoint(names.words(sample.names[one])):

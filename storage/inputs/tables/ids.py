@@ -24,7 +24,7 @@ from daskgraph.storage.inputs.strings import (
     is_text,
     matches,
 )
-from daskgraph.storage.inputs.tables.sample import Column
+from daskgraph.storage.inputs.tables.sample import Column, shape
 
 MAX_ID_BYTES = 1 << 16
 _FEW_STRAYS = 3  # distinct words among integers; with more, the ids are of mixed kinds by design
@@ -49,7 +49,8 @@ class Ids(NamedTuple):
     def of(cls, columns: Sequence[Column]) -> list[Ids]:
         """For both ends at once: one word among two columns of integers is still a stray."""
         numeric = [c for c in columns if any(map(_LIKE_INTEGER.fullmatch, c.present))]
-        strays = [text for c in numeric for text in c.present if not _LIKE_INTEGER.fullmatch(text)]
+        words = (text for c in numeric for text in c.present if not _LIKE_INTEGER.fullmatch(text))
+        strays = [text for text in words if shape(text) != "fraction"]  # 1.0 beside 1.5 is unclear
         count = sum(len(column.present) for column in numeric)
         if not count or len(set(strays)) > _FEW_STRAYS or 3 * len(strays) > count:
             numeric = []
@@ -153,7 +154,8 @@ def ids_of(rows: Rows, role: str, reading: Reading) -> IdColumn:
             ids = integers_if_all(ids)
             if is_text(ids.type) and (is_asked or spelling.are_integers):
                 ids = _respelled(ids, rows, is_asked)
-    return as_text(ids) if is_text(ids.type) or reading.id_type == "string" else ids.to_numpy()
+    are_strings = is_text(ids.type) or reading.id_type == "string"
+    return as_text(ids) if are_strings else np.from_dlpack(ids)  # to_numpy imports pandas
 
 
 def doubtful_names(ids: IdColumn, spelling: Ids) -> dict[str, int]:

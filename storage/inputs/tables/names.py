@@ -158,12 +158,10 @@ def is_common(name: str) -> bool:
     return is_key(name) or bool(parts & common and parts <= common | affixes)
 
 
-def are_two_sets(first: str, second: str) -> bool:
-    """Whether the names are of two kinds of things, such as users and films."""
-    spaces = [role[2] for name in (first, second) if (role := _ROLE.fullmatch(name)) and role[2]]
-    if spaces:
-        return len(set(spaces)) == 2
-    nouns = [
-        {w.removesuffix("id") for w in words(n)} & (_THINGS | _AGENTS) for n in (first, second)
-    ]
-    return all(nouns) and nouns[0].isdisjoint(nouns[1]) and not nouns[0] | nouns[1] <= _AGENTS
+def are_two_sets(names: Sequence[str]) -> bool:
+    """Whether two names are of two kinds of things, such as users and films."""
+    if spaces := {role[2] for name in names if (role := _ROLE.fullmatch(name)) and role[2]}:
+        return len(spaces) == 2
+    nouns = [{w.removesuffix("id") for w in words(name)} & (_THINGS | _AGENTS) for name in names]
+    first, last = nouns[0], nouns[-1]
+    return all(nouns) and first.isdisjoint(last) and not first | last <= _AGENTS

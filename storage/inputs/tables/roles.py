@@ -182,8 +182,7 @@ def _decide(sample: Sample, given: Sequence[int] | None, reading: Reading) -> Ro
         places[role_of(column)] = at = sample.position(column)
         spellings[role_of(column)] = spelling_for(tests, sample, at, reading)
     name, sides = sample.names[places["source"]], reading.sides or ()
-    is_side = reading.for_vertices and sample.has_header and name in sides
-    return Roles(places, spellings, sides.index(name) if is_side else None)
+    return Roles(places, spellings, sides.index(name) if name in sides else None)
 
 
 def _describe(roles: Roles, sample: Sample) -> str:

@@ -17,7 +17,7 @@ from daskgraph.errors import Advice, InputError, give
 from daskgraph.jit import Array, inline, kernel, u64
 from daskgraph.storage.inputs.batch import BadRows, Rows
 from daskgraph.storage.inputs.spelling import Numbers
-from daskgraph.storage.inputs.strings import as_strings, gathered, spread
+from daskgraph.storage.inputs.strings import as_integers, as_strings, gathered, spread
 from daskgraph.storage.inputs.words import WORD, has_byte, has_byte_below, word_at
 
 _SPACES = 0  # as a delimiter: any run of spaces and tabs
@@ -324,11 +324,11 @@ class Fields:
         """Integers if all are, as Python would print them; else strings, or null if empty."""
         values = self.values[fields]
         if not len(values) or values.min() >= 0:
-            return pa.array(values)
+            return as_integers(values)
         starts, ends = self._spans.starts[fields], self._spans.ends[fields]
         count, negative, huge = _integers(self._data, starts, ends, values.view(np.uint64))
         if count == len(fields) and not (negative and huge):
-            return pa.array(values.view(np.uint64) if huge else values)
+            return as_integers(values.view(np.uint64) if huge else values)
         is_there = starts < ends
         return spread(self.strings(fields[is_there]), is_there)
 

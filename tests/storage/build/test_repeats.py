@@ -15,7 +15,7 @@ from tests.storage.build.helpers import skewed
 
 pytestmark = pytest.mark.filterwarnings("error::daskgraph.InputWarning")
 PAYMENTS = pd.DataFrame({"source": "ann", "target": ["bo"] * 12 + ["cy"], "weight": 850})
-REFUSED = r'is repeated.*"sum".*"count".*"min" or "max"'
+REFUSED = r'is repeated.*"sum".*"count".*"min".*"max"'
 
 
 @pytest.mark.parametrize("directed", [True, False])

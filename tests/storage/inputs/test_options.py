@@ -212,7 +212,7 @@ def test_two_sides():
     more = pd.DataFrame({"title": ["Up"], "movieId": [9]})
     graph = from_text(content, bipartite=True, columns=(0, 1), vertices=more)
     assert ids(graph) == {"userId:1", "userId:2", "movieId:1", "movieId:2", "movieId:9"}
-    with pytest.raises(dg.InputError, match="must start with .*'userId:'"):
+    with pytest.raises(dg.InputError, match=r"must start with .*'userId:'"):
         from_text(content, bipartite=True, columns=(0, 1), vertices=[9])
     with pytest.raises(dg.InputError, match="one set of vertices"):
         from_text("p edge 2 1\ne 1 2\n", bipartite=True)

@@ -141,6 +141,7 @@ def test_what_is_clear_is_read_in_silence(content, expected):
         ("cited,citing\n20,10\n30,20\n", "which columns", {"columns": ("citing", "cited")}, CHAIN),
         ("from,to,type\n10,20,undirected\n20,30,x\n", "other values", {"directed": True}, CHAIN),
         ("from,to\n1,2\n2,x\n", "not an integer", {"id_type": "string"}, {("1", "2"), ("2", "x")}),
+        ("1 1.0\n1 1.5\n", "not an integer", {"id_type": "string"}, {("1", "1.0"), ("1", "1.5")}),
         ("id,label\n1,a\n", "list vertices", {"columns": ("id", "label")}, {("1", "a")}),
         ("DEP,ARR\nJFK,LAX\n", "is a header", {"header": True}, {("JFK", "LAX")}),
         ("Giver 24,Taker 24\nann,bo\nbo,cy\n", "is a header", {"header": True}, NAMED),
