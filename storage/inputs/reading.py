@@ -188,10 +188,10 @@ class Reading:
             except BadRows as bad:
                 good = rows[~np.isin(rows, bad.numbers)]
                 if not self.skip_bad_rows or len(good) == len(rows):
-                    are_few = len(good) and len(bad.numbers) <= max(1, _FEW_BAD_ROWS * len(rows))
-                    if are_few and SKIP not in bad.advice:
-                        bad.advice.append(SKIP)
-                    raise InputError(bad.reason, *bad.advice) from None
+                    are_few = len(bad.numbers) <= max(1, _FEW_BAD_ROWS * len(rows))
+                    may_skip = len(good) and (are_few or SKIP in bad.advice)
+                    others = [advice for advice in bad.advice if advice != SKIP]
+                    raise InputError(bad.reason, *others, *[SKIP] * bool(may_skip)) from None
                 self.notes.skip(len(rows) - len(good), bad.reason)
                 rows = good
 

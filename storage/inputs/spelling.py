@@ -18,7 +18,13 @@ from daskgraph.storage.inputs.strings import matches
 # How databases write that there is no value, and then how R, Python, Java and people do.
 NULLS = ("\\N", "NULL")
 MARKERS = (*NULLS, "null", "N/A", "n/a", "<NA>", "NaN", "nan", "None", "#N/A", "(null)", "NA", "?")
-_GAPS = " \u00a0\u202f'\u2019"  # thousands separators that are never a decimal mark
+GAPS = " \u00a0\u202f'\u2019"  # thousands separators that are never a decimal mark
+# Integers as pandas, NumPy, R, Java and spreadsheets write them.
+WHOLE = re.compile(
+    r"-?(\d+(\.0+|,00?)?|\d(\.\d+)?[eE]\+\d+|\d\.\d+E\d+|0E-\d+"
+    rf"|[1-9]\d?\d?([,{GAPS}]\d\d\d)+)",
+    re.ASCII,
+)
 _CURRENCY = re.compile(r"[A-Z]{0,2}[$€£¥₹₩₽₺₪฿₫]|USD|EUR|GBP|CHF|JPY|CNY|INR|CAD|AUD|kr|zł|Kč")
 _NEGATIVE = "^\\((.*)\\)$|^\u2212(.*)$|^(.*)-$"  # as accountants, typesetters and SAP write it
 _DATES = (
@@ -34,7 +40,7 @@ _ZONES = ("", "%z", " %z", " %Z")
 def _number(decimal: str) -> str:
     """A pattern for the numbers with this decimal mark. India has groups of two digits too."""
     groups = r"(,\d\d)*(,\d{3})+" if decimal == "." else r"(\.\d{3})+"
-    whole = rf"([1-9]\d{{0,2}}({groups}|([{_GAPS}]\d{{3}})+)|\d+)"
+    whole = rf"([1-9]\d{{0,2}}({groups}|([{GAPS}]\d{{3}})+)|\d+)"
     return rf"[-+]?(({whole}([{decimal}]\d*)?|[{decimal}]\d+)([eE][-+]?\d+)?|(?i:inf|infinity))"
 
 
@@ -50,27 +56,32 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_bare(text)) for pattern in _NUMBERS.values())
 
 
+def _with_point(texts: Any, decimal: str) -> Any:
+    texts = pc.if_else(matches(texts, f"^{_number(decimal)}$"), texts, None)
+    texts = pc.replace_substring_regex(texts, f"[{'.,'.strip(decimal)}{GAPS}]", "")
+    return pc.replace_substring(texts, ",", ".")
+
+
 class Numbers(NamedTuple):
-    decimal: str = "."
+    decimal: str = ""  # empty if the first rows do not show it
     unclear: str = ","  # the marks that may be either kind in a number such as 1,234
     currency: str = ""
 
     @classmethod
-    def of(cls, texts: Sequence[str], given: str | None, usual: str) -> Numbers:
-        """``usual`` is the decimal mark that goes with the table's delimiter."""
-        signs = (_CURRENCY.search(text) for text in texts)
-        currency = next((sign[0] for sign in signs if sign), "")
+    def of(cls, texts: Sequence[str], given: str | None, delimiter: str) -> Numbers:
+        currency = next((sign[0] for sign in map(_CURRENCY.search, texts) if sign), "")
         if given:
             return cls(given, "", currency)
         bare = set(map(_bare, texts))
         points, commas = (set(filter(_NUMBERS[mark].fullmatch, bare)) for mark in ".,")
-        proofs = {".": points - commas, ",": commas - points}
-        decimal = max(proofs, key=lambda mark: (len(proofs[mark]), mark == usual))
-        thousands = "," if decimal == "." else "."
-        if currency and not proofs[decimal]:
-            return cls(".", "", currency) if currency in "$£" else cls(decimal, ".,", currency)
-        is_grouped = currency or any(thousands in text for text in proofs[decimal])
-        return cls(decimal, "" if is_grouped else thousands, currency)
+        if points != commas:
+            decimal, thousands = ".," if len(points) >= len(commas) else ",."
+            is_grouped = currency or any(thousands in text for text in points ^ commas)
+            return cls(decimal, "" if is_grouped else thousands, currency)
+        if currency in ("$", "£"):
+            return cls(".", "", currency)
+        # Spreadsheets divide by semicolons where a point may stand between thousands.
+        return cls("", ".," if currency or delimiter == ";" else ",", currency)
 
     @property
     def expected(self) -> str:
@@ -79,9 +90,8 @@ class Numbers(NamedTuple):
 
     def plain(self, texts: Any, name: str) -> Any:
         """The numbers as Arrow reads them, and null for any other text."""
-        space = "[ \u00a0\u202f]*"
         if self.currency:
-            sign = space + re.escape(self.currency) + space
+            sign = rf"\pZ*{re.escape(self.currency)}\pZ*"
             texts = pc.replace_substring_regex(texts, sign, "", max_replacements=1)
         texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), _NEGATIVE, r"-\1\2\3")
         either = rf"^[-+]?[1-9]\d{{0,2}}[{self.unclear}]\d{{3}}$"
@@ -91,19 +101,17 @@ class Numbers(NamedTuple):
                 give("if the decimal mark is a point", decimal="."),
                 give("if it is a comma", decimal=","),
             )
-        texts = pc.if_else(matches(texts, f"^{_number(self.decimal)}$"), texts, None)
-        thousands = "," if self.decimal == "." else "."
-        texts = pc.replace_substring_regex(texts, f"[{thousands}{_GAPS}]", "")
-        return pc.replace_substring(texts, ",", ".")
+        return pc.coalesce(*(_with_point(texts, mark) for mark in self.decimal or ".,"))
 
     def parse(self, texts: Any, name: str) -> Any:
         """Most columns hold nothing but digits and the decimal mark, which is far quicker."""
         simple = texts
+        if self.decimal == "," or "." in self.unclear:
+            simple = pc.replace_substring(simple, ".", "!")  # leaves points to the slow way
         if self.decimal == ",":
-            simple = pc.replace_substring(pc.replace_substring(texts, ".", "!"), ",", ".")
-        if not self.currency:
-            with suppress(pa.ArrowInvalid):
-                return simple.cast(pa.float64())
+            simple = pc.replace_substring(simple, ",", ".")
+        with suppress(pa.ArrowInvalid):
+            return simple.cast(pa.float64())
         return self.plain(texts, name).cast(pa.float64())
 
 

@@ -31,13 +31,16 @@ def run(capfd):
 def test_the_flags_that_choose_rows(run):
     rows = ["user,item,score,kind", '1,"1,0.95,a', "2,,1,b", "3,-1,1,a", "4,4,0.5,a", "5,5,1,c"]
     Path("e.csv").write_text("\n".join(rows))
-    flags = "--quote none --bipartite --on-bad-rows skip --missing=-1"
+    flags = "--quote none --bipartite --on-bad-rows skip --missing=-1 --id-type string"
     for filters in (["score>=0.9", "kind in a,b"], ['[("score", ">=", 0.9), ("kind", "!=", "c")]']):
         tests = [f"--filters={test}" for test in filters]
         assert main(["build", "e.csv", "g.zarr", "--overwrite", *flags.split(), *tests]) == 0
         assert list(dg.open("g.zarr").to_networkx().edges) == [("user:1", 'item:"1')]
     shown = run("info g.zarr")
-    assert "note: on_bad_rows" in shown.err and "source = 'user', target = 'item'" in shown.err
+    assert (
+        "note: it left out 2 bad rows" in shown.err
+        and "source = 'user', target = 'item'" in shown.err
+    )
     assert "2 bad rows were left out" in shown.out
     assert "takes one test" in run("build e.csv h.zarr --filters kind!=a&score>1", 1).err
     assert "takes a test such as" in run("build e.csv h.zarr --filters score", 1).err

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from daskgraph.errors import give
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.spelling import WHOLE
 from daskgraph.storage.inputs.tables import names, vertices
 from daskgraph.storage.inputs.tables.sample import NUMBERS, Sample
 
@@ -24,7 +25,7 @@ def _may_hold_ids(sample: Sample, at: int) -> bool:
     if names.is_measure(sample.names[at]) or names.is_time(sample.names[at]):
         return False
     column = sample[at]
-    is_whole = column.kind == "fraction" and not any("." in text for text in column.distinct)
+    is_whole = column.kind == "fraction" and all(map(WHOLE.fullmatch, column.present))
     is_empty = sample.rows and not any(column.values)
     return is_whole or not (is_empty or column.kind in ("fraction", "date", "boolean"))
 
@@ -85,8 +86,11 @@ def _with_header(sample: Sample) -> Ends:
     for some in () if named else (extras + own, uncounted, keys, places):
         if len(some) == 2 and _overlap(sample, some):
             return some[0], some[1]
+    shared = _likeliest(sample, usable)
+    if shared == [tuple(own[:2])] and not named and sample[own[0]].kind not in NUMBERS:
+        return shared[0]
     fewest = next((some for some in (keys, uncounted, extras + own) if len(some) > 1), places)
-    likely = [*named, *rivals[:1], *_likeliest(sample, usable)[:1]]
+    likely = [*named, *rivals[:1], *shared[:1]]
     raise _unclear(sample, likely or list(itertools.combinations(fewest[:3], 2)))
 
 

@@ -14,7 +14,7 @@ from daskgraph.errors import InputError, give
 from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.inputs.batch import SKIP, IdColumn, Rows
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.spelling import MARKERS, NULLS
+from daskgraph.storage.inputs.spelling import GAPS, MARKERS, NULLS, WHOLE
 from daskgraph.storage.inputs.strings import (
     among,
     as_mask,
@@ -30,10 +30,7 @@ MAX_ID_BYTES = 1 << 16
 _FEW_STRAYS = 3  # distinct words among integers; with more, the ids are of mixed kinds by design
 _LONGEST_MARKER = max(map(len, MARKERS))
 _NAMES = ("NA", "?")  # as likely to be Namibia, or a word's neighbour
-_GROUPS = "[, '\u00a0\u202f]"
-# Integers as pandas, NumPy, R, Java and spreadsheets write them.
-_WHOLE = rf"-?(\d+(\.0+|,00?)?|[1-9]\d?\d?({_GROUPS}\d\d\d)+|\d(\.\d+)?[eE]\+\d+|\d\.\d+E\d+)"
-_LIKE_INTEGER = re.compile(rf"{_WHOLE}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
+_LIKE_INTEGER = re.compile(rf"{WHOLE.pattern}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
 _AS_STRINGS = give("to take every id as it is written", id_type="string")
 
 
@@ -104,10 +101,11 @@ def _integers_or_strings(array: Any, spelling: Ids, rows: Rows) -> Any:
 
 def _respelled(texts: Any, rows: Rows, is_asked: bool) -> Any:
     """Integers in any spelling as plain digits. Unless that ``is_asked``, ``007`` stays a name."""
-    is_whole = matches(texts, rf"^\+?{_WHOLE}$|^[-+]?[\d.]+[eE]\d+$" if is_asked else f"^{_WHOLE}$")
+    whole = rf"\+?{WHOLE.pattern}|[-+]?\d+\.?\d*[eE]\d+" if is_asked else WHOLE.pattern
+    is_whole = matches(texts, f"^({whole})$")
     why = "the id {} is not an integer" + ("" if is_asked else ", unlike the others")
     rows.refuse(~is_whole, why, texts, *([] if is_asked else [_AS_STRINGS]))
-    digits = pc.replace_substring_regex(texts, rf"^\+|\.0+$|,00?$|{_GROUPS}", "")
+    digits = pc.replace_substring_regex(texts, rf"^\+|\.0+$|,00?$|[,{GAPS}]", "")
     if is_asked:
         digits = pc.replace_substring_regex(digits, r"^(?:-0+$|(-?)0*(\d+)$)", r"\1\2")
         digits = pc.replace_substring_regex(digits, "^$", "0")

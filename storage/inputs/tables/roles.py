@@ -112,10 +112,6 @@ def _as_in_other_parts(sample: Sample, reading: Reading) -> list[str] | None:
     return None
 
 
-def numbers_in(column: Column, sample: Sample, reading: Reading) -> Numbers:
-    return Numbers.of(column.present, reading.decimal, "," if sample.delimiter == ";" else ".")
-
-
 def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -> Spelling | None:
     """How a column is read for the filters. ``None`` leaves it in the type that it has."""
     column = sample[at]
@@ -138,7 +134,11 @@ def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -
             return Words()
     if kind == "boolean":
         return Booleans()
-    return numbers_in(column, sample, reading) if kind in NUMBERS else Words()
+    return (
+        Numbers.of(column.present, reading.decimal, sample.delimiter)
+        if kind in NUMBERS
+        else Words()
+    )
 
 
 def _chosen(sample: Sample, given: Sequence[int] | None, reading: Reading) -> dict[str, int]:
@@ -177,7 +177,8 @@ def _decide(sample: Sample, given: Sequence[int] | None, reading: Reading) -> Ro
     ):
         spellings = {role: ids._replace(are_integers=True) for role, ids in spellings.items()}
     if "weight" in places:
-        spellings["weight"] = numbers_in(sample[places["weight"]], sample, reading)
+        weights = sample[places["weight"]].present
+        spellings["weight"] = Numbers.of(weights, reading.decimal, sample.delimiter)
     for column, tests in reading.filters.columns.items() if reading.filters else ():
         places[role_of(column)] = at = sample.position(column)
         spellings[role_of(column)] = spelling_for(tests, sample, at, reading)

@@ -16,21 +16,30 @@ from daskgraph.storage.inputs.text.fields import Block, count_lines
 
 BLOCK_BYTES = 1 << 20  # with its fields, a block stays in the processor's cache
 MAX_LINE = 64 << 20
-# Names are too short to tell one 8-bit code page from another, so only the commonest is offered.
-_ENCODINGS = ["utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+# What the letters of other code pages turn into in Windows-1252.
+_NOT_WESTERN = re.compile(r"[³¹¯¾¼ýþðÝÞÐŽžŠšŸ]|[£œ](?![\d\Wu])|£u|\w¿|õ(?!e)|[À-ÿ]{3}")
+_MOST_MESS = 0.5  # for charset-normalizer, which by default finds £5 too messy
 
 
 @functools.lru_cache(1)
 def _detected(head: bytes) -> str:
-    """charset-normalizer judges how much a text is like prose, and may reject valid UTF-8."""
-    if b"\0" not in head:
+    """If it is not clear, UTF-8, so that text which is used and is not that gets an error.
+
+    charset-normalizer judges how much a text is like prose. With lists of names it rejects valid
+    UTF-8, and cannot tell the 8-bit code pages apart, so it is offered only the commonest.
+    """
+    offered = ["utf_16", "utf_16_le", "utf_16_be", "utf_32"]
+    if b"\0" not in head and not head.startswith((codecs.BOM_LE, codecs.BOM_BE)):
         if head.isascii() or not head.decode(errors="ignore").isascii():
             return "utf-8"
         head = b"\n".join(line for line in head.splitlines() if not line.isascii())
+        offered = ["cp1252"]
     import charset_normalizer
 
-    best = charset_normalizer.from_bytes(head, cp_isolation=_ENCODINGS).best()
-    return best.encoding if best else "utf-8"
+    best = charset_normalizer.from_bytes(head, cp_isolation=offered, threshold=_MOST_MESS).best()
+    if not best or (best.encoding == "cp1252" and _NOT_WESTERN.search(str(best))):
+        return "utf-8"
+    return best.encoding
 
 
 def encoding_of(stream: Stream, reading: Reading) -> str:

@@ -18,6 +18,7 @@ from daskgraph.storage.inputs.batch import Found, Splits, Tally
 from daskgraph.storage.inputs.files.finding import HEADER_FILE
 from daskgraph.storage.inputs.files.streams import Stream
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.spelling import Numbers
 from daskgraph.storage.inputs.tables import matrix, names, roles
 from daskgraph.storage.inputs.tables.sample import (
     SAMPLE_ROWS,
@@ -105,10 +106,8 @@ def _entries(
     rest: Iterator[Block], body: int, style: Syntax, first: int, sample: Sample, reading: Reading
 ) -> Iterator[tuple[Array, Any]]:
     size = sample.width - first
-    texts = [
-        text for at in range(first, sample.width)[:SAMPLE_ROWS] for text in sample[at].distinct
-    ]
-    spelling = roles.numbers_in(Column(texts), sample, reading)
+    texts = {text for at in range(first, sample.width) for text in sample[at].present}
+    spelling = Numbers.of(list(texts), reading.decimal, style.delimiter)
     for block in rest:
         fields = Fields(reading.current, block, style).ended()
         rows = fields.unbroken(np.flatnonzero((fields.counts | fields.broken)[body:]) + body)

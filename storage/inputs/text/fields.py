@@ -217,6 +217,15 @@ def count_lines(data: Array) -> int:
     return int(lines + (len(data) > 0 and (data[-1] == _LF or data[-1] == _CR)))
 
 
+def _encodings(text: bytes, example: bytes) -> list[Advice]:
+    """The likeliest, each with what it makes of an example."""
+    import charset_normalizer
+
+    likely = [match.encoding for match in charset_normalizer.from_bytes(text)][:2]
+    read = {example.decode(name, "replace"): name for name in (*likely, "cp1252")}
+    return [give(f"for {reprlib.repr(word)}", encoding=name) for word, name in read.items()]
+
+
 class Fields:
     """A block, split. Rows and fields are numbered from 0 within it."""
 
@@ -314,10 +323,12 @@ class Fields:
             if data.max(initial=0) > 127:
                 texts.validate(full=True)
         except pa.ArrowInvalid:
-            field = next(f for f, text in zip(fields, self.texts(fields)) if "\ufffd" in text)  # noqa: B905
-            row = int(np.searchsorted(self.firsts, field, "right")) - 1
-            advice = give("if it is from Western Windows, or else its own", encoding="cp1252")
-            raise self.error(row, "the encoding is not UTF-8", advice) from None
+            first = ["\ufffd" in text for text in self.texts(fields)].index(True)
+            row = int(np.searchsorted(self.firsts, fields[first], "right")) - 1
+            ways = _encodings(self.block.data, data[offsets[first] : offsets[first + 1]].tobytes())
+            raise self.error(
+                row, "the encoding is not UTF-8, and it is not clear which it is", *ways
+            ) from None
         return texts
 
     def array(self, fields: Array) -> Any:

@@ -58,7 +58,8 @@ class Top:
 
     def _others(self, index: int) -> list[Row]:
         """The rows below one, without its repeats, as files that were joined have of a header."""
-        return [row for row in self.rows[index + 1 :] if row != self.rows[index]]
+        own = str(self.rows[index]).casefold()
+        return [row for row in self.rows[index + 1 :] if str(row).casefold() != own]
 
     def _recurs(self, index: int) -> bool:
         """One of its cells is also a value further down."""
@@ -67,13 +68,10 @@ class Top:
 
     def _is_like_below(self, index: int) -> bool:
         """As ``node1`` is like ``node7``, and ``user_a`` like ``user_bo``."""
-        others = {cell for row in self._others(index)[:TITLE_ROWS] for cell in row[:2]}
-        stems = {
-            words[0] for words in map(names.words, others | self._reading.edge_ids) if words[1:]
-        }
-        return all(
-            words[1:] and words[0] in stems for words in map(names.words, self.rows[index][:2])
-        )
+        rows = [self.rows[index], *self._others(index)[:TITLE_ROWS]]
+        columns = [list(map(names.words, column_of(rows, at).present)) for at in (0, 1)]
+        is_alike = all(words[1:] and words[0] == each[0][0] for each in columns for words in each)
+        return is_alike and len(rows) > 1
 
     def is_header(self, index: int) -> bool:
         """Whether that is certain."""
@@ -147,17 +145,17 @@ class Top:
         reading, rows, start = self._reading, self.rows, 0
         while start < TITLE_ROWS and self._is_title(start) and not has_integers(rows[start]):
             start += 1
+        are_integers = has_integers(rows[start], tuple(range(len(rows[start]))))
         if reading.header or self._wanted:
-            is_counts = has_integers(rows[start], tuple(range(len(rows[start]))))
-            is_counts &= not (
-                is_numbering(rows[start]) or self._wanted or reading.format == "matrix"
-            )
-            return Header([] if is_counts else self._names(start), start + 1)
+            if start and are_integers and not _may_count(rows[start:]):  # it is an edge
+                return Header(self._names(start - 1) if rows[start - 1][1:] else [], start)
+            are_names = is_numbering(rows[start]) or self._wanted or reading.format == "matrix"
+            return Header([] if are_integers and not are_names else self._names(start), start + 1)
         # A title has nothing of an edge: it is words above integers, or one cell above a blank row.
-        are_words = has_integers(rows[start]) and not any(
-            has_integers(r, (0,)) for r in rows[:start]
-        )
-        stands_alone = max(map(len, rows[:start]), default=0) == 1 and self.numbers[start] > start
+        is_one_cell = all(len([*filter(None, row)]) == 1 for row in rows[:start])
+        are_words = (is_one_cell or self._delimiter == " ") and has_integers(rows[start])
+        are_words = are_words and not any(has_integers(row, (0,)) for row in rows[:start])
+        stands_alone = is_one_cell and self.numbers[start] > start
         start = start if (are_words or stands_alone) and not reading.for_vertices else 0
         self.check_is_edge(start)
         return Header([], start)
@@ -196,12 +194,17 @@ class Top:
             raise error(why, give("if it is", header=True), NO_HEADER)
 
 
+def _may_count(rows: list[Row]) -> bool:
+    """Whether the first row could give the numbers of vertices and edges of those after it."""
+    ids = [cell for row in rows[1:] for cell in row[:2]]
+    if not ids or not all(re.fullmatch("[0-9]{1,18}", cell) for cell in (*rows[0], *ids)):
+        return False
+    (*vertices, edges), greatest = map(int, rows[0]), max(map(int, ids))
+    is_near = len(set(vertices)) == 1 and greatest <= vertices[0] and edges > 1
+    return is_near and (edges >= len(rows) or vertices[0] <= 2 * (greatest + 1))
+
+
 def check_counts(name: str, first: list[Row], rows: int) -> None:
-    """After the last row: were the ``first`` rows headed by the numbers of vertices and edges?"""
-    ids = [cell for row in first[1:] for cell in row[:2]]
-    if ids and all(re.fullmatch("[0-9]{1,18}", cell) for cell in (*first[0], *ids)):
-        (*vertices, edges), greatest = map(int, first[0]), max(map(int, ids))
-        is_near = len(set(vertices)) == 1 and greatest <= vertices[0]
-        is_near = is_near and (rows > len(first) or vertices[0] <= 2 * (greatest + 1))
-        if is_near and rows - 1 in (edges, 2 * edges) and edges > 1:
-            raise InputError(f"{name}: its first row may not be an edge", *COUNTS, rows=first[:5])
+    """After the last row: did the first count the others?"""
+    if _may_count(first) and (rows - 1) / int(first[0][-1]) in (1, 2):
+        raise InputError(f"{name}: its first row may not be an edge", *COUNTS, rows=first[:5])

@@ -7,7 +7,6 @@ import re
 from typing import Any, NamedTuple
 
 import numpy as np
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.errors import give
@@ -15,7 +14,7 @@ from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import Rows
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import MARKERS
-from daskgraph.storage.inputs.strings import among, as_mask, is_text, matches
+from daskgraph.storage.inputs.strings import among, is_text, matches
 from daskgraph.storage.inputs.tables.roles import Roles
 from daskgraph.storage.inputs.text.fields import LINE, NO_QUOTING, Block, Fields, Syntax
 
@@ -94,13 +93,15 @@ class Parser(NamedTuple):
         """Files that were joined end to end repeat their header."""
         if not self.header or not all(is_text(ids.type) for ids in ends):
             return []
-        names, again = [self.header[at] for at in self._ends], []
-        for at in np.flatnonzero(as_mask(pc.is_in(ends[0], pa.array(names)))).tolist():
-            if ends[-1][at].as_py() in names:
-                cells = fields.rows(rows[at], rows[at] + 1)[0]
-                if cells != self.header and sorted(cells) == sorted(self.header):
-                    raise fields.error(rows[at], "the header appears again, in another order")
-                again += [at] if cells in (self.header, self.header[1:]) else []
+        header, again = list(map(str.lower, self.header)), []
+        cases = (str, str.lower, str.upper, str.title)
+        names = [case(self.header[at]) for at in self._ends for case in cases]
+        suspects = np.flatnonzero(among(ends[0], names))
+        for at in suspects[among(ends[-1].take(suspects), names)].tolist():
+            cells = list(map(str.lower, fields.rows(rows[at], rows[at] + 1)[0]))
+            if cells != header and sorted(cells) == sorted(header):
+                raise fields.error(rows[at], "the header appears again, in another order")
+            again += [at] if cells in (header, header[1:]) else []
         return again
 
     def parse(self, block: Block, body: int, reading: Reading) -> tuple[Rows, int]:

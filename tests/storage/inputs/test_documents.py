@@ -152,7 +152,7 @@ def test_attributes_and_cut_files(writer):
         ('<!DOCTYPE graphml SYSTEM "a.dtd">' + graphml('<node id="x&a;"/>'), "undefined entity"),
         (graphml('<hyperedge><endpoint node="a"/></hyperedge>'), "hyperedges"),
         ("<graphml><graph/><graph/></graphml>", "several graphs"),
-        (graphml('<edge source="a"/>'), "edge 1: .*on_bad_rows"),
+        (graphml(f'<edge source="a"/>{EDGE}'), "edge 1: .*on_bad_rows"),
         ("graph [ ] graph [ ]", "several graphs"),
         ('graph [ node [ id 1 label "a" ] edge [ source 1 target 2 ] ]', "not declared"),
         ("graph [ edge [ source 1 target 2 weight heavy ] ]", "edge 1: the weight 'heavy'"),

@@ -82,6 +82,10 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("ann: bo\nbo: cy", NAMED),
         ("src_id,dst_id\nann,bo\nsrc_id,dst_id\nbo,cy\n", NAMED),
         ("from_me,to_me\nann,bo\nfrom_me,to_me\nbo,cy\n", NAMED),
+        ("SRC_KEY,DST_KEY\nann,bo\nsrc_key,dst_key\nbo,cy\n", NAMED),
+        ("giver,taker,note,when\nann,bo,x,2020-01-01\nbo,cy,y,2020-01-02\n", NAMED),
+        ("payer,payee,desk_id\n1.0E+01,20,20\n2.0E+01,30,30\n", CHAIN),
+        ("from,to\n0E-10,1\n", {(0, 1)}),
         # NetworkX's dicts.
         ("10 20 {}\n20 30 {}\n", CHAIN),
         ("10\t20\t{}\n20\t30\t{'color': 'red'}\n", CHAIN),
@@ -187,6 +191,17 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(content, words, opti
     assert edges_of(content, **options) == settled
 
 
+def test_a_header_that_lacks_a_name_is_no_title():
+    write({"e.csv": "giver,taker\n7,10,20\n7,20,30\n"})
+    refusal("e.csv", "is a header")
+    refusal("e.csv", "more fields than its header", header=True)
+
+
+def test_the_option_header_takes_no_edge_below_a_title():
+    assert edges_of("Edges\n10 20\n20 30\n", header=True) == CHAIN
+    assert edges_of("Edges\n30 2\n10 20\n20 30\n", header=True) == CHAIN
+
+
 def test_an_error_shows_the_first_rows_and_the_options_in_pythons_syntax():
     write({"e.csv": "src_ip,src_port,dst_ip,dst_port\nann,1,bo,2\n"})
     error = refusal("e.csv", "which columns")
@@ -213,6 +228,7 @@ def test_the_rows_in_an_error_cannot_steer_a_terminal():
     [
         "Some words here\nand a few more of them\nthat are no graph at all, really\nnone\n",
         "1;2;x\n2;3;y\n3;1;z\n",
+        "source,target,weight\n1,,1\n2,,1\n",
         "source,target,weight\n1,2,heavy\n2,3,light\n",
     ],
 )

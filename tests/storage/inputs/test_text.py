@@ -97,8 +97,27 @@ def test_an_integer_in_another_spelling_is_the_same_vertex(name):
     assert read(f"from\tto\n{name}\t1\n2\t1400\n") == {(1400, 1), (2, 1400)}
 
 
-def test_windows_1252():
-    assert read("José\tZoë\nZoë\tAnn Lee\n".encode("cp1252")) == NAMES
+@pytest.mark.parametrize("name", ["José", "Muñoz", "Søren Ærø", "Cœur à Noël", "Simões", "£5"])
+def test_windows_1252(name):
+    assert read(f"from,to\n{name},Ann\nAnn,Bo\n".encode("cp1252")) == {(name, "Ann"), ("Ann", "Bo")}
+
+
+@pytest.mark.parametrize(
+    ("encoding", "name"),
+    [
+        *(("cp1250", name) for name in ("Łukasz", "Paweł", "Miloš Dvořák", "Gergő")),
+        ("cp1251", "Борис"),
+        ("cp1254", "Şule Gündoğan"),
+        ("mac_roman", "José Müller"),
+        ("shift_jis", "田中"),
+    ],
+)
+def test_other_code_pages_are_not_taken_for_it(encoding, name):
+    content = f"from,to,note\n{name},Ann,x\n".encode(encoding)
+    with pytest.raises(dg.InputError, match=r"line 2: the encoding is not UTF-8.* Give encoding="):
+        read(content)
+    assert read(content, encoding=encoding) == {(name, "Ann")}
+    assert read(content, columns=("to", "note")) == {("Ann", "x")}
 
 
 @pytest.mark.parametrize(

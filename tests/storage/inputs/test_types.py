@@ -74,6 +74,12 @@ def test_numbers_that_are_not_clear(texts, words):
     refusal(save(texts), words)
 
 
+@pytest.mark.parametrize("delimiter", ",;")
+@pytest.mark.parametrize("late", ["1234.5", "1234,5", "1,234.50", "1.234,50"])
+def test_a_decimal_mark_that_comes_late(late, delimiter):
+    assert weights(save(["7"] * 2000 + [late], delimiter=delimiter))[-2:] == [7, 1234.5]
+
+
 def test_the_decimal_mark_settles_them():
     assert weights(save(["1,200", "20"]), decimal=".") == [1200, 20]
     assert weights("e.csv", decimal=",") == [1.2, 20]
