@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 from daskgraph.errors import InputError
 from daskgraph.jit import Array
 from daskgraph.storage.inputs.spelling import Booleans, Numbers, Times
-from daskgraph.storage.inputs.strings import integers_if_all, is_text
+from daskgraph.storage.inputs.strings import as_mask, integers_if_all, is_text
 
 _ORDERS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _MEMBERSHIP, _NEGATIONS = ("in", "not in"), ("!=", "not in")
@@ -142,13 +142,18 @@ class Filters:
 
     def keep(self, columns: Mapping[str | int, Any], name: str) -> Array:
         """The positions of the rows that pass, given each tested column as an Arrow array."""
+        from pyarrow import acero  # it imports pandas
+
         table = pa.table({role_of(column): values for column, values in columns.items()})
-        table = table.append_column("position", pa.array(np.arange(len(table))))
         fields = {column: table.field(role_of(column)) for column in columns}
         try:
-            return np.asarray(table.filter(self.expression(fields))["position"].to_numpy())
+            source = acero.Declaration("table_source", acero.TableSourceNodeOptions(table))
+            tests = acero.Declaration(
+                "project", acero.ProjectNodeOptions([self.expression(fields)]), [source]
+            )
+            return np.flatnonzero(as_mask(tests.to_table(use_threads=False)[0]))
         except _FAILURES as error:
             if isinstance(error, InputError):
                 raise
-            tests = self.tests() if len(self.groups) > 1 else self.tests()[0]
-            raise InputError(f"{name}: filters cannot compare as in {tests} ({error})") from None
+            given = self.tests() if len(self.groups) > 1 else self.tests()[0]
+            raise InputError(f"{name}: filters cannot compare as in {given} ({error})") from None

@@ -151,6 +151,9 @@ class Times(NamedTuple):
 
     def parse(self, texts: Any, name: str) -> Any:
         """Arrow's own ``strptime`` has no fractions of a second, and takes 24 for the year 24."""
+        if self.forms == _DATES[:1]:
+            with suppress(pa.ArrowInvalid):
+                return texts.cast(pa.timestamp("us"))
         import pandas as pd
 
         forms = ["ISO8601"] if self.forms == _DATES[:1] else []

@@ -75,7 +75,11 @@ def matches(texts: Any, pattern: str) -> Array:
 
 
 def among(texts: Any, words: Any) -> Array:
-    return as_mask(pc.is_in(texts, pa.array(words, texts.type)))
+    """To measure each text is cheaper than to hash it, so only short ones are looked up."""
+    longest = max((len(word.encode()) for word in words), default=0)
+    found = as_mask(pc.less_equal(pc.binary_length(texts), longest))
+    found[found] = as_mask(pc.is_in(texts.filter(found), pa.array(words, texts.type)))
+    return found
 
 
 def as_text(values: Any) -> Any:

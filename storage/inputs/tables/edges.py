@@ -15,7 +15,7 @@ from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.inputs.batch import SKIP, Batch, IdColumn, Rows
 from daskgraph.storage.inputs.filters import Filters, role_of
 from daskgraph.storage.inputs.reading import REMEMBERED_IDS, Reading
-from daskgraph.storage.inputs.spelling import MARKERS, Numbers
+from daskgraph.storage.inputs.spelling import MARKERS, Numbers, Words
 from daskgraph.storage.inputs.strings import (
     among,
     as_mask,
@@ -37,8 +37,8 @@ def _typed(rows: Rows, role: str, must_parse: bool) -> Any:
     texts = as_text(values)
     if isinstance(spelling, Ids):
         return integers_if_all(texts) if spelling.is_untyped else values
-    if spelling.expected != "text":
-        texts = pc.if_else(among(texts, ["", *MARKERS]), None, texts)
+    if not isinstance(spelling, Words) and (are_absent := among(texts, ["", *MARKERS])).any():
+        texts = pc.if_else(are_absent, None, texts)
     if isinstance(spelling, Numbers) and not is_text((exact := integers_if_all(texts)).type):
         return exact
     parsed = spelling.parse(texts, rows.name)

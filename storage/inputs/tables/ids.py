@@ -28,8 +28,7 @@ from daskgraph.storage.inputs.tables.sample import Column, shape
 
 MAX_ID_BYTES = 1 << 16
 _FEW_STRAYS = 3  # distinct words among integers; with more, the ids are of mixed kinds by design
-_LONGEST_MARKER = max(map(len, MARKERS))
-_NAMES = ("NA", "?")  # as likely to be Namibia, or a word's neighbour
+_DOUBTFUL = set(MARKERS) - {"NA", "?"}  # those are as likely Namibia, or a word's neighbour
 _LIKE_INTEGER = re.compile(rf"{WHOLE.pattern}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
 _AS_STRINGS = give("to take every id as it is written", id_type="string")
 
@@ -129,10 +128,8 @@ def _check_strings(texts: Any, spelling: Ids, rows: Rows, reading: Reading) -> N
     rows.refuse(lengths == 0, "an end is empty", None, SKIP)
     rows.refuse(lengths > MAX_ID_BYTES, f"an id is over {MAX_ID_BYTES} bytes long")
     if reading.missing is None and spelling.missing:
-        is_short = lengths <= _LONGEST_MARKER  # to measure each id is cheaper than to hash it
-        is_short[is_short] = among(texts.filter(is_short), spelling.missing)
         as_id = [] if spelling.are_integers else [give("if it is an id", missing=[])]
-        rows.refuse(is_short, "{} marks a missing end", texts, *as_id, SKIP)
+        rows.refuse(among(texts, spelling.missing), "{} marks a missing end", texts, *as_id, SKIP)
 
 
 def ids_of(rows: Rows, role: str, reading: Reading) -> IdColumn:
@@ -160,6 +157,5 @@ def doubtful_names(ids: IdColumn, spelling: Ids) -> dict[str, int]:
     """How often each word occurs that may be a name, or may mark a missing end."""
     if isinstance(ids, np.ndarray) or not (spelling.is_untyped and spelling.missing):
         return {}
-    short = ids.filter(pc.less_equal(pc.binary_length(ids), _LONGEST_MARKER))
-    counts = pc.value_counts(short.filter(among(short, [m for m in MARKERS if m not in _NAMES])))
+    counts = pc.value_counts(ids.filter(among(ids, _DOUBTFUL)))
     return {entry["values"]: entry["counts"] for entry in counts.to_pylist()}

@@ -16,8 +16,11 @@ from daskgraph.storage.inputs.text.fields import Block, count_lines
 
 BLOCK_BYTES = 1 << 20  # with its fields, a block stays in the processor's cache
 MAX_LINE = 64 << 20
-# What the letters of other code pages turn into in Windows-1252.
-_NOT_WESTERN = re.compile(r"[³¹¯¾¼ýþðÝÞÐŽžŠšŸ]|[£œ](?![\d\Wu])|£u|\w¿|õ(?!e)|[À-ÿ]{3}")
+# Read as Windows-1252, other code pages give rare signs, or usual ones in odd places.
+_NOT_WESTERN = re.compile(
+    r"[^\0-\x7f\xa0À-ÏÑ-Üß-ïñ-üœ€£¥°²½µ§©®™ªº¡¿«»„\u2013-\u2019“”•·…]"
+    r"|£[a-z]|œ(?!u)|\w¿|õ(?!e)|[À-ÿ]{3}"
+)
 _MOST_MESS = 0.5  # for charset-normalizer, which by default finds £5 too messy
 
 
