@@ -17,6 +17,7 @@ class Advice(NamedTuple):
 
     options: dict[str, Any]
     purpose: str
+    is_example: bool = False  # its values are placeholders
 
 
 def give(purpose: str, **options: Any) -> Advice:
@@ -52,13 +53,13 @@ class Advising(Exception):
     @property
     def options(self) -> list[dict[str, Any]]:
         """For each way to settle the question, the arguments to add."""
-        return [advice.options for advice in self.advice]
+        return [advice.options for advice in self.advice if not advice.is_example]
 
     def sentences(self, spell: Callable[[str, Any], str] = _as_argument) -> str:
         """The reason and the advice. ``spell`` writes one option, given its name and its value."""
         ways = [
             f"{' and '.join(spell(*option) for option in options.items())} {purpose}".rstrip()
-            for options, purpose in self.advice
+            for options, purpose, _ in self.advice
         ]
         return f"{self.reason}. Give {', or '.join(ways)}" if ways else self.reason
 

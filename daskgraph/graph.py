@@ -465,10 +465,10 @@ def build(
     missing
         The ids that stand for a missing end, such as ``["NULL"]``. Their rows are bad rows.
     id_type
-        ``"integer"`` reads ``7.0`` and ``007`` as 7, and makes any other text a bad row.
+        ``"integer"`` also reads ``007`` as 7, and makes any other text a bad row.
         ``"string"`` makes text of every id.
     filters
-        Keep only some rows, as in ``pandas.read_parquet``: ``[("score", ">=", 0.9)]``.
+        Keep only some rows, compared in each column's type: ``[("score", ">=", 0.9)]``.
     on_bad_rows
         ``"error"``, or ``"skip"`` to leave them out, count them in ``info()``, and warn once.
     bipartite

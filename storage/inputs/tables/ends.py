@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Sequence
 
-from daskgraph.errors import give
+from daskgraph.errors import Advice, give
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import WHOLE
 from daskgraph.storage.inputs.tables import names, vertices
@@ -14,6 +14,7 @@ from daskgraph.storage.inputs.tables.sample import NUMBERS, Sample
 Ends = tuple[int, int]
 _MOST_COMPARED = 30  # columns whose values are compared, each with each
 _FAIR_OVERLAP = 0.2  # less can be chance, between small ids and small weights
+_ANY_TWO = Advice({"columns": ("SOURCE", "TARGET")}, "if two do, by name or by number", True)
 _MANY_ROWS = 20  # fewer cannot show that a column of integers has few distinct ones
 
 
@@ -41,7 +42,7 @@ def _likeliest(sample: Sample, places: Sequence[int]) -> list[Ends]:
 def _unclear(sample: Sample, likely: Sequence[Ends]) -> Exception:
     why = "it is not clear which columns hold the ends of the edges"
     ways = zip(dict.fromkeys(likely), ("if those are the ends", "", ""), strict=False)
-    return sample.refusal(why, *itertools.starmap(sample.option, ways))
+    return sample.refusal(why, *itertools.starmap(sample.option, ways) if likely else [_ANY_TWO])
 
 
 def _by_names(sample: Sample, usable: list[int]) -> list[Ends]:
@@ -89,9 +90,9 @@ def _with_header(sample: Sample) -> Ends:
     shared = _likeliest(sample, usable)
     if shared == [tuple(own[:2])] and not named and sample[own[0]].kind not in NUMBERS:
         return shared[0]
-    fewest = next((some for some in (keys, uncounted, extras + own) if len(some) > 1), places)
+    fewest = [(some[0], some[1]) for some in (keys, uncounted, extras + own) if len(some) == 2]
     likely = [*named, *rivals[:1], *shared[:1]]
-    raise _unclear(sample, likely or list(itertools.combinations(fewest[:3], 2)))
+    raise _unclear(sample, likely or fewest)
 
 
 def _rival(sample: Sample, places: list[int]) -> Ends | None:
@@ -126,12 +127,12 @@ def _without_header(sample: Sample, places: list[int], reading: Reading) -> Ends
     if sample.is_uneven and len(places) > 3 and third.overlap(second):
         lists = give("if each row is a vertex and its neighbours", format="adjacency")
         raise sample.refusal("its rows differ in length", lists, sample.option(ends, "if not"))
-    if rival := _rival(sample, places):
-        raise _unclear(sample, [rival, ends] if first.overlap(second) else [rival])
-    are_unlike = len(places) > 3 and (first.kind in NUMBERS) != (second.kind in NUMBERS)
     has_text = third.kind not in (*NUMBERS, "missing")
     if has_text and sample.is_uneven and sample.delimiter == " ":
         raise sample.refusal("its rows differ in length; put names that have spaces in quotes")
+    if rival := _rival(sample, places):
+        raise _unclear(sample, [rival, ends] if first.overlap(second) else [rival])
+    are_unlike = len(places) > 3 and (first.kind in NUMBERS) != (second.kind in NUMBERS)
     if first.kind == "date" or are_unlike or (has_text and not first.overlap(second)):
         raise _unclear(sample, _likeliest(sample, places)[:1] or [ends])
     return ends

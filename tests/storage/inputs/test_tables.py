@@ -191,6 +191,11 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(content, words, opti
     assert edges_of(content, **options) == settled
 
 
+def test_no_columns_are_advised_if_none_look_like_ends():
+    write({"e.csv": "SUID,kind,name,alias\n80,pp,A (pp) B,A (pp) B\n83,pp,B (pp) C,B (pp) C\n"})
+    assert refusal("e.csv", r"columns=\('SOURCE', 'TARGET'\)").options == []
+
+
 def test_a_header_that_lacks_a_name_is_no_title():
     write({"e.csv": "giver,taker\n7,10,20\n7,20,30\n"})
     refusal("e.csv", "is a header")
