@@ -109,9 +109,8 @@ class Feed:
             far = splits.portable and (self._workers_can_open or bool(splits.partitions))
             futures = self._runner.start(calls[first : first + step], far, splits.partitions)
             for number, future in enumerate(futures, first):
-                self._waiting.append(
-                    partial(self._settle, splits, number, future, context, reading)
-                )
+                settle = partial(self._settle, splits, number, future, context, reading)
+                self._waiting.append(settle)
             self._drain(self._runner.backlog(far))
         if splits.then:
             self._waiting.append(splits.then)

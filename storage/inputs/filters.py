@@ -27,10 +27,14 @@ def _is_time(kind: Any) -> bool:
     return bool(pa.types.is_timestamp(kind) or pa.types.is_date(kind))
 
 
+def _unclear(why: str, *_: Any) -> InputError:
+    return InputError(f"filters: {why}; write them as 2024-01-31")
+
+
 def _parsed(texts: Any, kind: Any) -> Any:
     """A test's values, which were given as text, for a column of another type."""
     if _is_time(kind):
-        values = Times.of(texts.drop_null().to_pylist(), None, "filters").parse(texts, "filters")
+        values = Times.of(texts.drop_null().to_pylist(), None, _unclear).parse(texts, "filters")
     elif pa.types.is_boolean(kind):
         values = Booleans().parse(texts, "filters")
     elif pa.types.is_temporal(kind):
@@ -148,9 +152,8 @@ class Filters:
         fields = {column: table.field(role_of(column)) for column in columns}
         try:
             source = acero.Declaration("table_source", acero.TableSourceNodeOptions(table))
-            tests = acero.Declaration(
-                "project", acero.ProjectNodeOptions([self.expression(fields)]), [source]
-            )
+            mask = acero.ProjectNodeOptions([self.expression(fields)])
+            tests = acero.Declaration("project", mask, [source])
             return np.flatnonzero(as_mask(tests.to_table(use_threads=False)[0]))
         except _FAILURES as error:
             if isinstance(error, InputError):

@@ -57,9 +57,8 @@ def is_arrays(value: Any) -> bool:
     """Whether it is ``(source, target)`` or ``(source, target, weight)``."""
     if not isinstance(value, tuple) or len(value) not in (2, 3):
         return False
-    return all(
-        hasattr(v, "__len__") and not (isinstance(v, str | bytes) or is_table(v)) for v in value
-    )
+    are_columns = (hasattr(v, "__len__") and not isinstance(v, str | bytes) for v in value)
+    return all(are_columns) and not any(map(is_table, value))
 
 
 def groups(items: Iterable[Any]) -> Iterator[list[Any]]:
@@ -100,9 +99,8 @@ def _sparse(array: Any, reading: Reading) -> Iterator[Rows]:
     for start in range(0, array.nnz, BATCH_ROWS):
         places = np.arange(start, min(array.nnz, start + BATCH_ROWS))
         ends = [np.searchsorted(array.indptr, places, "right") - 1, array.indices[places]]
-        yield from table.plain(
-            ends if array.dtype == bool else [*ends, array.data[places]], reading
-        )
+        weights = [] if array.dtype == bool else [array.data[places]]
+        yield from table.plain([*ends, *weights], reading)
 
 
 def _networkx(graph: Any, reading: Reading) -> Iterator[Rows]:
@@ -146,9 +144,8 @@ def _read_partition(
     frame: Any,
 ) -> Iterator[Rows]:
     tally.lines = len(frame)
-    return table.rows_of(
-        [_slice(frame, levels, before.lines if before else 0)], roles, reading.current
-    )
+    whole = _slice(frame, levels, before.lines if before else 0)
+    return table.rows_of([whole], roles, reading.current)
 
 
 def _frames(
@@ -156,9 +153,7 @@ def _frames(
 ) -> Table:
     """``first`` has at least the first rows of ``frames``. A named index is a column too."""
     index = first.index
-    levels = {
-        at: f"level_{at}" if name is None else str(name) for at, name in enumerate(index.names)
-    }
+    levels = {at: f"level_{at}" if n is None else str(n) for at, n in enumerate(index.names)}
     if index.nlevels == 1 and index.name is None:
         counts_rows = index.dtype.kind in "iu" and np.array_equal(index, np.arange(len(index)))
         levels = {0: "index"} if reading.for_vertices and not counts_rows else {}
@@ -175,9 +170,7 @@ def _frames(
         return Splits(reads, Tally(), portable=True, whole_file=True, partitions=partitions)
 
     head, extras = _slice(first, list(levels), 0), list(levels.values())
-    return Table(
-        kind, first.columns, head, slices, extras=extras, split=split if partitions else None
-    )
+    return Table(kind, first.columns, head, slices, extras=extras, split=partitions and split)
 
 
 def _pandas(frame: Any, reading: Reading) -> Table:
@@ -185,9 +178,7 @@ def _pandas(frame: Any, reading: Reading) -> Table:
     is_square = frame.index.equals(frame.columns) and frame.index.dtype.kind not in "iu"
     if reading.format == "matrix" or (may_guess and is_square):  # its index has the rows' labels
         whole = Slice(lambda at: frame.iloc[:, at - 1] if at else frame.index, len(frame))
-        return Table(
-            "a pandas DataFrame", ["", *frame.columns], whole, lambda _: [whole], len(frame)
-        )
+        return Table("a pandas DataFrame", ["", *frame.columns], whole, rows=len(frame))
     found = _frames("a pandas DataFrame", frame, [frame], reading)._replace(rows=len(frame))
     if may_guess and frame.columns.name is not None and found.extras:
         sample = table.sample_of(found, reading)
@@ -199,12 +190,9 @@ def _pandas(frame: Any, reading: Reading) -> Table:
 def _dask(frame: Any, reading: Reading) -> Table:
     """On a cluster, partitions stay where they are. Otherwise one at a time is computed."""
     partitions, far = frame.to_delayed(), reading.for_workers(math.inf)
-    frames = map(reading.compute, partitions)
-    heads = (
-        map(reading.compute, map(delayed(methodcaller("head", SAMPLE_ROWS)), partitions))
-        if far
-        else frames
-    )
+    heads = frames = map(reading.compute, partitions)
+    if far:
+        heads = map(reading.compute, map(delayed(methodcaller("head", SAMPLE_ROWS)), partitions))
     first = next(heads)
     while not len(first) and (later := next(heads, None)) is not None:
         first = later
@@ -238,13 +226,13 @@ def read(edges: Any, reading: Reading) -> Iterator[Found]:
         sideways, names = table.of_array(edges.shape, edges.dtype, reading)
         columns = np.asarray(edges) if sideways else np.asarray(edges).T
         whole = Slice(lambda at: columns[names[at] or at], edges.shape[sideways])
-        return table.read(Table("an array", names, whole, lambda _: [whole], whole.rows), reading)
+        return table.read(Table("an array", names, whole, rows=whole.rows), reading)
     if is_arrays(edges):
         reading.current, reading.from_arrays = "the arrays", True
         if len(set(map(len, edges))) > 1:
             raise InputError(f"the arrays: the lengths differ: {list(map(len, edges))}")
         whole = Slice(edges.__getitem__, len(edges[0]))
-        arrays = Table("arrays", [""] * len(edges), whole, lambda _: [whole])
+        arrays = Table("arrays", [""] * len(edges), whole)
         return table.read(arrays, reading, given=range(len(edges)))
     raise InputError(
         f"cannot read edges from a {type(edges).__name__}; give a path, a table, a sparse "

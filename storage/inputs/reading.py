@@ -17,7 +17,7 @@ from daskgraph.progress import Progress
 from daskgraph.storage.disk.locations import StorageOptions
 from daskgraph.storage.format.layout import MAX_VERTICES
 from daskgraph.storage.inputs.batch import BATCH_ROWS, SKIP, BadRows, Rows
-from daskgraph.storage.inputs.filters import Filters
+from daskgraph.storage.inputs.filters import Filters, Test
 
 Parsed = TypeVar("Parsed")
 REMEMBERED_IDS = 5000  # of the edges, by which a table of vertices is understood
@@ -154,6 +154,9 @@ class Reading:
         """Warn of something that a correct graph lacks."""
         self.notes.warnings.setdefault(subject, InputWarning(reason, *advice))
 
+    def error(self, why: str, *advice: Advice) -> InputError:
+        return InputError(f"{self.current}: {why}", *advice)
+
     def with_first_rows(self, error: InputError) -> InputError:
         if error.advice and not error.rows:
             error.rows = list(map(list, self.first_rows))
@@ -175,6 +178,11 @@ class Reading:
         if self.columns and len(self.columns) == 2:
             return None
         return self.columns[2] if self.columns and isinstance(self.columns[2], str) else "weight"
+
+    @property
+    def tested(self) -> dict[str | int, list[Test]]:
+        """The filters' tests of each column."""
+        return self.filters.columns if self.filters else {}
 
     def declare(self, directed: bool) -> None:
         self.declared.setdefault(directed, self.current)

@@ -19,7 +19,7 @@ from daskgraph.storage.inputs.files.streams import as_archive, opened
 from daskgraph.storage.inputs.files.trees import File
 from daskgraph.storage.inputs.formats.recognise import READERS, format_of
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.tables.roles import partition_passes
+from daskgraph.storage.inputs.tables.table import partition_passes
 
 _TABLES = (".csv", ".tsv", ".txt", ".parquet", ".arrow", ".feather", ".npy", ".v", ".gz", ".zip")
 
@@ -61,10 +61,9 @@ def _files(files: list[File], reading: Reading, optional: bool = False) -> Itera
     for number, file in enumerate(files):
         if not file.tree.archive:
             reading.files = number, len(files)
+        may_go = optional or (len(files) > 1 and not file.named)
         try:
-            yield from _file(
-                file, reading, may_go := optional or (len(files) > 1 and not file.named)
-            )
+            yield from _file(file, reading, may_go)
         except NotEdges as error:
             if not may_go:
                 raise
@@ -141,10 +140,9 @@ def _vertices(vertices: Any, reading: Reading) -> Iterator[Found]:
         if are_files and not any(name.endswith(_TABLES) for name in reading.edge_ids):
             return _read(vertices, reading)
         first, vertices = _peeked(vertices)
-    is_input = (
-        isinstance(vertices, str) or isinstance(first, os.PathLike) or objects.is_table(first)
-    )
-    return _read(vertices, reading) if is_input else objects.read_ids(vertices, reading)
+    if isinstance(vertices, str) or isinstance(first, os.PathLike) or objects.is_table(first):
+        return _read(vertices, reading)
+    return objects.read_ids(vertices, reading)
 
 
 def read(edges: Any, vertices: Any, reading: Reading, feed: Feed) -> None:
@@ -155,10 +153,9 @@ def read(edges: Any, vertices: Any, reading: Reading, feed: Feed) -> None:
     if vertices is not None:  # the options that describe the edges' own table do not apply
         unset: Any = dict.fromkeys(("columns", "format", "delimiter", "header", "filters"))
         fresh: Any = {"declared": {}, "earlier": {}, "weight_names": set(), "several": False}
-        own = dataclasses.replace(
-            reading, for_vertices=True, edge_ids=notes.edge_ids, **unset, **fresh
-        )
+        own = dataclasses.replace(reading, for_vertices=True, **unset, **fresh)
         own.begin("vertices")
+        own.edge_ids = notes.edge_ids
         feed.take(_vertices(vertices, own), own)
     for name, why in reading.aside.items():
         if full_name(name) not in notes.read:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -128,7 +128,9 @@ class Times(NamedTuple):
     forms: tuple[str, ...]  # of the date, which a time of day may follow
 
     @classmethod
-    def of(cls, texts: Sequence[str], given: str | None, name: str) -> Times:
+    def of(
+        cls, texts: Sequence[str], given: str | None, refusal: Callable[..., Exception]
+    ) -> Times:
         if given:
             return cls((given,))
         days = {re.sub(r",?[ T]\d\d?:\d\d.*", "", text) for text in texts}
@@ -136,13 +138,9 @@ class Times(NamedTuple):
         forms = [form for form, count in counts.items() if 0 < count == max(counts.values())]
         if len(forms) > 1 and "%m" in forms[0]:
             day = next(day for day in sorted(days) if all(_fits(day, form) for form in forms))
-            ways = (
-                give(f"for {datetime.strptime(day, form):%d %B %Y}", date_format=form)
-                for form in forms
-            )
-            raise InputError(
-                f"{name}: in dates such as {day!r}, day and month are not clear", *ways
-            )
+            dates = {form: datetime.strptime(day, form) for form in forms}
+            ways = (give(f"for {date:%d %B %Y}", date_format=form) for form, date in dates.items())
+            raise refusal(f"in dates such as {day!r}, day and month are not clear", *ways)
         return cls(tuple(forms) or _DATES[:1])
 
     @property
@@ -150,7 +148,7 @@ class Times(NamedTuple):
         return f"a date of the form {self.forms[0]} (see the option date_format)"
 
     def parse(self, texts: Any, name: str) -> Any:
-        """Arrow's own ``strptime`` has no fractions of a second, and takes 24 for the year 24."""
+        """Arrow's ``strptime`` has no fractions of a second, and takes 24 for the year 24."""
         if self.forms == _DATES[:1]:
             with suppress(pa.ArrowInvalid):
                 return texts.cast(pa.timestamp("us"))

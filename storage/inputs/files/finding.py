@@ -25,6 +25,7 @@ _COMPANIONS = re.compile(
 )
 # What Spark and Hadoop leave beside their output. A shell's `*` names these too.
 LEFTOVERS = re.compile(r"(^|/)_(temporary|SUCCESS|(\w+_)?metadata|(committed|started)_\w+)/?$")
+_DIRECTED = re.compile(rb"\.directed\s*=\s*(true|false)")  # in Graphalytics' properties
 HEADER_FILE = re.compile(r"(?i)[-_.]?(?<![a-z])headers?(?![a-z])[-_]?")
 
 
@@ -104,9 +105,7 @@ def find(address: str, reading: Reading) -> Any:
                 lakes.refuse_parts(tree, [path])
             return [_file(tree, path, path, named=True)]
         if tree.exists(f"{path}/zarr.json"):
-            raise InputError(
-                f"{location} is a Zarr store, not an edge file; a graph store is opened"
-            )
+            raise InputError(f"{location} is a Zarr store, not an edge file; open it instead")
         if (table := lakes.open_table(tree, reading)) is not None:
             return table
         if glob.has_magic(location.name) and not tree.exists(path):
@@ -131,9 +130,7 @@ def with_companions(files: list[File]) -> list[File]:
         tree, (vertices, properties) = file.tree, companions_of(file.path) or ("", "")
         with reading_errors(file.name):
             if tree.is_file(properties):
-                said = re.search(
-                    rb"\.directed\s*=\s*(true|false)", tree.ask("cat_file", properties)
-                )
+                said = _DIRECTED.search(tree.ask("cat_file", properties))
                 files[files.index(file)] = file._replace(directed=said and said[1] == b"true")
             if tree.is_file(vertices):
                 answers = re.compile(re.escape(properties.removesuffix(".properties")) + "-[A-Z]+")

@@ -21,6 +21,7 @@ from daskgraph.storage.inputs.reading import Reading
 _HARMLESS = re.compile(
     "columnMapping|deletionVectors|timestampNtz|typeWidening|v2Checkpoint|vacuum.*|variantType"
 )
+_OF_A_FILE = ("path", "partition")
 _MARKERS = {"_delta_log": "Delta", ".hoodie": "Hudi"}
 _WAYS = {
     "Delta": "give the table's own folder, and choose rows with the option filters",
@@ -44,9 +45,7 @@ def _kind(tree: Tree, folder: str) -> str | None:
 
 
 def refuse_parts(tree: Tree, paths: Iterable[str]) -> None:
-    folders = {
-        _table_folder(path) for path in paths if path.endswith((".parquet", ".orc", ".avro"))
-    }
+    folders = {_table_folder(p) for p in paths if p.endswith((".parquet", ".orc", ".avro"))}
     for folder in sorted(folders | set(map(os.path.dirname, folders))):
         if (folder or tree.archive) and (kind := _kind(tree, folder)):
             raise InputError(
@@ -71,11 +70,9 @@ def _uncommitted(tree: Tree, paths: list[str], markers: list[str]) -> set[str]:
         removed.update(os.path.join(folder, name) for name in commit["removed"])
     folders = set(map(os.path.dirname, markers))
     for path in sorted(set(paths) - added - removed):
-        if os.path.dirname(path) in folders:
+        if (folder := os.path.dirname(path)) in folders:
             job = re.search(r"-tid-(\d+)-", path)
-            if not job or not tree.exists(
-                os.path.join(os.path.dirname(path), f"_started_{job[1]}")
-            ):
+            if not (job and tree.exists(os.path.join(folder, f"_started_{job[1]}"))):
                 raise ValueError(f"no commit lists {tree.name(path)}")
             removed.add(path)
     return removed
@@ -103,9 +100,8 @@ def committed(tree: Tree, paths: list[str], everything: list[str]) -> list[str]:
 
 def _has_plain_files(table: Any, actions: Any) -> bool:
     mapping = table.metadata().configuration.get("delta.columnMapping.mode", "none")
-    if mapping != "none" or not all(
-        map(_HARMLESS.fullmatch, table.protocol().reader_features or ())
-    ):
+    features = table.protocol().reader_features or ()
+    if mapping != "none" or not all(map(_HARMLESS.fullmatch, features)):
         return False
     if "deletion_vector" in actions.column_names and len(actions["deletion_vector"].drop_null()):
         return False
@@ -124,9 +120,7 @@ def _delta(tree: Tree, folder: str, reading: Reading) -> Any:
             return table.scan()
         raise ValueError("it has deletion vectors, renamed columns or the like; pass a DeltaTable")
     columns, files = [field.name for field in table.schema().fields], []
-    listed = actions.select(
-        [name for name in ("path", "partition") if name in actions.column_names]
-    )
+    listed = actions.select([name for name in actions.schema.names if name in _OF_A_FILE])
     for row in listed.sort_by("path").to_pylist():
         path, values = os.path.join(tree.root, unquote(row["path"])), row.get("partition") or {}
         files.append(tree.file(path, partition=values, prunable=values, columns=columns))

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from daskgraph.errors import InputError, give
+from daskgraph.errors import give
 from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import Rows, rows_at_once
 from daskgraph.storage.inputs.filters import role_of
@@ -25,7 +25,7 @@ from daskgraph.storage.inputs.strings import (
 )
 from daskgraph.storage.inputs.tables import roles
 from daskgraph.storage.inputs.tables.ids import Ids
-from daskgraph.storage.inputs.tables.sample import NUMBERS, SAMPLE_ROWS, Column, Sample
+from daskgraph.storage.inputs.tables.sample import NUMBERS, Column, Sample
 from daskgraph.storage.inputs.tables.settling import settled
 
 _LABEL_BYTES = 28  # for each, beside its text
@@ -41,18 +41,13 @@ class Attributes:
 
     def vertices(self, ids: Any) -> Rows:
         first, self._vertices = self._vertices + 1, self._vertices + len(ids)
-        rows = Rows.of(ids)._replace(unit="vertex {}", spellings=self._spellings)
-        return rows._replace(numbers=rows.numbers + first)
+        return Rows(Rows.of(ids).batch, np.arange(len(ids)) + first, "vertex {}", self._spellings)
 
     def _look_at_first(self, keys: list[str], values: Callable[[str], Any]) -> None:
-        def fetch(at: int) -> Column:
-            return Column(as_text(values(keys[at])[:SAMPLE_ROWS].drop_null()).to_pylist())
-
-        reading, sample = self._reading, Sample(self._reading.current, keys, len(keys), 0, fetch)
-        tested = reading.filters.columns if reading.filters else {}
-        for key in tested.keys() & set(keys):
-            spelling = roles.spelling_for(tested[key], sample, keys.index(str(key)), reading)
-            self._spellings[role_of(key)] = spelling
+        reading = self._reading
+        sample = Sample(reading.current, keys, len(keys), 0, lambda at: Column.of(values(keys[at])))
+        tested: Any = {key: tests for key, tests in reading.tested.items() if key in keys}
+        self._spellings.update(roles.for_filters(tested, sample, reading).spellings)
         given = {key: sample[at] for at, key in enumerate(keys) if sample[at].present}
         numeric = [key for key in given if given[key].kind in NUMBERS and key not in tested]
         if "weight" not in map(str.casefold, given):
@@ -63,12 +58,8 @@ class Attributes:
     ) -> Rows:
         """``values`` gives an attribute as text, with nulls for the edges that lack it."""
         reading, wanted = self._reading, self._reading.attribute
-        tested = (
-            [key for key in reading.filters.columns if isinstance(key, str)]
-            if reading.filters
-            else []
-        )
-        tested = [key for key in tested if key not in ("source", "target", "weight", wanted)]
+        own = ("source", "target", "weight", wanted)
+        tested = [key for key in reading.tested if isinstance(key, str) and key not in own]
         if not self.count:
             self._look_at_first(list(dict.fromkeys([*keys, *tested])), values)
         columns = {role_of(key): values(key) for key in tested}
@@ -80,17 +71,13 @@ class Attributes:
         source, target = ends[::-1] if list(reading.columns or ())[:2] == [1, 0] else ends
         rows = Rows.of(source, target, undirected=undirected, **columns)
         first, self.count = self.count + 1, self.count + len(source)
-        return rows._replace(
-            numbers=rows.numbers + first, unit="edge {}", spellings=self._spellings
-        )
+        return Rows(rows.batch, rows.numbers + first, "edge {}", self._spellings)
 
 
 def warn_of_unused(numeric: list[str], is_alone: bool, reading: Reading) -> None:
-    name = roles.likely_weight(numeric, is_alone, reading)
-    if name and reading.columns is None and not reading.for_vertices:
-        why = f"{reading.current}: the graph is unweighted, though {name!r} could be its weights"
-        using, without = give("to use them", columns=(0, 1, name)), give("if not", columns=(0, 1))
-        reading.left_out("weights", why, using, without)
+    if reading.columns is None and not reading.for_vertices:
+        ways = {name: give("to use them", columns=(0, 1, name)) for name in numeric}
+        roles.warn_of_unused(ways, is_alone, give("if not", columns=(0, 1)), reading)
 
 
 class Labels:
@@ -116,19 +103,16 @@ class Labels:
             return
         self._parts.append((self._numbers(ids), as_text(labels)))
         self._count, self._bytes = self._count + len(ids), self._bytes + labels.nbytes
-        self._reading.check_room(
-            self._count, _LABEL_BYTES * self._count + _LABEL_COPIES * self._bytes
-        )
+        held = _LABEL_BYTES * self._count + _LABEL_COPIES * self._bytes
+        self._reading.check_room(self._count, held)
 
     def finish(self) -> bool:
         """Whether they are the ids."""
         parts, self._parts = self._parts, None
         if not parts or not self._count or self.expected not in (None, self._count):
             return False
-        numbers, labels = (
-            np.concatenate([p[0] for p in parts]),
-            pa.concat_arrays([p[1] for p in parts]),
-        )
+        numbers = np.concatenate([numbers for numbers, _ in parts])
+        labels = pa.concat_arrays([labels for _, labels in parts])
         ascending = labels.take(pc.sort_indices(labels))
         if pc.any(pc.equal(ascending[1:], ascending[:-1])).as_py():
             self._reading.found(f"ids are the file's own, as some {self._what}s repeat")
@@ -136,7 +120,7 @@ class Labels:
         order = np.argsort(numbers)
         self._sorted, self._ids = numbers[order], integers_if_all(labels.take(order))
         if (self._sorted[1:] == self._sorted[:-1]).any():
-            raise InputError(f"{self._reading.current}: two vertices have the same id")
+            raise self._reading.error("two vertices have the same id")
         self._step = rows_at_once(2 * pc.max(pc.binary_length(labels)).as_py())
         self._reading.found(f"ids from each vertex's {self._what}")
         return True
@@ -146,15 +130,13 @@ class Labels:
             places = np.searchsorted(self._sorted, numbers) % len(self._sorted)
             if (self._sorted[places] == numbers).all():
                 return spread(self._ids.take(places), as_mask(ids.is_valid()))
-        raise InputError(f"{self._reading.current}: an edge names a vertex that is not declared")
+        raise self._reading.error("an edge names a vertex that is not declared")
 
     def applied(self, rows: Rows) -> Iterator[Rows]:
         """Labels may be far longer than the numbers that stand for them."""
         for start in range(0, len(rows.batch), self._step):
             some = rows.take(np.arange(start, min(start + self._step, len(rows.batch))))
-            ends = {
-                role: self._of(some.get(role)) for role in ("source", "target") if some.get(role)
-            }
+            ends = {end: self._of(some.get(end)) for end in ("source", "target") if some.get(end)}
             others = {role: each for role, each in some.spellings.items() if role not in ends}
             yield some.having(**ends)._replace(spellings=others)
 

@@ -70,9 +70,8 @@ class _Columns:
         return Slice(column, len(batch), start)
 
     def table(self, kind: str, head: Slice, slices: Any, split: Any = None) -> Table:
-        untyped = [
-            k for k, v in self.constants.items() if isinstance(v, str) and k not in self.stored
-        ]
+        texts = (name for name, value in self.constants.items() if isinstance(value, str))
+        untyped = [name for name in texts if name not in self.stored]
         extras = self.names[len(self.own) :]
         return Table(kind, self.own, head, slices, self.rows, extras, untyped, split)
 
@@ -168,9 +167,8 @@ def _slices(
     A dataset's scanner would read ahead beyond the memory budget, and gives no numbers of rows.
     """
     wanted = sorted({columns.names[at] for at in places} & {*columns.stored}) or columns.stored[:1]
-    texts = [
-        c.path for c in file.metadata.schema if c.physical_type == "BYTE_ARRAY" and c.path in wanted
-    ]
+    leaves = (leaf for leaf in file.metadata.schema if leaf.path in wanted)
+    texts = [leaf.path for leaf in leaves if leaf.physical_type == "BYTE_ARRAY"]
     for _, run in itertools.groupby(enumerate(starts), lambda pair: pair[1] - pair[0]):
         groups = [group for _, group in run]  # consecutive ones
         size, start = rows or min(BATCH_ROWS, 8 * BATCH_ROWS // len(places)), starts[groups[0]]
@@ -196,9 +194,7 @@ def _read_groups(
 
 def parquet(stream: Stream, reading: Reading) -> Iterator[Found]:
     def head(at: int) -> Any:
-        return next(
-            _slices(file, columns, starts, [at], SAMPLE_ROWS), Slice(lambda _: [], 0)
-        ).column(at)
+        return next(_slices(file, columns, starts, [at], SAMPLE_ROWS)).column(at)
 
     def slices(places: list[int]) -> Iterator[Slice]:
         columns.check_index(places, columns.rows, stream.name)
@@ -217,13 +213,9 @@ def parquet(stream: Stream, reading: Reading) -> Iterator[Found]:
         columns = _Columns(file.schema_arrow, sum(sizes), stream.source)
         firsts = [0, *itertools.accumulate(sizes)]
         starts = {g: firsts[g] for g in _row_groups(contents, file, reading) if sizes[g]}
-        rows, can_split = (
-            sum(map(sizes.__getitem__, starts)),
-            stream.can_seek and stream.source.version,
-        )
-        yield from table.read(
-            columns.table("Parquet", Slice(head, rows), slices, can_split and split), reading
-        )
+        first = Slice(head, sum(sizes[group] for group in starts))
+        can_split = stream.can_seek and stream.source.version
+        yield from table.read(columns.table("Parquet", first, slices, can_split and split), reading)
 
 
 def npy(stream: Stream, reading: Reading) -> Iterator[Found]:
@@ -241,9 +233,7 @@ def npy(stream: Stream, reading: Reading) -> Iterator[Found]:
         sideways, names = table.of_array(shape, dtype, reading)
         rows, start, width = shape[sideways], file.tell(), 1 if dtype.names else len(names)
         if file.seek(0, 2) - start != rows * width * dtype.itemsize:
-            raise InputError(
-                f"{stream.name}: it is cut off, or not of the shape {shape} it declares"
-            )
+            raise reading.error(f"it is cut off, or not of the shape {shape} that it declares")
         step = max(1, min(BATCH_ROWS, 8 * BATCH_ROWS // max(1, len(names))))
 
         def values(first: int, count: int) -> Any:
@@ -255,9 +245,8 @@ def npy(stream: Stream, reading: Reading) -> Iterator[Found]:
             if sideways != fortran and not dtype.names:
                 return Slice(lambda at: values(at * rows + first, count), count, first)
             held = values(first * width, count * width)
-            return Slice(
-                lambda at: held[names[at]] if dtype.names else held[at::width], count, first
-            )
+            columns = [held[name] for name in names] if dtype.names else held.reshape(-1, width).T
+            return Slice(columns.__getitem__, count, first)
 
         slices = map(some, range(0, rows, step))
         yield from table.read(Table("an array", names, some(0), lambda _: slices, rows), reading)
@@ -271,9 +260,7 @@ def binary(stream: Stream, reading: Reading) -> Iterator[Rows]:
     reading.found(f"binary pairs of {dtype.name}")
     while data := stream.read(2 * dtype.itemsize * BATCH_ROWS):
         if len(data) % (2 * dtype.itemsize):
-            raise InputError(
-                f"{stream.name} ends inside a pair, so it is cut off or not {reading.format}"
-            )
+            raise reading.error(f"it ends inside a pair, so it is cut off or not {reading.format}")
         reading.progress.bytes += len(data)
         pairs = np.frombuffer(data, dtype)
         yield Rows.of(pairs[::2].astype(np.int64), pairs[1::2].astype(np.int64))

@@ -48,9 +48,7 @@ def _lists(fields: Fields, titles: int, skipped: int, reading: Reading) -> Itera
     counts, sources = np.maximum(0, fields.counts[rows] - 1 - skipped), fields.column(rows, 0)
     owners = np.repeat(np.arange(len(rows)), counts)
     targets = fields.array(runs(fields.firsts[rows] + 1 + skipped, counts))
-    first = [
-        Column(as_text(ids[:SAMPLE_ROWS].drop_null()).to_pylist()) for ids in (sources, targets)
-    ]
+    first = [Column.of(sources), Column.of(targets)]
     spellings = dict(zip(("source", "target"), Ids.of(first), strict=True))
     yield fields.edges(rows, sources, None)._replace(spellings=spellings, side=0)
     step = rows_at_once(pc.max(pc.binary_length(as_text(sources))).as_py() or 0)

@@ -29,6 +29,7 @@ from daskgraph.storage.inputs.tables.settling import settled
 from daskgraph.storage.inputs.text.blocks import MAX_LINE, encoding_of, pieces
 
 _CONTAINERS = ("graphml", "gexf", "graph", "nodes", "edges")
+_FALSE = ("false", "0")
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding=["']((?!utf)[\w.-]+)""", re.IGNORECASE)
 _PROLOG = re.compile(rb"(?is)(?:<\?.*?\?>|<!--.*?-->|<!doctype[^\[>]*(?:\[.*?\])?\s*>|\s)*+")
 
@@ -76,9 +77,7 @@ def _pieces(stream: Stream, reading: Reading, root: str) -> Iterator[_Piece]:
             if not number and (prolog := _PROLOG.match(data)):
                 data = b"\n" * prolog[0].count(b"\n") + data[prolog.end() :]
                 if b"<!ENTITY" in prolog[0] or data.lstrip().startswith(b"<!"):
-                    raise InputError(
-                        f"{stream.name} declares XML entities, which are never expanded"
-                    )
+                    raise reading.error("it declares XML entities, which are never expanded")
             parser.feed(data)
             if last:
                 parser.close()
@@ -94,6 +93,10 @@ def _pieces(stream: Stream, reading: Reading, root: str) -> Iterator[_Piece]:
 
 def _get(elements: list[Element], attribute: str) -> Any:
     return pa.array(list(map(methodcaller("get", attribute), elements)), pa.large_string())
+
+
+def _ends(edges: list[Element]) -> list[Any]:
+    return [_get(edges, "source"), _get(edges, "target")]
 
 
 def _children(elements: list[Element], owners: Array) -> tuple[list[Element], Array]:
@@ -138,19 +141,14 @@ def _graphml(stream: Stream, labels: Labels, reading: Reading) -> Iterator[Rows]
         defaults.update(filter(None, (graph.get("edgedefault") for graph in piece.graphs())))
         outermost.update(child for child in piece.top if _local(child) == "graph")
         if len(outermost) > 1 or len(defaults) > 1 or piece.all("hyperedge"):
-            raise InputError(
-                f"{stream.name} has hyperedges or several graphs; save one plain graph"
-            )
+            raise reading.error("it has hyperedges or several graphs; save one plain graph")
         nodes, edges = piece.all("node"), piece.all("edge")
         labels.add(ids := _get(nodes, "id"), declared.column(*_data(nodes), "name"))
         yield attributes.vertices(ids)
         if edges:
             said = _get(edges, "directed").fill_null("0" if "undirected" in defaults else "1")
-            ends, column = (
-                [_get(edges, "source"), _get(edges, "target")],
-                partial(declared.column, *_data(edges)),
-            )
-            yield attributes.edges(ends, list(declared.keys), column, among(said, ["false", "0"]))
+            column = partial(declared.column, *_data(edges))
+            yield attributes.edges(_ends(edges), [*declared.keys], column, among(said, _FALSE))
     if not attributes.count:
         reading.declare("undirected" not in defaults)
 
@@ -184,13 +182,9 @@ def _gexf(stream: Stream, reading: Reading) -> Iterator[Rows]:
         yield attributes.vertices(_get(piece.all("node"), "id"))
         if edges := piece.all("edge"):
             names = [*declared.keys, *({"weight"} - set(map(str.lower, declared.keys)))]
-            ends, column = (
-                [_get(edges, "source"), _get(edges, "target")],
-                partial(_attvalues, edges, declared, reading),
-            )
-            yield attributes.edges(
-                ends, names, column, ~among(_get(edges, "type").fill_null(default), ["directed"])
-            )
+            column = partial(_attvalues, edges, declared, reading)
+            are_directed = among(_get(edges, "type").fill_null(default), ["directed"])
+            yield attributes.edges(_ends(edges), names, column, ~are_directed)
     if not attributes.count:
         reading.declare(default == "directed")
 

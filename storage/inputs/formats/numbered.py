@@ -42,15 +42,13 @@ def _header(body: Body, form: str, reading: Reading) -> tuple[list[str], Body]:
             if not re.fullmatch(form.replace("N", r"\+?[0-9]{1,30}"), " ".join(words)):
                 raise fields.error(row, f"the header should be `{form}`, with a number for N")
             return words, itertools.chain([(fields, rows[rows > row])], body)
-    raise InputError(f"{reading.current}: the file ends before its header")
+    raise reading.error("the file ends before its header")
 
 
 def _check_count(found: int, declared: int, what: str, reading: Reading) -> None:
     if found != declared:
         cause = "so it is cut off" if found < declared else "so the header is wrong"
-        raise InputError(
-            f"{reading.current}: {found:,} {what} where {declared:,} are declared, {cause}"
-        )
+        raise reading.error(f"{found:,} {what} where {declared:,} are declared, {cause}")
 
 
 def _edges(
@@ -94,20 +92,17 @@ def matrix_market(stream: Stream, reading: Reading) -> Iterator[Rows]:
             weight = fields.numbers(runs(fields.firsts[rows], fields.counts[rows]))
             places = np.flatnonzero(weight[: max(0, declared - seen)])  # here a zero is no edge
             target = np.searchsorted(ends, seen + places, "right")
-            found = Rows.of(
-                size - ends[target] + seen + places + 1, target + 1, weight=weight[places]
-            )
+            source = size - ends[target] + seen + places
+            found = Rows.of(source + 1, target + 1, weight=weight[places])
         else:
-            found = reading.good_rows(
-                partial(_edges, fields, 0, (size, columns), weighted, 0), rows
-            )
+            parse = partial(_edges, fields, 0, (size, columns), weighted, 0)
+            found = reading.good_rows(parse, rows)
         seen += len(weight if dense else rows)
         yield found
         if skew and weighted:
             negated = -weights_of(found._replace(name=stream.name), reading)
-            yield found.having(
-                source=found.get("target"), target=found.get("source"), weight=negated
-            )
+            turned = {"source": found.get("target"), "target": found.get("source")}
+            yield found.having(**turned, weight=negated)
     _check_count(seen, declared, "entries", reading)
 
 
@@ -161,9 +156,8 @@ def dimacs(stream: Stream, reading: Reading) -> Iterator[Rows]:
             firsts, letter = fields.firsts[rows], "a" if directed else "e"
             is_wrong = fields.first_bytes(firsts) != ord(letter)
             fields.refuse(firsts, is_wrong, f"the line starts with {{}}, not {letter!r}")
-        yield reading.good_rows(
-            partial(_edges, fields, int(not pace), (size, size), directed, 0), rows
-        )
+        parse = partial(_edges, fields, int(not pace), (size, size), directed, 0)
+        yield reading.good_rows(parse, rows)
         seen += len(rows)
     _check_count(seen, int(words[3]), "edges", reading)
 
@@ -179,9 +173,8 @@ def konect(stream: Stream, reading: Reading) -> Iterator[Rows]:
     if kind == "dynamic":
         raise InputError(f"{stream.name} lists additions and removals of edges, not one graph")
     negated = shape == "bip" and not reading.bipartite
-    reading.found(
-        f"KONECT {shape} {kind}" + (", with the second side's ids negated" if negated else "")
-    )
+    remark = ", with the second side's ids negated" if negated else ""
+    reading.found(f"KONECT {shape} {kind}{remark}")
     reading.declare(shape == "asym")
     sizes = int(left or _ANY), int(right or _ANY)
     if left and shape != "bip":

@@ -36,11 +36,12 @@ class _Network:
         rows, columns = self._first_mode or self._size, self._size - self._first_mode
         if self._section == "matrix" and self._entries != rows * columns:
             why = f"its matrix has {self._entries:,} entries, not {rows:,} times {columns:,}"
-            raise InputError(f"{self._reading.current}: {why}")
+            raise self._reading.error(why)
 
     def _begin(self, fields: Fields, row: int) -> Iterator[Rows]:
         word, *rest = fields.rows(row, row + 1)[0]
         section = word[1:].lower()
+        heads_values = section == "vertices" and self._section in _VALUES
         if section == "vertices" and not self._section:
             counts = [int(text) for text in rest[:2] if re.fullmatch("[0-9]{1,18}", text)]
             if not counts or max(counts) > counts[0]:
@@ -52,12 +53,8 @@ class _Network:
             self._end_section()
             self._section, self._entries = section, 0
             self._has_arcs |= section in ("arcs", "arcslist", "matrix")
-        elif section in _EDGES or (
-            self._section and (self._section not in _VALUES or section != "vertices")
-        ):
-            raise fields.error(
-                row, f"{word} is out of place; a file has one network, from *Vertices on"
-            )
+        elif section in _EDGES or (self._section and not heads_values):
+            raise fields.error(row, f"{word} is out of place; a file has one network")
 
     def _pairs(self, fields: Fields, rows: Array) -> Rows:
         """A row may start with its relation, as in ``2: 1 3``, and end with ``c Blue``."""

@@ -58,9 +58,8 @@ def passing(rows: Rows, filters: Filters, reading: Reading) -> Array:
             role = dict(enumerate(_ROLES)).get(column, by_name)  # type: ignore[arg-type]
         if role not in own:
             raise InputError(f"{rows.name}: filters can test only {own} here, not {column!r}")
-        must_parse = any(
-            t.is_ordering or not all(isinstance(v, str) for v in t.values) for t in tests
-        )
+        are_words = all(isinstance(value, str) for test in tests for value in test.values)
+        must_parse = not are_words or any(test.is_ordering for test in tests)
         columns[column] = _typed(rows, role, must_parse)
     return filters.keep(columns, rows.name)
 
@@ -105,19 +104,16 @@ def _on_sides(batch: Batch, side: int | None, reading: Reading) -> Batch:
     sides = reading.sides or ("0", "1")
     ends = [as_text(ids) for ids in batch[:2] if ids is not None]
     prefixes = tuple(f"{side}:" for side in sides)
-    if (reading.stored or reading.for_vertices) and all(
-        np.logical_or(*(as_mask(pc.starts_with(ids, p)) for p in prefixes)).all() for ids in ends
-    ):
+    are_marked = (np.logical_or(*(as_mask(pc.starts_with(e, p)) for p in prefixes)) for e in ends)
+    if (reading.stored or reading.for_vertices) and all(map(np.all, are_marked)):
         return Batch(*ends)._replace(weight=batch.weight)
     if len(ends) == 1 and side is None:
         why = "it has one set of vertices, so it cannot be read as bipartite"
         if reading.for_vertices:
             why = f"each vertex must start with one of {prefixes}, or be in a column named so"
-        raise InputError(f"{reading.current}: {why}")
-    marked = (
-        pc.binary_replace_slice(ids, 0, 0, prefix)
-        for ids, prefix in zip(ends, prefixes[::-1] if side else prefixes, strict=False)
-    )
+        raise reading.error(why)
+    pairs = zip(ends, prefixes[::-1] if side else prefixes, strict=False)
+    marked = (pc.binary_replace_slice(ids, 0, 0, prefix) for ids, prefix in pairs)
     return Batch(*marked)._replace(weight=batch.weight)
 
 

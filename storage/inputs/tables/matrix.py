@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from daskgraph.errors import InputError, give
+from daskgraph.errors import give
 from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import Rows
 from daskgraph.storage.inputs.reading import Reading
@@ -65,7 +65,7 @@ def first_entry(sample: Sample, reading: Reading) -> int | None:
 def check_square(shape: Sequence[int], reading: Reading) -> None:
     if shape[0] != shape[1] and not reading.bipartite:
         why = f"the matrix has {shape[0]} rows and {shape[1]} columns, and a graph's is square"
-        raise InputError(f"{reading.current}: {why}", TWO_SETS)
+        raise reading.error(why, TWO_SETS)
 
 
 def numbered_vertices(first: int, shape: Sequence[int], reading: Reading) -> Iterator[Rows]:

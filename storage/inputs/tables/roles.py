@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import datetime
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
-import numpy as np
 import pyarrow as pa
 
-from daskgraph.errors import InputError, give
+from daskgraph.errors import Advice, InputError, give
 from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import NotEdges, Rows
 from daskgraph.storage.inputs.filters import Test, role_of
@@ -19,11 +17,11 @@ from daskgraph.storage.inputs.spelling import Booleans, Numbers, Spelling, Times
 from daskgraph.storage.inputs.strings import as_text, is_text, matches
 from daskgraph.storage.inputs.tables import ends as end_columns
 from daskgraph.storage.inputs.tables import names, vertices
-from daskgraph.storage.inputs.tables.edges import passing
 from daskgraph.storage.inputs.tables.ids import Ids
 from daskgraph.storage.inputs.tables.sample import NUMBERS, Column, Sample, shape
 
 _LISTED = 8  # unused columns that are named in the findings
+_SHOWN_AS = {"undirected": "direction"}
 _UNDIRECTED, _DIRECTED = "undirected|mutual|false", "directed|true|"
 _DIRECTIONS = give("if all edges have a direction", directed=True), give("if none", directed=False)
 
@@ -59,11 +57,17 @@ def _direction(sample: Sample, reading: Reading) -> int | None:
     return None
 
 
-def likely_weight(numeric: Sequence[str], is_alone: bool, reading: Reading) -> str | None:
-    """Among the names of numbers that an unweighted graph leaves out. ``is_alone``: no more is."""
+def warn_of_unused(
+    numeric: Mapping[str, Advice], is_alone: bool, without: Advice, reading: Reading
+) -> None:
+    """``numeric`` has the option that would use each name. ``is_alone``: nothing else is unused."""
     likely = [name for name in numeric if names.is_measure(name)]
     likely += [n for n in numeric if is_alone and not (names.is_time(n) or names.is_label(n))]
-    return likely[0] if likely and reading.duplicates != "count" else None
+    if likely and reading.duplicates != "count":
+        using = numeric[likely[0]]
+        name = repr(likely[0]) if likely[0] else f"column {using.options['columns'][2]}"
+        why = f"{reading.current}: the graph is unweighted, though {name} could be its weights"
+        reading.left_out("weights", why, using, without)
 
 
 def _with_weight(
@@ -88,14 +92,10 @@ def _with_weight(
             adding = sample.option([*ends, at], f"to add up {sample.label(at)}")
             counting = give("to count the rows", duplicates="count")
             raise sample.refusal("it is not certain what to sum", adding, counting)
-    tested = list(map(sample.position, reading.filters.columns)) if reading.filters else []
+    tested = list(map(sample.position, reading.tested))
     unused = [at for at in rest if sample[at].kind in NUMBERS and at not in tested]
-    numeric = {sample.names[at]: at for at in reversed(unused)}
-    name = likely_weight(list(numeric), is_alone or not sample.has_header, reading)
-    if name is not None:
-        why = f"{reading.current}: the graph is unweighted, though {sample.label(numeric[name])}"
-        using = sample.option([*ends, numeric[name]], "to use them")
-        reading.left_out("weights", f"{why} could be its weights", using, without)
+    numeric = {sample.names[at]: sample.option([*ends, at], "to use them") for at in unused[::-1]}
+    warn_of_unused(numeric, is_alone or not sample.has_header, without, reading)
     return list(ends)
 
 
@@ -112,7 +112,7 @@ def _as_in_other_parts(sample: Sample, reading: Reading) -> list[str] | None:
     return None
 
 
-def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -> Spelling | None:
+def _spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -> Spelling | None:
     """How a column is read for the filters. ``None`` leaves it in the type that it has."""
     column = sample[at]
     value = next((v for test in tests for v in test.values if v is not None), "")
@@ -124,10 +124,7 @@ def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -
         return None
     kind = column.kind if column.present and isinstance(value, str) else shape(str(value))
     if kind == "date" or (is_date and reading.date_format):
-        try:
-            return Times.of(column.present, reading.date_format, reading.current)
-        except InputError as error:
-            raise sample.refusal(error.reason.partition(": ")[2], *error.advice) from None
+        return Times.of(column.present, reading.date_format, sample.refusal)
     if isinstance(value, str) and not any(test.is_ordering for test in tests):
         has_zeros = any(text[0] == "0" and text[1:2].isdigit() for text in column.present)
         if column.type is not None or has_zeros or shape(value) not in (*NUMBERS, "boolean"):
@@ -139,6 +136,14 @@ def spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) -
         if kind in NUMBERS
         else Words()
     )
+
+
+def for_filters(tested: Mapping[str | int, list[Test]], sample: Sample, reading: Reading) -> Roles:
+    places, spellings = {}, {}
+    for column, tests in tested.items():
+        places[role_of(column)] = at = sample.position(column)
+        spellings[role_of(column)] = _spelling_for(tests, sample, at, reading)
+    return Roles(places, spellings)
 
 
 def _chosen(sample: Sample, given: Sequence[int] | None, reading: Reading) -> dict[str, int]:
@@ -154,9 +159,7 @@ def _chosen(sample: Sample, given: Sequence[int] | None, reading: Reading) -> di
         chosen = _with_weight(sample, ends, rest, reading)
     if reading.bipartite is None and not reading.stored:
         end_columns.check_sides(sample, chosen[:2])
-    sides = [
-        sample.names[at] if sample.has_header and sample.names[at] else str(at) for at in chosen
-    ]
+    sides = [(sample.names[at] if sample.has_header else "") or str(at) for at in chosen]
     first, second = sides[:2] if sides[0] != sides[1] else map(str, chosen[:2])
     if reading.stored:
         reading.stored.check_columns(sample, chosen, (first, second), reading)
@@ -170,18 +173,13 @@ def _decide(sample: Sample, given: Sequence[int] | None, reading: Reading) -> Ro
     ends = [role for role in ("source", "target") if role in places]
     columns = [sample[places[role]] for role in ends]
     spellings: dict[str, Any] = dict(zip(ends, Ids.of(columns), strict=True))
-    if (
-        reading.for_vertices
-        and not reading.bipartite
-        and Column([*reading.edge_ids]).kind == "integer"
-    ):
+    if reading.edge_ids and not reading.bipartite and Column([*reading.edge_ids]).kind == "integer":
         spellings = {role: ids._replace(are_integers=True) for role, ids in spellings.items()}
     if "weight" in places:
         weights = sample[places["weight"]].present
         spellings["weight"] = Numbers.of(weights, reading.decimal, sample.delimiter)
-    for column, tests in reading.filters.columns.items() if reading.filters else ():
-        places[role_of(column)] = at = sample.position(column)
-        spellings[role_of(column)] = spelling_for(tests, sample, at, reading)
+    tested = for_filters(reading.tested, sample, reading)
+    places, spellings = {**places, **tested.places}, {**spellings, **tested.spellings}
     name, sides = sample.names[places["source"]], reading.sides or ()
     return Roles(places, spellings, sides.index(name) if name in sides else None)
 
@@ -190,14 +188,11 @@ def _describe(roles: Roles, sample: Sample) -> str:
     used = {role: at for role, at in roles.places.items() if " " not in role}
     if "target" not in used:
         used = {"id": used["source"]}
-    parts = [
-        f"{role.replace('undirected', 'direction')} = {sample.label(used[role])}" for role in used
-    ]
+    parts = [f"{_SHOWN_AS.get(role, role)} = {sample.label(at)}" for role, at in used.items()]
     if getattr(roles.spellings.get("weight"), "decimal", "") == ",":
         parts.insert(0, "decimal commas")
-    if unused := [
-        sample.label(at) for at in range(sample.width) if at not in roles.places.values()
-    ]:
+    unused = [sample.label(at) for at in range(sample.width) if at not in roles.places.values()]
+    if unused:
         more = f" and {len(unused) - _LISTED} more" if len(unused) > _LISTED else ""
         parts.append(f"without {', '.join(unused[:_LISTED])}{more}")
     return ", ".join(parts)
@@ -210,9 +205,8 @@ def choose(
     key = tuple(sample.names), sample.width, sample.delimiter
     is_known = reading.for_vertices or (sample.has_header and key in reading.earlier)
     if reading.optional and not is_known and vertices.describes_vertices(sample, True):
-        raise NotEdges(
-            f"{reading.current} seems to describe vertices", key=sample.has_header and key
-        )
+        why = f"{reading.current} seems to describe vertices"
+        raise NotEdges(why, key=sample.has_header and key)
     roles: Roles = reading.earlier.get(key) or _decide(sample, given, reading)
     if sample.rows:
         reading.earlier[key] = roles
@@ -220,24 +214,3 @@ def choose(
         reading.weight_names.add(sample.names[roles.places["weight"]])
     reading.found(f"{kind}, {_describe(roles, sample)}")
     return roles
-
-
-def partition_passes(values: Mapping[str, Any], reading: Reading) -> bool:
-    """Whether any row could pass the filters, given the values of a file's partition."""
-    if not (filters := reading.filters and reading.filters.on(values)):
-        return True
-    names, arrays = list(values), [pa.array([value]) for value in values.values()]
-    columns = [
-        Column([str(v or "")], None if isinstance(v, str) else a.type)
-        for v, a in zip(values.values(), arrays, strict=True)
-    ]
-    sample = Sample(reading.current, names, len(names), 1, columns.__getitem__)
-    with suppress(InputError):  # the rows will say what is wrong
-        places = {role_of(column): sample.position(column) for column in filters.columns}
-        spellings = {
-            role_of(c): spelling_for(tests, sample, sample.position(c), reading)
-            for c, tests in filters.columns.items()
-        }
-        rows = Roles(places, spellings).rows(arrays.__getitem__, np.arange(1), "", "")
-        return len(passing(rows, filters, reading)) > 0
-    return True

@@ -11,6 +11,7 @@ from typing import Any
 
 from daskgraph.errors import Advice, InputError, give
 from daskgraph.storage.inputs.spelling import MARKERS, is_number
+from daskgraph.storage.inputs.strings import as_text
 
 SAMPLE_ROWS = 1000
 SHOWN_ROWS = 5  # in an error
@@ -47,6 +48,11 @@ def shape(text: str) -> str:
 class Column:
     values: Sequence[str]
     type: Any = None  # Arrow's, unless the column is untyped text
+
+    @classmethod
+    def of(cls, values: Any) -> Column:
+        """From an Arrow array that was parsed from text."""
+        return cls(as_text(values[:SAMPLE_ROWS].drop_null()).to_pylist())
 
     @cached_property
     def present(self) -> list[str]:

@@ -16,8 +16,8 @@ from daskgraph.storage.inputs.reading import Reading
 
 
 def no_such_weight(reading: Reading) -> InputError:
-    why = f"{reading.current}: no edge has the attribute {reading.attribute!r}"
-    return InputError(why, give("for a graph without weights", columns=(0, 1)))
+    why = f"no edge has the attribute {reading.attribute!r}"
+    return reading.error(why, give("for a graph without weights", columns=(0, 1)))
 
 
 def settled(everything: Iterable[Rows], reading: Reading, fill: bool = True) -> Iterator[Rows]:
@@ -49,6 +49,5 @@ def settled(everything: Iterable[Rows], reading: Reading, fill: bool = True) -> 
                 weight = pa.array(np.ones(len(rows.batch))) if weight is None else weight
                 weight = weight.fill_null(pa.scalar(1).cast(weight.type))
             is_mixed = len(undirected) > 1 and reading.directed is not False
-            yield rows.having(
-                weight=weight, undirected=rows.get("undirected") if is_mixed else None
-            )
+            both_ways = rows.get("undirected") if is_mixed else None
+            yield rows.having(weight=weight, undirected=both_ways)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -18,8 +19,8 @@ from daskgraph.storage.inputs.batch import BATCH_ROWS, Found, Rows, Splits, rows
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.strings import as_text, is_text
 from daskgraph.storage.inputs.tables import matrix
-from daskgraph.storage.inputs.tables.edges import weights_of
-from daskgraph.storage.inputs.tables.roles import Roles, choose
+from daskgraph.storage.inputs.tables.edges import passing, weights_of
+from daskgraph.storage.inputs.tables.roles import Roles, choose, for_filters
 from daskgraph.storage.inputs.tables.sample import SAMPLE_ROWS, Column, Sample
 from daskgraph.storage.inputs.tables.settling import settled
 
@@ -38,11 +39,15 @@ class Table(NamedTuple):
     kind: str  # for the findings
     names: Sequence[Any]  # of its own columns; empty for one that has none
     head: Slice  # at least the first rows
-    slices: Callable[[list[int]], Iterable[Slice]]  # takes the columns that will be asked for
+    slices: Callable[[list[int]], Iterable[Slice]] | None = None  # if the head is not all of it
     rows: int | None = None  # if they are known beforehand
     extras: Sequence[str] = ()  # the names of further columns: an index, or a partition's
     untyped: Sequence[str] = ()  # the columns that are text without a type, as a partition's is
     split: Callable[[Roles], Splits] | None = None  # the same rows, for tasks to read
+
+    def whole(self, places: list[int]) -> Iterable[Slice]:
+        """``places`` are the columns that will be asked for."""
+        return self.slices(places) if self.slices else [self.head]
 
 
 def _from_python(values: Any) -> Any:
@@ -60,13 +65,10 @@ def _from_python(values: Any) -> Any:
 
 def as_arrow(values: Any, name: str) -> Any:
     """One plain Arrow array."""
-    if isinstance(values, np.ndarray):
-        is_objects = values.dtype.kind in "OT"
-        values = (
-            values.tolist()
-            if is_objects
-            else values.astype(values.dtype.newbyteorder("="), copy=False)
-        )
+    if isinstance(values, np.ndarray) and values.dtype.kind in "OT":
+        values = values.tolist()
+    elif isinstance(values, np.ndarray):
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
     try:
         array = values if isinstance(values, pa.Array | pa.ChunkedArray) else _from_python(values)
     except (pa.ArrowException, OverflowError, TypeError) as error:
@@ -146,7 +148,7 @@ def plain(columns: Sequence[Any], reading: Reading) -> Iterator[Rows]:
 
 def _entries(table: Table, first: int, reading: Reading) -> Iterator[tuple[Array, Any]]:
     places = list(range(len(table.names)))
-    for some in _batches(table.slices(places), places, reading.current):
+    for some in _batches(table.whole(places), places, reading.current):
         columns = (Rows.of(some.column(at), weight=some.column(at)) for at in places[first:])
         values = [weights_of(rows._replace(name=reading.current), reading) for rows in columns]
         yield np.column_stack(values), some.column(0) if first else None
@@ -163,8 +165,20 @@ def read(table: Table, reading: Reading, given: Sequence[int] | None = None) -> 
     roles = choose(sample, table.kind, reading, given)
     if table.split and "undirected" not in roles.places:
         return iter([table.split(roles)])
-    rows = rows_of(table.slices(sorted(set(roles.places.values()))), roles, reading.current)
+    rows = rows_of(table.whole(sorted(set(roles.places.values()))), roles, reading.current)
     return settled(rows, reading, fill=False) if "undirected" in roles.places else rows
+
+
+def partition_passes(values: Mapping[str, Any], reading: Reading) -> bool:
+    """Whether any row could pass the filters, given the values of a file's partition."""
+    if filters := reading.filters and reading.filters.on(values):
+        row = Slice([[value] for value in values.values()].__getitem__, 1)
+        untyped = [name for name, value in values.items() if isinstance(value, str)]
+        sample = sample_of(Table("", list(values), row, untyped=untyped), reading)
+        with suppress(InputError):  # the rows will say what is wrong
+            (rows,) = rows_of([row], for_filters(filters.columns, sample, reading), "")
+            return len(passing(rows, filters, reading)) > 0
+    return True
 
 
 def of_array(shape: tuple[int, ...], dtype: Any, reading: Reading) -> tuple[bool, Sequence[str]]:
@@ -172,7 +186,7 @@ def of_array(shape: tuple[int, ...], dtype: Any, reading: Reading) -> tuple[bool
     if len(shape) == 1 and (dtype.names or reading.for_vertices):
         return False, dtype.names or [""]
     if len(shape) != 2:
-        raise InputError(f"{reading.current}: edges need a table, not an array of shape {shape}")
+        raise reading.error(f"edges need a table, not an array of shape {shape}")
     are_edges = reading.format != "matrix" and not reading.for_vertices
     sideways = are_edges and shape[0] in (2, 3) and shape[1] > 3
     if are_edges and shape[not sideways] > 3 and not reading.columns:

@@ -75,9 +75,7 @@ def pieces(
             try:
                 data = decoder.decode(data, last).encode()
             except UnicodeError:
-                raise InputError(
-                    f"{stream.name} is not {encoding}; see the option encoding"
-                ) from None
+                raise reading.error(f"it is not {encoding}; see the option encoding") from None
         # Joined files have byte order marks inside. As spaces, they leave every offset as it is.
         yield re.sub(rb"(?m)^\xef\xbb\xbf", b"   ", data) if b"\xbf" in data else data, last
 
@@ -95,9 +93,7 @@ def blocks(
         data = rest + piece
         if (zero := data.find(0, len(rest))) >= 0:
             where = f"{stream.name}, line {line + data.count(10, 0, zero)}"
-            raise InputError(
-                f"{where}: a zero byte, so it is damaged, or binary in an unknown format"
-            )
+            raise InputError(f"{where}: a zero byte, so it is damaged or not text")
         if last:
             data = data.removesuffix(b"\x1a")  # DOS ended files so
             data += b"\n" if data and not data.endswith((b"\n", b"\r")) else b""

@@ -111,12 +111,10 @@ def _entries(
     for block in rest:
         fields = Fields(reading.current, block, style).ended()
         rows = fields.unbroken(np.flatnonzero((fields.counts | fields.broken)[body:]) + body)
-        fields.refuse_rows(
-            rows, fields.counts[rows] != sample.width, f"it should have {size} entries"
-        )
-        values = fields.numbers(
-            runs(fields.firsts[rows] + first, np.full(len(rows), size)), "entry", spelling
-        )
+        is_wrong = fields.counts[rows] != sample.width
+        fields.refuse_rows(rows, is_wrong, f"it should have {size} entries")
+        entries = runs(fields.firsts[rows] + first, np.full(len(rows), size))
+        values = fields.numbers(entries, "entry", spelling)
         yield values.reshape(-1, size), fields.column(rows, 0) if first else None
         body = 0
 
@@ -168,9 +166,8 @@ def read(stream: Stream, reading: Reading) -> Iterator[Found]:
     if reading.stored:
         reading.stored.check_header(header.names, reading)
     sample = _sample(top, header, style.delimiter, stream, reading)
-    body = (
-        top.numbers[header.body - 1] + 1 if header.body else int(head.startswith(("sep=", '"sep=')))
-    )
+    has_hint = head.startswith(("sep=", '"sep='))
+    body = top.numbers[header.body - 1] + 1 if header.body else int(has_hint)
     sample.total = int(np.count_nonzero(fields.counts[body:])) if block.last else None
     reading.earlier["text"] = _Part(stream.name, style, header.names, bool(sample.rows))
     if not sample.rows and block.last and (reading.several or reading.for_vertices):

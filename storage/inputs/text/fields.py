@@ -300,9 +300,8 @@ class Fields:
 
     def texts(self, fields: Array | slice) -> list[str]:
         starts, ends = self._spans.starts[fields].tolist(), self._spans.ends[fields].tolist()
-        return [
-            self._bytes[a:b].decode(errors="replace") for a, b in zip(starts, ends, strict=True)
-        ]
+        spans = zip(starts, ends, strict=True)
+        return [self._bytes[start:end].decode(errors="replace") for start, end in spans]
 
     def rows(self, start: int, stop: int) -> list[list[str]]:
         firsts = self._spans.firsts[start : stop + 1]
@@ -326,9 +325,8 @@ class Fields:
             first = ["\ufffd" in text for text in self.texts(fields)].index(True)
             row = int(np.searchsorted(self.firsts, fields[first], "right")) - 1
             ways = _encodings(self.block.data, data[offsets[first] : offsets[first + 1]].tobytes())
-            raise self.error(
-                row, "the encoding is not UTF-8, and it is not clear which it is", *ways
-            ) from None
+            why = "the encoding is not UTF-8, and it is not clear which it is"
+            raise self.error(row, why, *ways) from None
         return texts
 
     def array(self, fields: Array) -> Any:
@@ -346,9 +344,8 @@ class Fields:
     def column(self, rows: Array, at: int) -> Any:
         """With nulls for the rows that are too short."""
         is_there = self.counts[rows] > at
-        return spread(
-            self.array(self.firsts[rows if is_there.all() else rows[is_there]] + at), is_there
-        )
+        firsts = self.firsts[rows if is_there.all() else rows[is_there]]
+        return spread(self.array(firsts + at), is_there)
 
     def numbers(self, fields: Array, what: str = "weight", spelling: Any = None) -> Array:
         spelling, values = spelling or Numbers(), self.array(fields)

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from daskgraph.errors import InputError, give
 from daskgraph.storage.inputs.reading import Reading
+from daskgraph.storage.inputs.spelling import MARKERS
 from daskgraph.storage.inputs.tables import names
 from daskgraph.storage.inputs.tables.sample import NUMBERS, column_of, is_numbering, shape
 from daskgraph.storage.inputs.text.fields import Fields
 from daskgraph.storage.inputs.text.syntax import TITLE_ROWS, Row, has_integers, usual_width
 
-_NAME_SHAPES = ("word", "code", "missing")
+_WORDS = ("word", "code")
+_NAME_SHAPES = (*_WORDS, "missing")
 NO_HEADER = give("if it is an edge", header=False)
 COUNTS = give("if it counts the vertices and the edges", header=True), NO_HEADER
 
@@ -46,9 +48,8 @@ class Top:
             for step in (0, 1)
         )
         # Row numbers share many values with small ids, so with those, half as many will do.
-        is_moved = (
-            labels.counts_rows and len(row) > 1 and (2 if len(below) > 3 else 1) * moved > plain
-        )
+        factor = 2 if len(below) > 3 else 1
+        is_moved = labels.counts_rows and len(row) > 1 and factor * moved > plain
         is_matrix = list(labels.values) == row[: len(below)] and len(below) > 1
         return (
             ["", *row]
@@ -95,12 +96,8 @@ class Top:
         if not are_names:
             return is_numbering(row) and not {kinds[0], kinds[1]} & {*NUMBERS, "missing"}
         # Words above numbers, dates or addresses.
-        typed = [
-            at for at in cells if kinds[at] not in _NAME_SHAPES and shape(cells[at]) != "missing"
-        ]
-        typed = [
-            at for at in typed if shape(column_of(below, at).values[0]) not in ("word", "code")
-        ]
+        typed = [at for at in cells if kinds[at] not in _NAME_SHAPES and cells[at] not in MARKERS]
+        typed = [at for at in typed if shape(column_of(below, at).values[0]) not in _WORDS]
         if self._recurs(index):
             return any(names.is_common(cells[at]) for at in typed if at > 1)
         if typed or self._is_like_below(index):
@@ -163,9 +160,8 @@ class Top:
     def _recurs_later(self, row: Row) -> bool:
         """A large table's sample may be too small to show that. A repeated header is no sign."""
         marks = re.escape(self._delimiter.replace(" ", " \t")).encode() + rb'\r\n"'
-        patterns = (
-            rb"(?<![^%s])%s(?![^%s])" % (marks, re.escape(c.encode()), marks) for c in row[:2]
-        )
+        cells = (re.escape(cell.encode()) for cell in row[:2])
+        patterns = (rb"(?<![^%s])%s(?![^%s])" % (marks, cell, marks) for cell in cells)
         return len({len(re.findall(pattern, self._fields.block.data)) for pattern in patterns}) > 1
 
     def is_edge(self, index: int) -> bool:
@@ -173,9 +169,7 @@ class Top:
         row, ids = self.rows[index], {cell for row in self._others(index) for cell in row[:2]}
         if is_numbering(row):
             return not ids or not ids.isdisjoint("01234")
-        if names.sure_pair(row) or any(
-            cell and shape(cell) not in ("word", "code") for cell in row
-        ):
+        if names.sure_pair(row) or any(cell and shape(cell) not in _WORDS for cell in row):
             return not names.sure_pair(row)
         are_coded = all(re.search(r"\d|^.$", cell) for cell in (*row[:2], *ids))
         if are_coded and (row[0].lower() == "a" or not names.pairs(row)):

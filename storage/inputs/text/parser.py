@@ -91,7 +91,7 @@ class Parser(NamedTuple):
 
     def _repeated_headers(self, fields: Fields, rows: Array, ends: list[Any]) -> list[int]:
         """Files that were joined end to end repeat their header."""
-        if not self.header or not all(is_text(ids.type) for ids in ends):
+        if not (self.header and ends) or not all(is_text(ids.type) for ids in ends):
             return []
         header, again = list(map(str.lower, self.header)), []
         cases = (str, str.lower, str.upper, str.title)
@@ -119,9 +119,7 @@ class Parser(NamedTuple):
         if is_tabbed and reading.quote is None and b'"' in block.data:
             self._check_quotes(fields, rows)
         column = functools.cache(functools.partial(self._column, fields, rows, reading))
-        if self._ends and (
-            again := self._repeated_headers(fields, rows, [*map(column, self._ends)])
-        ):
+        if again := self._repeated_headers(fields, rows, list(map(column, self._ends))):
             rows = np.delete(rows, again)
             column = functools.cache(functools.partial(self._column, fields, rows, reading))
         return self.roles.rows(column, fields.line_numbers(rows), LINE, self.name), count

@@ -65,11 +65,8 @@ def _blocks(
     stream: Stream, parser: Parser, reading: Reading, line: int, size: int
 ) -> Iterator[Block]:
     """Those in ``size`` bytes, or all if that is 0."""
-    as_is, whole = (
-        dataclasses.replace(reading, encoding="utf-8"),
-        partial(whole_rows, parser.syntax),
-    )
-    for block in cutting.blocks(stream, as_is, whole, line, size):
+    as_is = dataclasses.replace(reading, encoding="utf-8")
+    for block in cutting.blocks(stream, as_is, partial(whole_rows, parser.syntax), line, size):
         yield block
         if size and (size := size - len(block.data)) <= 0:
             return

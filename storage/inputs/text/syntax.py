@@ -66,9 +66,7 @@ class _Trial(NamedTuple):
         tops = (row for row in self.rows[:TITLE_ROWS] if width - 1 <= len(row) <= 2 * width)
         divided = [row for row in self.rows if len(row) >= 2]
         are_shared = not {row[0] for row in divided}.isdisjoint(row[1] for row in divided)
-        is_weighted = bool(divided) and all(
-            len(r) == 3 and shape(r[2]) in NUMBERS for r in self.rows
-        )
+        is_weighted = all(len(row) == 3 and shape(row[2]) in NUMBERS for row in self.rows)
         return (
             2 * len(divided) >= count > 0,
             any(map(names.sure_pair, tops)),
