@@ -53,6 +53,7 @@ INPUT: dict[str, dict[str, Any]] = {
     "codec": {"choices": ("packed", "raw"), "help": "of the neighbours"},
     "intervals": {"type": int, "metavar": "P", "help": "more than 1 lets vertex state be paged"},
 }
+_NOT_PLAIN = r"[_xob]|\b[1-9]\d?\d?\.\d{3}\b"  # what 1.000 means depends on --decimal
 _TEST = re.compile(r"\s*(.+?)(?:\s*([=!<>]=|[=<>])\s*|\s+(not in|in)\s+)(\S.*?)\s*")
 
 
@@ -66,7 +67,7 @@ def _value(text: str) -> Any:
         value = ast.literal_eval(text.strip())
     except (ValueError, SyntaxError):
         return text.strip()
-    plain_number = isinstance(value, int | float) and not re.search("[_xob]", text)
+    plain_number = isinstance(value, int | float) and not re.search(_NOT_PLAIN, text)
     return value if plain_number or isinstance(value, str) else text.strip()
 
 

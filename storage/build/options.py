@@ -126,7 +126,7 @@ def checked_reading(
         quote=_checked_quote(quote, delimiter, comments),
         missing=_checked_missing(missing),
         id_type=id_type,
-        filters=None if filters is None else Filters(filters),
+        filters=None if filters is None else Filters(filters, decimal),
         skip_bad_rows=on_bad_rows == "skip",
         bipartite=bipartite,
         storage_options=storage_options,

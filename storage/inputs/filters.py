@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
+import re
 from collections.abc import Collection, Mapping
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -31,7 +32,7 @@ def _unclear(why: str, *_: Any) -> InputError:
     return InputError(f"filters: {why}; write them as 2024-01-31")
 
 
-def _parsed(texts: Any, kind: Any) -> Any:
+def _parsed(texts: Any, kind: Any, decimal: str | None) -> Any:
     """A test's values, which were given as text, for a column of another type."""
     if _is_time(kind):
         values = Times.of(texts.drop_null().to_pylist(), None, _unclear).parse(texts, "filters")
@@ -40,7 +41,9 @@ def _parsed(texts: Any, kind: Any) -> Any:
     elif pa.types.is_temporal(kind):
         values = texts.cast(kind)
     elif is_text((values := integers_if_all(texts)).type):
-        values = Numbers().parse(texts, "filters")
+        words = texts.drop_null().to_pylist()
+        is_unclear = any(re.search(r"\b[1-9]\d*[.,]\d{3}\b", word) for word in words)
+        values = Numbers.of(words, decimal if is_unclear else None, "").parse(texts, "filters")
     if values.null_count > texts.null_count:
         raise ValueError(f"the column has the type {kind}")
     return values
@@ -59,7 +62,7 @@ class Test(NamedTuple):
         value = self.values if self.operator in _MEMBERSHIP else self.values[0]
         return self.column, self.operator, value
 
-    def expression(self, field: Any) -> Any:
+    def expression(self, field: Any, decimal: str | None) -> Any:
         """For the column that an Arrow field describes, in whose type the values are compared."""
         column, kind, values = pc.field(field.name), field.type, pa.array(self.values)
         kind = kind.value_type if pa.types.is_dictionary(kind) else kind
@@ -68,7 +71,7 @@ class Test(NamedTuple):
         elif pa.types.is_null(kind):
             column = column.cast(values.type)
         elif is_text(values.type) and not is_text(kind) and "binary" not in str(kind):
-            values = _parsed(values, kind)
+            values = _parsed(values, kind, decimal)
         if _is_time(kind) and _is_time(values.type):
             values = values.cast(pa.timestamp("us", getattr(kind, "tz", None)))
         elif pa.types.is_decimal(kind) and pa.types.is_floating(values.type):
@@ -113,7 +116,8 @@ def role_of(column: str | int) -> str:
 class Filters:
     """A list of tests that must all hold, or several such lists of which one must."""
 
-    def __init__(self, given: Any) -> None:
+    def __init__(self, given: Any, decimal: str | None = None) -> None:
+        self._decimal = decimal
         is_list = isinstance(given, list | tuple) and given
         groups = given if is_list and not _is_test(given[0]) else [given]
         if not all(isinstance(group, list | tuple) and group for group in groups):
@@ -138,10 +142,10 @@ class Filters:
             ]
             for group in self.tests()
         ]
-        return Filters(groups) if all(groups) else None
+        return Filters(groups, self._decimal) if all(groups) else None
 
     def expression(self, fields: Mapping[str | int, Any]) -> Any:
-        groups = ([test.expression(fields[test.column]) for test in each] for each in self.groups)
+        groups = ([t.expression(fields[t.column], self._decimal) for t in g] for g in self.groups)
         return functools.reduce(operator.or_, (functools.reduce(operator.and_, g) for g in groups))
 
     def keep(self, columns: Mapping[str | int, Any], name: str) -> Array:

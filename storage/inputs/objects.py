@@ -181,9 +181,7 @@ def _pandas(frame: Any, reading: Reading) -> Table:
         return Table("a pandas DataFrame", ["", *frame.columns], whole, rows=len(frame))
     found = _frames("a pandas DataFrame", frame, [frame], reading)._replace(rows=len(frame))
     if may_guess and frame.columns.name is not None and found.extras:
-        sample = table.sample_of(found, reading)
-        as_edges = sample.option((0, 1), "if those are the ends")
-        raise sample.refusal("it seems to be pivoted", matrix.AS_MATRIX, as_edges)
+        raise table.sample_of(found, reading).refusal("it seems to be pivoted", matrix.AS_MATRIX)
     return found
 
 

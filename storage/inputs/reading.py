@@ -199,7 +199,7 @@ class Reading:
                     are_few = len(bad.numbers) <= max(1, _FEW_BAD_ROWS * len(rows))
                     may_skip = len(good) and (are_few or SKIP in bad.advice)
                     others = [advice for advice in bad.advice if advice != SKIP]
-                    raise InputError(bad.reason, *others, *[SKIP] * bool(may_skip)) from None
+                    raise InputError(bad.reason, *([SKIP] if may_skip else []), *others) from None
                 self.notes.skip(len(rows) - len(good), bad.reason)
                 rows = good
 

@@ -15,9 +15,9 @@ import pyarrow.compute as pc
 from daskgraph.errors import InputError, give
 from daskgraph.storage.inputs.strings import matches
 
-# How databases write that there is no value, and then how R, Python, Java and people do.
-NULLS = ("\\N", "NULL")
-MARKERS = (*NULLS, "null", "N/A", "n/a", "<NA>", "NaN", "nan", "None", "#N/A", "(null)", "NA", "?")
+# Ways to write that there is no value: first those that are never a name.
+NULLS = ("\\N", "NULL", "(null)", "N/A", "n/a", "#N/A", "<NA>")
+MARKERS = (*NULLS, "null", "NaN", "nan", "None", "NA", "?")
 GAPS = " \u00a0\u202f'\u2019"  # thousands separators that are never a decimal mark
 # Integers as pandas, NumPy, R, Java and spreadsheets write them.
 WHOLE = re.compile(
@@ -63,7 +63,7 @@ def _with_point(texts: Any, decimal: str) -> Any:
 
 
 class Numbers(NamedTuple):
-    decimal: str = ""  # empty if the first rows do not show it
+    decimal: str = "."  # empty if either may be
     unclear: str = ","  # the marks that may be either kind in a number such as 1,234
     currency: str = ""
 
@@ -81,19 +81,14 @@ class Numbers(NamedTuple):
         if currency in ("$", "£"):
             return cls(".", "", currency)
         # Spreadsheets divide by semicolons where a point may stand between thousands.
-        return cls("", ".," if currency or delimiter == ";" else ",", currency)
+        return cls("", ".,", currency) if currency or delimiter == ";" else cls()
 
     @property
     def expected(self) -> str:
         comma = " with a decimal comma" if self.decimal == "," else ""
         return f"a number{comma}" + (f" in {self.currency}" if self.currency else "")
 
-    def plain(self, texts: Any, name: str) -> Any:
-        """The numbers as Arrow reads them, and null for any other text."""
-        if self.currency:
-            sign = rf"\pZ*{re.escape(self.currency)}\pZ*"
-            texts = pc.replace_substring_regex(texts, sign, "", max_replacements=1)
-        texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), _NEGATIVE, r"-\1\2\3")
+    def refuse_unclear(self, texts: Any, name: str) -> None:
         either = rf"^[-+]?[1-9]\d{{0,2}}[{self.unclear}]\d{{3}}$"
         if self.unclear and (unclear := texts.filter(matches(texts, either))):
             raise InputError(
@@ -101,6 +96,15 @@ class Numbers(NamedTuple):
                 give("if the decimal mark is a point", decimal="."),
                 give("if it is a comma", decimal=","),
             )
+
+    def plain(self, texts: Any, name: str) -> Any:
+        """The numbers as Arrow reads them, and null for any other text."""
+        if self.currency:
+            sign = rf"\pZ*{re.escape(self.currency)}\pZ*"
+            texts = pc.replace_substring_regex(texts, rf"^\pZ*{sign}-\pZ*$", "0")  # in accounts
+            texts = pc.replace_substring_regex(texts, sign, "", max_replacements=1)
+        texts = pc.replace_substring_regex(pc.utf8_trim_whitespace(texts), _NEGATIVE, r"-\1\2\3")
+        self.refuse_unclear(texts, name)
         return pc.coalesce(*(_with_point(texts, mark) for mark in self.decimal or ".,"))
 
     def parse(self, texts: Any, name: str) -> Any:
@@ -137,7 +141,8 @@ class Times(NamedTuple):
         counts = {form: sum(_fits(day, form) for day in days) for form in _DATES}
         forms = [form for form, count in counts.items() if 0 < count == max(counts.values())]
         if len(forms) > 1 and "%m" in forms[0]:
-            day = next(day for day in sorted(days) if all(_fits(day, form) for form in forms))
+            unclear = (day for day in sorted(days) if all(_fits(day, form) for form in forms))
+            day = max(unclear, key=lambda day: len({datetime.strptime(day, f) for f in forms}))
             dates = {form: datetime.strptime(day, form) for form in forms}
             ways = (give(f"for {date:%d %B %Y}", date_format=form) for form, date in dates.items())
             raise refusal(f"in dates such as {day!r}, day and month are not clear", *ways)
@@ -177,10 +182,20 @@ class Booleans(NamedTuple):
 
 
 class Words(NamedTuple):
-    expected: str = "text"
+    example: str = ""  # which each must be like, digit for digit
+
+    @classmethod
+    def like(cls, value: str) -> Words:
+        """For ``<`` and ``>``. As text, 9:30 comes after 10:00, whereas 09:30 comes before it."""
+        return cls(value if value[:1].isdigit() else "")
+
+    @property
+    def expected(self) -> str:
+        return f"written like {self.example!r}"
 
     def parse(self, texts: Any, name: str) -> Any:
-        return texts
+        start = re.sub(r"\d", r"\\d", re.escape(self.example))
+        return pc.if_else(matches(texts, f"^{start}"), texts, None) if start else texts
 
 
 Spelling = Numbers | Times | Booleans | Words

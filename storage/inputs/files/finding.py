@@ -20,7 +20,7 @@ from daskgraph.storage.inputs.reading import Reading
 _COMPANIONS = re.compile(
     r"""^(readme|meta\.|ent\.|~\$)|^licen[cs]e(?!.*\.(csv|tsv|parquet))|^(thumbs\.db|desktop\.ini)$
     |^(md5|sha\d*|check)sums?(\.txt)?$
-    |(\.(properties|md|crc|md5|sha\d+|metadata|sql|py|sh|ya?ml)|_\$folder\$|~)$""",
+    |(\.(properties|md|crc|md5|sha\d+|metadata|sql|py|sh|bak|orig|tmp|ya?ml)|_\$folder\$|~)$""",
     re.IGNORECASE | re.VERBOSE,
 )
 # What Spark and Hadoop leave beside their output. A shell's `*` names these too.

@@ -58,11 +58,10 @@ _BY_SUFFIX = {
 
 def refuse(stream: Stream, text: str, reading: Reading) -> None:
     found = [known for start, known in _BINARY.items() if re.match(start, stream.head)]
-    advice = [] if found else [give("if it is a table of text after all", format="text")]
     found += [known for start, known in _TEXT.items() if re.match(rf"(?is)\s*+(?:{start})", text)]
     found = [known for known in found if known[0] != "LGL" or reading.comments is None]
     if stream.suffix in _BY_SUFFIX and reading.columns is None:
         found.append(_BY_SUFFIX[stream.suffix])
-        advice = [give("for those", columns=(0, 2))] if stream.suffix == ".nt" else []
+    advice = [give("for those", columns=(0, 2))] if stream.suffix == ".nt" else []
     for name, way in found[:1]:
         raise NotEdges(f"{stream.name} is {name}, which daskgraph does not read; {way}", *advice)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from daskgraph.errors import InputError
+from daskgraph.errors import InputError, give
 from daskgraph.jit import Array
 from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.inputs.batch import SKIP, Batch, IdColumn, Rows
@@ -37,7 +38,7 @@ def _typed(rows: Rows, role: str, must_parse: bool) -> Any:
     texts = as_text(values)
     if isinstance(spelling, Ids):
         return integers_if_all(texts) if spelling.is_untyped else values
-    if not isinstance(spelling, Words) and (are_absent := among(texts, ["", *MARKERS])).any():
+    if spelling != Words() and (are_absent := among(texts, ["", *MARKERS])).any():
         texts = pc.if_else(are_absent, None, texts)
     if isinstance(spelling, Numbers) and not is_text((exact := integers_if_all(texts)).type):
         return exact
@@ -76,7 +77,11 @@ def weights_of(rows: Rows, reading: Reading) -> Array:
     if len(weights) and weights.dtype.kind not in "iufb":
         raise InputError(f"{rows.name}: weights must be numbers, not {given.type}")
     weights = weights.astype(np.float64, copy=False)
-    rows.refuse(np.isnan(weights), f"the weight {{}} is not {spelling.expected}", given)
+    if (is_bad := np.isnan(weights)).any():
+        other = "," if spelling.decimal == "." else "."
+        is_other = re.fullmatch(rf"-?[\d.,]*[{other}]\d+", str(given[int(is_bad.argmax())]))
+        ways = [give("if that is the decimal mark", decimal=other)] if is_other else []
+        rows.refuse(is_bad, f"the weight {{}} is not {spelling.expected}", given, *ways)
     is_large = np.abs(weights) >= EXACT_FLOAT
     if is_large.any() and not pa.types.is_floating(given.type):
         texts = spelling.plain(as_text(given.filter(is_large)), rows.name)

@@ -9,11 +9,12 @@ from daskgraph.errors import Advice, give
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import WHOLE
 from daskgraph.storage.inputs.tables import names, vertices
-from daskgraph.storage.inputs.tables.sample import NUMBERS, Sample
+from daskgraph.storage.inputs.tables.sample import NO_IDS, NUMBERS, Sample
 
 Ends = tuple[int, int]
 _MOST_COMPARED = 30  # columns whose values are compared, each with each
 _FAIR_OVERLAP = 0.2  # less can be chance, between small ids and small weights
+ONE_SET = give("if an id means the same in both", bipartite=False)
 _ANY_TWO = Advice({"columns": ("SOURCE", "TARGET")}, "if two do, by name or by number", True)
 _MANY_ROWS = 20  # fewer cannot show that a column of integers has few distinct ones
 
@@ -28,7 +29,7 @@ def _may_hold_ids(sample: Sample, at: int) -> bool:
     column = sample[at]
     is_whole = column.kind == "fraction" and all(map(WHOLE.fullmatch, column.present))
     is_empty = sample.rows and not any(column.values)
-    return is_whole or not (is_empty or column.kind in ("fraction", "date", "boolean"))
+    return is_whole or not (is_empty or column.kind in NO_IDS)
 
 
 def _likeliest(sample: Sample, places: Sequence[int]) -> list[Ends]:
@@ -90,7 +91,8 @@ def _with_header(sample: Sample) -> Ends:
     shared = _likeliest(sample, usable)
     if shared == [tuple(own[:2])] and not named and sample[own[0]].kind not in NUMBERS:
         return shared[0]
-    fewest = [(some[0], some[1]) for some in (keys, uncounted, extras + own) if len(some) == 2]
+    choices = keys, uncounted, extras + own, places
+    fewest = [(some[0], some[1]) for some in choices if len(some) == 2]
     likely = [*named, *rivals[:1], *shared[:1]]
     raise _unclear(sample, likely or fewest)
 
@@ -133,7 +135,7 @@ def _without_header(sample: Sample, places: list[int], reading: Reading) -> Ends
     if rival := _rival(sample, places):
         raise _unclear(sample, [rival, ends] if first.overlap(second) else [rival])
     are_unlike = len(places) > 3 and (first.kind in NUMBERS) != (second.kind in NUMBERS)
-    if first.kind == "date" or are_unlike or (has_text and not first.overlap(second)):
+    if first.kind in ("date", "clock") or are_unlike or (has_text and not first.overlap(second)):
         raise _unclear(sample, _likeliest(sample, places)[:1] or [ends])
     return ends
 
@@ -149,23 +151,28 @@ def find(sample: Sample, places: list[int], reading: Reading) -> Ends:
     return (places[0], places[1]) if is_clear else _with_header(sample)
 
 
-def check_sides(sample: Sample, ends: Sequence[int]) -> None:
-    """Refuse to make one vertex of two things that only happen to have the same id."""
+def check_sides(sample: Sample, ends: Sequence[int]) -> list[int]:
+    """Refuse to make one vertex of two things that only happen to have the same id.
+
+    Return the columns that give the ends' kinds, if those must stay as they are.
+    """
     # A sorted table's first rows may share nothing, while its later ones do.
     are_numbered = all(sample[at].kind == "integer" for at in ends) and sample.rows > _MANY_ROWS
     if not sample.has_header or not (are_numbered or _overlap(sample, ends)):
-        return
+        return []
     apart = give("to keep the two sets apart", bipartite=True)
-    together = give("if an id means the same in both", bipartite=False)
     why = f"{sample.label(ends[0])} and {sample.label(ends[1])} may be two sets of ids"
     if names.are_two_sets([sample.names[at] for at in ends]):
-        raise sample.refusal(why, apart, together)
+        raise sample.refusal(why, apart, ONE_SET)
     for one, other, _ in names.pairs(sample.names):  # such as source_type and target_type
         if one in ends or names.KINDS.isdisjoint(names.words(sample.names[one])):
             continue
         kinds, why = (sample[one], sample[other]), f"{why}, going by {sample.label(one)}"
         if kinds[0].distinct and not kinds[0].overlap(kinds[1]):
-            raise sample.refusal(why, apart, together)
+            raise sample.refusal(why, apart, ONE_SET)
         ids = [*sample[ends[0]].values, *sample[ends[1]].values]
         if len(set(zip(ids, [*kinds[0].values, *kinds[1].values], strict=False))) > len(set(ids)):
-            raise sample.refusal(f"{why}; if so, join that to each id first", together)
+            raise sample.refusal(f"{why}; if so, join that to each id first", ONE_SET)
+        if sample[ends[0]].kind == "integer" and len(kinds[0].distinct | kinds[1].distinct) == 1:
+            return [one, other]
+    return []

@@ -14,7 +14,7 @@ from daskgraph.errors import InputError, give
 from daskgraph.storage.format.ids import EXACT_FLOAT
 from daskgraph.storage.inputs.batch import SKIP, IdColumn, Rows
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.spelling import GAPS, MARKERS, NULLS, WHOLE
+from daskgraph.storage.inputs.spelling import GAPS, MARKERS, NULLS, WHOLE, Numbers
 from daskgraph.storage.inputs.strings import (
     among,
     as_mask,
@@ -30,7 +30,7 @@ MAX_ID_BYTES = 1 << 16
 _FEW_STRAYS = 3  # distinct words among integers; with more, the ids are of mixed kinds by design
 _DOUBTFUL = set(MARKERS) - {"NA", "?"}  # those are as likely Namibia, or a word's neighbour
 _LIKE_INTEGER = re.compile(rf"{WHOLE.pattern}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
-_AS_STRINGS = give("to take every id as it is written", id_type="string")
+AS_STRINGS = give("to take every id as it is written", id_type="string")
 
 
 class Ids(NamedTuple):
@@ -98,12 +98,16 @@ def _integers_or_strings(array: Any, spelling: Ids, rows: Rows) -> Any:
         raise InputError(f"{rows.name}: {why}") from None
 
 
-def _respelled(texts: Any, rows: Rows, is_asked: bool) -> Any:
+def _respelled(texts: Any, rows: Rows, is_asked: bool, decimal: str | None) -> Any:
     """Integers in any spelling as plain digits. Unless that ``is_asked``, ``007`` stays a name."""
+    if decimal == ",":
+        texts = pc.replace_substring(pc.replace_substring(texts, ".", ""), ",", ".")
+    elif not (decimal or is_asked):
+        Numbers(unclear=".").refuse_unclear(texts, rows.name)
     whole = rf"\+?{WHOLE.pattern}|[-+]?\d+\.?\d*[eE]\d+" if is_asked else WHOLE.pattern
     is_whole = matches(texts, f"^({whole})$")
     why = "the id {} is not an integer" + ("" if is_asked else ", unlike the others")
-    rows.refuse(~is_whole, why, texts, *([] if is_asked else [_AS_STRINGS]))
+    rows.refuse(~is_whole, why, texts, *([] if is_asked else [AS_STRINGS]))
     digits = pc.replace_substring_regex(texts, rf"^\+|\.0+$|,00?$|[,{GAPS}]", "")
     if is_asked:
         digits = pc.replace_substring_regex(digits, r"^(?:-0+$|(-?)0*(\d+)$)", r"\1\2")
@@ -119,7 +123,7 @@ def _respelled(texts: Any, rows: Rows, is_asked: bool) -> Any:
         rows.refuse(~is_exact | (is_rounded & (not is_asked)), why, texts)
         digits = pc.if_else(scientific, as_text(numbers.astype(np.int64)), digits)
     if is_text((integers := integers_if_all(digits)).type) and is_asked:
-        raise InputError(f"{rows.name}: its ids fit neither int64 nor uint64", _AS_STRINGS)
+        raise InputError(f"{rows.name}: its ids fit neither int64 nor uint64", AS_STRINGS)
     return integers
 
 
@@ -148,7 +152,7 @@ def ids_of(rows: Rows, role: str, reading: Reading) -> IdColumn:
         if is_asked or (spelling.is_untyped and reading.id_type is None):
             ids = integers_if_all(ids)
             if is_text(ids.type) and (is_asked or spelling.are_integers):
-                ids = _respelled(ids, rows, is_asked)
+                ids = _respelled(ids, rows, is_asked, reading.decimal)
     are_strings = is_text(ids.type) or reading.id_type == "string"
     return as_text(ids) if are_strings else np.from_dlpack(ids)  # to_numpy imports pandas
 

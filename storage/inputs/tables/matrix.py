@@ -12,11 +12,12 @@ from daskgraph.errors import give
 from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import Rows
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.strings import integers_if_all
+from daskgraph.storage.inputs.strings import integers_if_all, is_text
 from daskgraph.storage.inputs.tables import names
 from daskgraph.storage.inputs.tables.sample import NUMBERS, Sample
 from daskgraph.storage.inputs.tables.settling import settled
 
+Blocks = Iterable[tuple[Array, Any]]  # some rows of entries, and their labels
 _CORNER = 30  # rows and columns that are looked at
 AS_MATRIX = give("if it is an adjacency matrix", format="matrix")
 TWO_SETS = give("if its rows and columns are two sets of vertices", bipartite=True)
@@ -42,22 +43,23 @@ def first_entry(sample: Sample, reading: Reading) -> int | None:
         return 0 if reading.format else None
     labels = list(sample[0].values[: len(own) - 1])
     is_labelled = any(own) and labels == own[1 : sample.rows + 1]
+    shared = {*map(str.lower, labels)} & {*map(str.lower, own[1:])} if own[1] != "0" else set()
+    first = int(is_labelled or len(shared) > 1 or (any(own) and not own[0]))
     if reading.format:
-        return int(is_labelled or (any(own) and (not own[0] or sample[0].kind not in NUMBERS)))
-    size = sample.width - is_labelled
+        return first or int(any(own) and sample[0].kind not in NUMBERS)
+    size = sample.width - first
     is_square = sample.total == size or (sample.total is None and max(sample.rows, 4) <= size)
-    has_names = is_labelled and len(labels) > 1 and own[1] != "0"
-    if has_names and is_square:
+    if is_labelled and len(shared) > 1 and is_square:
         return 1
-    mirrors = zip(labels, own[1:], strict=False)
-    is_mirrored = len(labels) > 1 and all(a.lower() == b.lower() != "0" for a, b in mirrors)
-    may_be = is_square and size > 2 and not reading.several and not names.pairs(own[:_CORNER])
-    has_entries = may_be and _has_entries(sample, int(is_labelled), size)
+    if len(shared) > 1 and sample[0].unique:
+        raise sample.refusal("its rows and its columns have labels in common", AS_MATRIX)
+    has_ends = any(pair.is_directed or size <= 3 for pair in names.pairs(own[:_CORNER]))
+    may_be = is_square and size > 2 and not reading.several and not has_ends
+    has_entries = may_be and _has_entries(sample, first, size)
     if has_entries and size > 3 and sample.rows > 3:  # three columns may still be a weighted list
-        return int(is_labelled)
-    has_fractions = may_be and sample[1].kind == "fraction" and sample[2].kind in NUMBERS
-    if is_mirrored or has_entries or has_fractions:
-        as_edges = sample.option(range(is_labelled, sample.width)[:3], "if its rows are edges")
+        return first
+    if has_entries or (may_be and sample[first + 1].kind == "fraction"):
+        as_edges = sample.option(range(first, sample.width)[:3], "if its rows are edges")
         raise sample.refusal("it is not clear that its rows are edges", AS_MATRIX, as_edges)
     return None
 
@@ -75,26 +77,30 @@ def numbered_vertices(first: int, shape: Sequence[int], reading: Reading) -> Ite
         yield from reading.vertices(first, count, side)
 
 
-def _edges(blocks: Iterable[tuple[Array, Any]], ids: Any, reading: Reading) -> Iterator[Rows]:
+def _edges(blocks: Blocks, ids: Any, is_named: bool, reading: Reading) -> Iterator[Rows]:
     done = 0
     for values, labels in blocks:
         numbers, done = np.arange(done, done + len(values)), done + len(values)
-        if labels is None:
+        if not is_named:
             labels = pa.array(numbers) if reading.bipartite else ids.take(numbers % len(ids))
         yield Rows.of(labels)._replace(side=0)
         rows, columns = np.nonzero(values)
         weight = pa.array(values[rows, columns], mask=values[rows, columns] == 1)
         yield Rows.of(labels.take(rows), ids.take(columns), weight=weight)
-    check_square((done, len(ids)), reading)
+    if not (is_named and is_text(ids.type)):  # a table of counts lacks the vertices without any
+        check_square((done, len(ids)), reading)
     yield Rows.of(ids)._replace(side=1)
 
 
-def read(
-    sample: Sample, first: int, blocks: Iterable[tuple[Array, Any]], reading: Reading
-) -> Iterator[Rows]:
-    """Each block is some rows and their labels. A zero is no edge, and only ones are no weights."""
+def read(sample: Sample, first: int, blocks: Blocks, reading: Reading) -> Iterator[Rows]:
+    """A zero or an empty cell is no edge, and only ones are no weights."""
     labels = sample.names[first : sample.width]
     if not labels or (any(labels) and len(set(labels) - {""}) < len(labels)):
         raise sample.refusal("each column of a matrix needs a name of its own")
     ids = integers_if_all(pa.array(labels)) if any(labels) else pa.array(np.arange(len(labels)))
-    return settled(_edges(blocks, ids, reading), reading)
+    is_named = bool(first)
+    if first and not reading.bipartite and sample[0].distinct.isdisjoint(labels):
+        if not sample[0].counts_rows:  # as R numbers the rows beside the columns V1, V2
+            raise sample.refusal("its rows and its columns have no label in common", TWO_SETS)
+        is_named = False
+    return settled(_edges(blocks, ids, is_named, reading), reading)

@@ -18,10 +18,12 @@ def _pairs(text: str) -> list[list[str]]:
 
 # Whole names that only an edge's ends have, and other words that say which end is which.
 _SURE = _pairs("source/target src/dst from/to")
+SURE_NAMES = [name for pair in _SURE for name in pair]
 _DIRECTED = _SURE + _pairs(
     """source/destination source/dest source/sink src/dest src/tgt src/trg src/target start/end
     origin/destination origin/dest orig/dest parent/child follower/followee sender/receiver
-    sender/recipient prev/curr"""
+    sender/recipient prev/curr departure/arrival pickup/dropoff von/nach quelle/ziel
+    absender/empfänger origen/destino origem/destino origine/destination expéditeur/destinataire"""
 )
 # These tell two ends apart, and the order of the columns says which comes first.
 _ORDERED = _pairs(
@@ -34,6 +36,12 @@ _THINGS = _vocabulary(
     asin isbn word term"""
 )
 _AGENTS = _vocabulary("user customer person author actor member reviewer gene patient account")
+# What one vertex is to another of its own kind.
+_ROLES = {word for pair in _DIRECTED for word in pair} | _vocabulary(
+    """friend neighbor neighbour manager boss supervisor mentor referrer partner contact follows
+    followed following other related similar linked duplicate ref reference reply next previous"""
+)
+_NUMBERED = re.compile("(id|number|nummer|nr|key|code)$")
 KEYS = ("id", "nodeid", "vertexid", "node", "vertex", "uid", "uuid", "vid", "key", "name", "label")
 _NOUNS = _THINGS | _AGENTS | set(KEYS)
 _NOUNS |= _vocabulary(
@@ -121,7 +129,7 @@ def pairs(names: Sequence[str]) -> list[Pair]:
 
 
 def names_an_end(name: str) -> bool:
-    return any(_plain(name) in pair for pair in _SURE)
+    return _plain(name) in SURE_NAMES
 
 
 def is_weight(name: str) -> bool:
@@ -162,6 +170,9 @@ def are_two_sets(names: Sequence[str]) -> bool:
     """Whether two names are of two kinds of things, such as users and films."""
     if spaces := {role[2] for name in names if (role := _ROLE.fullmatch(name)) and role[2]}:
         return len(spaces) == 2
-    nouns = [{w.removesuffix("id") for w in words(name)} & (_THINGS | _AGENTS) for name in names]
-    first, last = nouns[0], nouns[-1]
-    return all(nouns) and first.isdisjoint(last) and not first | last <= _AGENTS
+    first, last = ({_NUMBERED.sub("", word) for word in words(names[at])} - {""} for at in (0, -1))
+    if pairs(names) or first & last or (first | last) & _ROLES or not (first and last):
+        return False
+    are_numbered = all(_NUMBERED.search("".join(words(name))) for name in names)
+    are_known = all(each & (_THINGS | _AGENTS) for each in (first, last))
+    return are_numbered or (are_known and not first | last <= _AGENTS)

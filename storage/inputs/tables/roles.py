@@ -14,13 +14,14 @@ from daskgraph.storage.inputs.batch import NotEdges, Rows
 from daskgraph.storage.inputs.filters import Test, role_of
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import Booleans, Numbers, Spelling, Times, Words
-from daskgraph.storage.inputs.strings import as_text, is_text, matches
+from daskgraph.storage.inputs.strings import among, as_text, is_text, matches
 from daskgraph.storage.inputs.tables import ends as end_columns
 from daskgraph.storage.inputs.tables import names, vertices
 from daskgraph.storage.inputs.tables.ids import Ids
 from daskgraph.storage.inputs.tables.sample import NUMBERS, Column, Sample, shape
 
 _LISTED = 8  # unused columns that are named in the findings
+_KINDS = ("kind of source", "kind of target")
 _SHOWN_AS = {"undirected": "direction"}
 _UNDIRECTED, _DIRECTED = "undirected|mutual|false", "directed|true|"
 _DIRECTIONS = give("if all edges have a direction", directed=True), give("if none", directed=False)
@@ -39,6 +40,10 @@ class Roles(NamedTuple):
             for other in said.filter(~matches(said, f"(?i)^({_UNDIRECTED}|{_DIRECTED})$"))[:1]:
                 why = f"{name}: an edge's direction is {other.as_py()!r}"
                 raise InputError(f"{why}; make it Directed or Undirected, or rename that column")
+        for role in arrays.keys() & _KINDS:
+            if not among(as_text(arrays[role]), [self.spellings[role]]).all():
+                why = f"{name}: the {role} is not always {self.spellings[role]!r}"
+                raise InputError(f"{why}; join it to each id first", end_columns.ONE_SET)
         return Rows(pa.record_batch(arrays), numbers, unit, self.spellings, self.side)
 
 
@@ -101,14 +106,21 @@ def _with_weight(
 
 def _as_in_other_parts(sample: Sample, reading: Reading) -> list[str] | None:
     """The columns that were chosen from the same names in another order."""
-    for key, roles in reading.earlier.items() if sample.has_header else ():
-        if isinstance(roles, Roles) and any(other := key[0]):
-            if sorted(other) == sorted(sample.names) and len(set(other)) == len(other):
-                chosen = ("source", "target", "weight")
-                return [other[at] for role, at in roles.places.items() if role in chosen]
-            if reading.optional and not (names.pairs(other) and names.pairs(sample.names)):
-                why = f"its columns are not those of the files before it, {list(other)}"
-                raise sample.refusal(f"{why}; name the files of edges in a list")
+    for key, roles in reading.earlier.items():
+        if not isinstance(roles, Roles):
+            continue
+        other, width, delimiter = key
+        if any(other) and sorted(other) == sorted(sample.names) and len(set(other)) == len(other):
+            chosen = ("source", "target", "weight")
+            return [other[at] for role, at in roles.places.items() if role in chosen]
+        if any(other) and sample.has_header:
+            is_alike = bool(names.pairs(other) and names.pairs(sample.names))
+        else:
+            are_integers = sample[0].kind == "integer"
+            is_alike = width == sample.width and (delimiter == sample.delimiter or are_integers)
+        if reading.optional and sample.rows and not is_alike:
+            why = "its columns are not those of the files before it"
+            raise sample.refusal(f"{why}; name the files of edges in a list")
     return None
 
 
@@ -120,22 +132,25 @@ def _spelling_for(tests: list[Test], sample: Sample, at: int, reading: Reading) 
     form = reading.date_format or ({*map(len, column.present)} == {8} and "%Y%m%d")
     if is_date and form and column.kind == "integer":
         return Times((form,))
+    is_ordering = any(test.is_ordering for test in tests)
+    if is_ordering and column.has_own_order:
+        raise sample.refusal(f"{sample.label(at)} has ordered categories; list them with 'in'")
     if not (column.type is None or is_text(column.type) or pa.types.is_null(column.type)):
         return None
-    kind = column.kind if column.present and isinstance(value, str) else shape(str(value))
+    kind = shape(str(value))
+    if column.present and isinstance(value, str) and column.kind in (*NUMBERS, "date", "boolean"):
+        kind = column.kind
+    elif isinstance(value, str) and not is_ordering and not (is_date and reading.date_format):
+        return Words()
     if kind == "date" or (is_date and reading.date_format):
         return Times.of(column.present, reading.date_format, sample.refusal)
-    if isinstance(value, str) and not any(test.is_ordering for test in tests):
+    if isinstance(value, str) and not is_ordering:
         has_zeros = any(text[0] == "0" and text[1:2].isdigit() for text in column.present)
         if column.type is not None or has_zeros or shape(value) not in (*NUMBERS, "boolean"):
             return Words()
-    if kind == "boolean":
-        return Booleans()
-    return (
-        Numbers.of(column.present, reading.decimal, sample.delimiter)
-        if kind in NUMBERS
-        else Words()
-    )
+    if kind in NUMBERS:
+        return Numbers.of(column.present, reading.decimal, sample.delimiter)
+    return Booleans() if kind == "boolean" else Words.like(str(value))
 
 
 def for_filters(tested: Mapping[str | int, list[Test]], sample: Sample, reading: Reading) -> Roles:
@@ -157,14 +172,15 @@ def _chosen(sample: Sample, given: Sequence[int] | None, reading: Reading) -> di
         ends = end_columns.find(sample, own or list(range(sample.width)), reading)
         rest = [at for at in range(len(sample.names)) if at not in (*ends, direction)]
         chosen = _with_weight(sample, ends, rest, reading)
-    if reading.bipartite is None and not reading.stored:
-        end_columns.check_sides(sample, chosen[:2])
+    may_have_sides = reading.bipartite is None and not reading.stored
+    kinds = end_columns.check_sides(sample, chosen[:2]) if may_have_sides else []
     sides = [(sample.names[at] if sample.has_header else "") or str(at) for at in chosen]
     first, second = sides[:2] if sides[0] != sides[1] else map(str, chosen[:2])
     if reading.stored:
         reading.stored.check_columns(sample, chosen, (first, second), reading)
     reading.sides = reading.sides or (first, second)
     places = dict(zip(("source", "target", "weight"), chosen, strict=False))
+    places |= zip(_KINDS, kinds, strict=False)
     return places if direction is None else places | {"undirected": direction}
 
 
@@ -178,6 +194,7 @@ def _decide(sample: Sample, given: Sequence[int] | None, reading: Reading) -> Ro
     if "weight" in places:
         weights = sample[places["weight"]].present
         spellings["weight"] = Numbers.of(weights, reading.decimal, sample.delimiter)
+    spellings |= {role: sample[places[role]].values[0] for role in _KINDS if role in places}
     tested = for_filters(reading.tested, sample, reading)
     places, spellings = {**places, **tested.places}, {**spellings, **tested.spellings}
     name, sides = sample.names[places["source"]], reading.sides or ()

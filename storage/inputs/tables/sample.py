@@ -16,13 +16,14 @@ from daskgraph.storage.inputs.strings import as_text
 SAMPLE_ROWS = 1000
 SHOWN_ROWS = 5  # in an error
 NUMBERS = ("integer", "fraction")
+NO_IDS = ("fraction", "date", "clock", "boolean")
 _LONGEST_VALUE = 200  # characters; a longer text is no number and no date
 _SHAPES = re.compile(
     r"""(?P<integer>[-+]?\d+([.,]0+)?)
     |(?P<date>(\d\d(\d\d)?(?P<mark>[-/.])\d\d?(?P=mark)\d\d?
         |\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d
-        |\d\d?[ -][a-z]{3,9}[ -]\d\d(\d\d)?|[a-z]{3,9}\ \d\d?,\ \d{4})(,?[ T]\d\d?:.*)?
-        |\d\d?:\d\d:\d\d.*)
+        |\d\d?[ -][a-z]{3,9}[ -]\d\d(\d\d)?|[a-z]{3,9}\ \d\d?,\ \d{4})(,?[ T]\d\d?:.*)?)
+    |(?P<clock>\d\d?:\d\d:\d\d.*)
     |(?P<boolean>true|false)
     |(?P<address>0x[0-9a-f]+|[0-9a-f-]{24,}|\S+@\S+\.\w+|\w+://\S+|\d+(\.\d+){3}(:\d+)?)
     |(?P<code>[a-z]+[-_.:/]?\d+)""",
@@ -48,6 +49,7 @@ def shape(text: str) -> str:
 class Column:
     values: Sequence[str]
     type: Any = None  # Arrow's, unless the column is untyped text
+    has_own_order: bool = False  # as ordered categories do
 
     @classmethod
     def of(cls, values: Any) -> Column:
@@ -83,7 +85,7 @@ class Column:
     @property
     def holds_times(self) -> bool:
         if self.kind not in NUMBERS:
-            return self.kind == "date"
+            return self.kind in ("date", "clock")
         if len(self.distinct) > 1 and all(map(_CALENDAR.fullmatch, self.distinct)):
             return True
         found = [float(text) for text in self.present if re.fullmatch(r"[0-9]+\.?[0-9]*", text)]

@@ -13,7 +13,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from daskgraph.errors import InputError, give
-from daskgraph.jit import Array
 from daskgraph.storage.format.ids import hides_booleans
 from daskgraph.storage.inputs.batch import BATCH_ROWS, Found, Rows, Splits, rows_at_once, text_bytes
 from daskgraph.storage.inputs.reading import Reading
@@ -107,7 +106,9 @@ def sample_of(table: Table, reading: Reading) -> Sample:
         except InputError:  # that matters only if the column is used
             return Column(list(map(str, values)), pa.large_string())
         items = (as_text(array) if pa.types.is_temporal(array.type) else array).to_pylist()
-        return Column(list(map(_text, items)), None if names[at] in table.untyped else array.type)
+        kind = None if names[at] in table.untyped else array.type
+        given = getattr(values, "dtype", getattr(values, "type", None))
+        return Column(list(map(_text, items)), kind, bool(getattr(given, "ordered", False)))
 
     rows = min(table.head.rows, SAMPLE_ROWS)
     return Sample(reading.current, names, len(table.names), rows, fetch, table.rows)
@@ -146,11 +147,12 @@ def plain(columns: Sequence[Any], reading: Reading) -> Iterator[Rows]:
     return rows_of([Slice(columns.__getitem__, len(columns[0]))], roles, reading.current)
 
 
-def _entries(table: Table, first: int, reading: Reading) -> Iterator[tuple[Array, Any]]:
+def _entries(table: Table, first: int, reading: Reading) -> matrix.Blocks:
     places = list(range(len(table.names)))
     for some in _batches(table.whole(places), places, reading.current):
-        columns = (Rows.of(some.column(at), weight=some.column(at)) for at in places[first:])
-        values = [weights_of(rows._replace(name=reading.current), reading) for rows in columns]
+        columns = (c.fill_null(pa.scalar(0).cast(c.type)) for c in map(some.column, places[first:]))
+        rows = (Rows.of(column, weight=column)._replace(name=reading.current) for column in columns)
+        values = [weights_of(each, reading) for each in rows]
         yield np.column_stack(values), some.column(0) if first else None
 
 

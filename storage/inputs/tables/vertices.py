@@ -7,7 +7,7 @@ import re
 
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.tables import names
-from daskgraph.storage.inputs.tables.sample import Column, Sample
+from daskgraph.storage.inputs.tables.sample import NO_IDS, Column, Sample
 
 _VERTEX_FILES = re.compile(
     r"\b(nodes?|nodelist|vertex|vertices|labels?|features|feat|attributes|names|ids|communities"
@@ -58,7 +58,7 @@ def id_columns(sample: Sample, reading: Reading) -> tuple[int, ...]:
     # Each rule narrows the choice, unless it would leave nothing.
     for rule in (
         lambda at: sample.names[at] in sides,
-        lambda at: sample[at].kind not in ("fraction", "date", "boolean"),
+        lambda at: sample[at].kind not in NO_IDS,
         lambda at: not (at < sample.width and labels_rows(sample, at) and sample[at].counts_rows),
         lambda at: known.values and (sample[at].kind == "integer") == (known.kind == "integer"),
         lambda at: len(sample[at].distinct) == len(sample[at].present),

@@ -7,19 +7,19 @@ import os
 import re
 from collections.abc import Iterator
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from daskgraph.errors import InputError
-from daskgraph.jit import Array
 from daskgraph.storage.inputs.batch import Found, Splits, Tally
 from daskgraph.storage.inputs.files.finding import HEADER_FILE
 from daskgraph.storage.inputs.files.streams import Stream
 from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import Numbers
 from daskgraph.storage.inputs.tables import matrix, names, roles
+from daskgraph.storage.inputs.tables.ids import AS_STRINGS
 from daskgraph.storage.inputs.tables.sample import (
     SAMPLE_ROWS,
     SHOWN_ROWS,
@@ -73,7 +73,7 @@ def _header(top: Top, fields: Fields, style: Syntax, reading: Reading) -> Header
     if len(top.rows) == 1 and HEADER_FILE.search(os.path.basename(fields.name)):
         return Header(top.rows[0], 1)
     widths = top.width, fields.line(top.numbers[0]).count(style.delimiter.encode()) + 1
-    if last and len(last.header) in widths:
+    if last and len(last.header) in widths and style.delimiter == last.syntax.delimiter:
         if _family(fields.name) == _family(last.name) or not last.has_rows:
             return Header(last.header, 0)
         is_own = reading.header and not top.is_edge(0)
@@ -99,23 +99,29 @@ def _sample(top: Top, header: Header, delimiter: str, stream: Stream, reading: R
     if header.names and syntax.usual_width(rows) > len(own):
         why = "its rows have more fields than its header; add the missing names"
         raise InputError(f"{stream.name}: {why}", rows=reading.first_rows)
+    if rows and reading.id_type != "string" and all(row[-1].endswith(";") for row in top.rows):
+        raise reading.error("every row ends with a semicolon, which should be removed", AS_STRINGS)
     return sample
 
 
 def _entries(
     rest: Iterator[Block], body: int, style: Syntax, first: int, sample: Sample, reading: Reading
-) -> Iterator[tuple[Array, Any]]:
+) -> matrix.Blocks:
     size = sample.width - first
     texts = {text for at in range(first, sample.width) for text in sample[at].present}
     spelling = Numbers.of(list(texts), reading.decimal, style.delimiter)
     for block in rest:
         fields = Fields(reading.current, block, style).ended()
         rows = fields.unbroken(np.flatnonzero((fields.counts | fields.broken)[body:]) + body)
-        is_wrong = fields.counts[rows] != sample.width
+        counts = fields.counts[rows] - first  # without the empty cells at the end
+        is_wrong = (counts > size) | ((counts < size) & (style.delimiter == " " or not first))
         fields.refuse_rows(rows, is_wrong, f"it should have {size} entries")
-        entries = runs(fields.firsts[rows] + first, np.full(len(rows), size))
-        values = fields.numbers(entries, "entry", spelling)
-        yield values.reshape(-1, size), fields.column(rows, 0) if first else None
+        entries = runs(fields.firsts[rows] + first, counts)
+        is_there = fields.filled(entries)
+        values = np.zeros((len(rows), size))
+        places = runs(size * np.arange(len(rows)), counts)[is_there]
+        values.flat[places] = fields.numbers(entries[is_there], "entry", spelling)
+        yield values, fields.column(rows, 0) if first else None
         body = 0
 
 

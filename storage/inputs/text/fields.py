@@ -27,6 +27,8 @@ _TAB, _LF, _CR, _SPACE, _MINUS, _ZERO = b"\t\n\r -0"
 _PLAIN_DIGITS = 18  # any number of so many digits fits an int64
 _UNCLOSED, _AFTER_QUOTE = 1, 2
 _PLAIN, _REMARK, _BROKEN = range(3)
+_CODE_PAGES = [f"cp{number}" for number in (1250, 1251, 1252, 1253, 1254, 850, 932, 949)]
+_CODE_PAGES += ["mac_roman", "gb18030"]
 LINE = "line {}"
 NO_QUOTING = give("if quotes are part of the text", quote=False)
 
@@ -221,9 +223,11 @@ def _encodings(text: bytes, example: bytes) -> list[Advice]:
     """The likeliest, each with what it makes of an example."""
     import charset_normalizer
 
-    likely = [match.encoding for match in charset_normalizer.from_bytes(text)][:2]
-    read = {example.decode(name, "replace"): name for name in (*likely, "cp1252")}
-    return [give(f"for {reprlib.repr(word)}", encoding=name) for word, name in read.items()]
+    ways: dict[str, Advice] = {}
+    for match in charset_normalizer.from_bytes(text, cp_isolation=_CODE_PAGES, threshold=0.5):
+        word = reprlib.repr(example.decode(match.encoding, "replace"))
+        ways.setdefault(word, give(f"for {word}", encoding=match.encoding))
+    return list(ways.values())
 
 
 class Fields:
@@ -297,6 +301,9 @@ class Fields:
 
     def quoted(self, fields: Array) -> Array:
         return np.asarray(self._data[self._spans.starts[fields] - 1] == self._quote)
+
+    def filled(self, fields: Array) -> Array:
+        return np.asarray(self._spans.starts[fields] < self._spans.ends[fields])
 
     def texts(self, fields: Array | slice) -> list[str]:
         starts, ends = self._spans.starts[fields].tolist(), self._spans.ends[fields].tolist()

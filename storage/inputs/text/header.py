@@ -89,9 +89,9 @@ class Top:
         if below and all(re.fullmatch("[-=:+]{3,}", cell) for cell in below[0] if cell):
             return True  # as SQL shells and Markdown underline it
         are_names = all(shape(cell) in _NAME_SHAPES for cell in cells.values())
-        if below and not row[0] and len(cells) == len(row) - 1 > 1 and column_of(below, 0).unique:
-            is_matrix = row[1 : len(below) + 1] == list(column_of(below, 0).values)
-            return are_names or is_matrix or is_numbering(row[1:])
+        labels = column_of(below, 0)
+        if below and not row[0] and len(cells) == len(row) - 1 > 1 and labels.unique:
+            return are_names or not labels.distinct.isdisjoint(row) or is_numbering(row[1:])
         kinds = {at: column_of(below, at).kind for at in cells}
         if not are_names:
             return is_numbering(row) and not {kinds[0], kinds[1]} & {*NUMBERS, "missing"}
@@ -99,7 +99,8 @@ class Top:
         typed = [at for at in cells if kinds[at] not in _NAME_SHAPES and cells[at] not in MARKERS]
         typed = [at for at in typed if shape(column_of(below, at).values[0]) not in _WORDS]
         if self._recurs(index):
-            return any(names.is_common(cells[at]) for at in typed if at > 1)
+            is_matrix = 1 in typed and len(labels.distinct.intersection(row)) > 1
+            return is_matrix or any(names.is_common(cells[at]) for at in typed if at > 1)
         if typed or self._is_like_below(index):
             return bool(typed)
         common = sum(map(names.is_common, cells.values()))
@@ -161,7 +162,7 @@ class Top:
         """A large table's sample may be too small to show that. A repeated header is no sign."""
         marks = re.escape(self._delimiter.replace(" ", " \t")).encode() + rb'\r\n"'
         cells = (re.escape(cell.encode()) for cell in row[:2])
-        patterns = (rb"(?<![^%s])%s(?![^%s])" % (marks, cell, marks) for cell in cells)
+        patterns = (rb"(?<![^%s]) *%s *(?![^%s])" % (marks, cell, marks) for cell in cells)
         return len({len(re.findall(pattern, self._fields.block.data)) for pattern in patterns}) > 1
 
     def is_edge(self, index: int) -> bool:

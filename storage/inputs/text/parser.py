@@ -11,10 +11,12 @@ import pyarrow.compute as pc
 
 from daskgraph.errors import give
 from daskgraph.jit import Array
-from daskgraph.storage.inputs.batch import Rows
+from daskgraph.storage.inputs.batch import SKIP, Rows
 from daskgraph.storage.inputs.reading import Reading
-from daskgraph.storage.inputs.spelling import MARKERS
+from daskgraph.storage.inputs.spelling import MARKERS, is_number
 from daskgraph.storage.inputs.strings import among, is_text, matches
+from daskgraph.storage.inputs.tables.ids import AS_STRINGS
+from daskgraph.storage.inputs.tables.names import SURE_NAMES, sure_pair
 from daskgraph.storage.inputs.tables.roles import Roles
 from daskgraph.storage.inputs.text.fields import LINE, NO_QUOTING, Block, Fields, Syntax
 
@@ -24,6 +26,8 @@ COMMENT_OR_EDGE = (
     give("if it is an edge", comments=""),
 )
 _FAILED_CELL = re.compile(rb"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!)")
+_CLOSING = re.compile(rb"\(\d+ rows?( affected)?\)|[-+=|` ]{3,}")  # as SQL shells end a table
+_SUMMARY = re.compile(rb"(?i)\W*((grand )?totals?|sum|summe|gesamt|rows|exported|generated)\b")
 _QUOTING = NO_QUOTING, give("if they are not", quote='"')
 
 
@@ -64,6 +68,17 @@ class Parser(NamedTuple):
             fields.refuse_rows(rows, is_long, why, *([] if self.header else [lists]))
         return rows
 
+    def _without_summary(self, fields: Fields, rows: Array) -> Array:
+        """Among names, a last row of totals would pass for an edge."""
+        line = fields.line(rows[-1])
+        is_apart = len(rows) > 2 and rows[-1] - rows[-2] > 1 and (np.diff(rows[:-1]) == 1).all()
+        word = _SUMMARY.match(line)
+        is_summary = word and fields.block.data.count(word[1]) == 1
+        if is_summary or (is_apart and not fields.remarks[rows[-1] - 1]):
+            why = "the last row may be a summary, and no edge"
+            fields.refuse_rows(rows, rows == rows[-1], why, SKIP, AS_STRINGS)
+        return rows
+
     def _check_quotes(self, fields: Fields, rows: Array) -> None:
         """Most programs that write tabs know no quoting, so a title may have quotes of its own."""
         quoted = np.flatnonzero(fields.quoted(np.arange(fields.total)))
@@ -89,19 +104,23 @@ class Parser(NamedTuple):
                 return pc.if_else(is_bare, None, values)
         return values
 
-    def _repeated_headers(self, fields: Fields, rows: Array, ends: list[Any]) -> list[int]:
+    def _headers(self, fields: Fields, rows: Array, ends: list[Any], may_differ: bool) -> list[int]:
         """Files that were joined end to end repeat their header."""
         if not (self.header and ends) or not all(is_text(ids.type) for ids in ends):
             return []
         header, again = list(map(str.lower, self.header)), []
         cases = (str, str.lower, str.upper, str.title)
-        names = [case(self.header[at]) for at in self._ends for case in cases]
+        own = [self.header[at] for at in self._ends]
+        names = [case(name) for name in (*own, *SURE_NAMES) for case in cases]
         suspects = np.flatnonzero(among(ends[0], names))
         for at in suspects[among(ends[-1].take(suspects), names)].tolist():
             cells = list(map(str.lower, fields.rows(rows[at], rows[at] + 1)[0]))
             if cells != header and sorted(cells) == sorted(header):
                 raise fields.error(rows[at], "the header appears again, in another order")
-            again += [at] if cells in (header, header[1:]) else []
+            if cells in (header, header[1:]):
+                again.append(at)
+            elif may_differ and sure_pair(cells) and not any(map(is_number, cells)):
+                raise fields.error(rows[at], "this may be another header", AS_STRINGS)
         return again
 
     def parse(self, block: Block, body: int, reading: Reading) -> tuple[Rows, int]:
@@ -109,7 +128,12 @@ class Parser(NamedTuple):
         fields = Fields(self.name, block, self.syntax).ended()
         failed = self._failed_cells(fields, body if reading.comments is None else block.lines)
         rows = np.flatnonzero(((fields.counts > 0) | fields.broken | failed)[body:]) + body
+        while block.last and len(rows) and _CLOSING.fullmatch(fields.line(rows[-1])):
+            rows = rows[:-1]
         count = len(rows)
+        has_names = not self.roles.spellings["source"].are_integers and reading.id_type is None
+        if block.last and count > 1 and has_names and not reading.for_vertices:
+            rows = reading.good_rows(functools.partial(self._without_summary, fields), rows)
         # Without a header, what follows the third column may vary.
         is_strict = bool(self.header) or (reading.columns is None and self.width <= 3)
         if failed.any() or fields.broken.any() or fields.counts.max(initial=0) > self.width:
@@ -119,7 +143,7 @@ class Parser(NamedTuple):
         if is_tabbed and reading.quote is None and b'"' in block.data:
             self._check_quotes(fields, rows)
         column = functools.cache(functools.partial(self._column, fields, rows, reading))
-        if again := self._repeated_headers(fields, rows, list(map(column, self._ends))):
+        if again := self._headers(fields, rows, list(map(column, self._ends)), has_names):
             rows = np.delete(rows, again)
             column = functools.cache(functools.partial(self._column, fields, rows, reading))
         return self.roles.rows(column, fields.line_numbers(rows), LINE, self.name), count

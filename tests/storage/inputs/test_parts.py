@@ -53,7 +53,8 @@ def in_folder(files, says=(), **options):
             {},
             CHAIN,
         ),
-        ({"e.txt": "1 2\n2 3\n", "md5sum.txt": "d41d8  e.txt\n", "load.sql": "COPY e"}, {}, CHAIN),
+        ({"e.txt": "1 2\n2 3\n", "md5sum.txt": "d41d8  e.txt\n", "e.txt.bak": "7 8\n"}, {}, CHAIN),
+        ({"e.txt": "1 2\n2 3\n", "load.sql": "COPY e"}, {}, CHAIN),
         ({"node-1.txt": "1 2\n", "node-2.txt": "2 3\n"}, {}, CHAIN),
     ],
 )
@@ -104,6 +105,18 @@ def test_vertices_with_a_header_file_of_their_own():
 def test_a_file_unlike_the_others_is_refused(content, says):
     with pytest.raises(dg.InputError, match=f"towns.csv.*{says}"):
         in_folder({"edges.csv": "src,dst\na,b\nb,c\n", "towns.csv": content})
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"a.csv": "source,target\nann,bo\n", "notes.txt": "exported monday\n"},
+        {"cora.cites": "35\t1033\n", "cora.content": "35\t0\t1\t0\tNN\n"},
+    ],
+)
+def test_a_stray_file_without_a_header_is_refused(files):
+    with pytest.raises(dg.InputError, match=f"{list(files)[1]}.*in a list"):
+        in_folder(files)
 
 
 def test_naming_the_file_of_vertices_settles_it():

@@ -86,6 +86,10 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("giver,taker,note,when\nann,bo,x,2020-01-01\nbo,cy,y,2020-01-02\n", NAMED),
         ("payer,payee,desk_id\n1.0E+01,20,20\n2.0E+01,30,30\n", CHAIN),
         ("from,to\n0E-10,1\n", {(0, 1)}),
+        ("destino,origen\n20,10\n30,20\n", CHAIN),
+        (" src | dst\n-----+----\n ann | bo\n bo  | cy\n(2 rows)\n", NAMED),
+        ("+---+---+\n|src|dst|\n+---+---+\n| 10| 20|\n| 20| 30|\n+---+---+\n", CHAIN),
+        ("from,to\nTotal,Shell\nTotal,Eni\n", {("Total", "Shell"), ("Total", "Eni")}),
         # NetworkX's dicts.
         ("10 20 {}\n20 30 {}\n", CHAIN),
         ("10\t20\t{}\n20\t30\t{'color': 'red'}\n", CHAIN),
@@ -102,6 +106,11 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         ("10::20\n20::30\n", CHAIN),
         ("fe80::1 fe80::2\n", {("fe80::1", "fe80::2")}),
         # Matrices.
+        ("From/To,a,b,c\na,,1,\nb,,,2\nc,3,,\n", {("a", "b", 1), ("b", "c", 2), ("c", "a", 3)}),
+        (
+            '"","X1","X2","X3","X4"\n"1",0,1,0,0\n"2",0,0,1,0\n"3",0,0,0,0\n"4",0,0,0,0\n',
+            {("X1", "X2"), ("X2", "X3")},
+        ),
         ("0 1 0 0\n0 0 1 0\n0 0 0 1\n0 0 0 0\n", {(0, 1), (1, 2), (2, 3)}),
         (";a;b;c\na;0;1;0\nb;0;0;1\nc;0;0;0\n", {("a", "b"), ("b", "c")}),
         ('"a" "b"\n"a" 0 2.5\n"b" 1 0\n', {("a", "b", 2.5), ("b", "a", 1)}),
@@ -146,10 +155,27 @@ def test_what_is_clear_is_read_in_silence(content, expected):
         ("from,to,type\n10,20,undirected\n20,30,x\n", "other values", {"directed": True}, CHAIN),
         ("from,to\n1,2\n2,x\n", "not an integer", {"id_type": "string"}, {("1", "2"), ("2", "x")}),
         ("1 1.0\n1 1.5\n", "not an integer", {"id_type": "string"}, {("1", "1.0"), ("1", "1.5")}),
+        ("\ufeffWer,Wem\nann,bo\nbo,cy\n", "is a header", {"header": True}, NAMED),
+        ("src,bo,cy,di\nann,1,0,0\nbo,0,1,0\ncy,0,0,0\n", "in common", {"format": "matrix"}, NAMED),
+        ("patient_id,doctor_id\n10,20\n20,30\n", "two sets", {"bipartite": False}, CHAIN),
+        ("Kundennummer;Artikelnummer\n10;20\n20;30\n", "two sets", {"bipartite": False}, CHAIN),
+        (
+            "from,to\nann,bo\nbo,cy\ncy,N/A\n",
+            "missing end",
+            {"missing": []},
+            {*NAMED, ("cy", "N/A")},
+        ),
+        ("from,to;\nann,bo;\n", "semicolon", {"id_type": "string"}, {("ann", "bo;")}),
+        (
+            "source,target\nann,bo\nfrom,to\nbo,cy\n",
+            "another header",
+            {"id_type": "string"},
+            {*NAMED, ("from", "to")},
+        ),
         ("id,label\n1,a\n", "list vertices", {"columns": ("id", "label")}, {("1", "a")}),
         ("DEP,ARR\nJFK,LAX\n", "is a header", {"header": True}, {("JFK", "LAX")}),
         ("Giver 24,Taker 24\nann,bo\nbo,cy\n", "is a header", {"header": True}, NAMED),
-        ("1 2;\n2 1;\n", "not an integer", {"id_type": "string"}, {("1", "2;"), ("2", "1;")}),
+        ("1 2;\n2 1\n", "not an integer", {"id_type": "string"}, {("1", "2;"), ("2", "1")}),
         (
             "1 2 3 4\n2 1 3 4\n3 1 2 4 5\n",
             "differ in length",
@@ -189,6 +215,23 @@ def test_a_doubt_is_refused_with_the_option_that_settles_it(content, words, opti
     assert options in error.options
     assert error.rows and all(cell in content for row in error.rows for cell in row)
     assert edges_of(content, **options) == settled
+
+
+@pytest.mark.parametrize(
+    "footer", ["Total,3", "Grand Total,-", "\nExported on Jan 31, 2024", "\nn:,3"]
+)
+def test_a_footer_is_no_edge(footer):
+    write({"e.csv": f"source,target\nann,bo\nbo,cy\n{footer}\n"})
+    options = refusal("e.csv", "the last row may be a summary").options[0]
+    assert edge_set(build("e.csv", "1 bad row", **options)) == NAMED
+
+
+def test_a_second_kind_of_vertex_in_a_late_row():
+    rows = "".join(f"{n},{n + 1},user,user\n" for n in range(2000))
+    write({"e.csv": f"source,target,source_type,target_type\n{rows}5,9,user,group\n"})
+    for edges in ("e.csv", pd.read_csv("e.csv")):
+        options = refusal(edges, "the kind of target is not always 'user'").options[0]
+        assert build(edges, **options).num_edges == 2001
 
 
 def test_no_columns_are_advised_if_none_look_like_ends():
@@ -310,7 +353,7 @@ def test_a_first_edge_with_a_bad_weight_is_no_header():
 
 def test_a_matrix_with_a_column_too_many_is_refused():
     write({"m.csv": ";a;b;c;Remarks\na;0;1;0;x\nb;0;0;1;x\nc;0;0;0;x\n"})
-    refusal("m.csv", "not clear that its rows are edges")
+    refusal("m.csv", "labels in common")
 
 
 @pytest.mark.parametrize("first", [lambda row: row, lambda row: 28820 + 20 * row])

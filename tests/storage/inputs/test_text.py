@@ -207,4 +207,4 @@ def test_many_files():
         assert edge_set(dg.build(edges, f"{number}.zarr")) == PLAIN
     Path("parts/c.csv").write_text("3,4,0.5\n")
     with pytest.raises(dg.InputError, match=r"c\.csv has weights, unlike"):
-        dg.build("parts", "mixed.zarr")
+        dg.build(["parts/a.csv", "parts/c.csv"], "mixed.zarr")

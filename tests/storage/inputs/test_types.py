@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 import daskgraph as dg
+from daskgraph.cli import main
 from tests.helpers import edge_set
 from tests.storage.inputs.helpers import build, edges_of, from_text, ids, refusal, write
 
@@ -42,7 +43,7 @@ def kept(edges, *test, **options):
         (["1'234.50", "7"], [1234.5, 7]),
         (["12,34,567.50", "7"], [1234567.5, 7]),
         (["$1,200.50", "$20", "-$3.00", "($4.00)"], [1200.5, 20, -3, -4]),
-        (["$1,200", "$20"], [1200, 20]),
+        (["$1,200", "$20", " $ -   "], [1200, 20, 0]),
         (["1.200,50 €", "20 €", "-3,00\u00a0€"], [1200.5, 20, -3]),
         (["CHF 1'200.50", "CHF 20"], [1200.5, 20]),
         (["\u22125", "6-", "1e3"], [-5, -6, 1000]),
@@ -74,10 +75,57 @@ def test_numbers_that_are_not_clear(texts, words):
     refusal(save(texts), words)
 
 
-@pytest.mark.parametrize("delimiter", ",;")
 @pytest.mark.parametrize("late", ["1234.5", "1234,5", "1,234.50", "1.234,50"])
-def test_a_decimal_mark_that_comes_late(late, delimiter):
-    assert weights(save(["7"] * 2000 + [late], delimiter=delimiter))[-2:] == [7, 1234.5]
+def test_a_decimal_mark_that_comes_late(late):
+    assert weights(save(["7"] * 2000 + [late], delimiter=";"))[-2:] == [7, 1234.5]
+
+
+def test_parts_have_one_decimal_mark():
+    write({"in/a.tsv": "1\t2\t1.200\n", "in/b.tsv": "2\t3\t3,5\n"})
+    assert refusal("in", "'3,5' is not a number").options == [{"decimal": ","}]
+    assert weights("in", decimal=",") == [1200, 3.5]
+
+
+def test_points_in_ids():
+    write({"e.csv": "source;target\n998;999\n999;1.000\n1.001;998\n"})
+    refusal("e.csv", "'1.001' may have a decimal mark", on_bad_rows="skip")
+    assert ids(build("e.csv", decimal=",")) == {998, 999, 1000, 1001}
+
+
+def test_a_filters_own_number():
+    save(["1.200,00", "30,00"], "x", ";")
+    for limit in ("1.000", "999.5", "999,5", 1000):
+        assert kept("e.csv", "x", ">", limit, decimal=",") == [0]
+    assert main(["build", "e.csv", "h.zarr", "--filters", "x>1.000", "--decimal", ","]) == 0
+    assert dg.open("h.zarr").num_edges == 1
+    save(["$1,200.00", "$30.00"], "x")
+    refusal("e.csv", "decimal=", filters=[("x", ">", "1,000")])
+    assert kept("e.csv", "x", ">", "1,000", decimal=".") == kept("e.csv", "x", ">", "$1,000") == [0]
+
+
+@pytest.mark.parametrize(
+    ("texts", "limit"),
+    [
+        (["31/Jan/2024:10:00:00 +0000", "01/Feb/2024:10:00:00 +0000"], "2024-02-01"),
+        (["31. März 2024", "1. Mai 2024"], "2024-04-01"),
+        (["9:30", "10:15"], "10:00"),
+        (["9%", "50%"], "10%"),
+        (["9 km", "50 km"], "10"),
+    ],
+)
+def test_an_order_is_not_that_of_text_where_that_differs(texts, limit):
+    refusal(save(texts, "x"), "filters cannot compare", filters=[("x", ">=", limit)])
+
+
+def test_text_that_has_an_order():
+    assert kept(save(["09:30:00", "10:15:00", ""], "x"), "x", ">=", "10:00") == [1]
+    assert kept(save(["2023-12", "2024-02"], "x"), "x", ">=", "2024-01") == [1]
+    save(["31/Jan/2024:10:00:00 +0000", "01/Feb/2024:10:00:00 +0000"], "x")
+    assert kept("e.csv", "x", ">=", "2024-02-01", date_format="%d/%b/%Y:%H:%M:%S %z") == [1]
+    levels = pd.Categorical(["low", "high"], ["low", "mid", "high"], ordered=True)
+    (frame := pd.DataFrame({"src": [1, 2], "dst": 3, "x": levels})).to_parquet("e.parquet")
+    for edges in (frame, "e.parquet"):
+        refusal(edges, "ordered categories", filters=[("x", ">=", "mid")])
 
 
 def test_the_decimal_mark_settles_them():
