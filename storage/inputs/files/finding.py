@@ -65,7 +65,8 @@ def _file(tree: Tree, root: str, path: str, named: bool) -> File:
     outer = {} if tree.location.is_http else _partition(tree.name(path))
     inner = _partition(path.removeprefix(root)) if outer else {}
     kept = {k: v for k, v in outer.items() if k in inner or not k.lower().startswith("weight")}
-    return tree.file(path, named=named, partition=kept, prunable=frozenset(inner))
+    with reading_errors(tree.name(path)):
+        return tree.file(path, named=named, partition=kept, prunable=frozenset(inner))
 
 
 def data_files(tree: Tree, root: str, paths: list[str], reading: Reading) -> list[File]:

@@ -54,6 +54,10 @@ class _Download(io.RawIOBase):
             self._file.close()
 
 
+def _raise(error: OSError) -> None:
+    raise error
+
+
 class Tree:
     """``root`` is the path that the user named. On this machine it is absolute, for workers."""
 
@@ -109,6 +113,9 @@ class Tree:
     def below(self, folder: str) -> list[str]:
         """The files in a folder and its folders; none if there is no such folder."""
         prefix = folder.rstrip("/") + "/" if folder else ""
+        if self.is_local and os.path.isdir(folder):  # fsspec passes over links and locked folders
+            walk = os.walk(prefix, onerror=_raise, followlinks=True)
+            return [os.path.join(parent, name) for parent, _, names in walk for name in names]
         found = self.ask("find", prefix, detail=True)
         paths = [path for path in found if path.startswith(prefix) and path[-1] != "/"]
         paths = [path for path in paths if found[path]["size"] or not self.archive]  # nor links

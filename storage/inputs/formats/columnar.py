@@ -180,6 +180,8 @@ def _slices(
         for batch in file.iter_batches(size, groups, wanted, use_threads=False):
             yield columns.slice(batch, start)
             start += len(batch)
+        if start != starts[groups[-1]] + file.metadata.row_group(groups[-1]).num_rows:
+            raise OSError("it does not have the rows that its footer declares")
 
 
 def _read_groups(

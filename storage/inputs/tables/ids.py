@@ -30,7 +30,7 @@ MAX_ID_BYTES = 1 << 16
 _FEW_STRAYS = 3  # distinct words among integers; with more, the ids are of mixed kinds by design
 _DOUBTFUL = set(MARKERS) - {"NA", "?"}  # those are as likely Namibia, or a word's neighbour
 _LIKE_INTEGER = re.compile(rf"{WHOLE.pattern}|[1-9]\d?\d?\.\d\d\d|\[?\d+[],;:]?", re.ASCII)
-AS_STRINGS = give("to take every id as it is written", id_type="string")
+AS_STRINGS = give("if every id is meant as it is written", id_type="string")
 
 
 class Ids(NamedTuple):

@@ -49,6 +49,8 @@ def first_entry(sample: Sample, reading: Reading) -> int | None:
         return first or int(any(own) and sample[0].kind not in NUMBERS)
     size = sample.width - first
     is_square = sample.total == size or (sample.total is None and max(sample.rows, 4) <= size)
+    if len(shared) > 1 and names.SUMMARY.fullmatch(own[-1]):
+        raise sample.refusal("it seems to be a matrix with totals, which should be removed")
     if is_labelled and len(shared) > 1 and is_square:
         return 1
     if len(shared) > 1 and sample[0].unique:

@@ -41,6 +41,7 @@ _ROLES = {word for pair in _DIRECTED for word in pair} | _vocabulary(
     """friend neighbor neighbour manager boss supervisor mentor referrer partner contact follows
     followed following other related similar linked duplicate ref reference reply next previous"""
 )
+SUMMARY = re.compile(r"(grand )?totals?|sum|summe|gesamt|all|rows|exported|generated", re.I)
 _NUMBERED = re.compile("(id|number|nummer|nr|key|code)$")
 KEYS = ("id", "nodeid", "vertexid", "node", "vertex", "uid", "uuid", "vid", "key", "name", "label")
 _NOUNS = _THINGS | _AGENTS | set(KEYS)

@@ -16,7 +16,7 @@ from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import MARKERS, is_number
 from daskgraph.storage.inputs.strings import among, is_text, matches
 from daskgraph.storage.inputs.tables.ids import AS_STRINGS
-from daskgraph.storage.inputs.tables.names import SURE_NAMES, sure_pair
+from daskgraph.storage.inputs.tables.names import SUMMARY, SURE_NAMES, sure_pair
 from daskgraph.storage.inputs.tables.roles import Roles
 from daskgraph.storage.inputs.text.fields import LINE, NO_QUOTING, Block, Fields, Syntax
 
@@ -27,7 +27,7 @@ COMMENT_OR_EDGE = (
 )
 _FAILED_CELL = re.compile(rb"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!)")
 _CLOSING = re.compile(rb"\(\d+ rows?( affected)?\)|[-+=|` ]{3,}")  # as SQL shells end a table
-_SUMMARY = re.compile(rb"(?i)\W*((grand )?totals?|sum|summe|gesamt|rows|exported|generated)\b")
+_SUMMARY = re.compile(rb"(?i)\W*(%s)\b" % SUMMARY.pattern.encode())
 _QUOTING = NO_QUOTING, give("if they are not", quote='"')
 
 
@@ -120,7 +120,7 @@ class Parser(NamedTuple):
             if cells in (header, header[1:]):
                 again.append(at)
             elif may_differ and sure_pair(cells) and not any(map(is_number, cells)):
-                raise fields.error(rows[at], "this may be another header", AS_STRINGS)
+                raise fields.error(rows[at], "this may be another header, which should be removed", AS_STRINGS)
         return again
 
     def parse(self, block: Block, body: int, reading: Reading) -> tuple[Rows, int]:

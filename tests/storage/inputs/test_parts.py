@@ -1,6 +1,8 @@
 """Several files as one input, and the option ``vertices``."""
 
+import errno
 import io
+import os
 import tarfile
 import zipfile
 from pathlib import Path
@@ -154,6 +156,23 @@ def test_folders_globs_archives_and_urls_leave_out_the_same():
         assert edge_set(build(edges)) == CHAIN, edges
         assert edge_set(build(edges, filters=[("day", "==", 2)])) == {(2, 3)}, edges
     assert edge_set(build("_out/_temp*/*/*.parquet")) == {(9, 9)}
+
+
+def test_no_part_of_a_folder_is_passed_over(monkeypatch):
+    write({"in/a.txt": "1 2\n", "elsewhere/b.txt": "2 3\n"})
+    Path("in/linked").symlink_to("../elsewhere")
+    assert edge_set(build("in")) == edge_set(build("in/*")) == CHAIN
+    Path("in/gone.txt").symlink_to("nowhere")
+    refusal("in", r"in/gone\.txt: No such file")
+
+    def locked(path):
+        if str(path).endswith("linked"):
+            raise PermissionError(errno.EACCES, "Permission denied")
+        return scandir(path)
+
+    scandir = os.scandir
+    monkeypatch.setattr(os, "scandir", locked)
+    refusal("in", "Permission denied")
 
 
 def test_a_cut_tar_archive_is_refused():

@@ -351,6 +351,13 @@ def test_a_first_edge_with_a_bad_weight_is_no_header():
         from_text("ann,bo,lots\nbo,cy,2\ncy,ann,3\n")
 
 
+def test_a_matrix_with_totals_is_refused():
+    counts = pd.crosstab(pd.Series(["a", "b"]), pd.Series(["b", "a"]), margins=True)
+    counts.to_csv("m.csv")
+    for matrix in (counts, "m.csv"):
+        refusal(matrix, "matrix with totals")
+
+
 def test_a_matrix_with_a_column_too_many_is_refused():
     write({"m.csv": ";a;b;c;Remarks\na;0;1;0;x\nb;0;0;1;x\nc;0;0;0;x\n"})
     refusal("m.csv", "labels in common")
