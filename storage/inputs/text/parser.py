@@ -120,7 +120,9 @@ class Parser(NamedTuple):
             if cells in (header, header[1:]):
                 again.append(at)
             elif may_differ and sure_pair(cells) and not any(map(is_number, cells)):
-                raise fields.error(rows[at], "this may be another header, which should be removed", AS_STRINGS)
+                raise fields.error(
+                    rows[at], "this may be another header, which should be removed", AS_STRINGS
+                )
         return again
 
     def parse(self, block: Block, body: int, reading: Reading) -> tuple[Rows, int]:
