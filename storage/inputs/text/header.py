@@ -59,8 +59,10 @@ class Top:
 
     def _others(self, index: int) -> list[Row]:
         """The rows below one, without its repeats, as files that were joined have of a header."""
-        own = str(self.rows[index]).casefold()
-        return [row for row in self.rows[index + 1 :] if str(row).casefold() != own]
+        names_ends = any(pair.is_directed for pair in names.pairs(self.rows[index][:2]))
+        compared = slice(2 if names_ends else None)
+        own = str(self.rows[index][compared]).casefold()
+        return [row for row in self.rows[index + 1 :] if str(row[compared]).casefold() != own]
 
     def _recurs(self, index: int) -> bool:
         """One of its cells is also a value further down."""

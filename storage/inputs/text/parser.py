@@ -16,7 +16,7 @@ from daskgraph.storage.inputs.reading import Reading
 from daskgraph.storage.inputs.spelling import MARKERS, is_number
 from daskgraph.storage.inputs.strings import among, is_text, matches
 from daskgraph.storage.inputs.tables.ids import AS_STRINGS
-from daskgraph.storage.inputs.tables.names import SUMMARY, SURE_NAMES, sure_pair
+from daskgraph.storage.inputs.tables.names import SUMMARY, SURE_NAMES, pairs, words
 from daskgraph.storage.inputs.tables.roles import Roles
 from daskgraph.storage.inputs.text.fields import LINE, NO_QUOTING, Block, Fields, Syntax
 
@@ -111,6 +111,7 @@ class Parser(NamedTuple):
         header, again = list(map(str.lower, self.header)), []
         cases = (str, str.lower, str.upper, str.title)
         own = [self.header[at] for at in self._ends]
+        own += ["_".join(words(name)) for name in own]
         names = [case(name) for name in (*own, *SURE_NAMES) for case in cases]
         suspects = np.flatnonzero(among(ends[0], names))
         for at in suspects[among(ends[-1].take(suspects), names)].tolist():
@@ -119,7 +120,7 @@ class Parser(NamedTuple):
                 raise fields.error(rows[at], "the header appears again, in another order")
             if cells in (header, header[1:]):
                 again.append(at)
-            elif may_differ and sure_pair(cells) and not any(map(is_number, cells)):
+            elif may_differ and pairs(cells) and not any(map(is_number, cells)):
                 raise fields.error(
                     rows[at], "this may be another header, which should be removed", AS_STRINGS
                 )

@@ -226,6 +226,12 @@ def test_a_footer_is_no_edge(footer):
     assert edge_set(build("e.csv", "1 bad row", **options)) == NAMED
 
 
+@pytest.mark.parametrize("header", ["Src Account,Dst Account,x", "src_account,dst_account,note"])
+def test_a_header_that_is_repeated_with_changes_is_no_edge(header):
+    write({"e.csv": f"{header}\nann,bo,y\nsrc_account,dst_account,y\nbo,cy,y\n"})
+    refusal("e.csv", "line 3: this may be another header")
+
+
 def test_a_second_kind_of_vertex_in_a_late_row():
     rows = "".join(f"{n},{n + 1},user,user\n" for n in range(2000))
     write({"e.csv": f"source,target,source_type,target_type\n{rows}5,9,user,group\n"})
