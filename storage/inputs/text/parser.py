@@ -26,7 +26,8 @@ COMMENT_OR_EDGE = (
     give("if it is an edge", comments=""),
 )
 _FAILED_CELL = re.compile(rb"#(N/A|NAME\?|(DIV/0|NULL|NUM|REF|SPILL|VALUE)!)")
-_CLOSING = re.compile(rb"\(\d+ rows?( affected)?\)|[-+=|` ]{3,}")  # as SQL shells end a table
+# As SQL shells and Markdown end a table. A row such as `+ -` is an edge.
+_CLOSING = re.compile(rb"\(\d+ rows?( affected)?\)|\+(-{3,}\+)+|```")
 _SUMMARY = re.compile(rb"(?i)\W*(%s)\b" % SUMMARY.pattern.encode())
 _QUOTING = NO_QUOTING, give("if they are not", quote='"')
 

@@ -90,6 +90,8 @@ A, B, C = ("0x" + digit * 40 for digit in "01a")
         (" src | dst\n-----+----\n ann | bo\n bo  | cy\n(2 rows)\n", NAMED),
         ("+---+---+\n|src|dst|\n+---+---+\n| 10| 20|\n| 20| 30|\n+---+---+\n", CHAIN),
         ("from,to\nTotal,Shell\nTotal,Eni\n", {("Total", "Shell"), ("Total", "Eni")}),
+        ("from to\nx +\n+ -\n", {("x", "+"), ("+", "-")}),
+        ("from|to\nx|==\n==|--\n", {("x", "=="), ("==", "--")}),
         # NetworkX's dicts.
         ("10 20 {}\n20 30 {}\n", CHAIN),
         ("10\t20\t{}\n20\t30\t{'color': 'red'}\n", CHAIN),
